@@ -1,0 +1,34 @@
+{
+  "targets": [
+    {
+      "target_name": "trace_pages",
+      "conditions": [
+        [
+          "OS=='linux'",
+          {
+            "sources": [
+              "native/addon.cc",
+              "native/libbpf.cc",
+              "native/scan.cc",
+              "native/session.cc",
+              "native/types.cc"
+            ],
+            "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
+            "defines": [
+              "NAPI_VERSION=8",
+              "NAPI_CPP_EXCEPTIONS",
+              "NODE_ADDON_API_CPP_EXCEPTIONS_ALL",
+              "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
+            ],
+            "cflags_cc!": ["-fno-exceptions", "-fno-rtti"],
+            "cflags_cc": ["-Wall", "-Wextra", "-fvisibility=hidden"],
+            # libbpf keeps a pointer to our log callback, so the addon must outlive any worker thread.
+            "ldflags": ["-Wl,-z,nodelete"],
+            "libraries": ["-ldl"]
+          },
+          { "type": "none" }
+        ]
+      ]
+    }
+  ]
+}

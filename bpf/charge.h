@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Decides whether an allocation is recorded, and under which site.
+#pragma once
+
+#include "memo_learning.h"
+
+// Picks one at random from each run of `weight` allocations of a size class. Each has the same
+// chance, so there is no bias, and a steady stream has far less variance than with a coin toss.
+static __always_inline bool is_sampled(struct worker *worker, __u32 size_class) {
+  struct stratum *stratum;
+
+  if (!settings.sample_units) return true;
+  stratum = &worker->strata[masked(size_class, SIZE_CLASSES - 1)];
+  if (unlikely(!stratum->left)) {
+    __u32 weight = settings.sample_units >> size_class;
+
+    if (weight <= 1) return true;
+    stratum->left = weight;
+    stratum->pick = bpf_get_prandom_u32() % weight;
+  }
+  return --stratum->left == stratum->pick;
+}
+
+static __always_inline void count_seen(struct worker *worker, __u64 units) {
+  worker->statistics.seen_objects++;
+  worker->statistics.seen_units += units;
+}
+
+static __always_inline bool is_wanted(__u32 order) {
+  return order >= settings.min_order && (!filters_tasks() || is_task_wanted());
+}
+
+// The smallest class whose size, 2^class, holds `units`.
+static __always_inline __u32 size_class_of(__u32 units) {
+  __u32 bits = units - 1;
+
+  bits |= bits >> 1;
+  bits |= bits >> 2;
+  bits |= bits >> 4;
+  bits |= bits >> 8;
+  bits |= bits >> 16;
+  return __builtin_popcount(bits) & (SIZE_CLASSES - 1);
+}
+
+static __always_inline void describe(struct worker *worker, __u32 gfp, __u32 size, __u64 origin) {
+  worker->key.gfp = gfp;
+  worker->key.size = size;
+  worker->key.origin = origin;
+}
+
+// The site of the stack that was just unwound, or NO_SITE if it is filtered out.
+__noinline __u32 site_of_unwound(__u32 program, __u32 stack, __u32 size_class) {
+  struct worker *worker = worker_of(program);
+
+  if (!worker || (filters_tasks() && worker->stack.in_interrupt)) return NO_SITE;
+  worker->key.stack = stack;
+  label_task(&worker->key, bpf_get_current_task_btf(), worker->stack.in_interrupt);
+  return intern_site(program, size_class);
+}
+
+static __always_inline bool same_labels(const struct site_key *a, const struct site_key *b) {
+  __u64 difference = (*(__u64 *)&a->gfp ^ *(__u64 *)&b->gfp) | (a->origin ^ b->origin);
+
+  difference |= (a->comm[0] ^ b->comm[0]) | (a->comm[1] ^ b->comm[1]);
+  if (settings.label_pid) difference |= a->pid ^ b->pid;
+  if (settings.label_cgroup) difference |= a->cgroup ^ b->cgroup;
+  return !difference;
+}
+
+__noinline int relabel_memo(__u32 program, __u32 set_index, __u32 way, __u32 size_class) {
+  struct worker *worker = worker_of(program);
+  struct memo_set *set = memo_set_at(set_index);
+  struct memo *memo;
+
+  if (!worker || !set) return 0;
+  memo = memo_at(set, way);
+  // Read before the lookup, so that a site retired in between is looked up again next time.
+  memo->generation = control.generation;
+  worker->key.stack = memo->key.stack;
+  memo->key = worker->key;
+  flush_pending(memo, intern_site(program, size_class));
+  return 0;
+}
+
+// Counts in the memo, which belongs to this CPU, and only now and then in the shared total.
+static __always_inline __u32 count_in_memo(struct memo *memo, __u64 units) {
+  const __u64 half_full = 1ULL << (PENDING_SITE_SHIFT - 1) | 1ULL << (PENDING_UNIT_BITS - 1);
+  __u64 pending = memo->pending + (1ULL << PENDING_UNIT_BITS) + units;
+
+  *(volatile __u64 *)&memo->pending = pending;
+  if (unlikely(pending & half_full)) flush_pending(memo, pending >> PENDING_SITE_SHIFT);
+  return pending >> PENDING_SITE_SHIFT;
+}
+
+static __always_inline __u32 choose_set(struct worker *worker, __u32 gfp, __u64 room) {
+  __u32 hash = (gfp + worker->key.size * 0x10001 + (room == 0)) * 0x9e3779b1;
+
+  return bpf_get_smp_processor_id() * settings.memo_sets +
+         ((__u64)hash * settings.memo_sets >> 32);
+}
+
+// Counts the allocation that describe() set out, from a raw tracepoint. Returns its site.
+static __always_inline __u32 charge(void *context, struct worker *worker, __u32 program, __u32 gfp,
+                                    __u32 size_class, __u64 units) {
+  struct task_struct *task = bpf_get_current_task_btf();
+  __u64 room = locate(worker, context, task), base = worker->base;
+  __u32 set_index = choose_set(worker, gfp, room);
+  struct memo_set *set = settings.memo_sets ? memo_set_at(set_index) : NULL;
+  struct memo *memo;
+  __u32 way = NO_WAY, stack, site;
+
+  if (likely(set)) {
+    if (!settings.direct_loads) copy_window(worker, room);
+    way = set->recent;
+    if (unlikely(set->module_epoch != control.module_epoch ||
+                 !memo_matches(worker, memo_at(set, way), base, room)))
+      way = search_memos(program, set_index, room);
+  }
+
+  if (likely(way != NO_WAY && !settings.check_memos)) {
+    worker->statistics.remembered++;
+  } else {
+    stack = unwind(context, worker, program);
+    if (way != NO_WAY && set) {
+      worker->statistics.remembered++;
+      memo = memo_at(set, way);
+      if (memo->key.stack != stack) {
+        worker->statistics.disagreements++;
+        memo->check_count = 0;
+        way = NO_WAY;
+      }
+    }
+    if (way == NO_WAY && set) way = learn_stack(program, set_index, room, stack);
+    if (way == NO_WAY) {
+      site = site_of_unwound(program, stack, size_class);
+      if (site != NO_SITE) add_to_site(site, 1, units);
+      return site;
+    }
+  }
+
+  if (!set) return NO_SITE;
+  memo = memo_at(set, way);
+  if (filters_tasks() && memo->in_interrupt) return NO_SITE;
+  label_task(&worker->key, task, memo->in_interrupt);
+  if (unlikely(memo->generation != control.generation || !same_labels(&memo->key, &worker->key)))
+    relabel_memo(program, set_index, way, size_class);
+  return count_in_memo(memo, units);
+}

@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// The stack depot. The whole stack is the key, so a hash collision neither merges nor loses one.
+#pragma once
+
+#include "names.h"
+
+#define NO_STACK 0
+
+struct stack_info {
+  __u64 anchor;  // one whole address, to restore the others' high bits
+  __u32 id;
+  __u32 module_epoch;
+};
+
+DEFINE_MAP(stacks, HASH, struct stack, struct stack_info, 0);
+
+static __always_inline bool within(const volatile struct address_range *range, __u64 address) {
+  return address - range->start < range->end - range->start;
+}
+
+static __always_inline __u64 unwound_frame(struct worker *worker, __u32 index) {
+  return worker->unwound[masked(worker->first_frame, 15) + masked(index, 63)];
+}
+
+static long keep_frame(__u32 index, struct worker **context) {
+  struct worker *worker = *context;
+  __u64 address = unwound_frame(worker, index);
+  __u64 slot = index;
+
+  asm volatile("" : "+r"(slot));
+  if (slot >= STACK_DEPTH) {
+    worker->stack.truncated = true;
+    return 1;
+  }
+  worker->stack.frames[slot] = address;
+  worker->stack.depth = slot + 1;
+  // Signals and task work run on the way out of an interrupt, and are the task's own doing.
+  if (within(&control.interrupt_exit_text[0], address) ||
+      within(&control.interrupt_exit_text[1], address))
+    worker->interrupt_is_over = true;
+  for (int i = 0; i < INTERRUPT_RANGES && !worker->interrupt_is_over; i++) {
+    if (within(&control.interrupt_text[i], address)) {
+      worker->stack.in_interrupt = true;
+      return 1;
+    }
+  }
+  return 0;
+}
+
+static long name_frame(__u32 index, struct worker **context) {
+  __u64 address = unwound_frame(*context, index);
+
+  if (!within(&control.kernel_text, address)) note_symbol(*context, address, control.module_epoch);
+  return 0;
+}
+
+static long skip_tracer_frame(__u32 index, struct worker **context) {
+  struct worker *worker = *context;
+
+  if (index >= worker->unwound_count) return 1;
+  if (within(&control.dispatcher_text, worker->unwound[masked(index, TRACER_FRAMES - 1)]))
+    worker->first_frame = index + 1;
+  return 0;
+}
+
+// Turns worker->unwound into worker->stack, and returns its id, or NO_STACK if the depot is full.
+__noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
+  struct worker *worker = worker_of(program);
+  struct stack_info *known, made;
+
+  if (!worker) return NO_STACK;
+  __builtin_memset(&worker->stack, 0, sizeof(worker->stack));
+  worker->stack.in_interrupt = off_task_stack;
+  worker->first_frame = worker->interrupt_is_over = 0;
+  bpf_loop(TRACER_FRAMES, skip_tracer_frame, &worker, 0);
+  bpf_loop(worker->unwound_count - worker->first_frame, keep_frame, &worker, 0);
+
+  known = bpf_map_lookup_elem(&stacks, &worker->stack);
+  if (known) return known->id;
+
+  made.module_epoch = control.module_epoch;
+  if (control.kernel_text.end) bpf_loop(worker->stack.depth, name_frame, &worker, 0);
+  made.anchor = unwound_frame(worker, 0);
+  made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;
+  if (!bpf_map_update_elem(&stacks, &worker->stack, &made, BPF_NOEXIST)) return made.id;
+
+  // Full, or another CPU got there first.
+  known = bpf_map_lookup_elem(&stacks, &worker->stack);
+  return known ? known->id : NO_STACK;
+}
+
+// Notes where the tracepoint's arguments are, and returns the distance from there to the task's
+// saved registers, or 0 on an interrupt's own stack.
+static __always_inline __u64 locate(struct worker *worker, void *context, struct task_struct *task) {
+  __u64 used = as_number(&worker->base, context) - as_number(&worker->stack_end, task->stack);
+
+  return used < control.stack_size ? control.stack_size - used : 0;
+}
+
+static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 program) {
+  long bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
+  __u64 room = locate(worker, context, bpf_get_current_task_btf());
+
+  worker->statistics.unwinds++;
+  worker->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
+  return intern_stack(program, room == 0);
+}

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Only the kernel's fields in use. libbpf relocates each against the running kernel's BTF.
+#pragma once
+
+#include <linux/bpf.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct page {
+  int unused;
+};
+
+struct folio___order_in_flags {
+  unsigned long _flags_1;
+};
+
+struct folio___order_in_field {
+  unsigned char _folio_order;
+};
+
+struct kernfs_node {
+  const char *name;
+  __u64 id;
+};
+
+struct cgroup;
+
+struct cgroup_subsys_state {
+  struct cgroup *cgroup;
+  struct cgroup_subsys_state *parent;
+};
+
+struct cgroup {
+  struct cgroup_subsys_state self;
+  struct kernfs_node *kn;
+};
+
+struct css_set {
+  struct cgroup_subsys_state *subsys[1];
+  struct cgroup *dfl_cgrp;
+};
+
+struct upid {
+  int nr;
+  struct pid_namespace *ns;
+};
+
+struct pid {
+  unsigned int level;
+  struct upid numbers[1];
+};
+
+struct task_struct {
+  void *stack;
+  int tgid;
+  struct task_struct *group_leader;
+  struct pid *thread_pid;
+  char comm[16];
+  struct css_set *cgroups;
+};
+
+struct pt_regs___x86 {
+  unsigned long orig_ax;
+};
+
+// Any struct that starts with 32 plain bits would do: it is what a stack word is cast to.
+struct refcount_struct {
+  int unused;
+};
+
+#pragma clang attribute pop
+
+enum pageflags { PG_head };
+enum cgroup_subsys_id { memory_cgrp_id };
+
+extern void *bpf_rdonly_cast(const void *address, __u32 type_id) __ksym __weak;
+
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+
+// Keeps the compiler from dropping a mask that the verifier needs to see.
+static __always_inline __u64 masked(__u64 value, __u64 mask) {
+  asm volatile("" : "+r"(value));
+  return value & mask;
+}
+
+// The verifier lets a pointer be used as a number once it has been through a map.
+static __always_inline __u64 as_number(volatile __u64 *cell, const void *pointer) {
+  *cell = (__u64)pointer;
+  return *cell;
+}
+
+static __always_inline __u64 read_word(__u64 address) {
+  __u64 word = 0;
+  bpf_probe_read_kernel(&word, sizeof(word), (void *)address);
+  return word;
+}

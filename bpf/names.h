@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Names noted at the time of an allocation, since a module or cgroup may be gone by the snapshot.
+#pragma once
+
+#include "state.h"
+
+enum name_kind { NAME_SYMBOL, NAME_CGROUP, NAME_CACHE };
+
+struct name_key {
+  __u64 id;
+  __u32 kind;
+  __u32 epoch;
+};
+
+DEFINE_MAP(names, HASH, struct name_key, struct name, 0);
+
+static __always_inline void note_symbol(struct worker *worker, __u64 address, __u32 epoch) {
+  static const char format[] = "%pS";
+  struct name_key key = {.id = address, .kind = NAME_SYMBOL, .epoch = epoch};
+
+  if (bpf_map_lookup_elem(&names, &key)) return;
+  bpf_snprintf(worker->name.text, sizeof(worker->name.text), format, &address, sizeof(address));
+  bpf_map_update_elem(&names, &key, &worker->name, BPF_NOEXIST);
+}
+
+static __always_inline void note_string(struct worker *worker, const struct name_key *key,
+                                        const char *text, __u64 parent) {
+  worker->name.parent = parent;
+  bpf_probe_read_kernel_str(worker->name.text, sizeof(worker->name.text), text);
+  bpf_map_update_elem(&names, key, &worker->name, BPF_ANY);
+}

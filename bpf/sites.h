@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// A site is a stack with its labels. Its id indexes the cumulative counts.
+#pragma once
+
+#include "depot.h"
+#include "task.h"
+
+#define NO_SITE 0
+// One overflow site for each size class, so that a sampled allocation keeps its weight.
+#define FIRST_OVERFLOW_SITE 1
+#define FIRST_SITE (FIRST_OVERFLOW_SITE + SIZE_CLASSES)
+
+DEFINE_MAP(sites, HASH, struct site_key, __u32, 0);
+DEFINE_MAP(counts, ARRAY, __u32, struct site_counts, BPF_F_MMAPABLE);
+
+struct {
+  __uint(type, BPF_MAP_TYPE_QUEUE);
+  __uint(max_entries, 1);
+  __type(value, __u32);
+} free_sites SEC(".maps");
+
+// Updating a map of maps waits for every running program to finish, which reclaiming needs.
+struct barrier {
+  __uint(type, BPF_MAP_TYPE_ARRAY);
+  __uint(max_entries, 1);
+  __type(key, __u32);
+  __type(value, __u32);
+} barrier_inner SEC(".maps");
+
+struct {
+  __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+  __uint(max_entries, 1);
+  __type(key, __u32);
+  __array(values, struct barrier);
+} barrier_outer SEC(".maps");
+
+static __always_inline __u32 take_site_id(void) {
+  __u32 id;
+
+  if (!bpf_map_pop_elem(&free_sites, &id)) return id;
+  if (control.sites_made >= settings.max_sites) return NO_SITE;
+  id = __sync_fetch_and_add(&control.sites_made, 1);
+  return id < settings.max_sites ? FIRST_SITE + id : NO_SITE;
+}
+
+// The id for worker->key.
+__noinline __u32 intern_site(__u32 program, __u32 size_class) {
+  struct worker *worker = worker_of(program);
+  __u32 overflow = FIRST_OVERFLOW_SITE + size_class;
+  __u32 *known, id;
+
+  if (!worker || worker->key.stack == NO_STACK) return overflow;
+  known = bpf_map_lookup_elem(&sites, &worker->key);
+  if (known) return *known;
+
+  id = take_site_id();
+  if (id == NO_SITE) return overflow;
+  if (worker->key.cgroup) note_cgroup_path(worker);
+  if (!bpf_map_update_elem(&sites, &worker->key, &id, BPF_NOEXIST)) {
+    __sync_fetch_and_add(&control.sites_published, 1);
+    return id;
+  }
+
+  bpf_map_push_elem(&free_sites, &id, 0);
+  known = bpf_map_lookup_elem(&sites, &worker->key);
+  return known ? *known : overflow;
+}
+
+static __always_inline struct site_counts *counts_of(__u32 site) {
+  return bpf_map_lookup_elem(&counts, &site);
+}
+
+static __always_inline void add_to_site(__u32 site, __u64 objects, __u64 units) {
+  struct site_counts *total = counts_of(site);
+
+  if (!total || !objects) return;
+  __sync_fetch_and_add(&total->objects, objects);
+  __sync_fetch_and_add(&total->units, units);
+}

@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// What user space sets, and the working memory of each program on each CPU.
+#pragma once
+
+#include "kernel_types.h"
+#include "layout.h"
+
+#define DEFINE_MAP(name, map_type, key_type, value_type, flags) \
+  struct {                                                      \
+    __uint(type, BPF_MAP_TYPE_##map_type);                      \
+    __uint(max_entries, 1);                                     \
+    __uint(map_flags, flags);                                   \
+    __type(key, key_type);                                      \
+    __type(value, value_type);                                  \
+  } name SEC(".maps")
+
+// Fixed before loading, so the verifier removes the paths that are not in use.
+struct settings {
+  __u64 sample_units;
+  __u64 frame_seed;
+  __u64 wanted_cgroup;
+  __u32 frame_shift;
+  __u32 max_sites;
+  __u32 memo_sets;
+  __u32 min_order;
+  __u8 check_memos;
+  __u8 direct_loads;
+  __u8 memory_cgroup_v1;
+  __u8 label_pid;
+  __u8 label_cgroup;
+  __u8 label_node;
+  __u8 filter_pid;
+  __u8 filter_comm;
+  __u8 bulk_gfp_argument;
+  __u8 bulk_count_argument;
+  __u8 bulk_array_argument;
+  __u8 contiguous_start_argument;
+  __u8 contiguous_end_argument;
+  __u8 contiguous_gfp_argument;
+};
+
+const volatile struct settings settings SEC(".rodata.settings");
+
+struct address_range {
+  __u64 start;
+  __u64 end;
+};
+
+#define INTERRUPT_RANGES 6
+
+struct control {
+  // The address of frame 0's struct page. Setting it starts all programs at once.
+  __u64 vmemmap;
+  __u64 stack_size;
+  __u64 pid_namespace;
+  __u32 pid_level;
+  __u32 generation;  // changes when sites are retired
+  __u32 module_epoch;
+  __u32 padding[7];
+
+  __u64 any_page;
+  __u64 now;
+  __u32 stacks_made;
+  __u32 sites_made;
+  __u64 sites_published;  // counts an id again each time it is reused
+  struct address_range kernel_text;
+  struct address_range dispatcher_text;
+  struct address_range interrupt_text[INTERRUPT_RANGES];
+  struct address_range interrupt_exit_text[2];
+};
+
+volatile struct control control SEC(".data.control");
+
+#define STACK_DEPTH 63
+#define TRACER_FRAMES 8
+
+// Frames keep their low 32 bits: all kernel code lies within 2 GiB of any one frame.
+struct stack {
+  __u32 frames[STACK_DEPTH];
+  __u16 depth;
+  __u8 in_interrupt;
+  __u8 truncated;
+};
+
+struct name {
+  __u64 parent;
+  char text[248];
+};
+
+struct statistics {
+  __u64 seen_objects;
+  __u64 seen_units;
+  __u64 unwinds;
+  __u64 remembered;
+  __u64 disagreements;
+  __u64 missed_frees;
+  __u64 untracked_units;
+  __u64 migrated_pages;
+};
+
+struct stratum {
+  __u32 left;
+  __u32 pick;
+};
+
+struct candidate {
+  struct check check;
+  __u32 frame;
+};
+
+#define SIZE_CLASSES 32
+#define WINDOW_BYTES 4096
+#define CANDIDATES 64
+
+// Interrupts nest one program inside another but never inside itself, so each has its own.
+enum program { PROGRAM_ALLOC, PROGRAM_BULK, PROGRAM_CONTIGUOUS, PROGRAM_MIGRATE, PROGRAMS };
+
+struct worker {
+  struct statistics statistics;
+  __u64 base;  // the address of the tracepoint's arguments, which are on the kernel stack
+  __u64 stack_end;
+  __u64 last_page;
+  struct site_key key;
+  struct stratum strata[SIZE_CLASSES];
+
+  __u32 unwound_count;
+  __u32 first_frame;
+  __u32 frames_found;
+  __u32 candidate_count;
+  __u32 check_count;
+  __u32 cursor;
+  __u32 interrupt_is_over;
+  __u64 unwound[STACK_DEPTH + 2 * TRACER_FRAMES];
+  struct stack stack;
+  struct name name;
+  struct candidate candidates[CANDIDATES];
+  struct check checks[CANDIDATES];
+  // Twice the size in use, since the verifier adds the bounds of an offset and a length.
+  __u8 window[2 * WINDOW_BYTES];
+};
+
+DEFINE_MAP(workers, PERCPU_ARRAY, __u32, struct worker, 0);
+
+// Global functions are verified once, but before 6.2 cannot pass a pointer argument on as a map
+// key. So they take the program's number and look its worker up.
+static __always_inline struct worker *worker_of(__u32 program) {
+  return bpf_map_lookup_elem(&workers, &program);
+}

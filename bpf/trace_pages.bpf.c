@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// One object for every kernel. User space chooses which programs to load.
+#include "gaps.h"
+#include "pages.h"
+#include "probes.h"
+
+SEC("raw_tp/module_load")
+int on_module_load(void *context) {
+  __sync_fetch_and_add(&control.module_epoch, 1);
+  return 0;
+}
+
+// Puts the constants that TypeScript needs into the BTF.
+struct constants {
+  char section_shift[SECTION_SHIFT];
+  char size_classes[SIZE_CLASSES];
+  char first_overflow_site[FIRST_OVERFLOW_SITE];
+  char first_site[FIRST_SITE];
+  char site_bits[SLOT_SITE_BITS];
+  char programs[PROGRAMS];
+} *constants SEC(".data.types");
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";

@@ -1,0 +1,222 @@
+// The addon's interface. src/tracer/addon.ts declares the same for TypeScript.
+#include <unistd.h>
+
+#include <ctime>
+#include <memory>
+
+#include "convert.h"
+
+namespace {
+
+using Call = const Napi::CallbackInfo &;
+
+Span<uint8_t> Slice(Span<uint8_t> bytes, size_t offset, size_t size) {
+  if (offset > bytes.size || size > bytes.size - offset) throw Failure("slice a map", ERANGE);
+  return {bytes.data + offset, size};
+}
+
+class BpfObject : public Napi::ObjectWrap<BpfObject> {
+ public:
+  static Napi::Function Define(Napi::Env env) {
+    return DefineClass(env, "BpfObject",
+                       {
+                           InstanceMethod<&BpfObject::Describe>("describe"),
+                           InstanceMethod<&BpfObject::SetCapacity>("setCapacity"),
+                           InstanceMethod<&BpfObject::SetInitialValue>("setInitialValue"),
+                           InstanceMethod<&BpfObject::Enable>("enable"),
+                           InstanceMethod<&BpfObject::Load>("load"),
+                           InstanceMethod<&BpfObject::Attach>("attach"),
+                           InstanceMethod<&BpfObject::Run>("run"),
+                           InstanceMethod<&BpfObject::RecursionMisses>("recursionMisses"),
+                           InstanceMethod<&BpfObject::Descriptor>("descriptor"),
+                           InstanceMethod<&BpfObject::LookupPerCpu>("lookupPerCpu"),
+                           InstanceMethod<&BpfObject::ReadMapped>("readMapped"),
+                           InstanceMethod<&BpfObject::WriteMapped>("writeMapped"),
+                           InstanceMethod<&BpfObject::ReadAll>("readAll"),
+                           InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
+                           InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
+                           InstanceMethod<&BpfObject::ScanOwners>("scanOwners"),
+                           InstanceMethod<&BpfObject::ReadTotals>("readTotals"),
+                           InstanceMethod<&BpfObject::DrainSites>("drainSites"),
+                           InstanceMethod<&BpfObject::Close>("close"),
+                       });
+  }
+
+  explicit BpfObject(Call call) : ObjectWrap(call) {
+    Directly(call.Env(), [&] {
+      session_ = std::make_shared<Session>(CopyOf<uint8_t>(call[0]));
+      return Nothing{};
+    });
+  }
+
+ private:
+  template <typename Work>
+  static auto OrNothing(Work &work, Session &session) {
+    if constexpr (std::is_void_v<decltype(work(session))>)
+      return work(session), Nothing{};
+    else
+      return work(session);
+  }
+
+  std::shared_ptr<Session> Open(Napi::Env env) {
+    if (!session_) throw ToError(env, Failure("use the BPF object", EBADF));
+    return session_;
+  }
+
+  template <typename Work>
+  Napi::Value Now(Call call, Work work) {
+    return Directly(call.Env(), [&] { return OrNothing(work, *Open(call.Env())); });
+  }
+
+  // The job shares the session, so closing or collecting this object cannot pull it away.
+  template <typename Work>
+  Napi::Value Later(Call call, Work work) {
+    return InBackground(call.Env(), [session = Open(call.Env()), work = std::move(work)]() mutable {
+      return OrNothing(work, *session);
+    });
+  }
+
+  Napi::Value Describe(Call call) {
+    return Now(call, [&](Session &s) { return DescribeStruct(s.Types(), TextOf(call[0])); });
+  }
+  Napi::Value SetCapacity(Call call) {
+    return Now(call, [&](Session &s) { s.SetCapacity(TextOf(call[0]), CountOf(call[1])); });
+  }
+  Napi::Value SetInitialValue(Call call) {
+    return Now(call,
+               [&](Session &s) { s.SetInitialValue(TextOf(call[0]), CopyOf<uint8_t>(call[1])); });
+  }
+  Napi::Value Enable(Call call) {
+    return Later(call, [program = TextOf(call[0]), target = TextOf(call[1])](Session &s) {
+      s.Enable(program, target);
+    });
+  }
+  Napi::Value Load(Call call) {
+    return Later(call, [](Session &s) { s.Load(); });
+  }
+  Napi::Value Attach(Call call) {
+    return Later(call, [program = TextOf(call[0])](Session &s) { s.Attach(program); });
+  }
+  Napi::Value Run(Call call) {
+    return Now(call, [&](Session &s) { return s.Run(TextOf(call[0]), WordOf(call[1])); });
+  }
+  Napi::Value RecursionMisses(Call call) {
+    return Now(call, [&](Session &s) { return s.RecursionMisses(TextOf(call[0])); });
+  }
+  Napi::Value Descriptor(Call call) {
+    return Now(call, [&](Session &s) { return s.Descriptor(TextOf(call[0])); });
+  }
+  Napi::Value LookupPerCpu(Call call) {
+    return Now(call, [&](Session &s) { return s.LookupPerCpu(TextOf(call[0]), CountOf(call[1])); });
+  }
+
+  Napi::Value ReadMapped(Call call) {
+    return Now(call, [&](Session &s) {
+      auto bytes = Slice(s.Mapped<uint8_t>(TextOf(call[0])), CountOf(call[1]), CountOf(call[2]));
+      return Bytes(bytes.begin(), bytes.end());
+    });
+  }
+
+  Napi::Value WriteMapped(Call call) {
+    return Now(call, [&](Session &s) {
+      Bytes value = CopyOf<uint8_t>(call[2]);
+      auto target = Slice(s.Mapped<uint8_t>(TextOf(call[0])), CountOf(call[1]), value.size());
+      // A running program must never see half of a field.
+      if (value.size() == sizeof(uint64_t))
+        Store<uint64_t>(target, value);
+      else if (value.size() == sizeof(uint32_t))
+        Store<uint32_t>(target, value);
+      else
+        std::copy(value.begin(), value.end(), target.data);
+    });
+  }
+
+  template <typename Word>
+  static void Store(Span<uint8_t> target, const Bytes &value) {
+    Word word;
+    std::memcpy(&word, value.data(), sizeof(word));
+    __atomic_store_n(reinterpret_cast<Word *>(target.data), word, __ATOMIC_SEQ_CST);
+  }
+
+  Napi::Value ReadAll(Call call) {
+    return Later(call, [map = TextOf(call[0])](Session &s) { return s.ReadAll(map); });
+  }
+  Napi::Value UpdateAll(Call call) {
+    Entries entries{CopyOf<uint8_t>(call[1]), CopyOf<uint8_t>(call[2])};
+    return Later(call, [map = TextOf(call[0]), entries](Session &s) { s.UpdateAll(map, entries); });
+  }
+  Napi::Value DeleteAll(Call call) {
+    return Later(call, [map = TextOf(call[0]), keys = CopyOf<uint8_t>(call[1])](Session &s) {
+      s.DeleteAll(map, keys);
+    });
+  }
+
+  static ScanRequest RequestOf(Call call) {
+    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2])};
+  }
+  Napi::Value ScanOwners(Call call) {
+    return Later(call, [request = RequestOf(call)](Session &s) {
+      return ::ScanOwners(s.Mapped<const __u64>("owners"), request);
+    });
+  }
+  Napi::Value ReadTotals(Call call) {
+    return Later(call, [count = CountOf(call[0])](Session &s) {
+      Span<site_counts> counts = s.Mapped<site_counts>("counts");
+      counts.size = std::min<size_t>(counts.size, count);
+      return ::ReadTotals(counts, s.Mapped<memo_set>("memos"));
+    });
+  }
+  Napi::Value DrainSites(Call call) {
+    return Later(call, [sites = CopyOf<uint32_t>(call[0])](Session &s) {
+      return ::DrainSites(s.Mapped<site_counts>("counts"), s.Mapped<memo_set>("memos"), sites);
+    });
+  }
+
+  Napi::Value Close(Call call) {
+    return InBackground(call.Env(), [session = std::move(session_)] { return Nothing{}; });
+  }
+
+  std::shared_ptr<Session> session_;
+};
+
+Napi::Value LibbpfVersion(Call call) {
+  return Directly(call.Env(), [] { return std::string(libbpf().libbpf_version_string()); });
+}
+
+Napi::Value PossibleCpus(Call call) {
+  return Directly(call.Env(), [] { return libbpf().libbpf_num_possible_cpus(); });
+}
+
+Napi::Value DescribeKernelTypes(Call call) {
+  return InBackground(call.Env(), [functions = TextsOf(call[0]), tracepoints = TextsOf(call[1])] {
+    return DescribeKernel(functions, tracepoints);
+  });
+}
+
+Napi::Value ProbeFunctionHook(Call call) {
+  return InBackground(call.Env(), [id = CountOf(call[0]), attach = call[1].ToBoolean().Value()] {
+    return ProbeHook(id, attach);
+  });
+}
+
+// The coarse clock advances once a jiffy.
+double JiffyNanoseconds() {
+  timespec resolution{};
+  clock_getres(CLOCK_MONOTONIC_COARSE, &resolution);
+  return resolution.tv_nsec;
+}
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  exports.Set("BpfObject", BpfObject::Define(env));
+  exports.Set("libbpfVersion", Napi::Function::New<LibbpfVersion>(env));
+  exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
+  exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
+  exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
+  exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
+  exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(trace_pages, Init)

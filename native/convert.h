@@ -1,0 +1,152 @@
+// C++ values to JavaScript and back, and work done off the main thread.
+#pragma once
+
+#include <napi.h>
+
+#include <cstring>
+#include <optional>
+
+#include "failure.h"
+#include "scan.h"
+#include "session.h"
+#include "types.h"
+
+struct Nothing {};
+
+inline Napi::Value ToJs(Napi::Env env, Nothing) { return env.Undefined(); }
+inline Napi::Value ToJs(Napi::Env env, double value) { return Napi::Number::New(env, value); }
+inline Napi::Value ToJs(Napi::Env env, const std::string &text) {
+  return Napi::String::New(env, text);
+}
+inline Napi::Value ToJs(Napi::Env env, const Bytes &bytes) {
+  return Napi::Buffer<uint8_t>::Copy(env, bytes.data(), bytes.size());
+}
+
+inline Napi::Value ToJs(Napi::Env env, const std::vector<std::string> &texts) {
+  Napi::Array array = Napi::Array::New(env);
+  for (const std::string &text : texts) array.Set(array.Length(), text);
+  return array;
+}
+
+// Rows of doubles become one flat Float64Array.
+template <typename Row>
+Napi::Value ToJs(Napi::Env env, const std::vector<Row> &rows) {
+  auto array = Napi::Float64Array::New(env, rows.size() * sizeof(Row) / sizeof(double));
+  if (!rows.empty()) std::memcpy(array.Data(), rows.data(), array.ByteLength());
+  return array;
+}
+
+inline Napi::Value Pair(const char *first_name, Napi::Value first, const char *second_name,
+                        Napi::Value second) {
+  Napi::Object object = Napi::Object::New(first.Env());
+  object.Set(first_name, first);
+  object.Set(second_name, second);
+  return object;
+}
+
+inline Napi::Value ToJs(Napi::Env env, const Entries &entries) {
+  return Pair("keys", ToJs(env, entries.keys), "values", ToJs(env, entries.values));
+}
+inline Napi::Value ToJs(Napi::Env env, const Field &field) {
+  return Pair("offset", ToJs(env, field.offset), "size", ToJs(env, field.size));
+}
+inline Napi::Value ToJs(Napi::Env env, const KernelFunction &function) {
+  return Pair("id", ToJs(env, function.id), "parameters", ToJs(env, function.parameters));
+}
+
+template <typename T>
+Napi::Value ToJs(Napi::Env env, const std::map<std::string, T> &entries) {
+  Napi::Object object = Napi::Object::New(env);
+  for (const auto &[name, value] : entries) object.Set(name, ToJs(env, value));
+  return object;
+}
+
+inline Napi::Value ToJs(Napi::Env env, const Layout &layout) {
+  return Pair("size", ToJs(env, layout.size), "fields", ToJs(env, layout.fields));
+}
+inline Napi::Value ToJs(Napi::Env env, const KernelTypes &types) {
+  return Pair("functions", ToJs(env, types.functions), "tracepoints", ToJs(env, types.tracepoints));
+}
+
+inline Napi::Error ToError(Napi::Env env, const Failure &failure) {
+  Napi::Error error = Napi::Error::New(env, failure.what());
+  error.Set("errno", Napi::Number::New(env, failure.number));
+  error.Set("log", failure.log);
+  return error;
+}
+
+inline std::string TextOf(Napi::Value value) { return value.As<Napi::String>(); }
+inline uint32_t CountOf(Napi::Value value) { return value.As<Napi::Number>().Uint32Value(); }
+
+inline uint64_t WordOf(Napi::Value value) {
+  bool lossless;
+  return value.As<Napi::BigInt>().Uint64Value(&lossless);
+}
+
+inline std::vector<std::string> TextsOf(Napi::Value value) {
+  Napi::Array array = value.As<Napi::Array>();
+  std::vector<std::string> texts;
+  for (uint32_t i = 0; i < array.Length(); i++) texts.push_back(TextOf(array.Get(i)));
+  return texts;
+}
+
+// A copy of a typed array's memory, since JavaScript's own must not be used off its thread.
+template <typename T>
+std::vector<T> CopyOf(Napi::Value value) {
+  if (!value.IsTypedArray()) throw Failure("expected a typed array", EINVAL);
+  Napi::TypedArray array = value.As<Napi::TypedArray>();
+  std::vector<T> copy(array.ByteLength() / sizeof(T));
+  if (!copy.empty()) {
+    std::memcpy(copy.data(), static_cast<uint8_t *>(array.ArrayBuffer().Data()) + array.ByteOffset(),
+                copy.size() * sizeof(T));
+  }
+  return copy;
+}
+
+template <typename Work>
+class Job : public Napi::AsyncWorker {
+ public:
+  Job(Napi::Env env, Work work) : AsyncWorker(env), promise(env), work_(std::move(work)) {}
+
+  Napi::Promise::Deferred promise;
+
+ private:
+  void Execute() override {
+    try {
+      result_ = (*work_)();
+    } catch (const Failure &failure) {
+      failure_ = failure;
+    } catch (const std::exception &error) {
+      failure_ = Failure(error.what(), 0);
+    }
+    // Lets go of the session here, so that closing it never falls to the main thread.
+    work_.reset();
+  }
+
+  void OnOK() override {
+    if (failure_)
+      promise.Reject(ToError(Env(), *failure_).Value());
+    else
+      promise.Resolve(ToJs(Env(), *result_));
+  }
+
+  std::optional<Work> work_;
+  std::optional<std::invoke_result_t<Work>> result_;
+  std::optional<Failure> failure_;
+};
+
+template <typename Work>
+Napi::Value InBackground(Napi::Env env, Work work) {
+  auto *job = new Job<Work>(env, std::move(work));
+  job->Queue();
+  return job->promise.Promise();
+}
+
+template <typename Work>
+Napi::Value Directly(Napi::Env env, Work work) {
+  try {
+    return ToJs(env, work());
+  } catch (const Failure &failure) {
+    throw ToError(env, failure);
+  }
+}

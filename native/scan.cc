@@ -1,0 +1,145 @@
+#include "scan.h"
+
+#include <algorithm>
+#include <array>
+
+#include "failure.h"
+
+namespace {
+
+template <typename T>
+T Load(const T &word) {
+  return __atomic_load_n(&word, __ATOMIC_ACQUIRE);
+}
+
+class Holdings {
+ public:
+  explicit Holdings(const ScanRequest &request) : request_(request) {}
+
+  void Add(uint64_t slot, double tag, bool starts_object, uint64_t units) {
+    if (slot != last_slot_ || tag != rows_[last_row_].tag) last_row_ = RowOf(slot, tag);
+    last_slot_ = slot;
+    rows_[last_row_].objects += starts_object;
+    rows_[last_row_].units += units;
+  }
+
+  std::vector<Holding> Take() { return std::move(rows_); }
+
+ private:
+  static constexpr uint32_t kNone = UINT32_MAX;
+
+  double AgeBucket(uint64_t slot) const {
+    // Signed, since a page allocated during the scan is younger than `now`.
+    auto age = static_cast<int64_t>((request_.now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT);
+    const auto &limits = request_.age_limits;
+    return std::upper_bound(limits.begin(), limits.end(), age >> SLOT_TIME_SHIFT) - limits.begin();
+  }
+
+  uint32_t RowOf(uint64_t slot, double tag) {
+    uint32_t site = slot & SLOT_SITE_MASK;
+    double bucket = AgeBucket(slot);
+    if (site >= first_row_.size()) first_row_.resize(2 * site + 1, kNone);
+    for (uint32_t row = first_row_[site]; row != kNone; row = next_row_[row])
+      if (rows_[row].age_bucket == bucket && rows_[row].tag == tag) return row;
+
+    rows_.push_back({static_cast<double>(site), bucket, tag, 0, 0});
+    next_row_.push_back(first_row_[site]);
+    return first_row_[site] = rows_.size() - 1;
+  }
+
+  const ScanRequest &request_;
+  std::vector<Holding> rows_;
+  std::vector<uint32_t> first_row_, next_row_;
+  uint64_t last_slot_ = 0;
+  uint32_t last_row_ = 0;
+};
+
+// What is left of a split block is still one allocation: the same slot in the same aligned block.
+class ObjectFinder {
+ public:
+  bool StartsObject(uint64_t slot, size_t index) {
+    unsigned order = slot >> SLOT_SITE_BITS & SLOT_ORDER_MASK;
+    if (order == SLOT_ORDER_RANGE_TAIL) return false;
+    // The table keeps alignment within a section only.
+    std::pair<uint64_t, size_t> block{slot, order > SECTION_SHIFT ? 0 : index >> order};
+    return std::exchange(last_block_[order], block) != block;
+  }
+
+ private:
+  std::array<std::pair<uint64_t, size_t>, SLOT_ORDER_MASK> last_block_{};
+};
+
+SiteTotal Read(const site_counts &counts) {
+  return {static_cast<double>(Load(counts.objects)), static_cast<double>(Load(counts.units)),
+          static_cast<double>(Load(counts.moves)), static_cast<double>(Load(counts.missed_frees))};
+}
+
+void AddPending(SiteTotal &total, __u64 pending) {
+  total.objects += PENDING_OBJECTS(pending);
+  total.units += PENDING_UNITS(pending);
+}
+
+}  // namespace
+
+std::vector<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
+  Holdings holdings(request);
+  ObjectFinder objects;
+  auto range = request.ranges.begin();
+
+  for (size_t index = 0; index < slots.size; index++) {
+    uint64_t slot = Load(slots.data[index]);
+    if (!slot) continue;
+    while (range != request.ranges.end() && range->end <= index) range++;
+    double tag = range != request.ranges.end() && range->start <= index ? range->tag : 0;
+    holdings.Add(slot, tag, objects.StartsObject(slot, index), 1);
+  }
+  return holdings.Take();
+}
+
+// A CPU empties a memo before it adds to the total, so reading in the other order counts nothing
+// twice. Reading the totals again finds most of what was on its way between the two.
+std::vector<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
+  std::vector<SiteTotal> totals;
+  totals.reserve(counts.size);
+  for (const site_counts &each : counts) totals.push_back(Read(each));
+
+  for (memo_set &set : memos) {
+    for (memo &way : set.ways) {
+      __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
+      if (site < totals.size()) AddPending(totals[site], pending);
+    }
+  }
+  for (size_t site = 0; site < totals.size(); site++) {
+    SiteTotal later = Read(counts.data[site]);
+    if (later.objects > totals[site].objects) totals[site] = later;
+  }
+  return totals;
+}
+
+std::vector<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
+                                  const std::vector<uint32_t> &sites) {
+  std::vector<SiteTotal> totals(sites.size());
+  std::vector<SiteTotal *> total_of(counts.size);
+  for (size_t i = 0; i < sites.size(); i++) {
+    if (sites[i] >= counts.size) throw Failure("drain a site", ERANGE);
+    total_of[sites[i]] = &totals[i];
+  }
+
+  for (memo_set &set : memos) {
+    for (memo &way : set.ways) {
+      __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
+      // If the exchange fails, the CPU has just moved these counts to the total itself.
+      if (site < counts.size && total_of[site] &&
+          __atomic_compare_exchange_n(&way.pending, &pending, 0, false, __ATOMIC_SEQ_CST,
+                                      __ATOMIC_SEQ_CST))
+        AddPending(*total_of[site], pending);
+    }
+  }
+  for (size_t i = 0; i < sites.size(); i++) {
+    site_counts &shared = counts.data[sites[i]];
+    totals[i].objects += __atomic_exchange_n(&shared.objects, 0, __ATOMIC_SEQ_CST);
+    totals[i].units += __atomic_exchange_n(&shared.units, 0, __ATOMIC_SEQ_CST);
+    totals[i].missed_frees = __atomic_exchange_n(&shared.missed_frees, 0, __ATOMIC_SEQ_CST);
+  }
+  return totals;
+}

@@ -1,0 +1,162 @@
+#include "session.h"
+
+#include <sys/mman.h>
+
+#include "bpf_syscall.h"
+#include "failure.h"
+
+namespace {
+
+constexpr uint32_t kBatchEntries = 4096;
+
+void Check(int result, const std::string &action) {
+  std::string log = TakeLibbpfLog();
+  if (result < 0) throw Failure(action, -result, std::move(log));
+}
+
+size_t Stride(const bpf_map *map) { return (libbpf().bpf_map__value_size(map) + 7) & ~7U; }
+
+}  // namespace
+
+Session::Session(Bytes object) : image_(std::move(object)) {
+  object_ = libbpf().bpf_object__open_mem(image_.data(), image_.size(), nullptr);
+  Check(object_ ? 0 : -errno, "open the BPF object");
+  for (bpf_program *each = nullptr; (each = libbpf().bpf_object__next_program(object_, each));)
+    libbpf().bpf_program__set_autoload(each, false);
+}
+
+Session::~Session() {
+  for (bpf_link *link : links_) libbpf().bpf_link__destroy(link);
+  for (auto &[name, mapping] : mappings_) munmap(mapping.data, mapping.size);
+  libbpf().bpf_object__close(object_);
+}
+
+bpf_map *Session::Map(const std::string &name) const {
+  bpf_map *map = libbpf().bpf_object__find_map_by_name(object_, name.c_str());
+  if (!map) throw Failure("find the map " + name, ENOENT);
+  return map;
+}
+
+bpf_program *Session::Program(const std::string &name) const {
+  bpf_program *program = libbpf().bpf_object__find_program_by_name(object_, name.c_str());
+  if (!program) throw Failure("find the program " + name, ENOENT);
+  return program;
+}
+
+const btf *Session::Types() const { return libbpf().bpf_object__btf(object_); }
+
+int Session::Descriptor(const std::string &map) const { return libbpf().bpf_map__fd(Map(map)); }
+
+void Session::SetCapacity(const std::string &map, uint32_t entries) {
+  Check(libbpf().bpf_map__set_max_entries(Map(map), entries), "size " + map);
+}
+
+void Session::SetInitialValue(const std::string &map, const Bytes &value) {
+  Check(libbpf().bpf_map__set_initial_value(Map(map), value.data(), value.size()), "set " + map);
+}
+
+void Session::Enable(const std::string &name, const std::string &target) {
+  bpf_program *program = Program(name);
+  if (!target.empty())
+    Check(libbpf().bpf_program__set_attach_target(program, 0, target.c_str()), "find " + target);
+  Check(libbpf().bpf_program__set_autoload(program, true), "enable " + name);
+}
+
+void Session::Load() { Check(libbpf().bpf_object__load(object_), "load the BPF programs"); }
+
+void Session::Attach(const std::string &program) {
+  bpf_link *link = libbpf().bpf_program__attach(Program(program));
+  Check(link ? 0 : -errno, "attach " + program);
+  std::lock_guard lock(mutex_);
+  links_.push_back(link);
+}
+
+uint32_t Session::Run(const std::string &program, uint64_t argument) const {
+  BpfCommand command;
+  command.attr.test.prog_fd = libbpf().bpf_program__fd(Program(program));
+  command.attr.test.ctx_in = AddressOf(&argument);
+  command.attr.test.ctx_size_in = sizeof(argument);
+  Check(command.Run(BPF_PROG_TEST_RUN) < 0 ? -errno : 0, "run " + program);
+  return command.attr.test.retval;
+}
+
+uint64_t Session::RecursionMisses(const std::string &program) const {
+  bpf_prog_info info;
+  std::memset(&info, 0, sizeof(info));
+  BpfCommand command;
+  command.attr.info.bpf_fd = libbpf().bpf_program__fd(Program(program));
+  command.attr.info.info = AddressOf(&info);
+  command.attr.info.info_len = sizeof(info);
+  Check(command.Run(BPF_OBJ_GET_INFO_BY_FD) < 0 ? -errno : 0, "ask about " + program);
+  return info.recursion_misses;
+}
+
+Bytes Session::LookupPerCpu(const std::string &name, uint32_t index) const {
+  bpf_map *map = Map(name);
+  Bytes values(Stride(map) * libbpf().libbpf_num_possible_cpus());
+  Check(libbpf().bpf_map__lookup_elem(map, &index, sizeof(index), values.data(), values.size(), 0),
+        "read " + name);
+  return values;
+}
+
+// In batches, which walk the buckets: get_next_key starts over when its key has been deleted.
+Entries Session::ReadAll(const std::string &name) const {
+  bpf_map *map = Map(name);
+  size_t key_size = libbpf().bpf_map__key_size(map), value_size = libbpf().bpf_map__value_size(map);
+  Entries entries;
+  size_t count = 0;
+  uint32_t bucket = 0;
+
+  for (bool more = true; more;) {
+    entries.keys.resize((count + kBatchEntries) * key_size);
+    entries.values.resize((count + kBatchEntries) * value_size);
+    BpfCommand command;
+    command.attr.batch.map_fd = libbpf().bpf_map__fd(map);
+    command.attr.batch.in_batch = command.attr.batch.out_batch = AddressOf(&bucket);
+    command.attr.batch.keys = AddressOf(&entries.keys[count * key_size]);
+    command.attr.batch.values = AddressOf(&entries.values[count * value_size]);
+    command.attr.batch.count = kBatchEntries;
+    more = command.Run(BPF_MAP_LOOKUP_BATCH) == 0;
+    if (!more && errno != ENOENT) throw Failure("read " + name, errno);
+    count += command.attr.batch.count;
+  }
+  entries.keys.resize(count * key_size);
+  entries.values.resize(count * value_size);
+  return entries;
+}
+
+void Session::UpdateAll(const std::string &name, const Entries &entries) const {
+  bpf_map *map = Map(name);
+  size_t key_size = libbpf().bpf_map__key_size(map), value_size = libbpf().bpf_map__value_size(map);
+  size_t count = entries.values.size() / value_size;
+  if (entries.keys.size() != count * key_size) throw Failure("update " + name, EINVAL);
+
+  for (size_t i = 0; i < count; i++) {
+    const void *key = key_size ? &entries.keys[i * key_size] : nullptr;
+    Check(libbpf().bpf_map__update_elem(map, key, key_size, &entries.values[i * value_size],
+                                        value_size, BPF_ANY),
+          "update " + name);
+  }
+}
+
+void Session::DeleteAll(const std::string &name, const Bytes &keys) const {
+  bpf_map *map = Map(name);
+  size_t key_size = libbpf().bpf_map__key_size(map);
+  for (size_t at = 0; key_size && at + key_size <= keys.size(); at += key_size) {
+    int result = libbpf().bpf_map__delete_elem(map, &keys[at], key_size, 0);
+    if (result != -ENOENT) Check(result, "delete from " + name);
+  }
+}
+
+Span<uint8_t> Session::MappedBytes(const std::string &name) {
+  std::lock_guard lock(mutex_);
+  if (auto known = mappings_.find(name); known != mappings_.end()) return known->second;
+
+  bpf_map *map = Map(name);
+  size_t size = Stride(map) * libbpf().bpf_map__max_entries(map);
+  void *data = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, Descriptor(name), 0);
+  if (data == MAP_FAILED) throw Failure("map " + name, errno);
+  // Spawning a child would otherwise copy the table's page tables.
+  madvise(data, size, MADV_DONTFORK);
+  return mappings_[name] = {static_cast<uint8_t *>(data), size};
+}

@@ -1,0 +1,66 @@
+// One opened BPF object with its links and mappings. Destroying it leaves nothing in the kernel.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "libbpf.h"
+
+using Bytes = std::vector<uint8_t>;
+
+template <typename T>
+struct Span {
+  T *data;
+  size_t size;
+  T *begin() const { return data; }
+  T *end() const { return data + size; }
+};
+
+struct Entries {
+  Bytes keys;
+  Bytes values;
+};
+
+class Session {
+ public:
+  explicit Session(Bytes object);
+  Session(const Session &) = delete;
+  Session &operator=(const Session &) = delete;
+  ~Session();
+
+  const btf *Types() const;
+  void SetCapacity(const std::string &map, uint32_t entries);
+  void SetInitialValue(const std::string &map, const Bytes &value);
+  void Enable(const std::string &program, const std::string &target);
+  void Load();
+  void Attach(const std::string &program);
+
+  uint32_t Run(const std::string &program, uint64_t argument) const;
+  uint64_t RecursionMisses(const std::string &program) const;
+
+  int Descriptor(const std::string &map) const;
+  Bytes LookupPerCpu(const std::string &map, uint32_t index) const;
+  Entries ReadAll(const std::string &map) const;
+  void UpdateAll(const std::string &map, const Entries &entries) const;
+  void DeleteAll(const std::string &map, const Bytes &keys) const;
+
+  template <typename T>
+  Span<T> Mapped(const std::string &map) {
+    Span<uint8_t> bytes = MappedBytes(map);
+    return {reinterpret_cast<T *>(bytes.data), bytes.size / sizeof(T)};
+  }
+
+ private:
+  bpf_map *Map(const std::string &name) const;
+  bpf_program *Program(const std::string &name) const;
+  Span<uint8_t> MappedBytes(const std::string &map);
+
+  Bytes image_;
+  bpf_object *object_;
+  std::mutex mutex_;
+  std::vector<bpf_link *> links_;
+  std::map<std::string, Span<uint8_t>> mappings_;
+};

@@ -1,0 +1,1 @@
+export { PageTracer } from './tracer/page-tracer';

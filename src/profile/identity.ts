@@ -1,0 +1,75 @@
+// What makes two frames, stacks or sets of labels the same. Addresses do not: they change at boot.
+import type { Frame, Labels, Sample, Stack } from './model';
+
+/** Caches a function of an immutable object for as long as the object lives. */
+export function remembered<Key extends object, Value>(
+  compute: (key: Key) => Value,
+): (key: Key) => Value {
+  const cache = new WeakMap<Key, Value>();
+  return (key) => {
+    let value = cache.get(key);
+    if (value === undefined) cache.set(key, (value = compute(key)));
+    return value;
+  };
+}
+
+/** `fn+0xoff/0xsize`, with as much as is known. */
+export function symbolText({ name, offset, size }: Frame): string {
+  if (offset === undefined) return name;
+  return `${name}+0x${offset.toString(16)}${size === undefined ? '' : `/0x${size.toString(16)}`}`;
+}
+
+export function withModule(text: string, frame: Frame): string {
+  return frame.module === undefined ? text : `${text} [${frame.module}]`;
+}
+
+/** As the kernel prints it. */
+export function frameText(frame: Frame): string {
+  return withModule(symbolText(frame), frame);
+}
+
+/** Without an offset, it takes the source line to tell two calls in one function apart. */
+export const frameKey = remembered((frame: Frame) =>
+  frame.offset === undefined && frame.source
+    ? frameText(frame) + JSON.stringify(frame.source)
+    : frameText(frame),
+);
+
+export const labelsKey = remembered((labels: Labels) => {
+  let key = '';
+  for (const name of Object.keys(labels).sort()) {
+    const value = labels[name];
+    if (value !== undefined) key += `${name}=${JSON.stringify(value)},`;
+  }
+  return key;
+});
+
+/** Numbers stacks so that equal ones get equal numbers, without a long string for each. */
+export class StackIndex {
+  private readonly frameIds = new Map<string, number>();
+  private readonly byFrames = new Map<string, number>();
+  private readonly byArray = new Map<Stack, number>();
+
+  idOf(stack: Stack): number {
+    let id = this.byArray.get(stack);
+    if (id === undefined) {
+      id = numbered(
+        this.byFrames,
+        stack.map((frame) => numbered(this.frameIds, frameKey(frame))).join(),
+      );
+      this.byArray.set(stack, id);
+    }
+    return id;
+  }
+
+  sampleKey({ stack, labels }: Pick<Sample, 'stack' | 'labels'>): string {
+    return `${this.idOf(stack)} ${labelsKey(labels)}`;
+  }
+}
+
+/** The key's position in the map, counting from 0, after adding it if it is new. */
+export function numbered<Key>(numbers: Map<Key, number>, key: Key): number {
+  let number = numbers.get(key);
+  if (number === undefined) numbers.set(key, (number = numbers.size));
+  return number;
+}

@@ -1,0 +1,116 @@
+import type { Accuracy } from './accuracy';
+
+export interface SourceLine {
+  readonly function: string;
+  readonly file: string;
+  readonly line: number;
+}
+
+export interface Frame {
+  /** The function, or a made-up name in brackets such as `[overflow]`. */
+  readonly name: string;
+  readonly address?: bigint;
+  /** Bytes from the start of the function. */
+  readonly offset?: number;
+  /** The function's length in bytes. */
+  readonly size?: number;
+  readonly module?: string;
+  /** From debug info: inlined functions first, and `name` itself last. */
+  readonly source?: readonly SourceLine[];
+}
+
+/** Leaf first. Samples with the same stack usually share one array. */
+export type Stack = readonly Frame[];
+
+export const KINDS = [
+  'page-cache',
+  'anon',
+  'shmem',
+  'slab',
+  'page-table',
+  'vmalloc',
+  'network',
+  'other',
+] as const;
+export type Kind = (typeof KINDS)[number];
+
+export interface Labels {
+  readonly order?: number;
+  /** The allocation's flags, in hex. */
+  readonly gfp?: string;
+  readonly comm?: string;
+  readonly pid?: number;
+  readonly cgroup?: string;
+  readonly node?: number;
+  /** The memory has been held for at least this many milliseconds. */
+  readonly age?: number;
+  readonly kind?: Kind;
+  readonly [name: string]: string | number | undefined;
+}
+
+/** An object is one allocation, whatever its size. */
+export interface Values {
+  readonly allocObjects: number;
+  readonly allocBytes: number;
+  readonly inuseObjects: number;
+  readonly inuseBytes: number;
+}
+
+export type ValueName = keyof Values;
+export const VALUE_NAMES: readonly ValueName[] = [
+  'allocObjects',
+  'allocBytes',
+  'inuseObjects',
+  'inuseBytes',
+];
+
+export interface Sample extends Values {
+  readonly stack: Stack;
+  readonly labels: Labels;
+}
+
+/** The code of the kernel, or of one module. */
+export interface Mapping {
+  readonly module?: string;
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly buildId?: string;
+}
+
+export type Allocator = 'page' | 'slab';
+
+export interface Profile {
+  /** `trace`, or the format of the dump that this was read from. */
+  readonly source: string;
+  readonly allocator: Allocator;
+  readonly pageSize: number;
+  /** The values that the source records. The others are 0 and mean "unknown". */
+  readonly measured: readonly ValueName[];
+  readonly samples: readonly Sample[];
+  readonly mappings: readonly Mapping[];
+  /** What a reader must know to trust the numbers, a sentence each. */
+  readonly notes: readonly string[];
+  readonly host?: string;
+  readonly kernel?: string;
+  /** Milliseconds since the epoch. */
+  readonly startTime?: number;
+  readonly durationMs?: number;
+  /** Bytes for each sampled allocation. The values are already scaled. */
+  readonly sampleRate?: number;
+  /** The values are changes, and may be negative. */
+  readonly isDifference?: boolean;
+  readonly accuracy?: Accuracy;
+}
+
+export const OVERFLOW = '[overflow]';
+export const INTERRUPT = '[interrupt]';
+export const RECLAIMED = '[reclaimed]';
+export const NO_STACK = '[no stack]';
+
+export function madeUpStack(name: string): Stack {
+  return [{ name }];
+}
+
+export function withNotes(profile: Profile, ...notes: string[]): Profile {
+  return { ...profile, notes: [...new Set([...profile.notes, ...notes])] };
+}

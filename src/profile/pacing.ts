@@ -1,0 +1,23 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+const SLICE_MS = 4;
+const ITEMS_PER_CLOCK_READ = 32;
+
+/** A loop that lets the event loop run every few milliseconds. */
+export async function paced<Item>(items: Iterable<Item>, visit: (item: Item) => void): Promise<void> {
+  let visited = 0;
+  await nextTurn();
+  let deadline = performance.now() + SLICE_MS;
+  for (const item of items) {
+    visit(item);
+    if (++visited % ITEMS_PER_CLOCK_READ === 0 && performance.now() > deadline) {
+      await nextTurn();
+      deadline = performance.now() + SLICE_MS;
+    }
+  }
+}
+
+/** 0, step, 2 × step and so on, below `end`. */
+export function* steps(end: number, step = 1): Generator<number> {
+  for (let at = 0; at < end; at += step) yield at;
+}

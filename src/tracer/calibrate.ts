@@ -1,0 +1,56 @@
+// Tells the programs where things are in this boot of the kernel.
+import { TracePagesError } from '../profile/errors';
+import type { Kallsyms } from '../symbols/kallsyms';
+import type { BpfObject } from './addon';
+import type { Control } from './control';
+import type { FrameRange } from './memory-map';
+
+const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
+
+export function describeCode(control: Control, kallsyms: Kallsyms): void {
+  control.setRanges('kernel_text', [kallsyms.text]);
+  control.setRanges('dispatcher_text', [kallsyms.span('bpf_trace_run*')]);
+  control.setRanges('interrupt_text', [
+    // Not all of __irqentry_text, which also holds the entry of page faults.
+    kallsyms.span('asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'),
+    kallsyms.between('__softirqentry_text_start', '__softirqentry_text_end'),
+    ...['handle_softirqs', 'fred_extint', 'el1h_64_irq', 'el0t_64_irq'].map((name) =>
+      kallsyms.span(name),
+    ),
+  ]);
+  control.setRanges(
+    'interrupt_exit_text',
+    ['irqentry_exit', 'irqentry_exit_to_user_mode'].map((name) => kallsyms.span(name)),
+  );
+}
+
+/** Until it is started, the allocation program only notes the last page that it saw. */
+function anyPage(control: Control): bigint {
+  for (let bytes = 2 ** 16; bytes <= 2 ** 26 && !control.word('any_page'); bytes *= 4)
+    Buffer.allocUnsafeSlow(bytes).fill(1);
+  return control.word('any_page');
+}
+
+/**
+ * The address of frame 0's struct page, which may be in neither kallsyms nor BTF. Given one page
+ * somewhere in the array, it is the aligned address that puts the first frame of RAM where
+ * readable memory begins. Unlike /proc/self/pagemap, this needs no CAP_SYS_ADMIN.
+ */
+export function findVmemmap(object: BpfObject, control: Control, memory: readonly FrameRange[]): bigint {
+  const structBytes = BigInt(object.run('inspect_caller', 0n));
+  const page = anyPage(control);
+  const isReadable = (address: bigint): boolean => object.run('is_readable', address) === 1;
+  const alignDown = (address: bigint): bigint => address - (address % VMEMMAP_ALIGNMENT);
+  const firstOffset = alignDown(BigInt(memory[0]?.start ?? 0) * structBytes);
+  const span = BigInt(memory.reduce((most, range) => Math.max(most, range.end), 0)) * structBytes;
+
+  for (let base = alignDown(page - span); page && base <= page; base += VMEMMAP_ALIGNMENT) {
+    const first = base + firstOffset;
+    if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n)) return base;
+  }
+  throw new TracePagesError(
+    'ERR_UNSUPPORTED_PLATFORM',
+    "cannot find the kernel's array of pages. Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a " +
+      'kernel that is not locked down for confidentiality.',
+  );
+}

@@ -1,0 +1,33 @@
+// The kernel's own counts, against which a trace measures what it missed.
+import { namesIn, textAt } from './system-files';
+
+export interface KernelCounters {
+  readonly allocatedPages?: number;
+  readonly migratedPages: number;
+  readonly contiguousAllocations: number;
+}
+
+const HUGE_PAGES = '/sys/kernel/mm/hugepages';
+// Larger pages than the buddy allocator's largest come from alloc_contig_range.
+const MAX_BUDDY_ORDER = 13;
+
+function giganticPages(pageSize: number): number {
+  return namesIn(HUGE_PAGES)
+    .filter((name) => Number(/\d+/.exec(name)?.[0]) * 1024 > pageSize * 2 ** MAX_BUDDY_ORDER)
+    .reduce((count, name) => count + Number(textAt(`${HUGE_PAGES}/${name}/nr_hugepages`)), 0);
+}
+
+export function readKernelCounters(pageSize: number): KernelCounters {
+  const gigantic = giganticPages(pageSize);
+  const vmstat = textAt('/proc/vmstat');
+  const total = (name: string): number =>
+    [...vmstat.matchAll(new RegExp(`^${name} (\\d+)$`, 'gm'))].reduce(
+      (soFar, [, count]) => soFar + Number(count),
+      0,
+    );
+  return {
+    allocatedPages: total('pgalloc_\\w+') || undefined,
+    migratedPages: total('pgmigrate_success'),
+    contiguousAllocations: total('cma_alloc_success') + gigantic,
+  };
+}

@@ -1,0 +1,107 @@
+// How large to make each map, and what that costs.
+import { invalidOption } from '../profile/errors';
+import { formatBytes } from '../profile/units';
+import type { Addon } from './addon';
+import type { Layouts } from './layouts';
+import { readMemoryMap, sectionsOf, type FrameRange, type Section } from './memory-map';
+import type { Settings } from './options';
+import { textAt } from './system-files';
+
+export interface Machine {
+  readonly pageSize: number;
+  readonly possibleCpus: number;
+  /** One more than the highest CPU that is plugged in. Others, added later, always unwind. */
+  readonly presentCpus: number;
+  readonly memory: readonly FrameRange[];
+  readonly canRemember: boolean;
+}
+
+export interface Plan {
+  readonly sections: readonly Section[];
+  readonly linesPerSection: number;
+  /** The owner table keeps one frame of every 2^frameShift. */
+  readonly frameShift: number;
+  readonly memoSets: number;
+  readonly capacities: Readonly<Record<string, number>>;
+  readonly kernelBytes: number;
+}
+
+const MIB = 2 ** 20;
+const SLOT_BYTES = 8;
+const MAX_FRAME_SHIFT = 12;
+const NAMES = 4096;
+const PREFILLED_ARRAYS = 512;
+const MEMO_SETS = { least: 4, most: 32 };
+// What is left of "0.2% of RAM plus 24 MiB" after the owner table and a default depot.
+const PER_CPU_BUDGET = { bytes: 2 * MIB, shareOfRam: 0.00004 };
+const HASH_ELEMENT_BYTES = 48;
+const HASH_BUCKET_BYTES = 16;
+const PROGRAMS_AND_HEADERS_BYTES = MIB / 2;
+
+export function describeMachine(addon: Addon): Machine {
+  const possibleCpus = addon.possibleCpus();
+  const highest = /(\d+)\s*$/.exec(textAt('/sys/devices/system/cpu/present'))?.[1];
+  return {
+    pageSize: addon.pageSize,
+    possibleCpus,
+    presentCpus: highest === undefined ? possibleCpus : Number(highest) + 1,
+    memory: readMemoryMap(addon.pageSize),
+    canRemember: process.arch === 'x64',
+  };
+}
+
+function hashBytes(entries: number, keyBytes: number, valueBytes: number): number {
+  const element = HASH_ELEMENT_BYTES + Math.ceil(keyBytes / 8) * 8 + Math.ceil(valueBytes / 8) * 8;
+  return entries * element + 2 ** Math.ceil(Math.log2(entries)) * HASH_BUCKET_BYTES;
+}
+
+export function makePlan(machine: Machine, layouts: Layouts, settings: Settings): Plan {
+  const framesPerSection = 2 ** layouts.constant('section_shift');
+  const sections = sectionsOf(machine.memory, framesPerSection);
+  const ramBytes = sections.length * framesPerSection * machine.pageSize;
+  const workerBytes = machine.possibleCpus * layouts.constant('programs') * layouts.worker.size;
+
+  const memoBudget = PER_CPU_BUDGET.bytes + PER_CPU_BUDGET.shareOfRam * ramBytes - workerBytes;
+  const affordable = Math.floor(memoBudget / machine.presentCpus / layouts.memo_set.size);
+  const remembers = machine.canRemember && settings.unwind !== 'always';
+  const memoSets = remembers ? Math.min(MEMO_SETS.most, Math.max(MEMO_SETS.least, affordable)) : 0;
+
+  const capacities = {
+    workers: layouts.constant('programs'),
+    stacks: settings.maxStacks,
+    sites: settings.maxSites,
+    free_sites: settings.maxSites,
+    counts: layouts.constant('first_site') + settings.maxSites,
+    names: NAMES,
+    prefilled_arrays: PREFILLED_ARRAYS,
+    memos: Math.max(1, memoSets * machine.presentCpus),
+    sections: (sections.at(-1)?.number ?? 0) + 1,
+    wanted_pids: settings.filter.pid?.length ?? 1,
+    wanted_comms: settings.filter.comm?.length ?? 1,
+  };
+  const fixedBytes =
+    PROGRAMS_AND_HEADERS_BYTES +
+    workerBytes +
+    hashBytes(capacities.stacks, layouts.stack.size, layouts.stack_info.size) +
+    hashBytes(capacities.sites, layouts.site_key.size, 4) +
+    hashBytes(capacities.names, layouts.name_key.size, layouts.name.size) +
+    hashBytes(capacities.prefilled_arrays, 8, layouts.prefilled.size) +
+    capacities.free_sites * 4 +
+    capacities.counts * layouts.site_counts.size +
+    capacities.memos * layouts.memo_set.size +
+    capacities.sections * layouts.section.size;
+
+  let kernelBytes = Infinity;
+  for (let frameShift = 0; frameShift <= MAX_FRAME_SHIFT; frameShift++) {
+    const linesPerSection = ((framesPerSection >> frameShift) * SLOT_BYTES) / layouts.owner_line.size;
+    const owners = sections.length * linesPerSection;
+    kernelBytes = fixedBytes + owners * layouts.owner_line.size;
+    if (kernelBytes > settings.maxMemory) continue;
+    const all = { ...capacities, owners };
+    return { sections, linesPerSection, frameShift, memoSets, capacities: all, kernelBytes };
+  }
+  throw invalidOption(
+    `a trace needs at least ${formatBytes(kernelBytes)} of kernel memory here. ` +
+      'Raise --max-memory, or lower --max-stacks and --max-sites.',
+  );
+}

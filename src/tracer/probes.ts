@@ -1,0 +1,186 @@
+// Loads the programs into the kernel and starts them.
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import type { BlindSpot } from '../profile/accuracy';
+import { TracePagesError } from '../profile/errors';
+import { commBytes } from '../profile/filter';
+import { Kallsyms } from '../symbols/kallsyms';
+import { loadAddon, openBpfObject } from './addon';
+import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
+import { explainBpfError } from './bpf-error';
+import { describeCode, findVmemmap } from './calibrate';
+import { chooseCgroup, type CgroupChoice } from './cgroups';
+import { Control } from './control';
+import { blindSpot, findHook, isUsable, PAGE_HOOKS, probeHook, refused, type Hook } from './hooks';
+import { layoutsOf, type Layouts } from './layouts';
+import type { Settings } from './options';
+import { describeMachine, makePlan, type Machine, type Plan } from './plan';
+import * as prerequisites from './prerequisites';
+
+/** The programs, loaded and running. */
+export interface Probes {
+  readonly object: BpfObject;
+  readonly layouts: Layouts;
+  readonly control: Control;
+  readonly plan: Plan;
+  readonly settings: Settings;
+  readonly pageSize: number;
+  readonly jiffyMs: number;
+  readonly kallsyms: Kallsyms;
+  /** The programs that are attached. */
+  readonly programs: readonly string[];
+  readonly blindSpots: readonly BlindSpot[];
+}
+
+interface Preparation {
+  readonly addon: Addon;
+  readonly types: KernelTypes;
+  readonly machine: Machine;
+  readonly settings: Settings;
+  readonly cgroup: CgroupChoice;
+}
+
+const PAGE_PROGRAMS = ['on_page_free', 'on_page_alloc'];
+const DIRECT_PROGRAMS = ['inspect_caller', 'is_readable', 'read_clock'];
+
+async function prepare(settings: Settings): Promise<Preparation> {
+  prerequisites.requireLinux();
+  const cgroup = chooseCgroup(settings.filter.cgroup);
+  prerequisites.requirePrivileges();
+  const addon = loadAddon();
+  prerequisites.requireLibbpf(addon);
+  const types = await prerequisites.requireBtf(addon).catch((error: unknown) => {
+    prerequisites.requireRecentKernel(undefined);
+    throw error;
+  });
+  prerequisites.requireRecentKernel(types);
+  if (!types.tracepoints.includes('mm_page_alloc')) {
+    const message = 'this kernel has no mm_page_alloc tracepoint: it needs CONFIG_BPF_EVENTS=y';
+    throw new TracePagesError('ERR_UNSUPPORTED_FEATURE', message);
+  }
+  return { addon, types, machine: describeMachine(addon), settings, cgroup };
+}
+
+function chooseHooks({ addon, types, settings }: Preparation, plan: Plan): Promise<Hook[]> {
+  return Promise.all(
+    PAGE_HOOKS.map(async (definition) => {
+      if (!settings.hooks) return blindSpot(definition, 'the hooks are off: drop --no-hooks');
+      if (definition.name === 'migration' && plan.frameShift > 0)
+        return blindSpot(definition, 'following it takes a slot for every frame: raise --max-memory');
+      return probeHook(addon, findHook(definition, types));
+    }),
+  );
+}
+
+function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: Hook[]): Buffer {
+  const { settings, cgroup, machine, types } = from;
+  const { filter, labels } = settings;
+  const hookSettings = hooks.filter(isUsable).flatMap((hook) => Object.entries(hook.settings));
+  return layouts.settings.encode({
+    sample_units: Math.floor(settings.sampleRate / machine.pageSize),
+    frame_seed: randomBytes(8).readBigUInt64LE(),
+    frame_shift: plan.frameShift,
+    max_sites: settings.maxSites,
+    memo_sets: plan.memoSets,
+    check_memos: settings.unwind === 'check',
+    direct_loads: types.functions.bpf_rdonly_cast !== undefined,
+    memory_cgroup_v1: cgroup.memoryV1,
+    wanted_cgroup: cgroup.id,
+    min_order: filter.minOrder ?? 0,
+    filter_pid: filter.pid !== undefined,
+    filter_comm: filter.comm !== undefined,
+    label_pid: labels.has('pid'),
+    label_cgroup: labels.has('cgroup'),
+    label_node: labels.has('node'),
+    ...Object.fromEntries(hookSettings),
+  });
+}
+
+async function fillMaps(object: BpfObject, layouts: Layouts, plan: Plan, settings: Settings): Promise<void> {
+  const sections = plan.sections.map(({ node }, index) =>
+    layouts.section.encode({ present: true, node, first_line: index * plan.linesPerSection }),
+  );
+  const numbers = Uint32Array.from(plan.sections, (section) => section.number);
+  await object.updateAll('sections', numbers, Buffer.concat(sections));
+
+  const { pid = [], comm = [] } = settings.filter;
+  const commSize = layouts.site_key.field('comm').size;
+  const comms = comm.map((name) => Buffer.concat([commBytes(name)], commSize));
+  await object.updateAll('wanted_pids', Uint32Array.from(pid), Buffer.alloc(pid.length));
+  await object.updateAll('wanted_comms', Buffer.concat(comms), Buffer.alloc(comm.length));
+}
+
+/** Attaches what the kernel accepts. Returns the programs attached and the hooks that are not. */
+async function attachHooks(object: BpfObject, hooks: Hook[]): Promise<[string[], BlindSpot[]]> {
+  const attached: string[] = [];
+  const blindSpots = hooks.filter((hook): hook is BlindSpot => !isUsable(hook));
+  for (const { definition } of hooks.filter(isUsable)) {
+    try {
+      for (const program of definition.programs) await object.attach(program);
+      attached.push(...definition.programs);
+    } catch (error) {
+      blindSpots.push(refused(definition, (error as NativeError).errno ?? 0));
+    }
+  }
+  return [attached, blindSpots];
+}
+
+class HooksRejected extends Error {
+  constructor(readonly hooks: Hook[]) {
+    super('the object did not load with its optional hooks');
+  }
+}
+
+async function load(from: Preparation, symbols: Promise<Kallsyms>, given?: Hook[]): Promise<Probes> {
+  const { addon, types, machine, settings } = from;
+  const object = openBpfObject(addon);
+  try {
+    const layouts = layoutsOf(object);
+    const plan = makePlan(machine, layouts, settings);
+    const hooks = given ?? (await chooseHooks(from, plan));
+    const required = [
+      ...(types.tracepoints.includes('module_load') ? ['on_module_load'] : []),
+      ...PAGE_PROGRAMS,
+    ];
+
+    for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
+    object.setInitialValue('.rodata.settings', encodeSettings(from, layouts, plan, hooks));
+    for (const program of [...required, ...DIRECT_PROGRAMS]) await object.enable(program, '');
+    for (const { definition, target } of hooks.filter(isUsable))
+      for (const program of definition.programs) await object.enable(program, target);
+    await object.load().catch((error: unknown) => {
+      if (!hooks.some(isUsable)) throw error;
+      const errno = (error as NativeError).errno ?? 0;
+      throw new HooksRejected(hooks.map((hook) => (isUsable(hook) ? refused(hook.definition, errno) : hook)));
+    });
+
+    await fillMaps(object, layouts, plan, settings);
+    for (const program of required) await object.attach(program);
+    const [optional, blindSpots] = await attachHooks(object, hooks);
+
+    const control = new Control(object, layouts.control);
+    const kallsyms = await symbols;
+    describeCode(control, kallsyms);
+    control.set('vmemmap', findVmemmap(object, control, machine.memory));
+    return {
+      ...{ object, layouts, control, plan, settings, kallsyms, blindSpots },
+      programs: [...required, ...optional],
+      pageSize: machine.pageSize,
+      jiffyMs: addon.jiffyNanoseconds / 1e6,
+    };
+  } catch (error) {
+    await object.close();
+    if (error instanceof HooksRejected) return load(from, symbols, error.hooks);
+    throw explainBpfError(error);
+  }
+}
+
+export async function readKallsyms(): Promise<Kallsyms> {
+  return Kallsyms.parse(await readFile('/proc/kallsyms').catch(() => Buffer.alloc(0)));
+}
+
+export async function startProbes(settings: Settings): Promise<Probes> {
+  // Both take a while, and neither needs the other until the programs start.
+  const symbols = readKallsyms();
+  return load(await prepare(settings), symbols);
+}
