@@ -11,7 +11,9 @@ const HELPER_NAMES = [
   /bpf_(prog|trampoline|trace|get_stack)\w*|traceiter_\w+|save_stack\w*|set_page_owner\w*/,
   // Pages.
   /get_page_from_freelist|prep_new_page|post_alloc_hook|split_(map|free)_pages|rmqueue\w*/,
-  /alloc_(frozen_)?pages?(_(?!for)\w+)?|get_(free|zeroed|dma)_pages?|(vma_|filemap_)?(folio_alloc|alloc_folio)(_(mpol|node))?/,
+  /alloc_(frozen_)?pages?(_(mpol|node|nodemask|current|vma|interleave|preferred_many|nolock))?/,
+  /alloc_pages_(exact|bulk|slowpath|direct|may_oom)\w*|get_(free|zeroed|dma)_pages?/,
+  /(vma_|filemap_|ractl_)?(folio_alloc|alloc_folio)(_(mpol|node))?/,
   /alloc_contig\w*|cma_alloc\w*|page_cache_alloc|vma_alloc_zeroed_movable_folio|pagetable_alloc/,
   // Slab.
   /alloc_slab_page|allocate_slab|new_slab\w*|slab_alloc\w*|cache_grow\w*|cache_alloc_refill|kmem_getpages/,
@@ -20,10 +22,13 @@ const HELPER_NAMES = [
   // vmalloc.
   /v[mzc]alloc(_\w+)?|vrealloc\w*|vm_area_alloc_pages/,
 ];
-const HELPER = new RegExp(`^_*(?:${HELPER_NAMES.map((part) => part.source).join('|')})$`);
+
+/** Matches a whole name, compilers' suffixes included. pprof reads it too, so it must suit RE2. */
+export const HELPER_PATTERN = String.raw`\.?_*(${HELPER_NAMES.map((part) => part.source).join('|')})(_noprof)?(\..*)?`;
+const HELPER = new RegExp(`^${HELPER_PATTERN}$`);
 
 export function isAllocatorHelper(name: string): boolean {
-  return HELPER.test(plainName(name));
+  return HELPER.test(name);
 }
 
 const isHelperFrame = remembered((frame: Frame) => isAllocatorHelper(frame.name));

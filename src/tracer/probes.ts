@@ -158,6 +158,8 @@ async function load(from: Preparation, symbols: Promise<Kallsyms>, given?: Hook[
     for (const program of required) await object.attach(program);
     const [optional, blindSpots] = await attachHooks(object, hooks);
 
+    // Now, so that the page tables which map them are not part of the trace.
+    for (const map of ['owners', 'counts', 'memos']) object.readMapped(map, 0, 0);
     const control = new Control(object, layouts.control);
     const kallsyms = await symbols;
     describeCode(control, kallsyms);

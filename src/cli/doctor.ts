@@ -1,0 +1,31 @@
+import { diagnose, type Diagnosis } from '../tracer/diagnosis';
+import { valued, type Command } from './arguments';
+import { print } from './output';
+import { TRACER_FLAGS, tracerOptionsFrom } from './shared-flags';
+
+const MARKS = { yes: 'yes', no: 'NO', unknown: '?' };
+
+function* describe({ findings, canTrace }: Diagnosis): Generator<string> {
+  const width = Math.max(...findings.map((finding) => finding.name.length));
+  for (const { name, status, detail, fix } of findings) {
+    yield `${name.padEnd(width)}  ${MARKS[status].padEnd(3)}  ${detail}\n`;
+    if (fix) yield `${' '.repeat(width + 7)}fix: ${fix}\n`;
+  }
+  const isComplete = findings.every((finding) => finding.status === 'yes');
+  if (!canTrace) yield '\nTracing is not possible until the above is fixed.\n';
+  else yield `\nTracing works${isComplete ? ', with no blind spots' : '; every profile will state the blind spots above'}.\n`;
+}
+
+export const doctor: Command = {
+  name: 'doctor',
+  usage: '$0 doctor [--format json]',
+  summary: 'Say what this host can and cannot trace, and how to fix it',
+  flags: { Output: { format: valued('text (default) or json') }, Tracing: TRACER_FLAGS },
+
+  async run(given) {
+    const format = given.choice('format', ['text', 'json']);
+    const diagnosis = await diagnose(tracerOptionsFrom(given));
+    await print(format === 'json' ? [`${JSON.stringify(diagnosis, null, 2)}\n`] : describe(diagnosis));
+    return diagnosis.canTrace ? 0 : 1;
+  },
+};

@@ -1,0 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Profile } from '../profile/model';
+import type { PageTracer } from '../tracer/page-tracer';
+
+// On a host with terabytes, a snapshot takes long enough to matter.
+const LEAST_REST_PER_WORK = 9;
+
+/** A snapshot about every `intervalMs`, until the signal. */
+export async function* snapshotsOf(
+  tracer: PageTracer,
+  intervalMs: number,
+  signal: AbortSignal,
+): AsyncGenerator<Profile> {
+  for (let workMs = 0; ; ) {
+    const restMs = Math.max(intervalMs - workMs, workMs * LEAST_REST_PER_WORK);
+    await sleep(restMs, undefined, { signal }).catch(() => undefined);
+    if (signal.aborted) return;
+    const started = performance.now();
+    const profile = await tracer.snapshot();
+    workMs = performance.now() - started;
+    if (!signal.aborted) yield profile;
+  }
+}

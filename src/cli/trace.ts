@@ -1,0 +1,84 @@
+import { hostname } from 'node:os';
+import { render, type View } from '../formats/render';
+import type { Profile } from '../profile/model';
+import { formatBytes, formatCount, formatDuration } from '../profile/units';
+import { sum } from '../profile/values';
+import { PageTracer } from '../tracer/page-tracer';
+import type { Command } from './arguments';
+import { Lifetime } from './lifetime';
+import { chooseDestination, print, requireWritable, STDOUT, writeOrRescue, type Destination } from './output';
+import * as shared from './shared-flags';
+import { snapshotsOf } from './snapshots';
+import { clearStatus, say, shellQuoted, showsProgress, showStatus, warnOfInaccuracy } from './terminal';
+import { caveatLines } from '../formats/description';
+import { printable } from '../formats/printable';
+
+const PROGRESS_INTERVAL_MS = 1000;
+
+function defaultPath(): string {
+  const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
+  return `trace-pages-${hostname().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
+}
+
+async function showProgress(tracer: PageTracer, lifetime: Lifetime): Promise<void> {
+  let before = { allocations: 0, elapsedMs: 0 };
+  for await (const profile of snapshotsOf(tracer, PROGRESS_INTERVAL_MS, lifetime.signal)) {
+    const total = sum(profile.samples);
+    const now = { allocations: total.allocObjects, elapsedMs: profile.durationMs ?? 0 };
+    const rate = (1000 * Math.max(0, now.allocations - before.allocations)) / (now.elapsedMs - before.elapsedMs);
+    const seconds = (milliseconds: number): string => formatDuration(Math.round(milliseconds / 1000) * 1000);
+    const { remainingMs } = lifetime;
+    const time = remainingMs < Infinity ? `${seconds(Math.max(1000, remainingMs))} left` : `${seconds(now.elapsedMs)} so far`;
+    showStatus(`${time}, ${formatBytes(total.inuseBytes)} in use, ${formatCount(rate)} allocations/s`);
+    before = now;
+  }
+  clearStatus();
+}
+
+function howToOpen({ path, format }: Destination): string {
+  const file = shellQuoted(path.startsWith('-') ? `./${path}` : path);
+  return format === 'pprof' ? `go tool pprof -http=: ${file}` : `less ${file}`;
+}
+
+async function deliver(profile: Profile, destination: Destination, view: View): Promise<void> {
+  const { path, format } = destination;
+  await writeOrRescue(path, () => render(profile, format, view));
+  if (path !== STDOUT) {
+    const written = `Wrote ${printable(path)}\nOpen it with: ${printable(howToOpen(destination))}\n`;
+    await print([...(await render(profile, 'top', view)), written]);
+  } else if (format !== 'top') {
+    say(caveatLines(profile).join('\n'));
+  }
+  warnOfInaccuracy(profile);
+}
+
+export const trace: Command = {
+  name: '$0',
+  usage: '$0 [--duration 30s] [-- COMMAND...]',
+  summary: 'Trace the whole host, write a profile and print a summary',
+  flags: {
+    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS },
+    Filters: shared.FILTER_FLAGS,
+    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS },
+  },
+
+  async run(given) {
+    const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
+    const destination = chooseDestination(shared.outputFrom(given), { format: 'pprof', path: defaultPath() });
+    const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
+    await requireWritable(destination.path);
+
+    const tracer = await PageTracer.start(options);
+    try {
+      lifetime.begin('page allocations', { stdoutIsTaken: destination.path === STDOUT });
+      await Promise.all([lifetime.ended, showsProgress() && showProgress(tracer, lifetime)]);
+      const profile = await tracer.snapshot();
+      void tracer.stop();
+      await deliver(profile, destination, view);
+    } finally {
+      lifetime.stopCommand();
+      await tracer.stop();
+    }
+    return lifetime.exitStatus();
+  },
+};

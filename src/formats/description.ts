@@ -1,0 +1,58 @@
+// The sentences that every format uses to say what a profile is.
+import { accuracyLine } from '../profile/accuracy';
+import { UNEXPLAINED_KINDS } from '../profile/classify';
+import { groupSamples } from '../profile/group';
+import type { Kind, Profile, Values } from '../profile/model';
+import { counted, formatBytes, formatDuration } from '../profile/units';
+import { sum } from '../profile/values';
+
+/** With a plus sign on growth, in a difference. */
+export function signed(profile: Profile, value: number, format: (value: number) => string): string {
+  return `${profile.isDifference && value > 0 ? '+' : ''}${format(value)}`;
+}
+
+export function pagesOf(profile: Profile, { inuseBytes }: Values): number {
+  return Math.sign(inuseBytes) * Math.ceil(Math.abs(inuseBytes) / profile.pageSize);
+}
+
+export function originLine(profile: Profile): string {
+  const { source, allocator, host, kernel, durationMs, isDifference } = profile;
+  const where = `${host ? ` on ${host}` : ''}${kernel ? ` (Linux ${kernel})` : ''}`;
+  const howLong = durationMs ? ` for ${formatDuration(durationMs)}` : '';
+  const what = allocator === 'slab' ? 'slab objects' : 'pages';
+  const origin = source === 'trace' ? `Traced ${what}${howLong}${where}.` : `Read from ${source}.`;
+  return isDifference ? `${origin} Values are changes.` : origin;
+}
+
+export function totalsLine(profile: Profile): string {
+  const total = sum(profile.samples);
+  const has = (name: keyof Values): boolean => profile.measured.includes(name);
+  const amount = (bytes: keyof Values, objects: keyof Values): string =>
+    [
+      has(bytes) && signed(profile, total[bytes], formatBytes),
+      has(objects) && signed(profile, total[objects], (count) => counted(count, 'allocation')),
+    ]
+      .filter(Boolean)
+      .join(' in ');
+  const [inuse, allocated] = [amount('inuseBytes', 'inuseObjects'), amount('allocBytes', 'allocObjects')];
+  return [inuse && `In use: ${inuse}.`, allocated && `Allocated: ${allocated}.`].filter(Boolean).join(' ');
+}
+
+export function kindLines(profile: Profile): string[] {
+  if (profile.allocator === 'slab' || !profile.samples.some((sample) => sample.labels.kind)) return [];
+  const groups = groupSamples(profile.samples, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
+  const listed = (unexplained: boolean): string =>
+    groups
+      .filter((group) => UNEXPLAINED_KINDS.includes(group.name as Kind) === unexplained)
+      .map((group) => `${group.name} ${signed(profile, group.inuseBytes, formatBytes)}`)
+      .join(', ');
+  if (groups.length === 0) return [];
+  return [
+    `Ordinary: ${listed(false) || 'none'}.`,
+    `Not explained by /proc/meminfo: ${listed(true) || 'none'}.`,
+  ];
+}
+
+export function caveatLines({ notes, accuracy }: Profile): string[] {
+  return accuracy ? [...notes, accuracyLine(accuracy)] : [...notes];
+}

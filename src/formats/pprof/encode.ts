@@ -1,0 +1,103 @@
+import { promisify } from 'node:util';
+import { constants, gzip } from 'node:zlib';
+import { depotLine } from '../../profile/accuracy';
+import { HELPER_PATTERN } from '../../profile/caller';
+import { checkProfile, checkSample } from '../../profile/check';
+import { remembered } from '../../profile/identity';
+import type { Labels, Profile, Stack } from '../../profile/model';
+import { paced, steps } from '../../profile/pacing';
+import { caveatLines } from '../description';
+import { metadataOf } from '../metadata';
+import { printable } from '../printable';
+import { METADATA_PREFIX, SAMPLE_TYPES } from './conventions';
+import { pprof } from './generated/profile';
+import { Tables, toLong } from './tables';
+
+export interface EncodeOptions {
+  /** Set for a profile that will be scraped: Parca takes one with a duration for a delta. */
+  readonly snapshot?: boolean;
+}
+
+const ENTRIES_PER_PART = 8;
+const NUMBER_UNITS: Readonly<Record<string, string>> = { age: 'milliseconds', bytes: 'bytes' };
+
+const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds)) * 1_000_000n;
+
+function commentsOf(profile: Profile): string[] {
+  const { accuracy } = profile;
+  const detail = accuracy
+    ? [...accuracy.warnings.map((warning) => `Warning: ${warning}`), depotLine(accuracy)]
+    : [];
+  const metadata = METADATA_PREFIX + JSON.stringify(metadataOf(profile));
+  return [...[...caveatLines(profile), ...detail].map(printable), metadata];
+}
+
+function headerOf(profile: Profile, tables: Tables, options: EncodeOptions): pprof.Profile.$Properties {
+  const valueType = (type: string, unit: string): pprof.ValueType.$Properties => ({
+    type: tables.string(type),
+    unit: tables.string(unit),
+  });
+  const onlyCounts = profile.measured.every((name) => name === 'inuseObjects');
+  return {
+    sampleType: SAMPLE_TYPES.map(([, type, unit]) => valueType(type, unit)),
+    defaultSampleType: tables.string(onlyCounts ? 'inuse_objects' : 'inuse_space'),
+    // Or else pprof would charge every byte to the allocator's own function.
+    dropFrames: tables.string(HELPER_PATTERN),
+    periodType: valueType('space', 'bytes'),
+    period: profile.sampleRate ?? 1,
+    timeNanos: toLong(nanoseconds(profile.startTime) + nanoseconds(options.snapshot ? profile.durationMs : 0)),
+    durationNanos: toLong(nanoseconds(options.snapshot ? 0 : profile.durationMs)),
+    comment: commentsOf(profile).map((comment) => tables.string(comment)),
+    mapping: tables.mappings(),
+  };
+}
+
+function labelsOf(labels: Labels, tables: Tables): pprof.Label.$Properties[] {
+  return Object.entries(labels).flatMap(([name, value]): pprof.Label.$Properties[] => {
+    if (value === undefined || value === '') return [];
+    const key = tables.string(name);
+    if (typeof value === 'string') return [{ key, str: tables.string(value) }];
+    // Without a unit, pprof drops a label whose value is 0.
+    const unit = Object.hasOwn(NUMBER_UNITS, name) ? NUMBER_UNITS[name] : undefined;
+    return [{ key, num: value, numUnit: tables.string(unit ?? 'count') }];
+  });
+}
+
+/** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
+export async function encodeUncompressed(profile: Profile, options: EncodeOptions = {}): Promise<Uint8Array> {
+  checkProfile(profile, []);
+  const tables = new Tables(profile);
+  const writer = pprof.Profile.encode({});
+  const write = <Entry>(entries: readonly Entry[], part: (some: Entry[]) => pprof.Profile.$Properties): Promise<void> =>
+    paced(steps(entries.length, ENTRIES_PER_PART), (start) => {
+      pprof.Profile.encode(part(entries.slice(start, start + ENTRIES_PER_PART)), writer);
+    });
+  const locationsOf = remembered((stack: Stack) => stack.map((frame) => tables.location(frame)));
+  const encodedLabels = remembered((labels: Labels) => labelsOf(labels, tables));
+
+  await write(profile.samples, (samples) => ({
+    sample: samples.map((sample) => {
+      checkSample(sample, profile);
+      return {
+        locationId: locationsOf(sample.stack),
+        value: SAMPLE_TYPES.map(([name]) => sample[name]),
+        label: encodedLabels(sample.labels),
+      };
+    }),
+  }));
+  await write(tables.locations, (location) => ({ location }));
+  await write(tables.functions, (functions) => ({ function: functions }));
+  pprof.Profile.encode(headerOf(profile, tables, options), writer);
+  // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
+  await write([...tables.strings.keys()], (texts) => ({ stringTable: texts.map((text) => Buffer.from(text)) }));
+  return writer.finish();
+}
+
+export function compress(bytes: Uint8Array): Promise<Buffer> {
+  return promisify(gzip)(bytes, { level: constants.Z_BEST_SPEED, chunkSize: 2 ** 18 });
+}
+
+/** A gzipped pprof heap profile. It does not block the event loop. */
+export async function encodePprof(profile: Profile, options: EncodeOptions = {}): Promise<Buffer> {
+  return compress(await encodeUncompressed(profile, options));
+}

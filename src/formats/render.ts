@@ -1,0 +1,59 @@
+// From a profile and what the user asked to see, to the bytes of one format.
+import { checkProfile } from '../profile/check';
+import { regroup, type GroupKey, type SortKey } from '../profile/group';
+import type { Profile } from '../profile/model';
+import { selectLargest } from '../profile/select';
+import { writeFolded } from './folded';
+import { writeJson } from './json';
+import { encodePprof } from './pprof/encode';
+import { writeStacks } from './stacks';
+import { writeTop } from './top';
+
+export const FORMATS = ['pprof', 'top', 'stacks', 'folded', 'json'] as const;
+export type Format = (typeof FORMATS)[number];
+
+const EXTENSIONS: readonly (readonly [RegExp, Format])[] = [
+  [/\.(pb\.gz|pb|pprof|prof|pprof\.gz)$/i, 'pprof'],
+  [/\.(txt|top)$/i, 'top'],
+  [/\.stacks$/i, 'stacks'],
+  [/\.(folded|collapsed)$/i, 'folded'],
+  [/\.json$/i, 'json'],
+];
+
+export function formatOfPath(path: string): Format | undefined {
+  return EXTENSIONS.find(([pattern]) => pattern.test(path))?.[1];
+}
+
+export interface View {
+  readonly groupBy?: GroupKey;
+  readonly sort?: SortKey;
+  readonly threshold?: number;
+  readonly top?: number;
+  readonly skip?: readonly RegExp[];
+}
+
+export type Rendered = Iterable<string | Uint8Array>;
+
+export async function render(whole: Profile, format: Format, view: View = {}): Promise<Rendered> {
+  checkProfile(whole);
+  const { groupBy, sort, threshold, top, skip } = view;
+  const grouping = { by: groupBy ?? 'stack', sort, skip };
+  const regrouped = groupBy ? regroup(whole, grouping) : whole;
+
+  if (format === 'top') {
+    // The table has its own row for the rest, so its totals stay whole under --top.
+    const profile = selectLargest(whole, { ...grouping, threshold });
+    return writeTop(profile, { ...grouping, by: groupBy ?? 'caller' }, top);
+  }
+  const profile = selectLargest(regrouped, { by: 'stack', sort, threshold, top });
+  switch (format) {
+    case 'pprof':
+      return [await encodePprof(profile)];
+    case 'stacks':
+      return writeStacks(profile, sort);
+    case 'folded':
+      return writeFolded(profile);
+    case 'json':
+      return writeJson(profile);
+  }
+}

@@ -1,0 +1,67 @@
+import { callerIndex } from '../profile/caller';
+import { dominantLabel, groupSamples, type Group, type Grouping } from '../profile/group';
+import type { Profile, Values } from '../profile/model';
+import { formatBytes, formatCount } from '../profile/units';
+import { sum } from '../profile/values';
+import { caveatLines, kindLines, originLine, pagesOf, signed, totalsLine } from './description';
+import { printable } from './printable';
+import { tableLines, type Column } from './table';
+
+export const DEFAULT_ROWS = 10;
+const CALLERS_SHOWN = 3;
+
+export function labelCell(group: Group, label: string): string {
+  const { value = '', mixed } = dominantLabel(group, label);
+  return mixed ? `${value} …` : value;
+}
+
+/** A stack is named by its owner and the next few callers. */
+export function groupTitle(group: Group, { by, skip }: Grouping): string {
+  if (by !== 'stack') return group.name;
+  const first = callerIndex(group.stack, skip) + 1;
+  const callers = group.stack.slice(first, first + CALLERS_SHOWN).map((frame) => frame.name);
+  return [group.name, ...callers].join(' < ');
+}
+
+function columnsOf(profile: Profile, grouping: Grouping): (Column<Group> | false)[] {
+  const value = (title: string, name: keyof Values, format: (value: number) => string): Column<Group> | false =>
+    profile.measured.includes(name) && { title, cell: (group) => signed(profile, group[name], format) };
+  const label = (title: string, name: string): Column<Group> | false =>
+    grouping.by !== name && { title, alignLeft: true, cell: (group) => labelCell(group, name) };
+  const hasSizes = profile.measured.includes('inuseBytes');
+  const isOfPages = profile.allocator === 'page';
+  const total = sum(profile.samples).inuseBytes;
+
+  return [
+    value('IN USE', 'inuseBytes', formatBytes),
+    hasSizes && !profile.isDifference && total > 0 && {
+      title: 'SHARE',
+      cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
+    },
+    hasSizes && isOfPages && {
+      title: 'PAGES',
+      cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
+    },
+    value('TIMES', 'inuseObjects', formatCount),
+    value('ALLOCATED', 'allocBytes', formatBytes),
+    isOfPages ? label('KIND', 'kind') : label('CACHE', 'cache'),
+    {
+      title: grouping.by === 'caller' ? 'OWNER' : grouping.by.toUpperCase(),
+      alignLeft: true,
+      cell: (group) => groupTitle(group, grouping),
+    },
+    label('TASK', 'comm'),
+  ];
+}
+
+/** The summary: totals, the largest owners, and what the numbers leave out. */
+export function* writeTop(profile: Profile, grouping: Grouping, rows = DEFAULT_ROWS): Generator<string> {
+  const groups = groupSamples(profile.samples, grouping);
+  const rest = groups.slice(rows);
+  const others = { ...sum(rest), name: `(${formatCount(rest.length)} more)`, stack: [], members: [] };
+  const shown = [...groups.slice(0, rows), ...(rest.length > 0 ? [others] : [])];
+  const table = shown.length > 0 ? tableLines(columnsOf(profile, grouping), shown) : ['No allocations.'];
+
+  const heading = [originLine(profile), totalsLine(profile), ...kindLines(profile)];
+  for (const line of [...heading, '', ...table, '', ...caveatLines(profile)]) yield `${printable(line)}\n`;
+}

@@ -1,0 +1,114 @@
+// What this host can and cannot trace. It needs no privileges, though it learns more with them.
+import { totalmem } from 'node:os';
+import { reasonOf } from '../profile/errors';
+import { formatBytes } from '../profile/units';
+import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon';
+import { findHook, isUsable, PAGE_HOOKS, probeHook } from './hooks';
+import { layoutsOf } from './layouts';
+import { settingsFrom, type TracerOptions } from './options';
+import { PageTracer } from './page-tracer';
+import { describeMachine, makePlan } from './plan';
+import * as prerequisites from './prerequisites';
+import { readKallsyms } from './probes';
+
+export interface Finding {
+  readonly name: string;
+  /** `unknown` when something else that is lacking keeps it from being tried. */
+  readonly status: 'yes' | 'no' | 'unknown';
+  /** Whether tracing is impossible without it. */
+  readonly required: boolean;
+  readonly detail: string;
+  readonly fix?: string;
+}
+
+export interface Diagnosis {
+  readonly version: 1;
+  readonly canTrace: boolean;
+  readonly kernelBytes?: number;
+  readonly findings: readonly Finding[];
+}
+
+class Examination {
+  readonly findings: Finding[] = [];
+
+  /** Records whether `find` succeeds. It is skipped when what it needs is undefined. */
+  async require<Needed, Found>(
+    name: string,
+    needed: Needed | undefined,
+    find: (needed: Needed) => Found | Promise<Found>,
+    describe: (found: Found) => string = String,
+  ): Promise<Found | undefined> {
+    if (needed === undefined) {
+      this.findings.push({ name, status: 'unknown', required: true, detail: 'not tried' });
+      return undefined;
+    }
+    try {
+      const found = await find(needed);
+      this.findings.push({ name, status: 'yes', required: true, detail: describe(found) });
+      return found;
+    } catch (error) {
+      const [, detail = reasonOf(error), fix] = /^(.*?)\. (.*)$/s.exec(reasonOf(error)) ?? [];
+      this.findings.push({ name, status: 'no', required: true, detail, fix });
+      return undefined;
+    }
+  }
+
+  optional(name: string, status: Finding['status'], detail: string, fix?: string): void {
+    this.findings.push({ name, status, required: false, detail, fix });
+  }
+
+  async symbols(): Promise<void> {
+    if ((await readKallsyms()).text) this.optional('kallsyms', 'yes', 'addresses are visible');
+    else this.optional('kallsyms', 'no', 'frames would have no names', prerequisites.hiddenSymbolsFix());
+  }
+
+  async hooks(addon: Addon, types: KernelTypes, mayLoad: boolean): Promise<void> {
+    for (const definition of PAGE_HOOKS) {
+      const found = findHook(definition, types);
+      const hook = mayLoad ? await probeHook(addon, found, true) : found;
+      const name = `${definition.name} hook`;
+      if (!isUsable(hook)) this.optional(name, 'no', hook.effect, hook.fix);
+      else if (mayLoad) this.optional(name, 'yes', hook.target);
+      else this.optional(name, 'unknown', `${hook.target} exists`, 'run doctor as root to try it');
+    }
+  }
+}
+
+async function kernelBytesFor(addon: Addon, options: TracerOptions): Promise<number> {
+  const object = openBpfObject(addon);
+  try {
+    return makePlan(describeMachine(addon), layoutsOf(object), settingsFrom(options)).kernelBytes;
+  } finally {
+    await object.close();
+  }
+}
+
+async function tryTracing(options: TracerOptions): Promise<string> {
+  await (await PageTracer.start(options)).stop();
+  return 'the programs load and attach';
+}
+
+export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
+  const exam = new Examination();
+  const linux = await exam.require('platform', true, prerequisites.requireLinux);
+  const privileges = await exam.require('privileges', linux, prerequisites.requirePrivileges);
+  const addon = await exam.require('addon', linux, loadAddon, () => 'loaded');
+  const libbpf = await exam.require('libbpf', addon, prerequisites.requireLibbpf);
+  const usable = libbpf === undefined ? undefined : addon;
+  const types = await exam.require('BTF', usable, prerequisites.requireBtf, () => 'present');
+  await exam.require('kernel', linux, () => prerequisites.requireRecentKernel(types));
+  const kernelBytes = await exam.require(
+    'memory',
+    usable,
+    (loaded) => kernelBytesFor(loaded, options),
+    (bytes) =>
+      `a trace takes ${formatBytes(bytes)} of kernel memory, ` +
+      `${((100 * bytes) / totalmem()).toFixed(2)}% of RAM`,
+  );
+  const isReady = exam.findings.every((finding) => finding.status === 'yes');
+  const traced = await exam.require('tracepoints', isReady ? options : undefined, tryTracing);
+
+  if (linux) await exam.symbols();
+  if (usable && types) await exam.hooks(usable, types, privileges !== undefined);
+  return { version: 1, canTrace: traced !== undefined, kernelBytes, findings: exam.findings };
+}

@@ -1,0 +1,104 @@
+// The tests that each of the three kernels must pass.
+const { MIB } = require('../support/profiles');
+
+const PAGE = 4096; // The guests are x86-64.
+const warningsOf = (result) => result.accuracy.warnings.join('\n');
+
+function expectHeldThenFreed({ held, freed }, bytes) {
+  expect([held.inuseBytes, held.allocBytes]).toEqual([bytes, bytes]);
+  expect([freed.inuseBytes, freed.allocBytes]).toEqual([0, bytes]);
+}
+
+function testGaps(guest) {
+  const gaps = () => guest.result('gaps.all');
+
+  test('an unaccounted vmalloc appears at its size, and without hooks is reported missing', () => {
+    expectHeldThenFreed(gaps().vmalloc, 8192 * PAGE);
+    const { held } = gaps().vmalloc;
+    expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(0.99 * 8192 * PAGE);
+    expect(warningsOf(held)).toMatch(/MiB of the pages allocated were not seen .* drop --no-hooks/);
+  });
+
+  test('a partly filled bulk array counts no page twice', () => {
+    const { bulk, earlier } = gaps().partlyFilled;
+    expect([bulk.allocObjects, bulk.inuseObjects, earlier.inuseObjects]).toEqual([301, 301, 100]);
+  });
+
+  test('a 1 GiB page appears as one allocation, and without hooks is reported missing', () => {
+    expectHeldThenFreed(gaps().gigantic, 1024 * MIB);
+    expect(gaps().gigantic.held.inuseObjects).toBe(1);
+    expect(warningsOf(gaps().gigantic.held)).toMatch(/1 contiguous allocation went unrecorded/);
+  });
+
+  test("compaction leaves each stack's total and age, and without hooks is reported", () => {
+    const { migrated, before, after, without, oldShmemBytes } = gaps().compaction;
+    expect(migrated).toBeGreaterThan(1000);
+    expect(after.stacks).toEqual(before.stacks);
+    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([64 * MIB, 64 * MIB]);
+    expect(after.accuracy).toMatchObject({ accurate: true, blindSpots: [] });
+
+    const lostPages = (64 * MIB - without.shmem.inuseBytes) / PAGE;
+    expect(lostPages).toBeGreaterThan(0);
+    expect(without.accuracy.migrationsNotFollowed).toBeGreaterThanOrEqual(lostPages);
+    expect(warningsOf(without)).toMatch(/migrated without being followed/);
+  });
+}
+
+function testStress(guest) {
+  const stress = () => guest.result('stress.all');
+
+  test("a leak in a module's init code is named after the module has gone", () => {
+    const { frames, bytes, buildId } = stress().moduleLeak;
+    expect(bytes).toBe(2 * 32 * PAGE);
+    for (const frame of frames) expect(frame).toMatch(/^(leaky_init|init_module)\+0x\w+\/0x\w+ \[leaky\]$/);
+    expect(buildId).toMatch(/^[0-9a-f]{40}$/);
+  });
+
+  test("an interrupt's stack ends at its entry, and is not charged to the task", () => {
+    const { soft, hard } = stress().interrupts;
+    expect(soft).toEqual({ pages: 300, tasks: ['[interrupt]'], roots: [expect.stringMatching(/softirq/)] });
+    expect(hard).toEqual({ pages: 200, tasks: ['[interrupt]'], roots: ['asm_sysvec_irq_work'] });
+  });
+
+  test('a failed allocation adds nothing', () => {
+    const { succeeded, allocObjects, inuseBytes } = stress().failedAllocation;
+    expect(succeeded).toBeLessThan(8);
+    expect([allocObjects, inuseBytes]).toEqual([succeeded, 0]);
+  });
+
+  test('a CPU that goes offline keeps its counts', () => {
+    const { whileOffline, afterwards } = stress().cpuOffline;
+    expect(whileOffline).toMatchObject({ allocBytes: 7 * MIB, inuseBytes: 7 * MIB });
+    expect(afterwards).toMatchObject({ allocBytes: 10 * MIB, inuseBytes: 10 * MIB });
+  });
+
+  test('an OOM kill frees what its victim held', () => {
+    const { signal, kills, allocBytes, inuseBytes } = stress().outOfMemory;
+    expect([signal, kills]).toEqual(['SIGKILL', 1]);
+    expect(allocBytes).toBeGreaterThan(512 * MIB);
+    expect(inuseBytes).toBeLessThan(MIB);
+  });
+
+  test('through all of it, nothing is lost silently and no remembered stack is wrong', () => {
+    const { unwinding, seenShare, blindSpots } = stress().accuracy;
+    expect(unwinding.remembered).toBeGreaterThan(10_000);
+    expect([unwinding.disagreements, blindSpots]).toEqual([0, []]);
+    expect(seenShare).toBeGreaterThan(0.999);
+  });
+}
+
+function testCgroup(guest, scenario) {
+  test(`${scenario}: the filter takes descendants, and a removed cgroup keeps its name`, () => {
+    expect(guest.result(scenario)).toMatchObject({ cgroups: ['/pod/app'], allocBytes: 16 * MIB });
+  });
+}
+
+function testPidNamespace(guest) {
+  test("--pid goes by the tracer's own pid namespace", () => {
+    const { pids, inuseBytes } = guest.result('confinement.pidNamespace');
+    expect([pids, inuseBytes]).toEqual([[expect.any(Number)], 16 * MIB]);
+    expect(pids[0]).toBeLessThan(10);
+  });
+}
+
+module.exports = { PAGE, expectHeldThenFreed, testCgroup, testGaps, testPidNamespace, testStress, warningsOf };

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Allocates on command, in the ways that drivers do: write "<command> <count>" to /proc/leaky.
+#include <linux/delay.h>
+#include <linux/irq_work.h>
+#include <linux/mm.h>
+#include <linux/module.h>
+#include <linux/proc_fs.h>
+#include <linux/timer.h>
+#include <linux/uaccess.h>
+#include <linux/vmalloc.h>
+
+#define MOST_PAGES 4096
+#define INIT_ORDER 5
+
+static void *area;
+static struct page *pages[MOST_PAGES];
+static int held, wanted;
+
+static noinline void leaky_hold(gfp_t gfp) {
+  while (held < wanted) pages[held++] = alloc_page(gfp);
+}
+
+static void leaky_in_timer(struct timer_list *unused) {
+  leaky_hold(GFP_ATOMIC);
+  barrier();
+}
+
+static void leaky_in_irq(struct irq_work *unused) {
+  leaky_hold(GFP_ATOMIC);
+  barrier();
+}
+
+static DEFINE_TIMER(timer, leaky_in_timer);
+static DEFINE_IRQ_WORK(work, leaky_in_irq);
+
+static noinline void leaky_vmalloc(int count) { area = vmalloc(count * PAGE_SIZE); }
+
+// Fills the gaps of an array that is partly filled, a few entries at a time.
+static noinline void leaky_bulk(int count) {
+  while (alloc_pages_bulk_array(GFP_KERNEL, count, pages) < count) {
+  }
+  held = count;
+}
+
+static noinline void leaky_free(int step) {
+  for (int i = 0; i < held; i += step) {
+    if (pages[i]) __free_page(pages[i]);
+    pages[i] = NULL;
+  }
+  if (step == 1) held = 0;
+}
+
+// The DMA zone is too small to hold this many blocks, so the loop ends in a failure.
+static noinline int leaky_exhaust(void) {
+  struct page *blocks[8];
+  int count = 0;
+
+  while (count < ARRAY_SIZE(blocks) &&
+         (blocks[count] = alloc_pages(GFP_DMA | GFP_NOWAIT | __GFP_NOWARN, 10)))
+    count++;
+  for (int i = 0; i < count; i++) __free_pages(blocks[i], 10);
+  return count;
+}
+
+static int exhausted_after;
+module_param(exhausted_after, int, 0444);
+
+static ssize_t leaky_write(struct file *file, const char __user *text, size_t length, loff_t *at) {
+  char line[32] = {}, command[16];
+  int count = 0;
+
+  if (length >= sizeof(line) || copy_from_user(line, text, length)) return -EINVAL;
+  if (sscanf(line, "%15s %d", command, &count) < 1) return -EINVAL;
+  wanted = min(held + count, MOST_PAGES);
+
+  if (!strcmp(command, "vmalloc")) {
+    leaky_vmalloc(count);
+  } else if (!strcmp(command, "pages")) {
+    leaky_hold(GFP_KERNEL);
+  } else if (!strcmp(command, "bulk")) {
+    leaky_bulk(min(count, MOST_PAGES));
+  } else if (!strcmp(command, "thin")) {
+    leaky_free(2);
+  } else if (!strcmp(command, "exhaust")) {
+    exhausted_after = leaky_exhaust();
+  } else if (!strcmp(command, "timer")) {
+    // Spins, so that the interrupt lands on this task.
+    mod_timer(&timer, jiffies + 1);
+    while (READ_ONCE(held) < wanted) cpu_relax();
+    timer_delete_sync(&timer);
+  } else if (!strcmp(command, "irq")) {
+    irq_work_queue(&work);
+    irq_work_sync(&work);
+  } else if (!strcmp(command, "free")) {
+    vfree(area);
+    area = NULL;
+    leaky_free(1);
+  } else {
+    return -EINVAL;
+  }
+  return length;
+}
+
+static const struct proc_ops operations = {.proc_write = leaky_write};
+
+// Never freed: the leak outlives both this function's code and the module.
+static int __init leaky_init(void) {
+  if (!alloc_pages(GFP_KERNEL, INIT_ORDER)) return -ENOMEM;
+  return proc_create("leaky", 0200, NULL, &operations) ? 0 : -ENOMEM;
+}
+
+static void __exit leaky_exit(void) { remove_proc_entry("leaky", NULL); }
+
+module_init(leaky_init);
+module_exit(leaky_exit);
+MODULE_DESCRIPTION("Known allocations for the tests of trace-pages");
+MODULE_LICENSE("Dual MIT/GPL");

@@ -1,0 +1,19 @@
+const { expectHeldThenFreed, PAGE, testGaps, testStress, warningsOf } = require('./every-kernel');
+const { guestWith } = require('./guest');
+
+describe('the reference kernel with page_owner off', () => {
+  const guest = guestWith({
+    kernel: 'reference',
+    memory: '2560M',
+    boot: 'cma=64M sysctl.vm.compaction_proactiveness=0',
+    scenarios: ['gaps.all', 'stress.all'],
+  });
+  testGaps(guest);
+  testStress(guest);
+
+  test('a CMA allocation appears at its size, and without hooks is reported missing', () => {
+    const { cma } = guest.result('gaps.all');
+    expectHeldThenFreed(cma, 3000 * PAGE);
+    expect(warningsOf(cma.held)).toMatch(/contiguous allocations? went unrecorded/);
+  });
+});

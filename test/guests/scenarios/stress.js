@@ -1,0 +1,71 @@
+// Rough events, all under one tracer.
+const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const { frameText } = require('../../../dist/profile/identity');
+const { hasFrame, totalOf } = require('../../support/profiles');
+const { WORKLOAD } = require('../../support/workload');
+const { leaky, set, shell, startTracer, startWorkload, vmstat } = require('./tools');
+
+async function moduleLeak(tracer) {
+  if (fs.existsSync('/proc/leaky')) shell('busybox rmmod leaky');
+  leaky('pages 10');
+  const { mappings } = await tracer.snapshot();
+  leaky('free');
+  // Loaded and unloaded between two snapshots.
+  shell('busybox rmmod leaky; busybox insmod /run/shared/module/leaky.ko; busybox rmmod leaky');
+  const { samples } = await tracer.snapshot();
+  const leaks = samples.filter((sample) => sample.labels.order === 5 && hasFrame(sample, /^do_one_initcall/));
+  return {
+    buildId: mappings.find((mapping) => mapping.module === 'leaky')?.buildId,
+    frames: leaks.map((sample) => sample.stack.filter((frame) => frame.module).map(frameText).join()),
+    bytes: totalOf({ samples: leaks }).inuseBytes,
+  };
+}
+
+async function interrupts(tracer) {
+  for (let round = 0; round < 10; round++) leaky('timer 30', 'irq 20');
+  const { samples } = await tracer.snapshot();
+  leaky('free');
+  const describe = (frame) => {
+    const found = samples.filter((sample) => hasFrame(sample, frame));
+    return {
+      pages: totalOf({ samples: found }).inuseObjects,
+      tasks: [...new Set(found.map((sample) => sample.labels.comm))],
+      roots: [...new Set(found.map((sample) => sample.stack.at(-1).name))],
+    };
+  };
+  return { soft: describe(/^leaky_in_timer/), hard: describe(/^leaky_in_irq/) };
+}
+
+async function failedAllocation(tracer) {
+  leaky('exhaust');
+  const succeeded = Number(fs.readFileSync('/sys/module/leaky/parameters/exhausted_after'));
+  return { succeeded, ...totalOf(await tracer.snapshot(), { frame: /^leaky_exhaust/, order: 10 }) };
+}
+
+async function cpuOffline(tracer) {
+  const workload = await startWorkload('tp-cpu');
+  await workload.run('cpu 1', 'shmem 7', 'cpu 0');
+  set('/sys/devices/system/cpu/cpu1/online', 0);
+  const whileOffline = totalOf(await tracer.snapshot(), { comm: 'tp-cpu', kind: 'shmem' });
+  set('/sys/devices/system/cpu/cpu1/online', 1);
+  await workload.run('cpu 1', 'shmem 3');
+  return { whileOffline, afterwards: totalOf(await tracer.snapshot(), { comm: 'tp-cpu', kind: 'shmem' }) };
+}
+
+async function outOfMemory(tracer) {
+  const kills = vmstat('oom_kill');
+  const line = `echo 1000 > /proc/self/oom_score_adj; exec ${WORKLOAD} "name tp-oom" ${'"huge 256" '.repeat(40)}`;
+  const { signal } = spawnSync('sh', ['-c', line]);
+  const total = totalOf(await tracer.snapshot(), { comm: 'tp-oom', kind: 'anon' });
+  return { signal, kills: vmstat('oom_kill') - kills, ...total };
+}
+
+exports.all = async () => {
+  const tracer = await startTracer();
+  const results = {};
+  for (const step of [moduleLeak, interrupts, failedAllocation, cpuOffline, outOfMemory])
+    results[step.name] = await step(tracer);
+  await (await startWorkload('tp-churn')).run('churn 4');
+  return { ...results, accuracy: (await tracer.snapshot()).accuracy };
+};

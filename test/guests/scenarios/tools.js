@@ -1,0 +1,25 @@
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const { PageTracer } = require('../../..');
+const { Workload } = require('../../support/workload');
+
+const started = [];
+const keep = async (promise) => started[started.push(await promise) - 1];
+const shell = (line) => execFileSync('sh', ['-c', line], { encoding: 'utf8', maxBuffer: 2 ** 28 });
+const set = (path, value) => fs.writeFileSync(path, String(value));
+const vmstat = (name) => Number(new RegExp(`^${name} (\\d+)`, 'm').exec(fs.readFileSync('/proc/vmstat', 'utf8'))[1]);
+
+function leaky(...commands) {
+  if (!fs.existsSync('/proc/leaky')) shell('busybox insmod /run/shared/module/leaky.ko');
+  for (const command of commands) set('/proc/leaky', command);
+}
+
+module.exports = {
+  leaky,
+  set,
+  shell,
+  vmstat,
+  startTracer: (options) => keep(PageTracer.start({ unwind: 'check', ...options })),
+  startWorkload: (name) => keep(Workload.start(name)),
+  stopAll: () => Promise.all(started.splice(0).map((each) => each.stop())),
+};

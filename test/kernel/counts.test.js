@@ -1,0 +1,117 @@
+const { setTimeout: sleep } = require('node:timers/promises');
+const fs = require('node:fs');
+const { sum } = require('../../dist/profile/values');
+const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
+const { hasFrame, MIB, totalOf } = require('../support/profiles');
+
+describeKernel('known amounts', () => {
+  const start = managed();
+  const SHMEM = { comm: 'tp-known', kind: 'shmem', frame: /shmem_fallocate/ };
+
+  test.each(['remember', 'always'])('256 MiB of tmpfs is held, then freed (unwind: %s)', async (unwind) => {
+    const [tracer, workload] = [await start.tracer({ unwind }), await start.workload('tp-known')];
+    await workload.run('shmem 256');
+    const held = await tracer.snapshot();
+    expectWithin(totalOf(held, SHMEM).inuseBytes, 256 * MIB, 0.001);
+    expect(held.pageSize).toBe(pageSize());
+    expect(held.accuracy.unwinding.remembered > 0).toBe(unwind === 'remember' && process.arch === 'x64');
+
+    await workload.run('release');
+    const freed = totalOf(await tracer.snapshot(), SHMEM);
+    expect([freed.inuseBytes, freed.inuseObjects]).toEqual([0, 0]);
+    expectWithin(freed.allocBytes, 256 * MIB, 0.001);
+  });
+
+  test('huge pages, each split and half freed, leave half', async () => {
+    const [tracer, workload] = [await start.tracer(), await start.workload('tp-huge')];
+    const huge = { comm: 'tp-huge', order: Math.log2(pageSize() / 8) };
+    await workload.run('huge 128');
+    const whole = totalOf(await tracer.snapshot(), huge);
+    expect(whole.inuseBytes).toBe(128 * MIB);
+
+    await workload.run('halve');
+    expect(totalOf(await tracer.snapshot(), huge)).toEqual({ ...whole, inuseBytes: 64 * MIB });
+  });
+
+  test('6 GiB held is all counted', async () => {
+    const [tracer, workload] = [await start.tracer(), await start.workload('tp-known')];
+    await workload.run('shmem 6144');
+    expectWithin(totalOf(await tracer.snapshot(), SHMEM).inuseBytes, 6144 * MIB, 0.001);
+  });
+
+  test('churn on all CPUs, with loopback traffic, returns to the baseline', async () => {
+    const [tracer, workload] = [await start.tracer({ unwind: 'check' }), await start.workload('tp-churn')];
+    await workload.run('churn 3');
+    await sleep(500);
+    const profile = await tracer.snapshot();
+    expect(totalOf(profile, { comm: 'tp-churn' }).allocBytes).toBeGreaterThan(256 * MIB);
+    expect(totalOf(profile, { comm: 'tp-churn', kind: 'network' }).allocBytes).toBeGreaterThan(MIB);
+    // Slab keeps empty pages as a cache.
+    const left = profile.samples.filter(({ labels }) => labels.comm === 'tp-churn' && labels.kind !== 'slab');
+    expect(sum(left).inuseBytes).toBeLessThan(MIB);
+    expect(profile.accuracy.unwinding.disagreements).toBe(0);
+    expect(profile.accuracy.seenShare).toBeGreaterThan(0.99);
+  });
+
+  test.each([
+    [{ maxStacks: 1 }, /--max-stacks/],
+    [{ maxSites: 1 }, /--max-sites/],
+  ])('with %j, totals hold under [overflow]', async (options, fix) => {
+    const workload = await start.workload('tp-tiny');
+    const tracer = await start.tracer({ ...options, pid: workload.pid });
+    await workload.run('anon 4', 'shmem 64');
+    const profile = await tracer.snapshot();
+    expectWithin(totalOf(profile).inuseBytes, 68 * MIB, 0.005);
+    expect(totalOf(profile, { frame: /^\[overflow\]$/ }).inuseBytes).toBe(profile.accuracy.overflowInuseBytes);
+    expect(profile.accuracy.overflowInuseBytes).toBeGreaterThan(63 * MIB);
+    expect(profile.accuracy).toMatchObject({ accurate: false, warnings: expect.arrayContaining([expect.stringMatching(fix)]) });
+  });
+
+  test('stacks start at the allocator and run to the system call', async () => {
+    const [tracer, workload] = [await start.tracer(), await start.workload('tp-known')];
+    await workload.run('shmem 1');
+    const profile = await tracer.snapshot();
+    const { stack } = profile.samples.find((each) => each.labels.kind === 'shmem' && hasFrame(each, /fallocate/));
+    expect(stack[0].name).toMatch(/^__alloc_(frozen_)?pages/);
+    expect(stack.at(-1).name).toMatch(/^(entry_SYSCALL|el0t_64_sync)/);
+    expect(profile.mappings[0].buildId).toMatch(/^[0-9a-f]{40}$/);
+  });
+
+  test('1 GiB sampled at 512 KiB reads within 5%, and its frees are exact', async () => {
+    const [tracer, workload] = [await start.tracer({ sampleRate: 512 * 1024 }), await start.workload('tp-known')];
+    await workload.run('shmem 1024', 'huge 64');
+    const profile = await tracer.snapshot();
+    expectWithin(totalOf(profile, SHMEM).inuseBytes, 1024 * MIB, 0.05);
+    expectWithin(totalOf(profile, SHMEM).allocBytes, 1024 * MIB, 0.05);
+    // An allocation larger than the rate is always recorded, and must not be scaled.
+    expect(totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) }).inuseBytes).toBe(64 * MIB);
+    const { unwound, remembered } = profile.accuracy.unwinding;
+    expect(unwound + remembered).toBeLessThan(profile.accuracy.seenAllocations / 4);
+
+    await workload.run('release');
+    expect(totalOf(await tracer.snapshot(), SHMEM).inuseBytes).toBe(0);
+  });
+
+  test('under a memory limit, what is in use is estimated and what was allocated stays exact', async () => {
+    const limits = { maxStacks: 2048, maxSites: 4096, maxMemory: 12 * MIB };
+    const [tracer, workload] = [await start.tracer(limits), await start.workload('tp-known')];
+    await workload.run('shmem 512');
+    const profile = await tracer.snapshot();
+    expect(profile.accuracy.depot.kernelBytes).toBeLessThanOrEqual(12 * MIB);
+    expect(profile.notes.join()).toMatch(/estimates, scaled from one page frame in \d+/);
+    expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
+
+    await workload.run('release');
+    expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({ inuseBytes: 0, allocBytes: 512 * MIB });
+  });
+
+  test('the kernel memory that it states is what its maps take', async () => {
+    const { depot } = (await (await start.tracer()).snapshot()).accuracy;
+    const locked = fs.readdirSync('/proc/self/fdinfo').reduce((total, descriptor) => {
+      const info = fs.existsSync(`/proc/self/fdinfo/${descriptor}`) ? fs.readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8') : '';
+      return total + Number(/^memlock:\s*(\d+)/m.exec(info)?.[1] ?? 0);
+    }, 0);
+    // Before 6.4 the kernel leaves a hash table's overhead out.
+    expectWithin(locked, depot.kernelBytes, 0.1);
+  });
+});

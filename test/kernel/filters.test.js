@@ -1,0 +1,72 @@
+const fs = require('node:fs');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
+const { MIB, totalOf } = require('../support/profiles');
+
+function ownCgroup() {
+  const listing = fs.readFileSync('/proc/self/cgroup', 'utf8');
+  return (/^\d+:memory:(.*)$/m.exec(listing) ?? /^0::(.*)$/m.exec(listing))[1];
+}
+
+describeKernel('filters and labels', () => {
+  const start = managed();
+  const valuesOf = (profile, label) => [...new Set(profile.samples.map((sample) => sample.labels[label]))];
+
+  test.each(['pid', 'comm'])('%s keeps one of two processes', async (name) => {
+    const [wanted, other] = [await start.workload('tp-wanted-by-a-long-name'), await start.workload('tp-other')];
+    const tracer = await start.tracer({ [name]: { pid: wanted.pid, comm: 'tp-wanted-by-a-long-name' }[name] });
+    await Promise.all([wanted.run('shmem 32'), other.run('shmem 48')]);
+    const profile = await tracer.snapshot();
+    expect(totalOf(profile, { kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
+    expect(valuesOf(profile, 'comm')).toEqual(['tp-wanted-by-a-']);
+    expect(profile.accuracy.seenBytes).toBeGreaterThan(80 * MIB);
+  });
+
+  test('a free by another process counts', async () => {
+    const workload = await start.workload('tp-wanted');
+    const tracer = await start.tracer({ pid: workload.pid, kind: 'shmem' });
+    await workload.run('shmem 32');
+    const [descriptor] = fs.readdirSync(`/proc/${workload.pid}/fd`).slice(-1);
+    fs.truncateSync(`/proc/${workload.pid}/fd/${descriptor}`, 8 * MIB);
+    const total = totalOf(await tracer.snapshot());
+    expect([total.allocBytes, total.inuseBytes]).toEqual([32 * MIB, 8 * MIB]);
+  });
+
+  test('pid, cgroup and node are recorded on request', async () => {
+    const workload = await start.workload('tp-labels');
+    const tracer = await start.tracer({ labels: ['pid', 'node'], cgroup: ownCgroup() });
+    await workload.run('shmem 8');
+    const profile = await tracer.snapshot();
+    const mine = profile.samples.filter(({ labels }) => labels.pid === workload.pid && labels.kind === 'shmem');
+    expect(totalOf({ samples: mine }).inuseBytes).toBe(8 * MIB);
+    // Inside a cgroup namespace, the label has the host's longer path.
+    expect(`${mine[0].labels.cgroup}/`.endsWith(`${ownCgroup().replace(/\/$/, '')}/`)).toBe(true);
+    expect(fs.existsSync(`/sys/devices/system/node/node${mine[0].labels.node}`) || mine[0].labels.node === 0).toBe(true);
+  });
+
+  test('a cgroup that does not exist is refused', async () => {
+    await expect(start.tracer({ cgroup: '/no/such' })).rejects.toThrow(/there is no cgroup \/no\/such/);
+  });
+
+  test('minOrder keeps the huge pages', async () => {
+    const [workload, order] = [await start.workload('tp-order'), Math.log2(pageSize() / 8)];
+    const tracer = await start.tracer({ minOrder: order, pid: workload.pid });
+    await workload.run('shmem 8', 'huge 64');
+    const profile = await tracer.snapshot();
+    expect([totalOf(profile).inuseBytes, valuesOf(profile, 'order')]).toEqual([64 * MIB, [order]]);
+  });
+
+  test('minAge keeps the older of two allocations, and ages add up to the whole', async () => {
+    const workload = await start.workload('tp-age');
+    const tracer = await start.tracer({ pid: workload.pid, kind: 'shmem', labels: ['age'] });
+    await workload.run('shmem 16');
+    const between = performance.now();
+    await sleep(3000);
+    await workload.run('shmem 4');
+    const old = await tracer.snapshot({ minAge: Math.floor(performance.now() - between) - 100 });
+    expect(totalOf(old).inuseBytes).toBe(16 * MIB);
+    const all = await tracer.snapshot();
+    expectWithin(totalOf(all).inuseBytes, 20 * MIB, 0);
+    expect(valuesOf(all, 'age').length).toBeGreaterThan(1);
+  });
+});

@@ -1,0 +1,53 @@
+// Each lack is staged for the one process, in a mount namespace of its own.
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const { runCli, scratchFolder } = require('../support/cli');
+const { describeKernel } = require('../support/kernel');
+const { MIB, totalOf } = require('../support/profiles');
+const { WORKLOAD } = require('../support/workload');
+
+const after = (setUp) => ['unshare', '--mount', 'sh', '-c', `${setUp} && exec "$@"`, 'sh'];
+const libbpfPath = () => /libbpf\.so\.1 .*=> (\S+)/.exec(execFileSync('/sbin/ldconfig', ['-p']))[1];
+const NO_BTF = after('mount -t tmpfs none /sys/kernel/btf');
+
+describeKernel('a host that lacks something', () => {
+  const scratch = scratchFolder();
+
+  describe.each([
+    ['privileges', () => ['setpriv', '--bounding-set=-all', '--inh-caps=-all'], /CAP_BPF and CAP_PERFMON.*sudo/s],
+    ['BTF', () => NO_BTF, /CONFIG_DEBUG_INFO_BTF/],
+    ['libbpf', () => after(`mount --bind /dev/null ${libbpfPath()}`), /apt install libbpf1/],
+    ['kernel', () => [...NO_BTF, 'setarch', '--uname-2.6'], /requires ≥ 6\.1/],
+  ])('%s', (name, through, fix) => {
+    test('a trace names the fix and does not start', async () => {
+      const { status, stderr } = await runCli(['-d', '1'], { through: through(), cwd: scratch() });
+      expect([status, fs.readdirSync(scratch())]).toEqual([1, []]);
+      expect(stderr).toMatch(fix);
+      expect(stderr).not.toMatch(/^Tracing/m);
+    });
+
+    test('doctor reports it', async () => {
+      const { status, stdout } = await runCli(['doctor', '--format', 'json'], { through: through() });
+      const { canTrace, findings } = JSON.parse(stdout);
+      const finding = findings.find((each) => each.name === name);
+      expect([status, canTrace, finding.status]).toEqual([1, false, 'no']);
+      expect(`${finding.detail} ${finding.fix}`).toMatch(fix);
+    });
+  });
+
+  test('doctor passes this host, and states the memory that a trace takes', async () => {
+    const { status, stdout } = await runCli(['doctor']);
+    expect(status).toBe(0);
+    for (const line of [/^memory +yes +a trace takes [\d.]+ [MG]iB/m, /^migration hook +(yes|NO)/m, /^Tracing works/m])
+      expect(stdout).toMatch(line);
+  });
+
+  test('with kallsyms hidden it still counts, and explains the missing names', async () => {
+    fs.writeFileSync(scratch('kallsyms'), fs.readFileSync('/proc/kallsyms', 'utf8').replace(/^\w+/gm, '0'.repeat(16)));
+    const through = after(`mount --bind ${scratch('kallsyms')} /proc/kallsyms`);
+    const { stdout, stderr } = await runCli(['--format', 'json', '--', WORKLOAD, 'shmem 32'], { through });
+    const profile = JSON.parse(stdout);
+    expect(totalOf(profile, { comm: 'workload', frame: /^0xffff/ }).allocBytes).toBeGreaterThan(32 * MIB);
+    expect(stderr).toMatch(/warning: Kernel symbols are hidden: .*(CAP_SYSLOG|kptr_restrict)/);
+  });
+});

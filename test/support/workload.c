@@ -1,0 +1,162 @@
+// Allocates known amounts. Reads a command a line, does it, and answers "ok".
+#define _GNU_SOURCE
+#include <arpa/inet.h>
+#include <err.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#define MIB (1L << 20)
+#define MUST(call) ({ long result_ = (long)(call); if (result_ < 0) err(1, "%s", #call); result_; })
+
+static long page_size, huge_size;
+static int file = -1;
+static char *area;
+static long area_size;
+
+static void pin_to(long cpu) {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  CPU_SET(cpu, &set);
+  MUST(sched_setaffinity(0, sizeof(set), &set));
+}
+
+static char *map_anonymous(long size) {
+  return (char *)MUST(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+}
+
+// The kernel holds a few freed pages in a per-CPU batch. This call drains it as a side effect.
+static void drain_batches(void) {
+  char *page = map_anonymous(page_size);
+  MUST(madvise(page, page_size, MADV_COLD));
+  MUST(munmap(page, page_size));
+}
+
+static void shmem(long mib) {
+  file = MUST(memfd_create("workload", 0));
+  MUST(fallocate(file, 0, 0, mib * MIB));
+}
+
+// Frees every other run of pages, which leaves compaction plenty to move.
+static void punch(long pages) {
+  for (long at = 0, end = lseek(file, 0, SEEK_END); at < end; at += 2 * pages * page_size)
+    MUST(fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, at, pages * page_size));
+}
+
+static void touch(long size, int advice) {
+  char *start = map_anonymous(size + huge_size);
+  area = start + -(uintptr_t)start % huge_size;
+  area_size = size;
+  MUST(madvise(area, size, advice));
+  memset(area, 1, size);
+}
+
+static void anon(long mib) { touch(mib * MIB, MADV_NOHUGEPAGE); }
+static void huge(long mib) { touch(mib * MIB, MADV_HUGEPAGE); }
+
+// Advice about a part of a huge page splits it. Without that, unmapping a part would free nothing.
+static void halve(long unused __attribute__((unused))) {
+  for (char *page = area; page < area + area_size; page += huge_size) {
+    MUST(madvise(page, huge_size / 2, MADV_COLD));
+    MUST(madvise(page, huge_size / 2, MADV_DONTNEED));
+  }
+}
+
+static void release(long unused __attribute__((unused))) {
+  if (file >= 0) close(file);
+  if (area) munmap(area, area_size);
+  file = -1;
+  area = NULL;
+}
+
+static void forks(long count) {
+  for (long i = 0; i < count; i++) {
+    if (MUST(fork()) == 0) _exit(0);
+    MUST(wait(NULL));
+  }
+}
+
+static void churn_until(time_t end) {
+  static char buffer[60000];
+  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  socklen_t length = sizeof(address);
+  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)), client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+
+  MUST(bind(listener, (void *)&address, length));
+  MUST(listen(listener, 1));
+  MUST(getsockname(listener, (void *)&address, &length));
+  MUST(connect(client, (void *)&address, length));
+  int server = MUST(accept(listener, NULL, NULL));
+  while (time(NULL) < end) {
+    shmem(2);
+    anon(2);
+    for (int i = 0; i < 16; i++)
+      MUST(recv(server, buffer, MUST(send(client, buffer, sizeof(buffer), 0)), MSG_WAITALL));
+    release(0);
+    forks(1);
+  }
+}
+
+// On every CPU that this process may use, for this many seconds.
+static void churn(long seconds) {
+  cpu_set_t allowed;
+  int status;
+
+  MUST(sched_getaffinity(getppid(), sizeof(allowed), &allowed));
+  for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+    if (!CPU_ISSET(cpu, &allowed) || MUST(fork()) != 0) continue;
+    pin_to(cpu);
+    churn_until(time(NULL) + seconds + 1);
+    drain_batches();
+    _exit(0);
+  }
+  while (wait(&status) > 0)
+    if (status) errx(1, "a child failed");
+}
+
+static const struct {
+  const char *name;
+  void (*run)(long);
+} commands[] = {
+    {"anon", anon},   {"churn", churn}, {"cpu", pin_to},      {"forks", forks}, {"halve", halve},
+    {"huge", huge},   {"punch", punch}, {"release", release}, {"shmem", shmem},
+};
+
+static void run(char *line) {
+  char *name = strsep(&line, " ");
+
+  if (strcmp(name, "name") == 0) {
+    MUST(prctl(PR_SET_NAME, line));
+    return;
+  }
+  for (size_t i = 0; i < sizeof(commands) / sizeof(*commands); i++) {
+    if (strcmp(name, commands[i].name) != 0) continue;
+    commands[i].run(line ? atol(line) : 0);
+    drain_batches();
+    return;
+  }
+  errx(1, "unknown command %s", name);
+}
+
+int main(int argc, char **argv) {
+  char line[256];
+
+  page_size = sysconf(_SC_PAGESIZE);
+  huge_size = page_size / sizeof(void *) * page_size;
+  pin_to(sched_getcpu());
+  for (int i = 1; i < argc; i++) run(argv[i]);
+  while (argc == 1 && fgets(line, sizeof(line), stdin)) {
+    line[strcspn(line, "\n")] = 0;
+    run(line);
+    puts("ok");
+    fflush(stdout);
+  }
+}

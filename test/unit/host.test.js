@@ -1,0 +1,33 @@
+const { findHook, PAGE_HOOKS } = require('../../dist/tracer/hooks');
+const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/tracer/memory-map');
+const { requireRecentKernel } = require('../../dist/tracer/prerequisites');
+
+test('the memory map is read in frames of any size, and holes take no sections', () => {
+  const iomem = '00100000-bfffffff : System RAM\n  01000000-01ffffff : Kernel code\n10000000000-1007fffffff : System RAM\n';
+  expect(parseIomem(iomem, 65_536)).toEqual([
+    { start: 16, end: 0xc000 },
+    { start: 2 ** 24, end: 2 ** 24 + 2 ** 15 },
+  ]);
+  expect(sectionsOf(parseIomem(iomem, 65_536), 2 ** 15).map((each) => each.number)).toEqual([0, 1, 512]);
+  expect(parseIomem('00000000-00000000 : System RAM\n', 4096)).toEqual([]);
+});
+
+test('empty zones are passed over', () => {
+  const text = 'Node 1, zone Normal\n spanned  100\n  start_pfn:  8\nNode 1, zone Movable\n spanned  0\n';
+  expect(parseZoneinfo(text)).toEqual([{ start: 8, end: 108, node: 1 }]);
+});
+
+test("the bulk hook takes its arguments' positions from the signature", () => {
+  const hookFor = (...parameters) =>
+    findHook(PAGE_HOOKS[0], { functions: { alloc_pages_bulk_noprof: { id: 1, parameters } } });
+  const common = ['gfp', 'preferred_nid', 'nodemask', 'nr_pages'];
+  expect(hookFor(...common, 'page_list', 'page_array').settings.bulk_array_argument).toBe(5);
+  expect(hookFor(...common, 'page_array').settings.bulk_array_argument).toBe(4);
+  expect(hookFor(...common, 'folios').fix).toMatch(/no parameter page_array/);
+});
+
+test('an old kernel is refused unless it has the backports', () => {
+  expect(() => requireRecentKernel({ functions: {} }, '5.15.0-91')).toThrow(/requires ≥ 6\.1/);
+  expect(requireRecentKernel({ functions: { bpf_prog_inc_misses_counter: {} } }, '5.14.0')).toBe('5.14.0');
+  expect(requireRecentKernel(undefined, '7.0.1')).toBe('7.0.1');
+});

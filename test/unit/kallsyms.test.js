@@ -1,0 +1,46 @@
+const { Kallsyms, toAddress } = require('../../dist/symbols/kallsyms');
+const { Symbolizer } = require('../../dist/symbols/symbolizer');
+
+const LISTING = `0000000000001000 A cpu_number
+ffffffff81000000 T _stext
+ffffffff81000000 T _text
+ffffffff81000100 T bpf_trace_run4
+ffffffff81000200 t __traceiter_mm_page_alloc
+ffffffff81000400 T caller
+ffffffff81000300 T __alloc_pages
+ffffffff81000500 t bpf_trace_run4.cold
+ffffffff81000600 T _etext
+ffffffffc0002000 t late_work\t[late]
+ffffffffc0001080 t nic_free\t[nic]
+ffffffffc0001000 t nic_fill\t[nic]
+`;
+const at = (low) => toAddress(0xffff_ffff_0000_0000n + BigInt(low));
+const parse = (text = LISTING) => Kallsyms.parse(Buffer.from(text));
+
+test('symbols are found in an unsorted listing, with offsets, sizes and modules', async () => {
+  const symbols = await parse();
+  expect(symbols.lookup(at(0x81000310))).toEqual({ name: '__alloc_pages', offset: 16, size: 256 });
+  expect(symbols.lookup(at(0xc0001008))).toEqual({ name: 'nic_fill', offset: 8, size: 128, module: 'nic' });
+  expect(symbols.lookup(at(0x80000000))).toBeUndefined();
+  expect(symbols.span('bpf_trace_run*')).toEqual({ start: at(0x81000100), end: at(0x81000200) });
+});
+
+test("the tracer's own frames are trimmed", async () => {
+  const addresses = [0xc0009000, 0x81000110, 0x81000210, 0x81000310, 0xc0001008].map(at);
+  const stack = new Symbolizer(await parse()).stackOf(addresses, 0);
+  expect(stack.map((frame) => frame.name)).toEqual(['__alloc_pages', 'nic_fill']);
+  expect(stack[0].address).toBe(0xffffffff81000310n);
+});
+
+test('once a module has been loaded, the old listing does not name module addresses', async () => {
+  const symbolizer = new Symbolizer(await parse());
+  symbolizer.noteSymbol(at(0xc0001008), 2, 'other_init+0x8/0x1000 [other]');
+  const nameIn = (epoch) => symbolizer.stackOf([0x81000310, 0xc0001008].map(at), epoch)[1].name;
+  expect([0, 1, 2].map(nameIn)).toEqual(['nic_fill', '0xffffffffc0001008', 'other_init']);
+});
+
+test('hidden addresses give frames without names, never wrong ones', async () => {
+  const hidden = await parse(LISTING.replace(/^\w{16}/gm, '0'.repeat(16)));
+  expect(hidden.text).toBeUndefined();
+  expect(new Symbolizer(hidden).stackOf([at(0x81000310)], 0)[0].name).toBe('0xffffffff81000310');
+});

@@ -1,0 +1,71 @@
+const fs = require('node:fs');
+const { isUtf8 } = require('node:buffer');
+const { gunzipSync } = require('node:zlib');
+const { encodePprof } = require('../..');
+const { pprof } = require('../../dist/formats/pprof/generated/profile');
+const { sum } = require('../../dist/profile/values');
+const { fc, profile } = require('../support/arbitraries');
+const { scratchFolder } = require('../support/cli');
+const { goPprof, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
+const { profileOf, sampleOf } = require('../support/profiles');
+
+const scratch = scratchFolder();
+const idsOf = (entries) => entries.map((entry) => Number(entry.id));
+const oneTo = (entries) => entries.map((_, index) => index + 1);
+
+test('another reader finds every sample, in tables that suit Parca, Alloy and speedscope', async () => {
+  await fc.assert(
+    fc.asyncProperty(profile, async (ours) => {
+      const { message, samples, addresses } = readWithPprofFormat(await encodePprof(ours));
+      expect(samples).toEqual(
+        ours.samples.map((sample) => ({
+          values: [sample.allocObjects, sample.allocBytes, sample.inuseObjects, sample.inuseBytes],
+          names: sample.stack.map((frame) => frame.name),
+          labels: { ...sample.labels },
+        })),
+      );
+      for (const table of [message.location, message.function, message.mapping])
+        expect(idsOf(table)).toEqual(oneTo(table));
+      expect(message.location.every((location) => location.line.length > 0)).toBe(true);
+      expect(new Set(addresses).size).toBe(addresses.length);
+      const real = ours.samples.flatMap((sample) => sample.stack.flatMap((frame) => frame.address ?? []));
+      expect(addresses).toEqual(expect.arrayContaining(real));
+    }),
+  );
+});
+
+test('go tool pprof agrees on the totals, keeps a label of 0, and charges the owner', async () => {
+  const ours = profileOf([sampleOf('__alloc_pages_noprof alloc_pages drv_probe main', { order: 0 }, 8192, 2 ** 42)]);
+  fs.writeFileSync(scratch('p.pb.gz'), await encodePprof(ours));
+  const { totals, raw } = readWithGo(scratch('p.pb.gz'));
+  expect(totals).toEqual(Object.values(sum(ours.samples)));
+  expect(raw).toContain('alloc_objects/count alloc_space/bytes inuse_objects/count inuse_space/bytes[dflt]');
+  expect(raw).toContain('PeriodType: space bytes');
+  expect(raw).toMatch(/order:\[0/);
+  expect(goPprof('-top', scratch('p.pb.gz'))).toMatch(/^ +8kB +100% .* drv_probe$/m);
+});
+
+test('a made-up frame has the same address in every file', async () => {
+  const addressOf = async (...samples) => readWithPprofFormat(await encodePprof(profileOf(samples))).addresses.at(-1);
+  const overflow = sampleOf('[overflow]', {}, 4096);
+  expect(await addressOf(sampleOf('other', {}, 4096), overflow)).toBe(await addressOf(overflow));
+});
+
+test('a snapshot has no duration', async () => {
+  const traced = profileOf([], { durationMs: 1500 });
+  const durationOf = async (options) => Number(readWithPprofFormat(await encodePprof(traced, options)).message.durationNanos);
+  expect([await durationOf(), await durationOf({ snapshot: true })]).toEqual([1.5e9, 0]);
+});
+
+test('half a surrogate pair becomes valid UTF-8', async () => {
+  const bytes = await encodePprof(profileOf([sampleOf('f', { comm: 'a\ud83d' }, 4096)]));
+  expect(pprof.Profile.decode(gunzipSync(bytes)).stringTable.every(isUtf8)).toBe(true);
+});
+
+test.each([
+  ['a negative value', sampleOf('f', {}, -4096)],
+  ['a fraction', sampleOf('f', {}, 100)],
+  ['an empty stack', { ...sampleOf('f', {}, 4096), stack: [] }],
+])('%s is refused', async (_, sample) => {
+  await expect(encodePprof(profileOf([sample]))).rejects.toMatchObject({ code: 'ERR_INVALID_PROFILE' });
+});

@@ -1,0 +1,52 @@
+const fs = require('node:fs');
+const { PageTracer } = require('../..');
+const { version } = require('../../package.json');
+const { runCli, scratchFolder } = require('../support/cli');
+
+const scratch = scratchFolder();
+
+test.each([
+  ['--duration 1,5s', /"1,5s" is not a duration/],
+  ['--duration 0', /at least 1ms/],
+  ['--duration', /Not enough arguments/],
+  ['-d 1 -d 2', /given twice/],
+  ['--frobnicate', /Unknown argument: frobnicate/],
+  ['--format xml', /--format must be one of pprof, top/],
+  ['--pid 0x10', /--pid must be a whole number/],
+  ['--top 0', /--top must be a whole number 1 or more/],
+  ['--labels colour', /--labels must be one of/],
+  ['--skip (', /--skip: Invalid regular expression/],
+  ['sleep 1', /write: -- sleep/],
+])('%s is a usage error', async (line, message) => {
+  const { status, stdout, stderr } = await runCli(line.split(' '), { cwd: scratch() });
+  expect([status, stdout]).toEqual([2, '']);
+  expect(stderr).toMatch(message);
+  expect(fs.readdirSync(scratch())).toEqual([]);
+});
+
+test.each([
+  ['-o missing/p.pb.gz', /cannot write missing\/p.pb.gz: no such file or directory/],
+  ['-o .', /it is a directory/],
+  ['-- no-such-program', /no-such-program is not a command on the PATH/],
+])('%s fails before tracing starts', async (line, message) => {
+  const { status, stderr } = await runCli(line.split(' '), { cwd: scratch() });
+  expect(status).toBe(1);
+  expect(stderr).toMatch(message);
+  expect(stderr).not.toMatch(/^Tracing/m);
+});
+
+test('on another system, it says that tracing needs Linux', async () => {
+  fs.writeFileSync(scratch('mac.js'), "Object.defineProperty(process, 'platform', { value: 'darwin' })");
+  const { status, stderr } = await runCli([], { cwd: scratch(), node: ['-r', scratch('mac.js')] });
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/needs Linux, and this is darwin/)]);
+});
+
+test('--version and --help go to stdout', async () => {
+  expect(await runCli(['--version'])).toMatchObject({ status: 0, stdout: `${version}\n` });
+  expect(await runCli(['--help'])).toMatchObject({ status: 0, stdout: expect.stringContaining('--duration') });
+});
+
+test.each([[{ pids: [1] }], [{ pid: [] }], [{ pid: '1' }], [{ labels: ['x'] }], [{ maxSites: 0 }], [null]])(
+  'the library refuses the options %j',
+  (options) => expect(PageTracer.start(options)).rejects.toMatchObject({ code: 'ERR_INVALID_OPTION' }),
+);
