@@ -126,6 +126,8 @@ static __always_inline __u32 charge(void *context, struct worker *worker, __u32 
       memo = memo_at(set, way);
       if (memo->key.stack != stack) {
         worker->statistics.disagreements++;
+        control.wrongly_remembered = memo->key.stack;
+        control.unwound_instead = stack;
         memo->check_count = 0;
         way = NO_WAY;
       }

@@ -34,6 +34,7 @@ static long keep_frame(__u32 index, struct worker **context) {
   }
   worker->stack.frames[slot] = address;
   worker->stack.depth = slot + 1;
+  if (within(&control.system_call_text, address)) worker->system_call_depth = slot + 1;
   // Signals and task work run on the way out of an interrupt, and are the task's own doing.
   if (within(&control.interrupt_exit_text[0], address) ||
       within(&control.interrupt_exit_text[1], address))
@@ -71,7 +72,7 @@ __noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
   if (!worker) return NO_STACK;
   __builtin_memset(&worker->stack, 0, sizeof(worker->stack));
   worker->stack.in_interrupt = off_task_stack;
-  worker->first_frame = worker->interrupt_is_over = 0;
+  worker->first_frame = worker->interrupt_is_over = worker->system_call_depth = 0;
   bpf_loop(TRACER_FRAMES, skip_tracer_frame, &worker, 0);
   bpf_loop(worker->unwound_count - worker->first_frame, keep_frame, &worker, 0);
 

@@ -63,10 +63,6 @@ struct task_struct {
   struct css_set *cgroups;
 };
 
-struct pt_regs___x86 {
-  unsigned long orig_ax;
-};
-
 // Any struct that starts with 32 plain bits would do: it is what a stack word is cast to.
 struct refcount_struct {
   int unused;

@@ -92,7 +92,6 @@ __noinline long find_checks(__u32 program, __u64 room) {
   struct worker *worker = worker_of(program);
   struct learning learning = {.worker = worker};
   struct scan scan = {.worker = worker, .program = program};
-  struct pt_regs___x86 *registers = (void *)bpf_task_pt_regs(bpf_get_current_task_btf());
   long required_room = room;
 
   if (!worker || !worker->first_frame || worker->stack.truncated || worker->stack.depth < 2)
@@ -105,10 +104,9 @@ __noinline long find_checks(__u32 program, __u64 room) {
 
   if (worker->stack.in_interrupt) {
     required_room = 0;
-  } else if ((long)BPF_CORE_READ(registers, orig_ax) >= 0 &&
-             read_word(worker->base + room - 8) == unwound_frame(worker, worker->stack.depth - 1)) {
-    // The system call entry sits a random distance above its callee, which has no other caller.
-    worker->frames_found--;
+  } else if (worker->system_call_depth) {
+    // do_syscall_64 sizes its frame at random, but has only ever the one caller.
+    worker->frames_found = worker->system_call_depth;
     required_room = 0;
   }
   worker->cursor = worker->frames_found;

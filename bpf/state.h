@@ -63,8 +63,11 @@ struct control {
   __u32 stacks_made;
   __u32 sites_made;
   __u64 sites_published;  // counts an id again each time it is reused
+  __u32 wrongly_remembered;  // the stacks of the last disagreement
+  __u32 unwound_instead;
   struct address_range kernel_text;
   struct address_range dispatcher_text;
+  struct address_range system_call_text;
   struct address_range interrupt_text[INTERRUPT_RANGES];
   struct address_range interrupt_exit_text[2];
 };
@@ -130,6 +133,7 @@ struct worker {
   __u32 check_count;
   __u32 cursor;
   __u32 interrupt_is_over;
+  __u32 system_call_depth;
   __u64 unwound[STACK_DEPTH + 2 * TRACER_FRAMES];
   struct stack stack;
   struct name name;

@@ -10,6 +10,7 @@ const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 export function describeCode(control: Control, kallsyms: Kallsyms): void {
   control.setRanges('kernel_text', [kallsyms.text]);
   control.setRanges('dispatcher_text', [kallsyms.span('bpf_trace_run*')]);
+  control.setRanges('system_call_text', [kallsyms.span('do_syscall_64')]);
   control.setRanges('interrupt_text', [
     // Not all of __irqentry_text, which also holds the entry of page faults.
     kallsyms.span('asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'),

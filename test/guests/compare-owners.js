@@ -21,12 +21,12 @@ function isSameStack(theirs, site) {
   return entry >= 0 && common > 0 && their.slice(0, common).every((frame, index) => frame === our[index]);
 }
 
-function compareOwners(file, { startedAt, sites, sections, framesPerSection, siteBits }) {
+function compareOwners(file, { startedAt, comparedAt, sites, sections, framesPerSection, siteBits }) {
   const [before, after] = ['owners-before', 'owners-after'].map(
     (name) => new BigUint64Array(Uint8Array.from(fs.readFileSync(file(name))).buffer),
   );
   const slotOf = (frame) => sections.indexOf(Math.floor(frame / framesPerSection)) * framesPerSection + (frame % framesPerSection);
-  const counts = { theirs: 0, same: 0, ours: 0, onlyOurs: 0, changedMeanwhile: 0 };
+  const counts = { theirs: 0, same: 0, ours: 0, onlyOurs: 0 };
   const kinds = new Set();
   const confirmed = new Set();
   const disagreements = new Set();
@@ -34,15 +34,10 @@ function compareOwners(file, { startedAt, sites, sections, framesPerSection, sit
   for (const { first, pages, time, frames } of recordsOf(fs.readFileSync(file('page_owner.txt'), 'latin1'))) {
     for (let frame = first; frame < first + pages; frame++) {
       const slot = slotOf(frame);
-      const site = sites[BigInt.asUintN(siteBits, after[slot])];
+      const site = sites[BigInt.asUintN(siteBits, before[slot])];
       const agrees = site !== undefined && isSameStack(frames, site);
       if (agrees) confirmed.add(slot);
-      if (time < startedAt) continue;
-      // The dump takes a while, and a page allocated or freed meanwhile has no one true owner.
-      if (before[slot] !== after[slot]) {
-        counts.changedMeanwhile++;
-        continue;
-      }
+      if (time < startedAt || time > comparedAt) continue;
       counts.theirs++;
       counts.same += agrees;
       if (agrees) kinds.add(site.kind);
@@ -50,6 +45,7 @@ function compareOwners(file, { startedAt, sites, sections, framesPerSection, sit
     }
   }
   after.forEach((value, slot) => {
+    // The dump takes a while, and rightly lacks a page that was freed meanwhile.
     if (value === 0n || value !== before[slot]) return;
     counts.ours++;
     counts.onlyOurs += !confirmed.has(slot);

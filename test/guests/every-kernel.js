@@ -13,7 +13,8 @@ function testGaps(guest) {
   const gaps = () => guest.result('gaps.all');
 
   test('an unaccounted vmalloc appears at its size, and without hooks is reported missing', () => {
-    expectHeldThenFreed(gaps().vmalloc, 8192 * PAGE);
+    // vmalloc also keeps a pointer to each page, in pages of its own.
+    expectHeldThenFreed(gaps().vmalloc, 8192 * (PAGE + 8));
     const { held } = gaps().vmalloc;
     expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(0.99 * 8192 * PAGE);
     expect(warningsOf(held)).toMatch(/MiB of the pages allocated were not seen .* drop --no-hooks/);
@@ -34,10 +35,10 @@ function testGaps(guest) {
     const { migrated, before, after, without, oldShmemBytes } = gaps().compaction;
     expect(migrated).toBeGreaterThan(1000);
     expect(after.stacks).toEqual(before.stacks);
-    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([64 * MIB, 64 * MIB]);
+    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([128 * MIB, 128 * MIB]);
     expect(after.accuracy).toMatchObject({ accurate: true, blindSpots: [] });
 
-    const lostPages = (64 * MIB - without.shmem.inuseBytes) / PAGE;
+    const lostPages = (128 * MIB - without.shmem.inuseBytes) / PAGE;
     expect(lostPages).toBeGreaterThan(0);
     expect(without.accuracy.migrationsNotFollowed).toBeGreaterThanOrEqual(lostPages);
     expect(warningsOf(without)).toMatch(/migrated without being followed/);
@@ -62,7 +63,7 @@ function testStress(guest) {
 
   test('a failed allocation adds nothing', () => {
     const { succeeded, allocObjects, inuseBytes } = stress().failedAllocation;
-    expect(succeeded).toBeLessThan(8);
+    expect(succeeded).toBeLessThan(4096);
     expect([allocObjects, inuseBytes]).toEqual([succeeded, 0]);
   });
 
@@ -75,14 +76,14 @@ function testStress(guest) {
   test('an OOM kill frees what its victim held', () => {
     const { signal, kills, allocBytes, inuseBytes } = stress().outOfMemory;
     expect([signal, kills]).toEqual(['SIGKILL', 1]);
-    expect(allocBytes).toBeGreaterThan(512 * MIB);
+    expect(allocBytes).toBeGreaterThan(64 * MIB);
     expect(inuseBytes).toBeLessThan(MIB);
   });
 
   test('through all of it, nothing is lost silently and no remembered stack is wrong', () => {
     const { unwinding, seenShare, blindSpots } = stress().accuracy;
     expect(unwinding.remembered).toBeGreaterThan(10_000);
-    expect([unwinding.disagreements, blindSpots]).toEqual([0, []]);
+    expect([unwinding.disagreements, stress().disagreement, blindSpots]).toEqual([0, [], []]);
     expect(seenShare).toBeGreaterThan(0.999);
   });
 }

@@ -11,7 +11,7 @@ const CACHE =
   process.env.TRACE_PAGES_CACHE ??
   path.join(process.env.XDG_CACHE_HOME ?? path.join(os.homedir(), '.cache'), 'trace-pages');
 const BOOT_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
-const LIMIT_MS = 12 * 60_000;
+const LIMIT_MS = 8 * 60_000;
 const run = (program, args, options) => execFileSync(program, args, { stdio: 'pipe', ...options });
 
 /** In the order in which to load them. The reference kernel has them built in. */
@@ -59,7 +59,7 @@ async function runInGuest(folder, { kernel: name, scenarios, memory = '1G', boot
       ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
       ...['-monitor', `unix:${folder}/monitor,server,nowait`],
       ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder)],
-      ...['-append', `console=ttyS0 quiet panic=-1 oops=panic ${boot}`],
+      ...['-append', `console=ttyS0 quiet panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`],
       ...share('root', '/', ',readonly=on'),
       ...share('shared', folder),
       ...qemu,

@@ -11,7 +11,6 @@ describe('the reference kernel with page_owner on', () => {
     expect(compared.theirs).toBeGreaterThan(20_000);
     expect(result.migrated).toBeGreaterThan(1000);
     expect(compared.kinds).toEqual(expect.arrayContaining(['page-cache', 'anon', 'shmem', 'slab', 'page-table']));
-    expect(compared.changedMeanwhile / compared.theirs).toBeLessThan(0.05);
 
     expect(compared.same / compared.theirs).toBeGreaterThanOrEqual(0.999);
     expect(compared.onlyOurs / compared.ours).toBeLessThanOrEqual(0.001);

@@ -1,3 +1,4 @@
+const { frameText } = require('../../dist/profile/identity');
 const { sum } = require('../../dist/profile/values');
 
 const MIB = 2 ** 20;
@@ -14,6 +15,12 @@ function totalOf(profile, { frame, ...labels } = {}) {
     ),
   );
 }
+
+/** The remembered stack and the unwound one, to show in a failure. Take a snapshot first. */
+const lastDisagreement = ({ probes, depot }) =>
+  ['wrongly_remembered', 'unwound_instead']
+    .map((field) => depot.stacks.get(probes.control.number(field))?.frames.map(frameText).join(' '))
+    .filter(Boolean);
 
 const stackOf = (...names) => names.map((name) => ({ name }));
 
@@ -34,4 +41,4 @@ function profileOf(samples, rest = {}) {
   return { ...described, mappings: [], notes: [], samples, ...rest };
 }
 
-module.exports = { MIB, hasFrame, profileOf, sampleOf, stackOf, totalOf };
+module.exports = { MIB, hasFrame, lastDisagreement, profileOf, sampleOf, stackOf, totalOf };

@@ -50,15 +50,15 @@ static noinline void leaky_free(int step) {
   if (step == 1) held = 0;
 }
 
-// The DMA zone is too small to hold this many blocks, so the loop ends in a failure.
+// Takes large blocks without waiting until one is refused, and returns how many it got.
 static noinline int leaky_exhaust(void) {
-  struct page *blocks[8];
   int count = 0;
 
-  while (count < ARRAY_SIZE(blocks) &&
-         (blocks[count] = alloc_pages(GFP_DMA | GFP_NOWAIT | __GFP_NOWARN, 10)))
-    count++;
-  for (int i = 0; i < count; i++) __free_pages(blocks[i], 10);
+  while (count < MOST_PAGES && (pages[count] = alloc_pages(GFP_NOWAIT | __GFP_NOWARN, 10))) count++;
+  for (int i = 0; i < count; i++) {
+    __free_pages(pages[i], 10);
+    pages[i] = NULL;
+  }
   return count;
 }
 
@@ -86,7 +86,7 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
   } else if (!strcmp(command, "timer")) {
     // Spins, so that the interrupt lands on this task.
     mod_timer(&timer, jiffies + 1);
-    while (READ_ONCE(held) < wanted) cpu_relax();
+    while (READ_ONCE(held) < wanted) cond_resched();
     timer_delete_sync(&timer);
   } else if (!strcmp(command, "irq")) {
     irq_work_queue(&work);

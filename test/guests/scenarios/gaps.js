@@ -19,6 +19,11 @@ async function heldThenFreed(tracers, where, allocate, free) {
   return { held, freed: await read() };
 }
 
+function reserveGiganticPage() {
+  set(GIGANTIC_PAGES, 1);
+  if (Number(fs.readFileSync(GIGANTIC_PAGES)) !== 1) throw new Error('the guest has no free aligned GiB');
+}
+
 async function partlyFilledArray(tracer) {
   const total = (profile, frame) => totalOf(profile, { frame, order: 0 });
   // Every other entry holds a page from leaky_hold, and the last call fills a single entry.
@@ -30,7 +35,7 @@ async function partlyFilledArray(tracer) {
 
 async function compaction(tracers) {
   const workload = await startWorkload('tp-compact');
-  await workload.run('shmem 128', 'punch 1', 'anon 32');
+  await workload.run('anon 16', 'shmem 256', 'punch 1');
   const read = async (tracer) => {
     const profile = await tracer.snapshot();
     const mine = profile.samples.filter(({ labels }) => labels.comm === 'tp-compact' && labels.kind !== 'slab');
@@ -54,7 +59,7 @@ exports.all = async () => {
   const results = {
     vmalloc: await measure({ frame: /^leaky_vmalloc/, kind: 'vmalloc' }, () => leaky('vmalloc 8192'), () => leaky('free')),
     partlyFilled: await partlyFilledArray(tracers[0]),
-    gigantic: await measure({ frame: /hugepages_store/, order: 18 }, () => set(GIGANTIC_PAGES, 1), () => set(GIGANTIC_PAGES, 0)),
+    gigantic: await measure({ frame: /hugepages_store/, order: 18 }, reserveGiganticPage, () => set(GIGANTIC_PAGES, 0)),
   };
   if (fs.existsSync(CMA))
     results.cma = await measure({ frame: /^cma_alloc_write/, order: 12 }, () => set(`${CMA}/alloc`, 3000), () => set(`${CMA}/free`, 3000));

@@ -1,8 +1,9 @@
 // Rough events, all under one tracer.
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
+const os = require('node:os');
 const { frameText } = require('../../../dist/profile/identity');
-const { hasFrame, totalOf } = require('../../support/profiles');
+const { hasFrame, lastDisagreement, totalOf } = require('../../support/profiles');
 const { WORKLOAD } = require('../../support/workload');
 const { leaky, set, shell, startTracer, startWorkload, vmstat } = require('./tools');
 
@@ -55,8 +56,11 @@ async function cpuOffline(tracer) {
 
 async function outOfMemory(tracer) {
   const kills = vmstat('oom_kill');
+  // Touching memory is slow under emulation, so most of it is put out of reach.
+  set('/proc/sys/vm/nr_hugepages', Math.floor((os.freemem() - 2 ** 28) / 2 ** 21));
   const line = `echo 1000 > /proc/self/oom_score_adj; exec ${WORKLOAD} "name tp-oom" ${'"huge 256" '.repeat(40)}`;
   const { signal } = spawnSync('sh', ['-c', line]);
+  set('/proc/sys/vm/nr_hugepages', 0);
   const total = totalOf(await tracer.snapshot(), { comm: 'tp-oom', kind: 'anon' });
   return { signal, kills: vmstat('oom_kill') - kills, ...total };
 }
@@ -67,5 +71,6 @@ exports.all = async () => {
   for (const step of [moduleLeak, interrupts, failedAllocation, cpuOffline, outOfMemory])
     results[step.name] = await step(tracer);
   await (await startWorkload('tp-churn')).run('churn 4');
-  return { ...results, accuracy: (await tracer.snapshot()).accuracy };
+  const { accuracy } = await tracer.snapshot();
+  return { ...results, accuracy, disagreement: lastDisagreement(tracer) };
 };

@@ -1,0 +1,50 @@
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const path = require('node:path');
+const { tableLines } = require('../dist/formats/table');
+
+const ROOT = path.join(__dirname, '..');
+const CLI = path.join(ROOT, 'bin', 'trace-pages');
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Rows are objects whose keys are the headings. */
+function printTable(title, rows) {
+  const columns = Object.keys(rows[0]).map((key, index) => ({
+    title: key,
+    alignLeft: index === 0,
+    cell: (row) => String(row[key] ?? ''),
+  }));
+  console.log(`\n${title}\n${tableLines(columns, rows).join('\n')}`);
+}
+
+function compileLoad(folder) {
+  execFileSync('gcc', ['-O2', '-o', `${folder}/load`, `${__dirname}/load.c`]);
+  return `${folder}/load`;
+}
+
+/** A reading for each CPU: the time as a multiple of the yardstick, and the yardstick's in ns. */
+function runLoad(load, ...args) {
+  const lines = execFileSync(load, args.map(String), { encoding: 'utf8' }).trim().split('\n');
+  return lines.map((line) => line.split(' ').map(Number)).map(([multiple, yardstick]) => ({ multiple, yardstick }));
+}
+
+const medianOf = (readings, field) => median(readings.map((reading) => reading[field]));
+
+/** In tmpfs, so that no disk is timed. Removed at exit. */
+function scratchFolder() {
+  const folder = fs.mkdtempSync('/dev/shm/trace-pages-bench-');
+  process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+function secondsTaken(work) {
+  const started = performance.now();
+  work();
+  return (performance.now() - started) / 1000;
+}
+
+module.exports = { CLI, ROOT, compileLoad, median, medianOf, printTable, runLoad, scratchFolder, secondsTaken };

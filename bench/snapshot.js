@@ -1,0 +1,96 @@
+// Start-up, and snapshots of many sites. Each is measured in a new process.
+const { execFileSync, spawn } = require('node:child_process');
+const { once } = require('node:events');
+const fs = require('node:fs');
+const os = require('node:os');
+const { encodePprof, PageTracer } = require('..');
+const { toWord } = require('../dist/symbols/kallsyms');
+const { CLI, median, printTable } = require('./common');
+
+const FRAMES = 16;
+const CALL_SITES = 5000;
+const MIB = 2 ** 20;
+
+/** No load makes this many stacks at will, so they are written into the maps: one for each site. */
+async function plantSites({ object, layouts, control, kallsyms }, count) {
+  const { start, end } = kallsyms.text;
+  const anyAddress = () => start + Math.floor((Math.floor(Math.random() * CALL_SITES) * (end - start)) / CALL_SITES);
+  const [firstStack, firstSite] = [2 ** 30, layouts.constant('first_site') + control.number('sites_made')];
+  control.set('sites_made', control.number('sites_made') + count);
+
+  for (let index = 0; index < count; index++) {
+    const stack = layouts.stack.encode({ depth: FRAMES });
+    for (let frame = 0; frame < FRAMES; frame++) stack.writeInt32LE(anyAddress() | 0, 4 * frame);
+    const [id, site] = [firstStack + index, firstSite + index];
+    await object.updateAll('stacks', stack, layouts.stack_info.encode({ anchor: toWord(start), id }));
+    const key = layouts.site_key.encode({ stack: id, gfp: index % 8 });
+    key.write(`task${index % 50}`, layouts.site_key.field('comm').offset);
+    await object.updateAll('sites', key, Uint32Array.of(site));
+    object.writeMapped('counts', site * layouts.site_counts.size, layouts.site_counts.encode({ objects: 8, units: 8 }));
+    object.writeMapped('owners', index * 64, Buffer.from(new BigUint64Array(8).fill(BigInt(site)).buffer));
+  }
+}
+
+async function timed(work) {
+  let [last, stall, running] = [performance.now(), 0, true];
+  const started = last;
+  const tick = () => {
+    stall = Math.max(stall, performance.now() - last);
+    last = performance.now();
+    if (running) setTimeout(tick, 1);
+  };
+  setTimeout(tick, 1);
+  await work();
+  running = false;
+  return { ms: performance.now() - started, stall };
+}
+
+async function measureSnapshots(count) {
+  const tracer = await PageTracer.start(count > 30_000 ? { maxStacks: 2 * count, maxSites: 2 * count } : {});
+  await plantSites(tracer.probes, count);
+  const snapshot = () => timed(async () => encodePprof(await tracer.snapshot()));
+  const first = await snapshot();
+  const later = [];
+  for (let round = 0; round < 5; round++) later.push(await snapshot());
+
+  const { plan, layouts } = tracer.probes;
+  const peak = /VmHWM:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1] * 1024;
+  const result = {
+    'first, ms': first.ms,
+    'later, ms': median(later.map((each) => each.ms)),
+    'longest stall, ms': Math.max(first.stall, ...later.map((each) => each.stall)),
+    'peak RSS less the table, MB': (peak - plan.capacities.owners * layouts.owner_line.size) / 1e6,
+  };
+  console.log(JSON.stringify(result));
+}
+
+async function startUpMs() {
+  const started = performance.now();
+  const child = spawn(process.execPath, [CLI, '-d', '1ms', '-o', '/dev/null'], { stdio: ['ignore', 'ignore', 'pipe'] });
+  await once(child.stderr, 'data');
+  const milliseconds = performance.now() - started;
+  if ((await once(child, 'close'))[0] !== 0) throw new Error('trace-pages failed');
+  return milliseconds;
+}
+
+exports.snapshot = async ({ rounds }) => {
+  const starts = [];
+  for (let round = 0; round < rounds; round++) starts.push(await startUpMs());
+  const { kernelBytes } = JSON.parse(execFileSync(process.execPath, [CLI, 'doctor', '--format', 'json']));
+  printTable('Start-up', [
+    {
+      'exec to "Tracing", ms': median(starts).toFixed(0),
+      'kernel memory, MiB': (kernelBytes / MIB).toFixed(1),
+      '0.2% of RAM + 24 MiB': ((0.002 * os.totalmem()) / MIB + 24).toFixed(1),
+    },
+  ]);
+
+  const rows = [10_000, 100_000].map((sites) => {
+    const runs = Array.from({ length: rounds }, () => JSON.parse(execFileSync(process.execPath, [__filename, String(sites)])));
+    const medians = Object.keys(runs[0]).map((key) => [key, median(runs.map((run) => run[key])).toFixed(0)]);
+    return { sites, ...Object.fromEntries(medians) };
+  });
+  printTable(`A snapshot, symbolized and encoded: medians of ${rounds} processes`, rows);
+};
+
+if (require.main === module) measureSnapshots(Number(process.argv[2]));

@@ -1,0 +1,46 @@
+const js = require('@eslint/js');
+const globals = require('globals');
+const typescript = require('typescript-eslint');
+
+// Data flows from the kernel to the output, and imports point the same way.
+const MAY_IMPORT = {
+  profile: [],
+  symbols: ['profile'],
+  formats: ['profile'],
+  tracer: ['profile', 'symbols'],
+  agent: ['profile', 'formats', 'tracer'],
+};
+const FOLDERS = [...Object.keys(MAY_IMPORT), 'cli'];
+
+const layering = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
+  const others = FOLDERS.filter((other) => other !== folder && !allowed.includes(other));
+  const patterns = [{ regex: `^(\\.\\./)+(${others.join('|')})/|^yargs` }];
+  const printsOrExits = ['exit', 'exitCode', 'stdout', 'stderr', 'on'];
+  return {
+    files: [`src/${folder}/**`],
+    rules: {
+      'no-console': 'error',
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-properties': ['error', ...printsOrExits.map((property) => ({ object: 'process', property }))],
+    },
+  };
+});
+
+module.exports = typescript.config(
+  { ignores: ['build/', 'dist/', '**/generated/'] },
+  js.configs.recommended,
+  { files: ['**/*.js', 'bin/*'], languageOptions: { sourceType: 'commonjs', globals: globals.node } },
+  { files: ['test/**'], languageOptions: { globals: globals.jest } },
+  { files: ['test/**/*.mts'], extends: typescript.configs.recommended },
+  {
+    files: ['src/**/*.ts'],
+    extends: typescript.configs.recommendedTypeChecked,
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
+    },
+  },
+  layering,
+);
