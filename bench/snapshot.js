@@ -4,30 +4,45 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const os = require('node:os');
 const { encodePprof, PageTracer } = require('..');
+const { keepHeapSmall } = require('../dist/cli/heap');
 const { toWord } = require('../dist/symbols/kallsyms');
 const { CLI, median, printTable } = require('./common');
 
 const FRAMES = 16;
 const CALL_SITES = 5000;
+const PAGES_EACH = 8;
+const BATCH = 1000;
 const MIB = 2 ** 20;
 
 /** No load makes this many stacks at will, so they are written into the maps: one for each site. */
 async function plantSites({ object, layouts, control, kallsyms }, count) {
   const { start, end } = kallsyms.text;
   const anyAddress = () => start + Math.floor((Math.floor(Math.random() * CALL_SITES) * (end - start)) / CALL_SITES);
-  const [firstStack, firstSite] = [2 ** 30, layouts.constant('first_site') + control.number('sites_made')];
+  const [firstStack, firstSite] = [2 ** 24, layouts.constant('first_site') + control.number('sites_made')];
   control.set('sites_made', control.number('sites_made') + count);
 
-  for (let index = 0; index < count; index++) {
-    const stack = layouts.stack.encode({ depth: FRAMES });
-    for (let frame = 0; frame < FRAMES; frame++) stack.writeInt32LE(anyAddress() | 0, 4 * frame);
-    const [id, site] = [firstStack + index, firstSite + index];
-    await object.updateAll('stacks', stack, layouts.stack_info.encode({ anchor: toWord(start), id }));
-    const key = layouts.site_key.encode({ stack: id, gfp: index % 8 });
-    key.write(`task${index % 50}`, layouts.site_key.field('comm').offset);
-    await object.updateAll('sites', key, Uint32Array.of(site));
-    object.writeMapped('counts', site * layouts.site_counts.size, layouts.site_counts.encode({ objects: 8, units: 8 }));
-    object.writeMapped('owners', index * 64, Buffer.from(new BigUint64Array(8).fill(BigInt(site)).buffer));
+  const { stack, stack_info: info, site_key: key, site_counts: counts } = layouts;
+  const [stacks, infos, keys, totals] = [stack, info, key, counts].map(({ size }) => Buffer.alloc(BATCH * size));
+  const [ids, slots] = [new Uint32Array(BATCH), new Uint32Array(BATCH * 2 * PAGES_EACH)];
+  const put = (bytes, layout, field, index, value) => bytes.writeInt32LE(value | 0, index * layout.size + layout.field(field).offset);
+
+  for (let first = 0; first < count; first += BATCH) {
+    for (let index = 0; index < BATCH; index++) {
+      for (let frame = 0; frame < FRAMES; frame++) stacks.writeInt32LE(anyAddress() | 0, index * stack.size + 4 * frame);
+      put(stacks, stack, 'depth', index, FRAMES);
+      infos.writeBigUInt64LE(toWord(start), index * info.size + info.field('anchor').offset);
+      put(infos, info, 'id', index, firstStack + first + index);
+      put(keys, key, 'stack', index, firstStack + first + index);
+      put(keys, key, 'gfp', index, index % 8);
+      keys.write(`task${index % 50}`, index * key.size + key.field('comm').offset);
+      for (const field of ['objects', 'units']) put(totals, counts, field, index, PAGES_EACH);
+      ids[index] = firstSite + first + index;
+      for (let page = 0; page < PAGES_EACH; page++) slots[2 * (index * PAGES_EACH + page)] = ids[index];
+    }
+    await object.updateAll('stacks', stacks, infos);
+    await object.updateAll('sites', keys, ids);
+    object.writeMapped('counts', (firstSite + first) * counts.size, totals);
+    object.writeMapped('owners', first * PAGES_EACH * 8, Buffer.from(slots.buffer));
   }
 }
 
@@ -46,6 +61,7 @@ async function timed(work) {
 }
 
 async function measureSnapshots(count) {
+  keepHeapSmall();
   const tracer = await PageTracer.start(count > 30_000 ? { maxStacks: 2 * count, maxSites: 2 * count } : {});
   await plantSites(tracer.probes, count);
   const snapshot = () => timed(async () => encodePprof(await tracer.snapshot()));
@@ -66,7 +82,11 @@ async function measureSnapshots(count) {
 
 async function startUpMs() {
   const started = performance.now();
-  const child = spawn(process.execPath, [CLI, '-d', '1ms', '-o', '/dev/null'], { stdio: ['ignore', 'ignore', 'pipe'] });
+  const child = spawn(process.execPath, [CLI, '-d', '1ms', '-o', '/dev/null'], {
+    stdio: ['ignore', 'ignore', 'pipe'],
+    // Node's own variables, such as extra certificates to load, are not ours to time.
+    env: {},
+  });
   await once(child.stderr, 'data');
   const milliseconds = performance.now() - started;
   if ((await once(child, 'close'))[0] !== 0) throw new Error('trace-pages failed');

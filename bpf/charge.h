@@ -58,13 +58,14 @@ __noinline __u32 site_of_unwound(__u32 program, __u32 stack, __u32 size_class) {
   return intern_site(program, size_class);
 }
 
-static __always_inline bool same_labels(const struct site_key *a, const struct site_key *b) {
-  __u64 difference = (*(__u64 *)&a->gfp ^ *(__u64 *)&b->gfp) | (a->origin ^ b->origin);
+// Whether the memo's site is still the one for these labels.
+static __always_inline bool is_labelled(const struct memo *memo, const struct site_key *key) {
+  const struct site_key *known = &memo->key;
 
-  difference |= (a->comm[0] ^ b->comm[0]) | (a->comm[1] ^ b->comm[1]);
-  if (settings.label_pid) difference |= a->pid ^ b->pid;
-  if (settings.label_cgroup) difference |= a->cgroup ^ b->cgroup;
-  return !difference;
+  return memo->generation == control.generation && known->gfp == key->gfp &&
+         known->size == key->size && known->origin == key->origin &&
+         known->comm[0] == key->comm[0] && known->comm[1] == key->comm[1] &&
+         known->pid == key->pid && known->cgroup == key->cgroup;
 }
 
 __noinline int relabel_memo(__u32 program, __u32 set_index, __u32 way, __u32 size_class) {
@@ -92,59 +93,89 @@ static __always_inline __u32 count_in_memo(struct memo *memo, __u64 units) {
   return pending >> PENDING_SITE_SHIFT;
 }
 
-static __always_inline __u32 choose_set(struct worker *worker, __u32 gfp, __u64 room) {
-  __u32 hash = (gfp + worker->key.size * 0x10001 + (room == 0)) * 0x9e3779b1;
+// An allocation, in the terms of struct site_key.
+struct allocation {
+  __u32 gfp;
+  __u32 size;
+  __u64 origin;
+  __u64 units;
+};
 
-  return bpf_get_smp_processor_id() * settings.memo_sets +
-         ((__u64)hash * settings.memo_sets >> 32);
+static __always_inline __u32 choose_set(const struct allocation *allocation, __u64 room) {
+  __u32 hash = (allocation->gfp + allocation->size * 0x10001 + (room == 0)) * 0x9e3779b1;
+  __u32 sets = settings.memo_sets;
+
+  return bpf_get_smp_processor_id() * sets + ((__u64)hash * sets >> 32);
 }
 
-// Counts the allocation that describe() set out, from a raw tracepoint. Returns its site.
-static __always_inline __u32 charge(void *context, struct worker *worker, __u32 program, __u32 gfp,
-                                    __u32 size_class, __u64 units) {
-  struct task_struct *task = bpf_get_current_task_btf();
-  __u64 room = locate(worker, context, task), base = worker->base;
-  __u32 set_index = choose_set(worker, gfp, room);
+// Unwinds, and returns the way that now holds the stack, or NO_WAY with its id in worker->key.
+static __always_inline __u32 unwind_and_learn(void *context, struct worker *worker, __u32 program,
+                                              __u32 set_index, __u64 room, __u32 way_to_check) {
   struct memo_set *set = settings.memo_sets ? memo_set_at(set_index) : NULL;
+  __u32 stack = worker->key.stack = unwind(context, worker, program);
+
+  if (!set) return NO_WAY;
+  if (way_to_check != NO_WAY) {
+    struct memo *memo = memo_at(set, way_to_check);
+
+    if (memo->key.stack == stack) return way_to_check;
+    worker->statistics.disagreements++;
+    control.wrongly_remembered = memo->key.stack;
+    control.unwound_instead = stack;
+    memo->check_count = 0;
+  }
+  return learn_stack(program, set_index, room, stack);
+}
+
+// Everything but a repeat of the set's last allocation. Apart, to keep the hot path in registers.
+static __noinline __u32 charge_slowly(void *context, __u32 program, __u32 set_index, __u64 room,
+                                      __u32 units) {
+  struct worker *worker = worker_of(program);
+  struct memo_set *set = memo_set_at(set_index);
+  __u32 way = settings.memo_sets ? search_memos(program, set_index, room) : NO_WAY;
+  __u32 size_class = size_class_of(units);
   struct memo *memo;
-  __u32 way = NO_WAY, stack, site;
 
-  if (likely(set)) {
-    if (!settings.direct_loads) copy_window(worker, room);
-    way = set->recent;
-    if (unlikely(set->module_epoch != control.module_epoch ||
-                 !memo_matches(worker, memo_at(set, way), base, room)))
-      way = search_memos(program, set_index, room);
+  if (!worker) return NO_SITE;
+  if (way != NO_WAY) worker->statistics.remembered++;
+  if (way == NO_WAY || settings.check_memos)
+    way = unwind_and_learn(context, worker, program, set_index, room, way);
+  if (way == NO_WAY || !set) {
+    __u32 site = site_of_unwound(program, worker->key.stack, size_class);
+
+    if (site != NO_SITE) add_to_site(site, 1, units);
+    return site;
   }
 
-  if (likely(way != NO_WAY && !settings.check_memos)) {
-    worker->statistics.remembered++;
-  } else {
-    stack = unwind(context, worker, program);
-    if (way != NO_WAY && set) {
-      worker->statistics.remembered++;
-      memo = memo_at(set, way);
-      if (memo->key.stack != stack) {
-        worker->statistics.disagreements++;
-        control.wrongly_remembered = memo->key.stack;
-        control.unwound_instead = stack;
-        memo->check_count = 0;
-        way = NO_WAY;
-      }
-    }
-    if (way == NO_WAY && set) way = learn_stack(program, set_index, room, stack);
-    if (way == NO_WAY) {
-      site = site_of_unwound(program, stack, size_class);
-      if (site != NO_SITE) add_to_site(site, 1, units);
-      return site;
-    }
-  }
-
-  if (!set) return NO_SITE;
   memo = memo_at(set, way);
   if (filters_tasks() && memo->in_interrupt) return NO_SITE;
-  label_task(&worker->key, task, memo->in_interrupt);
-  if (unlikely(memo->generation != control.generation || !same_labels(&memo->key, &worker->key)))
-    relabel_memo(program, set_index, way, size_class);
+  label_task(&worker->key, bpf_get_current_task_btf(), memo->in_interrupt);
+  if (!is_labelled(memo, &worker->key)) relabel_memo(program, set_index, way, size_class);
   return count_in_memo(memo, units);
+}
+
+// Counts an allocation from a raw tracepoint, and returns its site.
+static __always_inline __u32 charge(void *context, struct worker *worker, __u32 program,
+                                    const struct allocation *allocation) {
+  struct task_struct *task = bpf_get_current_task_btf();
+  __u64 room = locate(worker, context, task);
+  __u32 set_index = choose_set(allocation, room);
+  struct memo_set *set = settings.memo_sets ? memo_set_at(set_index) : NULL;
+
+  if (likely(set)) {
+    struct memo *memo = memo_at(set, set->recent);
+    struct site_key key = {
+        .gfp = allocation->gfp, .size = allocation->size, .origin = allocation->origin};
+
+    if (!settings.direct_loads) copy_window(worker, room);
+    label_task(&key, task, memo->in_interrupt);
+    if (likely(!settings.check_memos && is_labelled(memo, &key) &&
+               set->module_epoch == control.module_epoch &&
+               memo_matches(worker, memo, worker->base, room))) {
+      worker->statistics.remembered++;
+      return count_in_memo(memo, allocation->units);
+    }
+  }
+  describe(worker, allocation->gfp, allocation->size, allocation->origin);
+  return charge_slowly(context, program, set_index, room, allocation->units);
 }

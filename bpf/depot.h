@@ -79,11 +79,16 @@ __noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
   known = bpf_map_lookup_elem(&stacks, &worker->stack);
   if (known) return known->id;
 
+  // A full depot is met again and again, and must not use up names or ids.
+  if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
   made.module_epoch = control.module_epoch;
   if (control.kernel_text.end) bpf_loop(worker->stack.depth, name_frame, &worker, 0);
   made.anchor = unwound_frame(worker, 0);
   made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;
-  if (!bpf_map_update_elem(&stacks, &worker->stack, &made, BPF_NOEXIST)) return made.id;
+  if (!bpf_map_update_elem(&stacks, &worker->stack, &made, BPF_NOEXIST)) {
+    __sync_fetch_and_add(&control.stacks_stored, 1);
+    return made.id;
+  }
 
   // Full, or another CPU got there first.
   known = bpf_map_lookup_elem(&stacks, &worker->stack);

@@ -99,7 +99,7 @@ static long own_bulk_page(__u32 index, struct bulk *bulk) {
   count_seen(worker, 1);
   if (bulk->site == NO_SITE || !is_sampled(worker, 0)) return 0;
   worker->cursor++;
-  own_pages(worker, PROGRAM_BULK, section_of(frame), frame, 1, make_slot(bulk->site, 0));
+  own_pages(worker, PROGRAM_BULK, frame, 1, make_slot(bulk->site, 0));
   return 0;
 }
 
@@ -118,7 +118,7 @@ int on_bulk_exit(void *context) {
   if (bulk.last_new_page && bulk.last_new_page != traced->last_page) {
     if (is_wanted(0)) {
       describe(worker, argument(context, settings.bulk_gfp_argument), 0,
-               node_of(section_of(frame_of(bulk.last_new_page))));
+               node_at(frame_of(bulk.last_new_page)));
       bulk.site = site_of_unwound(PROGRAM_BULK, unwind(context, worker, PROGRAM_BULK), 0);
     }
     worker->cursor = 0;
@@ -135,21 +135,20 @@ int on_contiguous(void *context) {
   __u64 first = argument(context, settings.contiguous_start_argument);
   __u64 count = argument(context, settings.contiguous_end_argument) - first, error = 0, slot;
   __u32 order = size_class_of(count), site;
-  struct section *section = section_of(first);
 
   bpf_get_func_ret(context, &error);
   if (!worker || !control.vmemmap || (int)error || !count) return 0;
   count_seen(worker, count);
   if (!is_sampled(worker, order) || !is_wanted(order)) return 0;
 
-  describe(worker, argument(context, settings.contiguous_gfp_argument), order, node_of(section));
+  describe(worker, argument(context, settings.contiguous_gfp_argument), order, node_at(first));
   site = site_of_unwound(PROGRAM_CONTIGUOUS, unwind(context, worker, PROGRAM_CONTIGUOUS), order);
   if (site == NO_SITE) return 0;
   add_to_site(site, 1, count);
   slot = make_slot(site, 0);
-  own_pages(worker, PROGRAM_CONTIGUOUS, section, first, 1, slot);
+  own_pages(worker, PROGRAM_CONTIGUOUS, first, 1, slot);
   if (count > 1)
-    own_pages(worker, PROGRAM_CONTIGUOUS, section_of(first + count - 1), first + 1, count - 1,
+    own_pages(worker, PROGRAM_CONTIGUOUS, first + 1, count - 1,
               with_order(slot, SLOT_ORDER_RANGE_TAIL));
   return 0;
 }

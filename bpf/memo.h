@@ -81,7 +81,6 @@ static __always_inline void mark_recent(struct memo_set *set, __u32 way) {
   set->last_used[masked(way, MEMO_WAYS - 1)] = ++set->clock;
 }
 
-// Tries the ways other than the most recent one.
 __noinline __u32 search_memos(__u32 program, __u32 set_index, __u64 room) {
   struct worker *worker = worker_of(program);
   struct memo_set *set = memo_set_at(set_index);

@@ -110,8 +110,8 @@ __noinline int fill_slots(__u32 program, __u64 first, __u64 count, __u64 value) 
   return 0;
 }
 
-static __always_inline void own_pages(struct worker *worker, __u32 program, struct section *section,
-                                      __u64 frame, __u64 count, __u64 value) {
+static __always_inline void own_pages(struct worker *worker, __u32 program, __u64 frame, __u64 count, __u64 value) {
+  struct section *section = section_of(frame);
   __u64 *slot;
 
   if (unlikely(!section)) {
@@ -124,6 +124,8 @@ static __always_inline void own_pages(struct worker *worker, __u32 program, stru
   }
 }
 
-static __always_inline __u64 node_of(struct section *section) {
-  return settings.label_node && section ? section->node : 0;
+static __always_inline __u64 node_at(__u64 frame) {
+  struct section *section = settings.label_node ? section_of(frame) : NULL;
+
+  return section ? section->node : 0;
 }

@@ -9,7 +9,6 @@ SEC("raw_tp/mm_page_alloc")
 int on_page_alloc(struct bpf_raw_tracepoint_args *context) {
   __u64 page = context->args[0], frame;
   __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site;
-  struct section *section;
   struct worker *worker;
 
   if (unlikely(!page)) return 0;
@@ -24,11 +23,10 @@ int on_page_alloc(struct bpf_raw_tracepoint_args *context) {
   if (!is_sampled(worker, order) || !is_wanted(order)) return 0;
 
   frame = frame_of(page);
-  section = section_of(frame);
-  describe(worker, gfp, order, node_of(section));
-  site = charge(context, worker, PROGRAM_ALLOC, gfp, order, 1ULL << order);
+  site = charge(context, worker, PROGRAM_ALLOC,
+                &(struct allocation){gfp, order, node_at(frame), 1ULL << order});
   if (site != NO_SITE)
-    own_pages(worker, PROGRAM_ALLOC, section, frame, 1ULL << order, make_slot(site, order));
+    own_pages(worker, PROGRAM_ALLOC, frame, 1ULL << order, make_slot(site, order));
   return 0;
 }
 
@@ -43,7 +41,7 @@ int on_page_free(struct bpf_raw_tracepoint_args *context) {
     return 0;
   }
   slot = slot_of(frame);
-  // Most slots are already empty when sampling, and a write would take the line from other CPUs.
-  if (slot && (!settings.sample_units || *slot)) *slot = 0;
+  // Without looking first: a store need not wait for the cache, and a load would.
+  if (slot) *slot = 0;
   return 0;
 }

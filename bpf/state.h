@@ -20,6 +20,7 @@ struct settings {
   __u64 frame_seed;
   __u64 wanted_cgroup;
   __u32 frame_shift;
+  __u32 max_stacks;
   __u32 max_sites;
   __u32 memo_sets;
   __u32 min_order;
@@ -63,6 +64,7 @@ struct control {
   __u32 stacks_made;
   __u32 sites_made;
   __u64 sites_published;  // counts an id again each time it is reused
+  __u64 stacks_stored;
   __u32 wrongly_remembered;  // the stacks of the last disagreement
   __u32 unwound_instead;
   struct address_range kernel_text;

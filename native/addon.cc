@@ -1,4 +1,5 @@
 // The addon's interface. src/tracer/addon.ts declares the same for TypeScript.
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <ctime>
@@ -199,6 +200,23 @@ Napi::Value ProbeFunctionHook(Call call) {
   });
 }
 
+// /proc/kallsyms gives one page for each read, and fs.readFile a turn of the event loop for each.
+Napi::Value ReadFile(Call call) {
+  return InBackground(call.Env(), [path = TextOf(call[0])] {
+    int file = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+    if (file < 0) throw Failure("open " + path, errno);
+    Bytes bytes;
+    bytes.reserve(1 << 24);
+    uint8_t chunk[16384];
+    ssize_t length;
+    while ((length = read(file, chunk, sizeof(chunk))) > 0) bytes.insert(bytes.end(), chunk, chunk + length);
+    int error = errno;
+    close(file);
+    if (length < 0) throw Failure("read " + path, error);
+    return bytes;
+  });
+}
+
 // The coarse clock advances once a jiffy.
 double JiffyNanoseconds() {
   timespec resolution{};
@@ -212,6 +230,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
+  exports.Set("readFile", Napi::Function::New<ReadFile>(env));
   exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
   exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));
   return exports;

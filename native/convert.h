@@ -30,7 +30,7 @@ inline Napi::Value ToJs(Napi::Env env, const std::vector<std::string> &texts) {
 
 // Rows of doubles become one flat Float64Array.
 template <typename Row>
-Napi::Value ToJs(Napi::Env env, const std::vector<Row> &rows) {
+Napi::Value ToJs(Napi::Env env, const List<Row> &rows) {
   auto array = Napi::Float64Array::New(env, rows.size() * sizeof(Row) / sizeof(double));
   if (!rows.empty()) std::memcpy(array.Data(), rows.data(), array.ByteLength());
   return array;
@@ -92,10 +92,10 @@ inline std::vector<std::string> TextsOf(Napi::Value value) {
 
 // A copy of a typed array's memory, since JavaScript's own must not be used off its thread.
 template <typename T>
-std::vector<T> CopyOf(Napi::Value value) {
+List<T> CopyOf(Napi::Value value) {
   if (!value.IsTypedArray()) throw Failure("expected a typed array", EINVAL);
   Napi::TypedArray array = value.As<Napi::TypedArray>();
-  std::vector<T> copy(array.ByteLength() / sizeof(T));
+  List<T> copy(array.ByteLength() / sizeof(T));
   if (!copy.empty()) {
     std::memcpy(copy.data(), static_cast<uint8_t *>(array.ArrayBuffer().Data()) + array.ByteOffset(),
                 copy.size() * sizeof(T));

@@ -23,7 +23,13 @@ class Holdings {
     rows_[last_row_].units += units;
   }
 
-  std::vector<Holding> Take() { return std::move(rows_); }
+  List<Holding> BySite() const {
+    List<Holding> sorted;
+    sorted.reserve(rows_.size());
+    for (uint32_t first : first_row_)
+      for (uint32_t row = first; row != kNone; row = next_row_[row]) sorted.push_back(rows_[row]);
+    return sorted;
+  }
 
  private:
   static constexpr uint32_t kNone = UINT32_MAX;
@@ -48,8 +54,8 @@ class Holdings {
   }
 
   const ScanRequest &request_;
-  std::vector<Holding> rows_;
-  std::vector<uint32_t> first_row_, next_row_;
+  List<Holding> rows_;
+  List<uint32_t> first_row_, next_row_;
   uint64_t last_slot_ = 0;
   uint32_t last_row_ = 0;
 };
@@ -69,6 +75,13 @@ class ObjectFinder {
   std::array<std::pair<uint64_t, size_t>, SLOT_ORDER_MASK> last_block_{};
 };
 
+bool IsEmptyLine(const __u64 *slots) {
+  if (Load(slots[0])) return false;
+  __u64 any = 0;
+  for (int i = 1; i < SLOTS_PER_LINE; i++) any |= Load(slots[i]);
+  return !any;
+}
+
 SiteTotal Read(const site_counts &counts) {
   return {static_cast<double>(Load(counts.objects)), static_cast<double>(Load(counts.units)),
           static_cast<double>(Load(counts.moves)), static_cast<double>(Load(counts.missed_frees))};
@@ -81,25 +94,27 @@ void AddPending(SiteTotal &total, __u64 pending) {
 
 }  // namespace
 
-std::vector<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
+List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
   Holdings holdings(request);
   ObjectFinder objects;
   auto range = request.ranges.begin();
 
   for (size_t index = 0; index < slots.size; index++) {
+    // Most of the table is empty on most hosts.
+    while (index + SLOTS_PER_LINE < slots.size && IsEmptyLine(&slots.data[index])) index += SLOTS_PER_LINE;
     uint64_t slot = Load(slots.data[index]);
     if (!slot) continue;
     while (range != request.ranges.end() && range->end <= index) range++;
     double tag = range != request.ranges.end() && range->start <= index ? range->tag : 0;
     holdings.Add(slot, tag, objects.StartsObject(slot, index), 1);
   }
-  return holdings.Take();
+  return holdings.BySite();
 }
 
 // A CPU empties a memo before it adds to the total, so reading in the other order counts nothing
 // twice. Reading the totals again finds most of what was on its way between the two.
-std::vector<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
-  std::vector<SiteTotal> totals;
+List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
+  List<SiteTotal> totals;
   totals.reserve(counts.size);
   for (const site_counts &each : counts) totals.push_back(Read(each));
 
@@ -116,10 +131,10 @@ std::vector<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos
   return totals;
 }
 
-std::vector<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
-                                  const std::vector<uint32_t> &sites) {
-  std::vector<SiteTotal> totals(sites.size());
-  std::vector<SiteTotal *> total_of(counts.size);
+List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
+                                  const List<uint32_t> &sites) {
+  List<SiteTotal> totals(sites.size());
+  List<SiteTotal *> total_of(counts.size);
   for (size_t i = 0; i < sites.size(); i++) {
     if (sites[i] >= counts.size) throw Failure("drain a site", ERANGE);
     total_of[sites[i]] = &totals[i];

@@ -1,8 +1,6 @@
 // Reads the mapped tables while the kernel keeps writing to them.
 #pragma once
 
-#include <vector>
-
 #include "../bpf/layout.h"
 #include "session.h"
 
@@ -13,8 +11,8 @@ struct SlotRange {
 
 struct ScanRequest {
   uint64_t now;
-  std::vector<double> age_limits;  // ascending, in jiffies
-  std::vector<SlotRange> ranges;
+  List<double> age_limits;  // ascending, in jiffies
+  List<SlotRange> ranges;
 };
 
 // What one site holds, in one age bucket and under one tag.
@@ -26,11 +24,11 @@ struct SiteTotal {
   double objects, units, moves, missed_frees;
 };
 
-std::vector<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request);
+List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request);
 
 // Never more than the truth, and exact for a site that is not being allocated from.
-std::vector<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos);
+List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos);
 
 // Takes the final counts of sites that no program can reach any more, leaving them zero.
-std::vector<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
-                                  const std::vector<uint32_t> &sites);
+List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
+                                  const List<uint32_t> &sites);

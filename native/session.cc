@@ -1,5 +1,6 @@
 #include "session.h"
 
+#include <malloc.h>
 #include <sys/mman.h>
 
 #include "bpf_syscall.h"
@@ -62,7 +63,13 @@ void Session::Enable(const std::string &name, const std::string &target) {
   Check(libbpf().bpf_program__set_autoload(program, true), "enable " + name);
 }
 
-void Session::Load() { Check(libbpf().bpf_object__load(object_), "load the BPF programs"); }
+void Session::Load() {
+  Check(libbpf().bpf_object__load(object_), "load the BPF programs");
+#ifdef __GLIBC__
+  // libbpf has parsed and freed megabytes of BTF.
+  malloc_trim(0);
+#endif
+}
 
 void Session::Attach(const std::string &program) {
   bpf_link *link = libbpf().bpf_program__attach(Program(program));
@@ -106,6 +113,9 @@ Entries Session::ReadAll(const std::string &name) const {
   Entries entries;
   size_t count = 0;
   uint32_t bucket = 0;
+  size_t most = libbpf().bpf_map__max_entries(map) + kBatchEntries;
+  entries.keys.reserve(most * key_size);
+  entries.values.reserve(most * value_size);
 
   for (bool more = true; more;) {
     entries.keys.resize((count + kBatchEntries) * key_size);

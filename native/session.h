@@ -8,8 +8,7 @@
 #include <vector>
 
 #include "libbpf.h"
-
-using Bytes = std::vector<uint8_t>;
+#include "mapped_allocator.h"
 
 template <typename T>
 struct Span {

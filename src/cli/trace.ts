@@ -5,6 +5,7 @@ import { formatBytes, formatCount, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 import { PageTracer } from '../tracer/page-tracer';
 import type { Command } from './arguments';
+import { keepHeapSmall } from './heap';
 import { Lifetime } from './lifetime';
 import { chooseDestination, print, requireWritable, STDOUT, writeOrRescue, type Destination } from './output';
 import * as shared from './shared-flags';
@@ -68,6 +69,7 @@ export const trace: Command = {
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(destination.path);
 
+    keepHeapSmall();
     const tracer = await PageTracer.start(options);
     try {
       lifetime.begin('page allocations', { stdoutIsTaken: destination.path === STDOUT });

@@ -1,22 +1,31 @@
 import { TracePagesError } from './errors';
-import { VALUE_NAMES, type Profile, type Sample } from './model';
+import { remembered } from './identity';
+import type { Labels, Profile, Sample } from './model';
 
 function refuse(problem: string): never {
   throw new TracePagesError('ERR_INVALID_PROFILE', `invalid profile: ${problem}`);
 }
 
-export function checkSample(sample: Sample, profile: Profile): void {
-  if (sample.stack.length === 0) refuse('a sample has no frames');
-  for (const name of VALUE_NAMES) {
-    const value = sample[name];
-    if (!Number.isSafeInteger(value)) refuse(`${name} is ${value}, not a whole number`);
-    if (value < 0 && !profile.isDifference) refuse(`${name} is negative outside a difference`);
-  }
-  for (const name in sample.labels) {
-    const value = sample.labels[name];
+function checkValue(name: string, value: number, profile: Profile): void {
+  if (!Number.isSafeInteger(value)) refuse(`${name} is ${value}, not a whole number`);
+  if (value < 0 && !profile.isDifference) refuse(`${name} is negative outside a difference`);
+}
+
+// Samples share their labels, so each set is checked once.
+const checkLabels = remembered((labels: Labels) => {
+  for (const [name, value] of Object.entries(labels))
     if (value !== undefined && typeof value !== 'string' && !Number.isSafeInteger(value))
       refuse(`the label ${name} is neither text nor a whole number`);
-  }
+  return true;
+});
+
+export function checkSample(sample: Sample, profile: Profile): void {
+  if (sample.stack.length === 0) refuse('a sample has no frames');
+  checkValue('allocObjects', sample.allocObjects, profile);
+  checkValue('allocBytes', sample.allocBytes, profile);
+  checkValue('inuseObjects', sample.inuseObjects, profile);
+  checkValue('inuseBytes', sample.inuseBytes, profile);
+  checkLabels(sample.labels);
 }
 
 export function isPageSize(size: number): boolean {

@@ -34,10 +34,12 @@ const signOf = remembered((frame: Frame) => {
   return index < 0 ? SIGNS.length : index;
 });
 
-export const kindOf = remembered((stack: Stack): Kind => {
-  const near = stack.slice(0, callerIndex(stack) + 1 + FRAMES_PAST_CALLER);
-  return SIGNS[Math.min(...near.map(signOf))]?.[0] ?? 'other';
-});
+export function kindOf(stack: Stack): Kind {
+  let sign = SIGNS.length;
+  for (const frame of stack.slice(0, callerIndex(stack) + 1 + FRAMES_PAST_CALLER))
+    sign = Math.min(sign, signOf(frame));
+  return SIGNS[sign]?.[0] ?? 'other';
+}
 
 /** /proc/meminfo has a line for every kind but these. */
 export const UNEXPLAINED_KINDS: readonly Kind[] = ['network', 'other'];

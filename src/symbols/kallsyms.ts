@@ -37,19 +37,36 @@ function addressAt(text: Buffer, line: number): Address {
   return hex32(text, line) * 2 ** 32 + (hex32(text, line + 8) >>> 0);
 }
 
+/** With a compiler's suffixes, other than .cold: that part lies far from its function. */
+function patternOf(names: readonly string[]): RegExp {
+  const alternatives = names.map((name) => name.replace('*', '\\w*')).join('|');
+  return new RegExp(`^(${alternatives})(\\.(isra|constprop|llvm)\\.\\d+)*$`);
+}
+
 /** Addresses, with where each one's line starts. */
 class SymbolList {
-  addresses: Address[] = [];
-  lines: number[] = [];
+  addresses: Float64Array;
+  lines: Uint32Array;
+  private length = 0;
   private sorted = true;
 
+  /** Room that is never used is never touched, and so costs nothing. */
+  constructor(capacity: number) {
+    [this.addresses, this.lines] = [new Float64Array(capacity), new Uint32Array(capacity)];
+  }
+
   add(address: Address, line: number): void {
-    const last = this.addresses[this.addresses.length - 1] ?? -Infinity;
+    const last = this.length === 0 ? -Infinity : (this.addresses[this.length - 1] ?? 0);
     // Of several names for one address, the kernel prints the first.
     if (address === last) return;
     this.sorted &&= address > last;
-    this.addresses.push(address);
-    this.lines.push(line);
+    this.addresses[this.length] = address;
+    this.lines[this.length++] = line;
+  }
+
+  finish(): void {
+    this.addresses = this.addresses.subarray(0, this.length);
+    this.lines = this.lines.subarray(0, this.length);
   }
 
   /** The position of the last symbol at or below the address, or -1. */
@@ -68,33 +85,48 @@ class SymbolList {
     if (this.sorted) return;
     const { addresses, lines } = this;
     const order = [...addresses.keys()].sort((a, b) => (addresses[a] ?? 0) - (addresses[b] ?? 0));
-    [this.addresses, this.lines, this.sorted] = [[], [], true];
+    [this.addresses, this.lines, this.length, this.sorted] = [addresses.slice(), lines.slice(), 0, true];
     for (const index of order) this.add(addresses[index] ?? 0, lines[index] ?? 0);
+    this.finish();
   }
 }
 
 export class Kallsyms {
-  private readonly core = new SymbolList();
-  private readonly modules = new SymbolList();
+  private readonly core: SymbolList;
+  private readonly modules: SymbolList;
+  private readonly landmarks = new Map<string, Address>();
   /** The kernel's own code, or undefined when the kernel hides its addresses. */
-  readonly text?: Range;
+  text?: Range;
 
   private constructor(private readonly bytes: Buffer) {
-    this.text = this.between('_stext', '_etext');
+    const mostLines = Math.ceil(bytes.length / NAME_COLUMN);
+    [this.core, this.modules] = [new SymbolList(mostLines), new SymbolList(mostLines)];
   }
 
-  static async parse(bytes: Buffer): Promise<Kallsyms> {
+  /** Only the functions named in `wanted` can be looked up by name. `*` ends a prefix. */
+  static async parse(bytes: Buffer, wanted: readonly string[] = []): Promise<Kallsyms> {
     const symbols = new Kallsyms(bytes);
+    const names = [...wanted, '_text', '_stext', '_etext'];
+    const pattern = patternOf(names);
+    const beginnings = new Set(names.map((name) => Buffer.from(name).readInt32LE()));
     let line = 0;
     await paced(steps(bytes.length, CHUNK_BYTES), (chunk) => {
-      for (let end; line < chunk + CHUNK_BYTES && (end = bytes.indexOf(NEWLINE, line)) >= 0; ) {
+      for (let end; line < chunk + CHUNK_BYTES && (end = bytes.indexOf(NEWLINE, line)) >= 0; line = end + 1) {
         const address = addressAt(bytes, line);
         // Hidden addresses are 0, and per-CPU variables have small offsets.
-        if (address < 0)
-          (bytes[end - 1] === CLOSING_BRACKET ? symbols.modules : symbols.core).add(address, line);
-        line = end + 1;
+        if (address >= 0) continue;
+        const inModule = bytes[end - 1] === CLOSING_BRACKET;
+        (inModule ? symbols.modules : symbols.core).add(address, line);
+
+        const start = line + NAME_COLUMN;
+        if (inModule || end - start < 4 || !beginnings.has(bytes.readInt32LE(start))) continue;
+        const name = bytes.toString('latin1', start, end);
+        if (pattern.test(name)) symbols.landmarks.set(name, address);
       }
     });
+    symbols.core.finish();
+    symbols.modules.finish();
+    symbols.text = symbols.between('_stext', '_etext');
     return symbols;
   }
 
@@ -106,13 +138,14 @@ export class Kallsyms {
     if (start === undefined || line === undefined) return undefined;
 
     const end = this.bytes.indexOf(NEWLINE, line);
-    const [name = '', module] = this.bytes.toString('utf8', line + NAME_COLUMN, end).split('\t');
+    const text = this.bytes.toString('utf8', line + NAME_COLUMN, end);
+    const [name = '', module] = inCore ? [text] : text.split('\t');
     const size = next === undefined ? undefined : next - start;
     return { name, offset: address - start, size, module: module?.slice(1, -1) };
   }
 
   addressOf(name: string): Address | undefined {
-    return this.startsOf(`${name}\n`, 1)[0];
+    return this.landmarks.get(name);
   }
 
   between(first: string, last: string): Range | undefined {
@@ -120,30 +153,13 @@ export class Kallsyms {
     return start === undefined || end === undefined ? undefined : { start, end };
   }
 
-  /** The smallest range that holds all functions with these names. `*` ends a prefix. */
+  /** The smallest range that holds all functions with these names. */
   span(...names: string[]): Range | undefined {
-    const starts = names.flatMap((name) =>
-      name.endsWith('*')
-        ? this.startsOf(name.slice(0, -1))
-        : [...this.startsOf(`${name}\n`, 1), ...this.startsOf(`${name}.isra`, 1)],
-    );
+    const pattern = patternOf(names);
+    const starts = [...this.landmarks].filter(([name]) => pattern.test(name)).map(([, start]) => start);
     if (starts.length === 0) return undefined;
     const last = this.core.floor(Math.max(...starts));
     const end = this.core.addresses[last + 1];
     return end === undefined ? undefined : { start: Math.min(...starts), end };
-  }
-
-  private startsOf(prefix: string, most = Infinity): Address[] {
-    const found: Address[] = [];
-    for (let at = 0; found.length < most && (at = this.bytes.indexOf(prefix, at + 1)) >= 0; ) {
-      const line = at - NAME_COLUMN;
-      const startsName = line === 0 || this.bytes[line - 1] === NEWLINE;
-      const end = this.bytes.indexOf(NEWLINE, at);
-      // A .cold part lies far from its function.
-      if (!startsName || this.bytes.subarray(at, end).includes('.cold')) continue;
-      const address = addressAt(this.bytes, line);
-      if (address < 0 && this.bytes[end - 1] !== CLOSING_BRACKET) found.push(address);
-    }
-    return found;
   }
 }

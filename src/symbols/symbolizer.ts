@@ -1,14 +1,21 @@
 import { parseSymbol } from '../profile/frame-text';
 import { madeUpStack, NO_STACK, type Frame, type Mapping, type Stack } from '../profile/model';
-import { toAddress, toWord, type Address, type Kallsyms } from './kallsyms';
+import { toWord, type Address, type Kallsyms } from './kallsyms';
 import { kernelMapping, moduleMappings } from './mappings';
 
 const TRACER_FRAME = /^(bpf_(prog|trampoline|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 
+function frameOf(address: Address, symbol: Frame | undefined): Frame {
+  const word = toWord(address);
+  const { name = `0x${word.toString(16)}`, offset, size, module } = symbol ?? {};
+  return { name, address: word, offset, size, module };
+}
+
 /** Turns the addresses of the running kernel into frames. */
 export class Symbolizer {
-  private readonly coreFrames = new Map<Address, Frame>();
+  /** By the low 32 bits of the address, which are enough, and far quicker as a key. */
+  private readonly coreFrames = new Map<number, Frame>();
   private readonly moduleFrames = new Map<string, Frame>();
   private readonly modulesSeen = new Set<string>();
   private readonly knownMappings = new Map<string | undefined, Mapping>();
@@ -22,17 +29,16 @@ export class Symbolizer {
    */
   noteSymbol(address: Address, epoch: number, text: string): void {
     const symbol = parseSymbol(text);
-    if (symbol) this.moduleFrames.set(`${epoch} ${address}`, { ...symbol, address: toWord(address) });
+    if (symbol) this.moduleFrames.set(`${epoch} ${address}`, frameOf(address, symbol));
   }
 
-  stackOf(addresses: readonly Address[], epoch: number): Stack {
-    const frames = addresses.map(
-      (address) => this.coreFrames.get(address) ?? this.frameAt(address, epoch),
-    );
-    const first = frames.findIndex((frame) => !this.isTracerFrame(frame));
-    if (first < 0) return UNKNOWN_STACK;
-    const stack = frames.slice(first);
-    for (const { module } of stack) if (module !== undefined) this.modulesSeen.add(module);
+  stackOf(depth: number, addressAt: (index: number) => Address, epoch: number): Stack {
+    let first = 0;
+    while (first < depth && this.isTracerFrame(addressAt(first), epoch)) first++;
+    if (first === depth) return UNKNOWN_STACK;
+    // Sized at once: a growing array would take twice the room, for as long as the tracer runs.
+    const stack = new Array<Frame>(depth - first);
+    for (let index = first; index < depth; index++) stack[index - first] = this.frameAt(addressAt(index), epoch);
     return stack;
   }
 
@@ -50,24 +56,23 @@ export class Symbolizer {
   }
 
   // The allocator is never a module, so a leading frame outside the kernel is one of our programs.
-  private isTracerFrame(frame: Frame): boolean {
+  private isTracerFrame(address: Address, epoch: number): boolean {
     if (!this.kallsyms.text) return false;
-    const inCore = this.inCore(toAddress(frame.address ?? 0n));
-    return !inCore || TRACER_FRAME.test(frame.name);
+    return !this.inCore(address) || TRACER_FRAME.test(this.frameAt(address, epoch).name);
   }
 
   private frameAt(address: Address, epoch: number): Frame {
+    if (this.inCore(address) || !this.kallsyms.text) {
+      const key = address | 0;
+      let frame = this.coreFrames.get(key);
+      if (!frame) this.coreFrames.set(key, (frame = frameOf(address, this.kallsyms.lookup(address))));
+      return frame;
+    }
     const key = `${epoch} ${address}`;
-    const noted = this.moduleFrames.get(key);
-    if (noted) return noted;
-
-    const word = toWord(address);
-    const isFixed = this.inCore(address) || !this.kallsyms.text;
     // After a module is loaded, the list from the start may name what used to be at the address.
-    const symbol = isFixed || epoch === 0 ? this.kallsyms.lookup(address) : undefined;
-    const frame = { name: `0x${word.toString(16)}`, ...symbol, address: word };
-    if (isFixed) this.coreFrames.set(address, frame);
-    else this.moduleFrames.set(key, frame);
+    const frame = this.moduleFrames.get(key) ?? frameOf(address, epoch === 0 ? this.kallsyms.lookup(address) : undefined);
+    this.moduleFrames.set(key, frame);
+    if (frame.module !== undefined) this.modulesSeen.add(frame.module);
     return frame;
   }
 }

@@ -54,6 +54,7 @@ export interface Addon {
   readonly jiffyNanoseconds: number;
   libbpfVersion(): string;
   possibleCpus(): number;
+  readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], tracepoints: readonly string[]): Promise<KernelTypes>;
   probeHook(functionId: number, attach: boolean): Promise<number>;
 }

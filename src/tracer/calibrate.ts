@@ -1,28 +1,37 @@
 // Tells the programs where things are in this boot of the kernel.
 import { TracePagesError } from '../profile/errors';
-import type { Kallsyms } from '../symbols/kallsyms';
-import type { BpfObject } from './addon';
+import { Kallsyms } from '../symbols/kallsyms';
+import type { Addon, BpfObject } from './addon';
 import type { Control } from './control';
 import type { FrameRange } from './memory-map';
 
 const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 
+/** For each field of `struct control`, the functions in each of its ranges. */
+const CODE_RANGES = {
+  dispatcher_text: [['bpf_trace_run*']],
+  system_call_text: [['do_syscall_64']],
+  interrupt_text: [
+    // Not all of __irqentry_text, which also holds the entry of page faults.
+    ['asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'],
+    ['__do_softirq'],
+    ['handle_softirqs'],
+    ['fred_extint'],
+    ['el1h_64_irq'],
+    ['el0t_64_irq'],
+  ],
+  interrupt_exit_text: [['irqentry_exit'], ['irqentry_exit_to_user_mode']],
+};
+
+export async function readKallsyms(addon: Addon): Promise<Kallsyms> {
+  const listing = await addon.readFile('/proc/kallsyms').catch(() => Buffer.alloc(0));
+  return Kallsyms.parse(listing, Object.values(CODE_RANGES).flat(2));
+}
+
 export function describeCode(control: Control, kallsyms: Kallsyms): void {
   control.setRanges('kernel_text', [kallsyms.text]);
-  control.setRanges('dispatcher_text', [kallsyms.span('bpf_trace_run*')]);
-  control.setRanges('system_call_text', [kallsyms.span('do_syscall_64')]);
-  control.setRanges('interrupt_text', [
-    // Not all of __irqentry_text, which also holds the entry of page faults.
-    kallsyms.span('asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'),
-    kallsyms.between('__softirqentry_text_start', '__softirqentry_text_end'),
-    ...['handle_softirqs', 'fred_extint', 'el1h_64_irq', 'el0t_64_irq'].map((name) =>
-      kallsyms.span(name),
-    ),
-  ]);
-  control.setRanges(
-    'interrupt_exit_text',
-    ['irqentry_exit', 'irqentry_exit_to_user_mode'].map((name) => kallsyms.span(name)),
-  );
+  for (const [field, ranges] of Object.entries(CODE_RANGES))
+    control.setRanges(field, ranges.map((names) => kallsyms.span(...names)));
 }
 
 /** Until it is started, the allocation program only notes the last page that it saw. */

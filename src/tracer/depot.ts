@@ -1,7 +1,7 @@
 // Reads the kernel's stacks, sites and names into frames and labels.
 import { kindOf } from '../profile/classify';
 import { INTERRUPT, madeUpStack, OVERFLOW } from '../profile/model';
-import type { Labels, Mapping, Stack } from '../profile/model';
+import type { Kind, Labels, Mapping, Stack } from '../profile/model';
 import { paced, steps } from '../profile/pacing';
 import { toAddress } from '../symbols/kallsyms';
 import { Symbolizer } from '../symbols/symbolizer';
@@ -18,6 +18,7 @@ export interface Site {
 
 interface KnownStack {
   readonly frames: Stack;
+  readonly kind: Kind;
   readonly inInterrupt: boolean;
 }
 
@@ -45,7 +46,7 @@ export class Depot {
   }
 
   get stackCount(): number {
-    return this.stacks.size;
+    return this.probes.control.number('stacks_stored');
   }
 
   site(id: number): Site | undefined {
@@ -61,9 +62,9 @@ export class Depot {
     const { object } = this.probes;
     const live = await object.readAll('sites');
     // The kernel makes names, then stacks, then sites: reading in reverse misses none.
-    const stacks = await object.readAll('stacks');
+    const stacks = this.lacksStacksOf(live) ? await object.readAll('stacks') : undefined;
     await this.takeNames();
-    await this.decodeStacks(stacks);
+    if (stacks) await this.decodeStacks(stacks);
     if (this.orphans.size === 0) return live;
     return {
       keys: Buffer.concat([live.keys, ...this.orphans.values()]),
@@ -94,7 +95,7 @@ export class Depot {
     const key = this.probes.layouts.site_key;
     const known = this.stacks.get(key.number(keys, 'stack', at));
     const stack = known?.frames ?? OVERFLOW_STACK;
-    const kind = kindOf(stack);
+    const kind = known?.kind ?? 'other';
 
     // Most sites have the labels of some other site, and can share the object.
     const text = keys.toString('latin1', at + key.field('pid').offset, at + key.size);
@@ -106,6 +107,13 @@ export class Depot {
       this.labelSets.set(identity, labels);
     }
     return { stack, labels, sizeClass: key.number(keys, 'size', at) };
+  }
+
+  private lacksStacksOf({ keys }: Entries): boolean {
+    const { site_key: key } = this.probes.layouts;
+    for (let at = key.field('stack').offset; at < keys.length; at += key.size)
+      if (!this.stacks.has(keys.readUInt32LE(at))) return true;
+    return false;
   }
 
   private allocationLabels(keys: Buffer, at: number): Labels {
@@ -164,6 +172,7 @@ export class Depot {
   private async decodeStacks({ keys, values }: Entries): Promise<void> {
     const { stack, stack_info: info } = this.probes.layouts;
     const framesOffset = stack.field('frames').offset;
+    const view = new DataView(keys.buffer, keys.byteOffset, keys.length);
     const anchorOffset = info.field('anchor').offset;
 
     await paced(steps(values.length / info.size), (index) => {
@@ -171,15 +180,15 @@ export class Depot {
       const id = info.number(values, 'id', valueAt);
       if (this.stacks.has(id)) return;
 
-      const anchor = toAddress(info.word(values, 'anchor', valueAt));
       const anchorLow = values.readInt32LE(valueAt + anchorOffset);
-      const addresses: number[] = [];
-      for (let frame = 0, depth = stack.number(keys, 'depth', keyAt); frame < depth; frame++)
-        addresses.push(anchor + ((keys.readInt32LE(keyAt + framesOffset + 4 * frame) - anchorLow) | 0));
-
-      const frames = this.symbolizer.stackOf(addresses, info.number(values, 'module_epoch', valueAt));
+      const anchor = values.readInt32LE(valueAt + anchorOffset + 4) * 2 ** 32 + (anchorLow >>> 0);
+      const addressAt = (frame: number): number =>
+        anchor + ((view.getInt32(keyAt + framesOffset + 4 * frame, true) - anchorLow) | 0);
+      const [depth, epoch] = [stack.number(keys, 'depth', keyAt), info.number(values, 'module_epoch', valueAt)];
+      const frames = this.symbolizer.stackOf(depth, addressAt, epoch);
       this.stacks.set(id, {
         frames: stack.number(keys, 'truncated', keyAt) ? [...frames, TRUNCATED_FRAME] : frames,
+        kind: kindOf(frames),
         inInterrupt: stack.number(keys, 'in_interrupt', keyAt) !== 0,
       });
     });

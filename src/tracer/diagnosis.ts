@@ -3,13 +3,13 @@ import { totalmem } from 'node:os';
 import { reasonOf } from '../profile/errors';
 import { formatBytes } from '../profile/units';
 import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon';
+import { readKallsyms } from './calibrate';
 import { findHook, isUsable, PAGE_HOOKS, probeHook } from './hooks';
 import { layoutsOf } from './layouts';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
 import { describeMachine, makePlan } from './plan';
 import * as prerequisites from './prerequisites';
-import { readKallsyms } from './probes';
 
 export interface Finding {
   readonly name: string;
@@ -57,8 +57,8 @@ class Examination {
     this.findings.push({ name, status, required: false, detail, fix });
   }
 
-  async symbols(): Promise<void> {
-    if ((await readKallsyms()).text) this.optional('kallsyms', 'yes', 'addresses are visible');
+  async symbols(addon: Addon): Promise<void> {
+    if ((await readKallsyms(addon)).text) this.optional('kallsyms', 'yes', 'addresses are visible');
     else this.optional('kallsyms', 'no', 'frames would have no names', prerequisites.hiddenSymbolsFix());
   }
 
@@ -108,7 +108,7 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
   const isReady = exam.findings.every((finding) => finding.status === 'yes');
   const traced = await exam.require('tracepoints', isReady ? options : undefined, tryTracing);
 
-  if (linux) await exam.symbols();
+  if (addon) await exam.symbols(addon);
   if (usable && types) await exam.hooks(usable, types, privileges !== undefined);
   return { version: 1, canTrace: traced !== undefined, kernelBytes, findings: exam.findings };
 }

@@ -1,14 +1,12 @@
 // Loads the programs into the kernel and starts them.
-import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import type { BlindSpot } from '../profile/accuracy';
 import { TracePagesError } from '../profile/errors';
 import { commBytes } from '../profile/filter';
-import { Kallsyms } from '../symbols/kallsyms';
+import type { Kallsyms } from '../symbols/kallsyms';
 import { loadAddon, openBpfObject } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
-import { describeCode, findVmemmap } from './calibrate';
+import { describeCode, findVmemmap, readKallsyms } from './calibrate';
 import { chooseCgroup, type CgroupChoice } from './cgroups';
 import { Control } from './control';
 import { blindSpot, findHook, isUsable, PAGE_HOOKS, probeHook, refused, type Hook } from './hooks';
@@ -25,6 +23,8 @@ export interface Probes {
   readonly plan: Plan;
   readonly settings: Settings;
   readonly pageSize: number;
+  /** The size of what the tables count in. */
+  readonly unitBytes: number;
   readonly jiffyMs: number;
   readonly kallsyms: Kallsyms;
   /** The programs that are attached. */
@@ -38,6 +38,8 @@ interface Preparation {
   readonly machine: Machine;
   readonly settings: Settings;
   readonly cgroup: CgroupChoice;
+  /** Read while the programs load. */
+  readonly symbols: Promise<Kallsyms>;
 }
 
 const PAGE_PROGRAMS = ['on_page_free', 'on_page_alloc'];
@@ -49,6 +51,7 @@ async function prepare(settings: Settings): Promise<Preparation> {
   prerequisites.requirePrivileges();
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
+  const symbols = readKallsyms(addon);
   const types = await prerequisites.requireBtf(addon).catch((error: unknown) => {
     prerequisites.requireRecentKernel(undefined);
     throw error;
@@ -58,7 +61,7 @@ async function prepare(settings: Settings): Promise<Preparation> {
     const message = 'this kernel has no mm_page_alloc tracepoint: it needs CONFIG_BPF_EVENTS=y';
     throw new TracePagesError('ERR_UNSUPPORTED_FEATURE', message);
   }
-  return { addon, types, machine: describeMachine(addon), settings, cgroup };
+  return { addon, types, machine: describeMachine(addon), settings, cgroup, symbols };
 }
 
 function chooseHooks({ addon, types, settings }: Preparation, plan: Plan): Promise<Hook[]> {
@@ -78,8 +81,9 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
   const hookSettings = hooks.filter(isUsable).flatMap((hook) => Object.entries(hook.settings));
   return layouts.settings.encode({
     sample_units: Math.floor(settings.sampleRate / machine.pageSize),
-    frame_seed: randomBytes(8).readBigUInt64LE(),
+    frame_seed: Math.floor(Math.random() * 2 ** 53),
     frame_shift: plan.frameShift,
+    max_stacks: settings.maxStacks,
     max_sites: settings.maxSites,
     memo_sets: plan.memoSets,
     check_memos: settings.unwind === 'check',
@@ -131,7 +135,7 @@ class HooksRejected extends Error {
   }
 }
 
-async function load(from: Preparation, symbols: Promise<Kallsyms>, given?: Hook[]): Promise<Probes> {
+async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
   const { addon, types, machine, settings } = from;
   const object = openBpfObject(addon);
   try {
@@ -161,28 +165,23 @@ async function load(from: Preparation, symbols: Promise<Kallsyms>, given?: Hook[
     // Now, so that the page tables which map them are not part of the trace.
     for (const map of ['owners', 'counts', 'memos']) object.readMapped(map, 0, 0);
     const control = new Control(object, layouts.control);
-    const kallsyms = await symbols;
+    const kallsyms = await from.symbols;
     describeCode(control, kallsyms);
     control.set('vmemmap', findVmemmap(object, control, machine.memory));
     return {
       ...{ object, layouts, control, plan, settings, kallsyms, blindSpots },
       programs: [...required, ...optional],
       pageSize: machine.pageSize,
+      unitBytes: machine.pageSize,
       jiffyMs: addon.jiffyNanoseconds / 1e6,
     };
   } catch (error) {
     await object.close();
-    if (error instanceof HooksRejected) return load(from, symbols, error.hooks);
+    if (error instanceof HooksRejected) return load(from, error.hooks);
     throw explainBpfError(error);
   }
 }
 
-export async function readKallsyms(): Promise<Kallsyms> {
-  return Kallsyms.parse(await readFile('/proc/kallsyms').catch(() => Buffer.alloc(0)));
-}
-
 export async function startProbes(settings: Settings): Promise<Probes> {
-  // Both take a while, and neither needs the other until the programs start.
-  const symbols = readKallsyms();
-  return load(await prepare(settings), symbols);
+  return load(await prepare(settings));
 }

@@ -5,7 +5,7 @@ import type { Depot } from './depot';
 import type { Ledger } from './ledger';
 import type { Probes } from './probes';
 import { numbersIn } from './system-files';
-import { scanHoldings, Totals } from './tables';
+import { Holdings, Totals } from './tables';
 
 const ID_BYTES = 4;
 // With room to spare, a short trace keeps every label.
@@ -77,7 +77,8 @@ export class Reclaimer {
 
   private async holders(): Promise<Set<number>> {
     const sites = new Set<number>();
-    await paced(await scanHoldings(this.probes), ({ site }) => sites.add(site));
+    const holdings = await Holdings.scan(this.probes);
+    await paced(steps(holdings.length), (row) => sites.add(holdings.site(row)));
     return sites;
   }
 

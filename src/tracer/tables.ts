@@ -1,34 +1,48 @@
 // The owner table and the cumulative counts, as rows.
 import type { Probes } from './probes';
 
-export interface Holding {
-  readonly site: number;
-  /** How many of the age limits the memory has reached. */
-  readonly ageBucket: number;
-  readonly tag: number;
-  readonly objects: number;
-  readonly units: number;
-}
-
 const HOLDING_COLUMNS = 5;
 const TOTAL_COLUMNS = 4;
 
-export async function scanHoldings(
-  { object, control, jiffyMs }: Probes,
-  ageLimitsMs: readonly number[] = [],
-  taggedSlots: readonly number[] = [],
-): Promise<Iterable<Holding>> {
-  object.run('read_clock', 0n);
-  const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
-  const rows = await object.scanOwners(control.word('now'), limits, Float64Array.from(taggedSlots));
-  return {
-    *[Symbol.iterator]() {
-      for (let at = 0; at < rows.length; at += HOLDING_COLUMNS) {
-        const cell = (column: number): number => rows[at + column] ?? 0;
-        yield { site: cell(0), ageBucket: cell(1), tag: cell(2), objects: cell(3), units: cell(4) };
-      }
-    },
-  };
+/** What each site holds: a row for each age bucket and tag, in order of site. */
+export class Holdings {
+  private constructor(private readonly rows: Float64Array) {}
+
+  static async scan(
+    { object, control, jiffyMs }: Probes,
+    ageLimitsMs: readonly number[] = [],
+    taggedSlots: readonly number[] = [],
+  ): Promise<Holdings> {
+    object.run('read_clock', 0n);
+    const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
+    return new Holdings(await object.scanOwners(control.word('now'), limits, Float64Array.from(taggedSlots)));
+  }
+
+  get length(): number {
+    return this.rows.length / HOLDING_COLUMNS;
+  }
+
+  /** Infinity past the last row. */
+  site(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS] ?? Infinity;
+  }
+
+  /** How many of the age limits the memory has reached. */
+  ageBucket(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS + 1] ?? 0;
+  }
+
+  tag(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS + 2] ?? 0;
+  }
+
+  objects(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS + 3] ?? 0;
+  }
+
+  units(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS + 4] ?? 0;
+  }
 }
 
 export class Totals {

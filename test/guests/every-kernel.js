@@ -2,6 +2,8 @@
 const { MIB } = require('../support/profiles');
 
 const PAGE = 4096; // The guests are x86-64.
+// With room for a 1 GiB page, which a kernel placed at random might be in the middle of.
+const ROOMY = { memory: '2560M', boot: 'nokaslr sysctl.vm.compaction_proactiveness=0' };
 const warningsOf = (result) => result.accuracy.warnings.join('\n');
 
 function expectHeldThenFreed({ held, freed }, bytes) {
@@ -102,4 +104,4 @@ function testPidNamespace(guest) {
   });
 }
 
-module.exports = { PAGE, expectHeldThenFreed, testCgroup, testGaps, testPidNamespace, testStress, warningsOf };
+module.exports = { PAGE, ROOMY, expectHeldThenFreed, testCgroup, testGaps, testPidNamespace, testStress, warningsOf };

@@ -1,11 +1,11 @@
-const { expectHeldThenFreed, PAGE, testGaps, testStress, warningsOf } = require('./every-kernel');
+const { expectHeldThenFreed, PAGE, ROOMY, testGaps, testStress, warningsOf } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe('the reference kernel with page_owner off', () => {
   const guest = guestWith({
     kernel: 'reference',
-    memory: '2560M',
-    boot: 'cma=64M sysctl.vm.compaction_proactiveness=0',
+    ...ROOMY,
+    boot: `${ROOMY.boot} cma=64M`,
     scenarios: ['gaps.all', 'stress.all'],
   });
   testGaps(guest);

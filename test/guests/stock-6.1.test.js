@@ -1,12 +1,11 @@
 const { MIB } = require('../support/profiles');
-const { testCgroup, testGaps, testPidNamespace, testStress } = require('./every-kernel');
+const { ROOMY, testCgroup, testGaps, testPidNamespace, testStress } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe("Debian's 6.1", () => {
   const guest = guestWith({
     kernel: 'stock-6.1',
-    memory: '2560M',
-    boot: 'sysctl.vm.compaction_proactiveness=0',
+    ...ROOMY,
     scenarios: ['gaps.all', 'stress.all', 'confinement.pidNamespace', 'confinement.capabilitiesOnly', 'confinement.cgroupV1'],
   });
   testGaps(guest);

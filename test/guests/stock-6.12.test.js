@@ -1,12 +1,11 @@
 const { MIB } = require('../support/profiles');
-const { PAGE, testCgroup, testGaps, testStress, warningsOf } = require('./every-kernel');
+const { PAGE, ROOMY, testCgroup, testGaps, testStress, warningsOf } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe("Debian's 6.12", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
-    memory: '2560M',
-    boot: 'sysctl.vm.compaction_proactiveness=0',
+    ...ROOMY,
     scenarios: ['gaps.all', 'stress.all', 'confinement.hiddenPointers', 'confinement.cgroupV2'],
   });
   testGaps(guest);

@@ -15,7 +15,8 @@ ffffffffc0001080 t nic_free\t[nic]
 ffffffffc0001000 t nic_fill\t[nic]
 `;
 const at = (low) => toAddress(0xffff_ffff_0000_0000n + BigInt(low));
-const parse = (text = LISTING) => Kallsyms.parse(Buffer.from(text));
+const stackIn = (symbolizer, lows, epoch = 0) => symbolizer.stackOf(lows.length, (index) => at(lows[index]), epoch);
+const parse = (text = LISTING) => Kallsyms.parse(Buffer.from(text), ['bpf_trace_run*']);
 
 test('symbols are found in an unsorted listing, with offsets, sizes and modules', async () => {
   const symbols = await parse();
@@ -26,8 +27,8 @@ test('symbols are found in an unsorted listing, with offsets, sizes and modules'
 });
 
 test("the tracer's own frames are trimmed", async () => {
-  const addresses = [0xc0009000, 0x81000110, 0x81000210, 0x81000310, 0xc0001008].map(at);
-  const stack = new Symbolizer(await parse()).stackOf(addresses, 0);
+  const addresses = [0xc0009000, 0x81000110, 0x81000210, 0x81000310, 0xc0001008];
+  const stack = stackIn(new Symbolizer(await parse()), addresses);
   expect(stack.map((frame) => frame.name)).toEqual(['__alloc_pages', 'nic_fill']);
   expect(stack[0].address).toBe(0xffffffff81000310n);
 });
@@ -35,12 +36,12 @@ test("the tracer's own frames are trimmed", async () => {
 test('once a module has been loaded, the old listing does not name module addresses', async () => {
   const symbolizer = new Symbolizer(await parse());
   symbolizer.noteSymbol(at(0xc0001008), 2, 'other_init+0x8/0x1000 [other]');
-  const nameIn = (epoch) => symbolizer.stackOf([0x81000310, 0xc0001008].map(at), epoch)[1].name;
+  const nameIn = (epoch) => stackIn(symbolizer, [0x81000310, 0xc0001008], epoch)[1].name;
   expect([0, 1, 2].map(nameIn)).toEqual(['nic_fill', '0xffffffffc0001008', 'other_init']);
 });
 
 test('hidden addresses give frames without names, never wrong ones', async () => {
   const hidden = await parse(LISTING.replace(/^\w{16}/gm, '0'.repeat(16)));
   expect(hidden.text).toBeUndefined();
-  expect(new Symbolizer(hidden).stackOf([at(0x81000310)], 0)[0].name).toBe('0xffffffff81000310');
+  expect(stackIn(new Symbolizer(hidden), [0x81000310])[0].name).toBe('0xffffffff81000310');
 });

@@ -4,7 +4,7 @@ import { depotLine } from '../../profile/accuracy';
 import { HELPER_PATTERN } from '../../profile/caller';
 import { checkProfile, checkSample } from '../../profile/check';
 import { remembered } from '../../profile/identity';
-import type { Labels, Profile, Stack } from '../../profile/model';
+import type { Labels, Profile } from '../../profile/model';
 import { paced, steps } from '../../profile/pacing';
 import { caveatLines } from '../description';
 import { metadataOf } from '../metadata';
@@ -19,6 +19,8 @@ export interface EncodeOptions {
 }
 
 const ENTRIES_PER_PART = 8;
+const lengthDelimited = (field: number): number => (field << 3) | 2;
+const TAGS = { sample: lengthDelimited(2), locationId: lengthDelimited(1), value: lengthDelimited(2) };
 const NUMBER_UNITS: Readonly<Record<string, string>> = { age: 'milliseconds', bytes: 'bytes' };
 
 const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds)) * 1_000_000n;
@@ -72,19 +74,17 @@ export async function encodeUncompressed(profile: Profile, options: EncodeOption
     paced(steps(entries.length, ENTRIES_PER_PART), (start) => {
       pprof.Profile.encode(part(entries.slice(start, start + ENTRIES_PER_PART)), writer);
     });
-  const locationsOf = remembered((stack: Stack) => stack.map((frame) => tables.location(frame)));
-  const encodedLabels = remembered((labels: Labels) => labelsOf(labels, tables));
+  const encodedLabels = remembered((labels: Labels) => pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish());
 
-  await write(profile.samples, (samples) => ({
-    sample: samples.map((sample) => {
-      checkSample(sample, profile);
-      return {
-        locationId: locationsOf(sample.stack),
-        value: SAMPLE_TYPES.map(([name]) => sample[name]),
-        label: encodedLabels(sample.labels),
-      };
-    }),
-  }));
+  // Nearly all of the file is samples, so these skip the message objects.
+  await paced(profile.samples, (sample) => {
+    checkSample(sample, profile);
+    writer.uint32(TAGS.sample).fork().uint32(TAGS.locationId).fork();
+    for (const frame of sample.stack) writer.uint32(tables.location(frame));
+    writer.ldelim().uint32(TAGS.value).fork();
+    writer.int64(sample.allocObjects).int64(sample.allocBytes).int64(sample.inuseObjects).int64(sample.inuseBytes);
+    writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
+  });
   await write(tables.locations, (location) => ({ location }));
   await write(tables.functions, (functions) => ({ function: functions }));
   pprof.Profile.encode(headerOf(profile, tables, options), writer);

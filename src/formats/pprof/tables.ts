@@ -6,9 +6,13 @@ import type { Frame, Mapping, Profile } from '../../profile/model';
 import { KERNEL_MAPPING, MADE_UP_BASE, MADE_UP_BITS, MADE_UP_MAPPING } from './conventions';
 import type { pprof } from './generated/profile';
 
+const word = new BigUint64Array(1);
+const halves = new Int32Array(word.buffer);
+
 /** protobufjs writes a bigint as 0. */
 export function toLong(value: bigint): Long {
-  return new Long(Number(BigInt.asIntN(32, value)), Number(BigInt.asIntN(32, value >> 32n)), true);
+  word[0] = value;
+  return new Long(halves[0] ?? 0, halves[1], true);
 }
 
 /** Alloy identifies stacks by address, so a frame without one gets the same one every time. */
@@ -29,10 +33,9 @@ export class Tables {
   readonly strings = new Map<string, number>([['', 0]]);
   readonly functions: pprof.Function.$Properties[] = [];
   readonly locations: pprof.Location.$Properties[] = [];
-  private readonly functionIds = new Map<string, number>();
+  private readonly functionIds = new Map<string | number, number>();
   private readonly locationsByFrame = new Map<Frame, number>();
-  private readonly locationsByKey = new Map<string, number>();
-  private readonly addresses = new Set<string>();
+  private readonly locationsByAddress = new Map<bigint, { frame: Frame; id: number }>();
   private readonly mappingsByName = new Map<string, MappingEntry>();
   private readonly isOfKernel: boolean;
 
@@ -48,12 +51,7 @@ export class Tables {
 
   location(frame: Frame): number {
     let id = this.locationsByFrame.get(frame);
-    if (id === undefined) {
-      const key = `${frame.address?.toString(16)} ${frameKey(frame)}`;
-      id = this.locationsByKey.get(key) ?? this.addLocation(frame);
-      this.locationsByKey.set(key, id);
-      this.locationsByFrame.set(frame, id);
-    }
+    if (id === undefined) this.locationsByFrame.set(frame, (id = this.findOrAdd(frame)));
     return id;
   }
 
@@ -91,13 +89,17 @@ export class Tables {
     return this.isOfKernel && !liesOutside ? KERNEL_MAPPING : MADE_UP_MAPPING;
   }
 
-  private addLocation(frame: Frame): number {
-    // Two frames can have one address: in two boots, or in two modules loaded in turn.
-    let address = frame.address ?? madeUpAddress(frame);
-    if (this.addresses.has(address.toString(16))) address = madeUpAddress(frame);
-    while (this.addresses.has(address.toString(16))) address++;
-    this.addresses.add(address.toString(16));
+  /** Two frames can claim one address: in two boots, or in two modules loaded in turn. */
+  private findOrAdd(frame: Frame): number {
+    for (let address = frame.address ?? madeUpAddress(frame); ; ) {
+      const holder = this.locationsByAddress.get(address);
+      if (!holder) return this.addLocation(frame, address);
+      if (frameKey(holder.frame) === frameKey(frame)) return holder.id;
+      address = address === frame.address ? madeUpAddress(frame) : address + 1n;
+    }
+  }
 
+  private addLocation(frame: Frame, address: bigint): number {
     const mapping = this.mappingOf(this.mappingName(frame), frame.module);
     if (mapping.lowest === undefined || address < mapping.lowest) mapping.lowest = address;
     if (mapping.highest === undefined || address > mapping.highest) mapping.highest = address;
@@ -114,16 +116,16 @@ export class Tables {
       { functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''), line: own?.line },
     ];
     const id = this.locations.length + 1;
+    this.locationsByAddress.set(address, { frame, id });
     this.locations.push({ id, mappingId: mapping.id, address: toLong(address), line });
     return id;
   }
 
   private function(name: string, systemName: string, file: string): number {
-    const id = numbered(this.functionIds, `${name}\0${systemName}\0${file}`) + 1;
-    if (id > this.functions.length) {
-      const [nameId, systemNameId, filename] = [name, systemName, file].map((text) => this.string(text));
-      this.functions.push({ id, name: nameId, systemName: systemNameId, filename });
-    }
+    const [nameId, systemNameId, filename] = [this.string(name), this.string(systemName), this.string(file)];
+    // The system name starts with the name.
+    const id = numbered(this.functionIds, file ? `${systemNameId} ${filename}` : systemNameId) + 1;
+    if (id > this.functions.length) this.functions.push({ id, name: nameId, systemName: systemNameId, filename });
     return id;
   }
 }

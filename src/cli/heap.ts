@@ -1,0 +1,10 @@
+import { setFlagsFromString } from 'node:v8';
+
+/**
+ * Left alone, V8 trades tens of megabytes for a little speed. That is the wrong way round on a host
+ * that is short of memory. The library leaves this choice to the program that embeds it.
+ */
+export function keepHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=30');
+}
