@@ -2,7 +2,7 @@
 const os = require('node:os');
 const { parseArgs } = require('node:util');
 
-const BENCHMARKS = { ...require('./loops'), ...require('./mix'), ...require('./snapshot') };
+const BENCHMARKS = { ...require('./loops'), ...require('./mix'), ...require('./snapshot'), ...require('./dump') };
 
 async function main() {
   const { values, positionals } = parseArgs({

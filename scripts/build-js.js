@@ -8,6 +8,7 @@ const run = (script, args) =>
   execFileSync(process.execPath, [require.resolve(script), ...args], { stdio: 'inherit' });
 
 const generated = 'formats/pprof/generated';
+const browser = 'formats/html/browser';
 fs.rmSync('dist', { recursive: true, force: true });
 fs.mkdirSync(`src/${generated}`, { recursive: true });
 run('protobufjs-cli/bin/pbjs', [
@@ -16,4 +17,6 @@ run('protobufjs-cli/bin/pbjs', [
   ...['--out', `src/${generated}/profile.js`, 'src/formats/pprof/profile.proto'],
 ]);
 run('typescript/bin/tsc', []);
+run('typescript/bin/tsc', ['--project', `src/${browser}`]);
+fs.copyFileSync(`src/${browser}/page.html`, `dist/${browser}/page.html`);
 fs.cpSync(`src/${generated}`, `dist/${generated}`, { recursive: true });

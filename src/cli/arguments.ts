@@ -13,6 +13,8 @@ export interface Command {
   readonly summary: string;
   readonly flags: Readonly<Record<string, FlagSet>>;
   readonly takesOperands?: boolean;
+  /** Flags whose value may start with a dash. */
+  readonly dashedValues?: readonly string[];
   /** Resolves to the exit status, where that is not 0. */
   run(given: Arguments): Promise<number | void>;
 }

@@ -4,10 +4,12 @@ import yargs from 'yargs/yargs';
 import { invalidOption, TracePagesError } from '../profile/errors';
 import { addFlags, Arguments, type Command } from './arguments';
 import { doctor } from './doctor';
+import { report } from './report';
+import { sort } from './sort';
 import { say, shellQuoted } from './terminal';
 import { trace } from './trace';
 
-const NAMED_COMMANDS: readonly Command[] = [doctor];
+const NAMED_COMMANDS: readonly Command[] = [report, sort, doctor];
 const EXIT = { failure: 1, usage: 2 };
 
 function version(): string {
@@ -17,7 +19,10 @@ function version(): string {
 
 /** Undefined if the help or the version was asked for, and has been printed. */
 function parse(command: Command, words: readonly string[]): Arguments | undefined {
-  const parser = yargs(words)
+  const joined = [...words];
+  for (let at = 0; at + 1 < joined.length; at++)
+    if (command.dashedValues?.includes(joined[at] ?? '')) joined.splice(at, 2, `${joined[at]}=${joined[at + 1]}`);
+  const parser = yargs(joined)
     .scriptName('trace-pages')
     .locale('en')
     .version(version())

@@ -71,6 +71,15 @@ async function createBeside(target: string): Promise<{ temporary: string; file: 
 
 const throughLinks = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
 
+export function requireDistinct(output: string, inputs: readonly string[]): void {
+  const identity = (path: string): string | undefined => {
+    const found = path !== STDOUT && existsSync(path) ? statSync(path, { bigint: true }) : undefined;
+    return found?.isFile() ? `${found.dev} ${found.ino}` : undefined;
+  };
+  if (identity(output) && inputs.some((input) => identity(input) === identity(output)))
+    throw invalidOption(`${output} is an input, and would be overwritten`);
+}
+
 /** Fails now, rather than after the trace. It leaves nothing behind for a kill to strand. */
 export async function requireWritable(path: string): Promise<void> {
   if (path === STDOUT) return;

@@ -1,6 +1,6 @@
 // Progress and warnings, which go to stderr.
 import { printable } from '../formats/printable';
-import type { Profile } from '../profile/model';
+import { allWarnings, type Profile } from '../profile/model';
 
 const CLEAR_LINE = '\r\x1b[K';
 let statusShown = false;
@@ -30,7 +30,7 @@ export function warn(text: string): void {
 }
 
 export function warnOfInaccuracy(profile: Profile): void {
-  for (const warning of profile.accuracy?.warnings ?? []) warn(warning);
+  for (const warning of allWarnings(profile)) warn(warning);
 }
 
 export function shellQuoted(word: string): string {

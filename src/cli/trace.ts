@@ -1,18 +1,15 @@
 import { hostname } from 'node:os';
-import { render, type View } from '../formats/render';
-import type { Profile } from '../profile/model';
 import { formatBytes, formatCount, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 import { PageTracer } from '../tracer/page-tracer';
 import type { Command } from './arguments';
+import { deliver } from './deliver';
 import { keepHeapSmall } from './heap';
 import { Lifetime } from './lifetime';
-import { chooseDestination, print, requireWritable, STDOUT, writeOrRescue, type Destination } from './output';
+import { chooseDestination, requireWritable, STDOUT } from './output';
 import * as shared from './shared-flags';
 import { snapshotsOf } from './snapshots';
-import { clearStatus, say, shellQuoted, showsProgress, showStatus, warnOfInaccuracy } from './terminal';
-import { caveatLines } from '../formats/description';
-import { printable } from '../formats/printable';
+import { clearStatus, showsProgress, showStatus } from './terminal';
 
 const PROGRESS_INTERVAL_MS = 1000;
 
@@ -34,23 +31,6 @@ async function showProgress(tracer: PageTracer, lifetime: Lifetime): Promise<voi
     before = now;
   }
   clearStatus();
-}
-
-function howToOpen({ path, format }: Destination): string {
-  const file = shellQuoted(path.startsWith('-') ? `./${path}` : path);
-  return format === 'pprof' ? `go tool pprof -http=: ${file}` : `less ${file}`;
-}
-
-async function deliver(profile: Profile, destination: Destination, view: View): Promise<void> {
-  const { path, format } = destination;
-  await writeOrRescue(path, () => render(profile, format, view));
-  if (path !== STDOUT) {
-    const written = `Wrote ${printable(path)}\nOpen it with: ${printable(howToOpen(destination))}\n`;
-    await print([...(await render(profile, 'top', view)), written]);
-  } else if (format !== 'top') {
-    say(caveatLines(profile).join('\n'));
-  }
-  warnOfInaccuracy(profile);
 }
 
 export const trace: Command = {

@@ -2,7 +2,7 @@
 import { accuracyLine } from '../profile/accuracy';
 import { UNEXPLAINED_KINDS } from '../profile/classify';
 import { groupSamples } from '../profile/group';
-import type { Kind, Profile, Values } from '../profile/model';
+import type { Kind, Profile, Sample, Values } from '../profile/model';
 import { counted, formatBytes, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 
@@ -38,18 +38,27 @@ export function totalsLine(profile: Profile): string {
   return [inuse && `In use: ${inuse}.`, allocated && `Allocated: ${allocated}.`].filter(Boolean).join(' ');
 }
 
+/** `other` means something only for a stack that has callers, with names. */
+function isClassifiable({ stack, labels }: Sample): boolean {
+  return labels.kind !== 'other' || (stack.length > 1 && !stack.every((frame) => frame.name.startsWith('0x')));
+}
+
 export function kindLines(profile: Profile): string[] {
-  if (profile.allocator === 'slab' || !profile.samples.some((sample) => sample.labels.kind)) return [];
-  const groups = groupSamples(profile.samples, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
+  if (profile.allocator === 'slab' || profile.source === 'pprof') return [];
+  const known = profile.samples.filter((sample) => sample.labels.kind && isClassifiable(sample));
+  const groups = groupSamples(known, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
+  if (groups.length === 0 || profile.source === 'allocinfo') return [];
+
+  const amount = (bytes: number): string => signed(profile, bytes, formatBytes);
   const listed = (unexplained: boolean): string =>
     groups
       .filter((group) => UNEXPLAINED_KINDS.includes(group.name as Kind) === unexplained)
-      .map((group) => `${group.name} ${signed(profile, group.inuseBytes, formatBytes)}`)
-      .join(', ');
-  if (groups.length === 0) return [];
+      .map((group) => `${group.name} ${amount(group.inuseBytes)}`)
+      .join(', ') || 'none';
+  const unknown = sum(profile.samples).inuseBytes - sum(groups).inuseBytes;
   return [
-    `Ordinary: ${listed(false) || 'none'}.`,
-    `Not explained by /proc/meminfo: ${listed(true) || 'none'}.`,
+    `Ordinary: ${listed(false)}.`,
+    `Not explained by /proc/meminfo: ${listed(true)}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
   ];
 }
 

@@ -1,11 +1,57 @@
-import type { Profile } from '../profile/model';
+// All of a profile but its samples and mappings, as JSON and pprof files store it.
+import { TracePagesError } from '../profile/errors';
+import { VALUE_NAMES, type Profile } from '../profile/model';
+import { all, among, count, flag, list, number, optional, record, text } from './shape';
 
 /** The version of the JSON format, and of the metadata comment in pprof files. */
 export const FORMAT_VERSION = 1;
 
-export type Metadata = Omit<Profile, 'samples' | 'mappings'> & { readonly version: number };
+export type Description = Omit<Profile, 'samples' | 'mappings'>;
 
-export function metadataOf(profile: Profile): Metadata {
-  const { samples: _samples, mappings: _mappings, ...described } = profile;
-  return { version: FORMAT_VERSION, ...described };
+const ACCURACY = record({
+  accurate: flag,
+  warnings: list(text),
+  seenShare: optional(number),
+  ...all(number, 'seenAllocations', 'seenBytes', 'unseenBytes', 'droppedAllocations', 'droppedFrees', 'missedFrees'),
+  ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes'),
+  ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
+  blindSpots: list(record(all(text, 'name', 'effect', 'fix'))),
+  unwinding: record(all(number, 'unwound', 'remembered')),
+  depot: record(all(number, 'stacks', 'stackCapacity', 'sites', 'siteCapacity', 'reclaimedSites', 'kernelBytes')),
+});
+
+const FIELDS = {
+  source: text,
+  allocator: among(['page', 'slab']),
+  pageSize: count,
+  measured: list(among(VALUE_NAMES)),
+  notes: list(text),
+  warnings: optional(list(text)),
+  host: optional(text),
+  kernel: optional(text),
+  startTime: optional(number),
+  durationMs: optional(number),
+  sampleRate: optional(count),
+  isDifference: optional(flag),
+  accuracy: optional(ACCURACY),
+} satisfies Record<keyof Description, unknown>;
+
+function described(from: object): Description {
+  const entries = Object.entries(from).filter(([name]) => Object.hasOwn(FIELDS, name));
+  return Object.fromEntries(entries) as Description;
+}
+
+export function metadataOf(profile: Profile): Description & { version: number } {
+  return { version: FORMAT_VERSION, ...described(profile) };
+}
+
+export function descriptionFrom(metadata: unknown): Description {
+  record({ version: count })(metadata, 'the profile');
+  const { version } = metadata as { version: number };
+  if (version !== FORMAT_VERSION) {
+    const message = `it has format version ${version}, and this trace-pages reads ${FORMAT_VERSION}: update trace-pages`;
+    throw new TracePagesError('ERR_UNKNOWN_FORMAT', message);
+  }
+  record(FIELDS)(metadata, 'the profile');
+  return described(metadata as object);
 }

@@ -3,13 +3,15 @@ import { checkProfile } from '../profile/check';
 import { regroup, type GroupKey, type SortKey } from '../profile/group';
 import type { Profile } from '../profile/model';
 import { selectLargest } from '../profile/select';
+import { writeAllocinfo } from './allocinfo';
+import { writeHtml } from './html/write';
 import { writeFolded } from './folded';
 import { writeJson } from './json';
 import { encodePprof } from './pprof/encode';
 import { writeStacks } from './stacks';
 import { writeTop } from './top';
 
-export const FORMATS = ['pprof', 'top', 'stacks', 'folded', 'json'] as const;
+export const FORMATS = ['pprof', 'top', 'stacks', 'allocinfo', 'folded', 'json', 'html'] as const;
 export type Format = (typeof FORMATS)[number];
 
 const EXTENSIONS: readonly (readonly [RegExp, Format])[] = [
@@ -17,7 +19,9 @@ const EXTENSIONS: readonly (readonly [RegExp, Format])[] = [
   [/\.(txt|top)$/i, 'top'],
   [/\.stacks$/i, 'stacks'],
   [/\.(folded|collapsed)$/i, 'folded'],
+  [/\.allocinfo$/i, 'allocinfo'],
   [/\.json$/i, 'json'],
+  [/\.html?$/i, 'html'],
 ];
 
 export function formatOfPath(path: string): Format | undefined {
@@ -53,6 +57,10 @@ export async function render(whole: Profile, format: Format, view: View = {}): P
       return writeStacks(profile, sort);
     case 'folded':
       return writeFolded(profile);
+    case 'allocinfo':
+      return writeAllocinfo(profile, skip);
+    case 'html':
+      return writeHtml(profile, { by: 'caller', sort, skip });
     case 'json':
       return writeJson(profile);
   }

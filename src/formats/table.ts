@@ -3,6 +3,8 @@ import { printable } from './printable';
 export interface Column<Row> {
   readonly title: string;
   readonly cell: (row: Row) => string;
+  /** The number behind the cell, for a reader that can sort. */
+  readonly value?: (row: Row) => number;
   readonly alignLeft?: boolean;
 }
 
@@ -10,9 +12,8 @@ export interface Column<Row> {
 const WIDEST_PADDING = 40;
 
 /** A header and a line for each row. Columns with nothing in them are left out. */
-export function tableLines<Row>(columns: readonly (Column<Row> | false)[], rows: readonly Row[]): string[] {
+export function tableLines<Row>(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
   const filled = columns
-    .filter((column) => column !== false)
     .map((column) => ({ column, cells: rows.map((row) => printable(column.cell(row))) }))
     .filter(({ cells }) => cells.some(Boolean))
     .map(({ column, cells }) => {

@@ -23,23 +23,25 @@ export function groupTitle(group: Group, { by, skip }: Grouping): string {
   return [group.name, ...callers].join(' < ');
 }
 
-function columnsOf(profile: Profile, grouping: Grouping): (Column<Group> | false)[] {
+export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group>[] {
   const value = (title: string, name: keyof Values, format: (value: number) => string): Column<Group> | false =>
-    profile.measured.includes(name) && { title, cell: (group) => signed(profile, group[name], format) };
+    profile.measured.includes(name) && { title, cell: (group) => signed(profile, group[name], format), value: (group) => group[name] };
   const label = (title: string, name: string): Column<Group> | false =>
     grouping.by !== name && { title, alignLeft: true, cell: (group) => labelCell(group, name) };
   const hasSizes = profile.measured.includes('inuseBytes');
-  const isOfPages = profile.allocator === 'page';
+  const isOfPages = profile.allocator === 'page' && profile.source !== 'pprof';
   const total = sum(profile.samples).inuseBytes;
 
-  return [
+  const columns: (Column<Group> | false)[] = [
     value('IN USE', 'inuseBytes', formatBytes),
     hasSizes && !profile.isDifference && total > 0 && {
       title: 'SHARE',
+      value: (group) => group.inuseBytes,
       cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
     },
     hasSizes && isOfPages && {
       title: 'PAGES',
+      value: (group) => group.inuseBytes,
       cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
     },
     value('TIMES', 'inuseObjects', formatCount),
@@ -52,6 +54,7 @@ function columnsOf(profile: Profile, grouping: Grouping): (Column<Group> | false
     },
     label('TASK', 'comm'),
   ];
+  return columns.filter((column) => column !== false);
 }
 
 /** The summary: totals, the largest owners, and what the numbers leave out. */
@@ -60,7 +63,7 @@ export function* writeTop(profile: Profile, grouping: Grouping, rows = DEFAULT_R
   const rest = groups.slice(rows);
   const others = { ...sum(rest), name: `(${formatCount(rest.length)} more)`, stack: [], members: [] };
   const shown = [...groups.slice(0, rows), ...(rest.length > 0 ? [others] : [])];
-  const table = shown.length > 0 ? tableLines(columnsOf(profile, grouping), shown) : ['No allocations.'];
+  const table = shown.length > 0 ? tableLines(ownerColumns(profile, grouping), shown) : ['No allocations.'];
 
   const heading = [originLine(profile), totalsLine(profile), ...kindLines(profile)];
   for (const line of [...heading, '', ...table, '', ...caveatLines(profile)]) yield `${printable(line)}\n`;

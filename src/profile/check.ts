@@ -8,7 +8,8 @@ function refuse(problem: string): never {
 
 function checkValue(name: string, value: number, profile: Profile): void {
   if (!Number.isSafeInteger(value)) refuse(`${name} is ${value}, not a whole number`);
-  if (value < 0 && !profile.isDifference) refuse(`${name} is negative outside a difference`);
+  // The kernel's own counters can go below zero in /proc/allocinfo.
+  if (value < 0 && !profile.isDifference && !profile.source.includes('allocinfo')) refuse(`${name} is negative outside a difference`);
 }
 
 // Samples share their labels, so each set is checked once.

@@ -6,7 +6,7 @@ import type { Frame, Kind, Profile, Stack } from './model';
 const SIGNS: readonly (readonly [Kind, RegExp])[] = [
   [
     'slab',
-    /^(alloc_slab_page|allocate_slab|new_slab|slab_alloc|kmem_getpages|cache_grow|kmalloc_(large|order)|kmem_cache_alloc)/,
+    /^(alloc_slab_page|allocate_slab|new_slab|slab_alloc|kmem_getpages|cache_grow|kmalloc|kmem_cache_alloc)/,
   ],
   ['page-table', /^(p(te|md|ud|4d|gd)_alloc|pagetable_alloc|preallocate_pmds)/],
   ['vmalloc', /^(v[mz]alloc|vm_area_alloc_pages)/],
@@ -21,7 +21,7 @@ const SIGNS: readonly (readonly [Kind, RegExp])[] = [
   ],
   [
     'anon',
-    /^(vma_alloc_(folio|zeroed|anon)|alloc_pages_vma|alloc_anon_folio|folio_prealloc|do_anonymous_page|do_huge_pmd_anonymous_page|wp_page_copy|do_cow_fault|collapse_huge_page|alloc_charge_(hpage|folio)|read_swap_cache_async)/,
+    /^(vma_alloc_(folio|zeroed|anon)|alloc_pages_vma|alloc_anon_folio|folio_prealloc|do_anonymous_page|do_huge_pmd_anonymous_page|wp_page_copy|do_cow_fault|collapse_huge_page|khugepaged_alloc_page|alloc_charge_(hpage|folio)|read_swap_cache_async)/,
   ],
 ];
 

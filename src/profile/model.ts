@@ -90,6 +90,8 @@ export interface Profile {
   readonly mappings: readonly Mapping[];
   /** What a reader must know to trust the numbers, a sentence each. */
   readonly notes: readonly string[];
+  /** Where the input was damaged, and what that lost. */
+  readonly warnings?: readonly string[];
   readonly host?: string;
   readonly kernel?: string;
   /** Milliseconds since the epoch. */
@@ -109,6 +111,10 @@ export const NO_STACK = '[no stack]';
 
 export function madeUpStack(name: string): Stack {
   return [{ name }];
+}
+
+export function allWarnings({ warnings = [], accuracy }: Profile): string[] {
+  return [...warnings, ...(accuracy?.warnings ?? [])];
 }
 
 export function withNotes(profile: Profile, ...notes: string[]): Profile {

@@ -4,8 +4,9 @@ import { depotLine } from '../../profile/accuracy';
 import { HELPER_PATTERN } from '../../profile/caller';
 import { checkProfile, checkSample } from '../../profile/check';
 import { remembered } from '../../profile/identity';
-import type { Labels, Profile } from '../../profile/model';
+import { allWarnings, VALUE_NAMES, withNotes, type Labels, type Profile } from '../../profile/model';
 import { paced, steps } from '../../profile/pacing';
+import { counted } from '../../profile/units';
 import { caveatLines } from '../description';
 import { metadataOf } from '../metadata';
 import { printable } from '../printable';
@@ -27,9 +28,7 @@ const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds
 
 function commentsOf(profile: Profile): string[] {
   const { accuracy } = profile;
-  const detail = accuracy
-    ? [...accuracy.warnings.map((warning) => `Warning: ${warning}`), depotLine(accuracy)]
-    : [];
+  const detail = [...allWarnings(profile).map((warning) => `Warning: ${warning}`), ...(accuracy ? [depotLine(accuracy)] : [])];
   const metadata = METADATA_PREFIX + JSON.stringify(metadataOf(profile));
   return [...[...caveatLines(profile), ...detail].map(printable), metadata];
 }
@@ -65,8 +64,17 @@ function labelsOf(labels: Labels, tables: Tables): pprof.Label.$Properties[] {
   });
 }
 
+/** Tools take a negative value for part of a difference. Only /proc/allocinfo has any otherwise. */
+function withoutNegativeRows(profile: Profile): Profile {
+  if (profile.isDifference || !profile.source.includes('allocinfo')) return profile;
+  const samples = profile.samples.filter((sample) => VALUE_NAMES.every((name) => sample[name] >= 0));
+  const left = profile.samples.length - samples.length;
+  return left === 0 ? profile : withNotes({ ...profile, samples }, `Left out for being negative: ${counted(left, 'row')}.`);
+}
+
 /** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
-export async function encodeUncompressed(profile: Profile, options: EncodeOptions = {}): Promise<Uint8Array> {
+export async function encodeUncompressed(given: Profile, options: EncodeOptions = {}): Promise<Uint8Array> {
+  const profile = withoutNegativeRows(given);
   checkProfile(profile, []);
   const tables = new Tables(profile);
   const writer = pprof.Profile.encode({});

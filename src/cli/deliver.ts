@@ -1,0 +1,31 @@
+// Writes a profile where it was asked for, and tells the user about it.
+import { caveatLines } from '../formats/description';
+import { printable } from '../formats/printable';
+import { render, type View } from '../formats/render';
+import type { Profile } from '../profile/model';
+import { print, STDOUT, write, writeOrRescue, type Destination } from './output';
+import { say, shellQuoted, warnOfInaccuracy } from './terminal';
+
+const OPENERS: Readonly<Record<string, string>> = {
+  pprof: 'go tool pprof -http=:',
+  html: process.platform === 'darwin' ? 'open' : 'xdg-open',
+  json: 'trace-pages report',
+};
+
+export async function deliver(
+  profile: Profile,
+  { path, format }: Destination,
+  view: View,
+  { canBeRepeated = false } = {},
+): Promise<void> {
+  if (canBeRepeated) await write(path, await render(profile, format, view));
+  else await writeOrRescue(path, () => render(profile, format, view));
+
+  if (path !== STDOUT) {
+    const command = `${OPENERS[format] ?? 'less'} ${shellQuoted(path.startsWith('-') ? `./${path}` : path)}`;
+    await print([...(await render(profile, 'top', view)), `Wrote ${printable(path)}\nOpen it with: ${printable(command)}\n`]);
+  } else if (format !== 'top') {
+    for (const line of caveatLines(profile)) say(printable(line));
+  }
+  warnOfInaccuracy(profile);
+}

@@ -1,0 +1,47 @@
+import { readProfile } from '../formats/read';
+import { invalidOption } from '../profile/errors';
+import { filterProfile } from '../profile/filter';
+import { difference } from '../profile/merge';
+import type { Profile } from '../profile/model';
+import { valued, type Command } from './arguments';
+import { deliver } from './deliver';
+import { chooseDestination, requireDistinct, requireWritable } from './output';
+import { progressBar, sourceOf } from './reading';
+import * as shared from './shared-flags';
+import { clearStatus } from './terminal';
+
+export const report: Command = {
+  name: 'report',
+  usage: '$0 report FILE...',
+  summary: 'Read profiles or kernel dumps (- is stdin), and print or convert them',
+  takesOperands: true,
+  flags: {
+    Input: {
+      base: valued('Show what changed since this file; repeat it for several'),
+      'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
+    },
+    Filters: shared.FILTER_FLAGS,
+    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS },
+  },
+
+  async run(given) {
+    const [files, bases] = [[...given.operands, ...given.afterDashes], given.all('base')];
+    if (files.length === 0) throw invalidOption('name a file to read, or - for the standard input');
+    if ([...files, ...bases].filter((file) => file === '-').length > 1)
+      throw invalidOption('the standard input can be read only once');
+    const [filter, view, asked] = [shared.filterFrom(given), shared.viewFrom(given), shared.labelsFrom(given)];
+    const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
+    const options = { pageSize: given.size('page-size'), labels, minAge: filter.minAge, onProgress: progressBar() };
+    const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
+    requireDistinct(destination.path, [...files, ...bases]);
+    await requireWritable(destination.path);
+
+    const read = async (names: string[]): Promise<Profile> =>
+      filterProfile(await readProfile(names.map(sourceOf), options), filter);
+    const current = await read(files);
+    const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
+    const profile = bases.length > 0 ? difference(await read(bases), current, kept) : current;
+    clearStatus();
+    await deliver(profile, destination, view, { canBeRepeated: true });
+  },
+};

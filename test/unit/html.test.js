@@ -1,0 +1,90 @@
+const fs = require('node:fs');
+const { readProfile } = require('../..');
+const { difference } = require('../../dist/profile/merge');
+const { launchBrowser } = require('../support/browser');
+const { scratchFolder } = require('../support/cli');
+const { fixturePath } = require('../support/fixtures');
+const { MIB, profileOf, sampleOf } = require('../support/profiles');
+const { renderBytes } = require('../support/rendered');
+
+const scratch = scratchFolder();
+const PROFILE = profileOf([
+  sampleOf('alloc_pages ring_fill probe', {}, 6 * MIB),
+  sampleOf('alloc_pages cache_fill read', {}, 2 * MIB, 18 * MIB),
+]);
+let browser;
+let problems;
+
+beforeAll(async () => {
+  browser = await launchBrowser();
+});
+afterAll(() => browser?.close());
+afterEach(() => expect(problems).toEqual([]));
+
+async function open(profile) {
+  fs.writeFileSync(scratch('report.html'), await renderBytes(profile, 'html'));
+  const page = await browser.newPage({ offline: true, viewport: { width: 1048, height: 800 } });
+  problems = [];
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (message) => problems.push(message.text()));
+  page.on('request', (request) => request.isNavigationRequest() || problems.push(request.url()));
+  await page.goto(`file://${scratch('report.html')}`);
+  return page;
+}
+
+const frame = (page, name) => page.locator(`g[name="${name}"] rect`);
+const hasWidth = (page, name, width) => page.locator(`g[name="${name}"] rect[width="${width}"]`).waitFor({ timeout: 10_000 });
+
+test('frames are sized by what is in use or what was allocated, and zoom', async () => {
+  const page = await open(PROFILE);
+  await hasWidth(page, 'ring_fill', 750);
+  await page.selectOption('#measure', 'Allocated');
+  await hasWidth(page, 'ring_fill', 250);
+  await frame(page, 'probe').click();
+  await hasWidth(page, 'ring_fill', 1000);
+  await page.click('#reset');
+  await hasWidth(page, 'ring_fill', 250);
+});
+
+test('a search highlights and sums, and is not a regular expression', async () => {
+  const page = await open(PROFILE);
+  const plain = await frame(page, 'cache_fill').getAttribute('fill');
+  await page.fill('#search', 'CACHE');
+  expect(await page.textContent('#details')).toBe('Matched: 2.0 MiB');
+  expect(await frame(page, 'cache_fill').getAttribute('fill')).not.toBe(plain);
+  await page.fill('#search', '(');
+  expect(await page.textContent('#details')).toBe('Matched: 0 B');
+});
+
+test('the table sorts by number, both ways', async () => {
+  const page = await open(PROFILE);
+  const owners = () => page.locator('tbody td:last-child').allTextContents();
+  expect(await owners()).toEqual(['ring_fill', 'cache_fill']);
+  await page.click('th >> text=ALLOCATED');
+  expect(await owners()).toEqual(['cache_fill', 'ring_fill']);
+  await page.click('th >> text=ALLOCATED');
+  expect(await owners()).toEqual(['ring_fill', 'cache_fill']);
+});
+
+test('in a difference, growth is red and shrinkage blue', async () => {
+  const later = profileOf([sampleOf('alloc_pages ring_fill probe', {}, 8 * MIB)]);
+  const page = await open(difference(PROFILE, later));
+  const colourOf = async (name) => (await page.evaluate(`getComputedStyle(document.querySelector('g[name=${name}] rect')).fill`)).match(/\d+/g).map(Number);
+  const [[red, , notBlue], [notRed, , blue]] = [await colourOf('ring_fill'), await colourOf('cache_fill')];
+  expect([red > notBlue + 50, blue > notRed + 50]).toEqual([true, true]);
+  await hasWidth(page, 'cache_fill', 500);
+});
+
+test('names from the host stay text', async () => {
+  const [comm, name] = ['</script><!--', '<img/src=x/onerror=alert(1)>{{hash}}$&'];
+  const page = await open(profileOf([sampleOf(name, { comm }, MIB)], { host: '<b>' }));
+  expect(await page.locator('tbody td').allTextContents()).toEqual(expect.arrayContaining([comm, name]));
+  await page.locator('.d3-flame-graph-label', { hasText: name }).waitFor();
+  expect([await page.title(), await page.locator('img, b').count()]).toEqual(['trace-pages: <b>', 0]);
+});
+
+test('the accuracy statement is there, and an empty profile says so', async () => {
+  const page = await open({ ...(await readProfile(fixturePath('version-1.json'))), samples: [] });
+  expect(await page.textContent('#caveats')).toMatch(/Accuracy: saw .*Blind to bulk: .*Depot: /);
+  expect(await page.textContent('#details')).toBe('Nothing to draw.');
+});
