@@ -99,13 +99,15 @@ struct allocation {
   __u32 size;
   __u64 origin;
   __u64 units;
+  __u32 caller;  // where the tracepoint tells it, to spread stacks over the sets
 };
 
-static __always_inline __u32 choose_set(const struct allocation *allocation, __u64 room) {
-  __u32 hash = (allocation->gfp + allocation->size * 0x10001 + (room == 0)) * 0x9e3779b1;
-  __u32 sets = settings.memo_sets;
+// The two slab programs can interrupt each other, so each has half of a CPU's sets.
+static __always_inline __u32 choose_set(__u32 program, const struct allocation *allocation, __u64 room) {
+  __u32 hash = (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (room == 0)) * 0x9e3779b1;
+  __u32 sets = settings.memo_sets, own = settings.object_buckets ? sets / 2 : sets;
 
-  return bpf_get_smp_processor_id() * sets + ((__u64)hash * sets >> 32);
+  return bpf_get_smp_processor_id() * sets + (program == PROGRAM_CACHE ? own : 0) + ((__u64)hash * own >> 32);
 }
 
 // Unwinds, and returns the way that now holds the stack, or NO_WAY with its id in worker->key.
@@ -159,7 +161,7 @@ static __always_inline __u32 charge(void *context, struct worker *worker, __u32 
                                     const struct allocation *allocation) {
   struct task_struct *task = bpf_get_current_task_btf();
   __u64 room = locate(worker, context, task);
-  __u32 set_index = choose_set(allocation, room);
+  __u32 set_index = choose_set(program, allocation, room);
   struct memo_set *set = settings.memo_sets ? memo_set_at(set_index) : NULL;
 
   if (likely(set)) {

@@ -4,14 +4,8 @@
 #pragma once
 
 #include "charge.h"
+#include "folio.h"
 #include "owners.h"
-
-static __always_inline __u64 argument(void *context, __u32 position) {
-  __u64 value = 0;
-
-  bpf_get_func_arg(context, position, &value);
-  return value;
-}
 
 #define PREFILLED_BITS 1024
 
@@ -151,16 +145,6 @@ int on_contiguous(void *context) {
     own_pages(worker, PROGRAM_CONTIGUOUS, first + 1, count - 1,
               with_order(slot, SLOT_ORDER_RANGE_TAIL));
   return 0;
-}
-
-static __always_inline __u32 folio_order(__u64 folio) {
-  struct folio___order_in_field *in_field = (void *)folio;
-  struct folio___order_in_flags *in_flags = (void *)folio;
-
-  if (!(read_word(folio) >> bpf_core_enum_value(enum pageflags, PG_head) & 1)) return 0;
-  if (bpf_core_field_exists(in_field->_folio_order))
-    return BPF_CORE_READ(in_field, _folio_order) & SLOT_ORDER_MASK;
-  return BPF_CORE_READ(in_flags, _flags_1) & SLOT_ORDER_MASK;
 }
 
 struct migration {

@@ -10,8 +10,19 @@
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
+typedef struct {
+  int counter;
+} atomic_t;
+
 struct page {
-  int unused;
+  struct address_space *mapping;
+  unsigned long compound_head;
+  atomic_t _mapcount;
+  atomic_t _refcount;
+};
+
+struct folio___counted {
+  atomic_t _large_mapcount;
 };
 
 struct folio___order_in_flags {
@@ -20,6 +31,21 @@ struct folio___order_in_flags {
 
 struct folio___order_in_field {
   unsigned char _folio_order;
+};
+
+struct kmem_cache {
+  unsigned int size;
+  const char *name;
+};
+
+struct damon_addr_range {
+  unsigned long start;
+  unsigned long end;
+};
+
+struct damon_region {
+  struct damon_addr_range ar;
+  unsigned int nr_accesses;
 };
 
 struct kernfs_node {
@@ -70,7 +96,8 @@ struct refcount_struct {
 
 #pragma clang attribute pop
 
-enum pageflags { PG_head };
+enum pageflags { PG_head, PG_lru, PG_private, PG_swapbacked, PG_owner_priv_1 };
+enum migrate_reason { MR_MEMORY_HOTPLUG, MR_CONTIG_RANGE };
 enum cgroup_subsys_id { memory_cgrp_id };
 
 extern void *bpf_rdonly_cast(const void *address, __u32 type_id) __ksym __weak;
@@ -94,4 +121,18 @@ static __always_inline __u64 read_word(__u64 address) {
   __u64 word = 0;
   bpf_probe_read_kernel(&word, sizeof(word), (void *)address);
   return word;
+}
+
+// Of an fentry or fexit program.
+static __always_inline __u64 argument(void *context, __u32 position) {
+  __u64 value = 0;
+
+  bpf_get_func_arg(context, position, &value);
+  return value;
+}
+
+// The high bits are the well-mixed ones.
+static __always_inline __u64 mixed(__u64 value) {
+  value *= 0x9e3779b97f4a7c15;
+  return (value ^ value >> 32) * 0xd6e8feb86659fd93;
 }

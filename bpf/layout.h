@@ -20,6 +20,16 @@ struct owner_line {
   __u64 slots[SLOTS_PER_LINE];
 };
 
+#define OBJECTS_PER_BUCKET 7
+
+struct object_bucket {
+  __u64 addresses[OBJECTS_PER_BUCKET];
+  __u64 passed;
+  __u64 slots[OBJECTS_PER_BUCKET];
+  __u32 sizes[OBJECTS_PER_BUCKET];
+  __u32 padding[3];
+};
+
 struct site_counts {
   __u64 objects;
   __u64 units;  // pages, or bytes of slab

@@ -29,3 +29,10 @@ static __always_inline void note_string(struct worker *worker, const struct name
   bpf_probe_read_kernel_str(worker->name.text, sizeof(worker->name.text), text);
   bpf_map_update_elem(&names, key, &worker->name, BPF_ANY);
 }
+
+static __always_inline void note_cache(struct worker *worker) {
+  // The size tells most caches apart from a destroyed one that had the same address.
+  struct name_key key = {.id = worker->key.origin, .kind = NAME_CACHE, .epoch = worker->key.size};
+
+  note_string(worker, &key, BPF_CORE_READ((struct kmem_cache *)key.id, name), 0);
+}

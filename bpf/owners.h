@@ -40,12 +40,8 @@ static __always_inline struct owner_line *line_in(struct section *section, __u64
 
 // The frame that the table keeps for the group of frames numbered `group`.
 static __always_inline __u64 kept_frame(__u64 group) {
-  __u64 hash;
-
   if (!settings.frame_shift) return group;
-  hash = (group ^ settings.frame_seed) * 0x9e3779b97f4a7c15;
-  hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93;
-  return group << settings.frame_shift | hash >> (64 - settings.frame_shift);
+  return group << settings.frame_shift | mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
 }
 
 static __always_inline __u64 *slot_in(struct section *section, __u64 frame) {

@@ -56,6 +56,7 @@ __noinline __u32 intern_site(__u32 program, __u32 size_class) {
   id = take_site_id();
   if (id == NO_SITE) return overflow;
   if (worker->key.cgroup) note_cgroup_path(worker);
+  if (settings.object_buckets && worker->key.origin) note_cache(worker);
   if (!bpf_map_update_elem(&sites, &worker->key, &id, BPF_NOEXIST)) {
     __sync_fetch_and_add(&control.sites_published, 1);
     return id;

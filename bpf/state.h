@@ -24,6 +24,9 @@ struct settings {
   __u32 max_sites;
   __u32 memo_sets;
   __u32 min_order;
+  __u32 object_buckets;  // 0 when tracing pages
+  __u32 pin_reasons;
+  __u32 max_regions;
   __u8 check_memos;
   __u8 direct_loads;
   __u8 memory_cgroup_v1;
@@ -38,6 +41,14 @@ struct settings {
   __u8 contiguous_start_argument;
   __u8 contiguous_end_argument;
   __u8 contiguous_gfp_argument;
+  __u8 objects_cache_argument;
+  __u8 objects_gfp_argument;
+  __u8 objects_count_argument;
+  __u8 objects_array_argument;
+  __u8 freed_count_argument;
+  __u8 freed_array_argument;
+  __u8 rcu_object_argument;
+  __u8 region_argument;
 };
 
 const volatile struct settings settings SEC(".rodata.settings");
@@ -50,14 +61,15 @@ struct address_range {
 #define INTERRUPT_RANGES 6
 
 struct control {
-  // The address of frame 0's struct page. Setting it starts all programs at once.
+  // The address of frame 0's struct page. Setting it starts all the page programs at once.
   __u64 vmemmap;
   __u64 stack_size;
   __u64 pid_namespace;
   __u32 pid_level;
   __u32 generation;  // changes when sites are retired
   __u32 module_epoch;
-  __u32 padding[7];
+  __u32 traces_objects;  // starts the slab programs
+  __u32 padding[6];
 
   __u64 any_page;
   __u64 now;
@@ -67,7 +79,14 @@ struct control {
   __u64 stacks_stored;
   __u32 wrongly_remembered;  // the stacks of the last disagreement
   __u32 unwound_instead;
+  __u64 pin_events_lost;
+  __u64 aggregations;
+  __u64 aggregation_start;  // in jiffies
+  __u64 aggregation_end;
+  __u32 regions_filled;
+  __u32 region_count;
   struct address_range kernel_text;
+  struct address_range offline_text;
   struct address_range dispatcher_text;
   struct address_range system_call_text;
   struct address_range interrupt_text[INTERRUPT_RANGES];
@@ -118,7 +137,24 @@ struct candidate {
 #define CANDIDATES 64
 
 // Interrupts nest one program inside another but never inside itself, so each has its own.
-enum program { PROGRAM_ALLOC, PROGRAM_BULK, PROGRAM_CONTIGUOUS, PROGRAM_MIGRATE, PROGRAMS };
+enum program {
+  PROGRAM_ALLOC,
+  PROGRAM_BULK,
+  PROGRAM_CONTIGUOUS,
+  PROGRAM_MIGRATE,
+  PROGRAMS,
+  // A tracer is for either pages or slab.
+  PROGRAM_KMALLOC = PROGRAM_ALLOC,
+  PROGRAM_CACHE = PROGRAM_CONTIGUOUS,
+
+  PROGRAM_UNDONE = PROGRAMS,
+  PROGRAM_ISOLATION,
+  PROGRAM_PUT,
+  PROGRAM_PUT_AND_TEST,
+  PROGRAM_PUT_AND_RETURN,
+  PROGRAM_MARKED_FREE,
+  PROGRAMS_WITH_PINS,
+};
 
 struct worker {
   struct statistics statistics;

@@ -2,7 +2,10 @@
 // One object for every kernel. User space chooses which programs to load.
 #include "gaps.h"
 #include "pages.h"
+#include "pins.h"
 #include "probes.h"
+#include "regions.h"
+#include "slab.h"
 
 SEC("raw_tp/module_load")
 int on_module_load(void *context) {
@@ -18,6 +21,8 @@ struct constants {
   char first_site[FIRST_SITE];
   char site_bits[SLOT_SITE_BITS];
   char programs[PROGRAMS];
+  char programs_with_pins[PROGRAMS_WITH_PINS];
+  char objects_per_bucket[OBJECTS_PER_BUCKET];
 } *constants SEC(".data.types");
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";

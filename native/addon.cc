@@ -5,6 +5,7 @@
 #include <ctime>
 #include <memory>
 
+#include "bpf_syscall.h"
 #include "convert.h"
 
 namespace {
@@ -37,6 +38,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
                            InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
                            InstanceMethod<&BpfObject::ScanOwners>("scanOwners"),
+ InstanceMethod<&BpfObject::ScanObjects>("scanObjects"),
                            InstanceMethod<&BpfObject::ReadTotals>("readTotals"),
                            InstanceMethod<&BpfObject::DrainSites>("drainSites"),
                            InstanceMethod<&BpfObject::Close>("close"),
@@ -153,11 +155,16 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   }
 
   static ScanRequest RequestOf(Call call) {
-    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2])};
+    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2]), call[3].ToNumber().DoubleValue()};
   }
   Napi::Value ScanOwners(Call call) {
     return Later(call, [request = RequestOf(call)](Session &s) {
       return ::ScanOwners(s.Mapped<const __u64>("owners"), request);
+    });
+  }
+  Napi::Value ScanObjects(Call call) {
+    return Later(call, [request = RequestOf(call)](Session &s) {
+      return ::ScanObjects(s.Mapped<const object_bucket>("objects"), request);
     });
   }
   Napi::Value ReadTotals(Call call) {
@@ -200,6 +207,16 @@ Napi::Value ProbeFunctionHook(Call call) {
   });
 }
 
+// The lowest id above this one that a map of any process has, or 0.
+Napi::Value NextMapId(Call call) {
+  return Directly(call.Env(), [&] {
+    BpfCommand command;
+    command.attr.start_id = CountOf(call[0]);
+    if (command.Run(BPF_MAP_GET_NEXT_ID) < 0 && errno != ENOENT) throw Failure("list the maps", errno);
+    return uint32_t{command.attr.next_id};
+  });
+}
+
 // /proc/kallsyms gives one page for each read, and fs.readFile a turn of the event loop for each.
 Napi::Value ReadFile(Call call) {
   return InBackground(call.Env(), [path = TextOf(call[0])] {
@@ -230,6 +247,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
+  exports.Set("nextMapId", Napi::Function::New<NextMapId>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));
   exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
   exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));

@@ -12,6 +12,11 @@ T Load(const T &word) {
   return __atomic_load_n(&word, __ATOMIC_ACQUIRE);
 }
 
+// Signed, since what was allocated during the scan is younger than `now`.
+int64_t AgeOf(uint64_t slot, uint64_t now) {
+  return static_cast<int64_t>((now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT) >> SLOT_TIME_SHIFT;
+}
+
 class Holdings {
  public:
   explicit Holdings(const ScanRequest &request) : request_(request) {}
@@ -35,10 +40,8 @@ class Holdings {
   static constexpr uint32_t kNone = UINT32_MAX;
 
   double AgeBucket(uint64_t slot) const {
-    // Signed, since a page allocated during the scan is younger than `now`.
-    auto age = static_cast<int64_t>((request_.now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT);
     const auto &limits = request_.age_limits;
-    return std::upper_bound(limits.begin(), limits.end(), age >> SLOT_TIME_SHIFT) - limits.begin();
+    return std::upper_bound(limits.begin(), limits.end(), AgeOf(slot, request_.now)) - limits.begin();
   }
 
   uint32_t RowOf(uint64_t slot, double tag) {
@@ -105,8 +108,23 @@ List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
     uint64_t slot = Load(slots.data[index]);
     if (!slot) continue;
     while (range != request.ranges.end() && range->end <= index) range++;
-    double tag = range != request.ranges.end() && range->start <= index ? range->tag : 0;
-    holdings.Add(slot, tag, objects.StartsObject(slot, index), 1);
+    bool is_tagged = range != request.ranges.end() && range->start <= index &&
+                     AgeOf(slot, request.now) >= request.least_tagged_age;
+    holdings.Add(slot, is_tagged ? range->tag : 0, objects.StartsObject(slot, index), 1);
+  }
+  return holdings.BySite();
+}
+
+List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &request) {
+  Holdings holdings(request);
+  for (const object_bucket &bucket : buckets) {
+    for (int i = 0; i < OBJECTS_PER_BUCKET; i++) {
+      uint64_t slot = Load(bucket.slots[i]);
+      if (!slot) continue;
+      uint32_t size = Load(bucket.sizes[i]);
+      // If the entry has changed hands meanwhile, the size may be the next object's.
+      if (Load(bucket.slots[i]) == slot) holdings.Add(slot, 0, true, size);
+    }
   }
   return holdings.BySite();
 }

@@ -13,6 +13,7 @@ struct ScanRequest {
   uint64_t now;
   List<double> age_limits;  // ascending, in jiffies
   List<SlotRange> ranges;
+  double least_tagged_age;  // younger pages get no tag
 };
 
 // What one site holds, in one age bucket and under one tag.
@@ -25,6 +26,7 @@ struct SiteTotal {
 };
 
 List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request);
+List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &request);
 
 // Never more than the truth, and exact for a site that is not being allocated from.
 List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos);

@@ -1,3 +1,6 @@
+export type { ProfileSource } from './agent/feed';
+export { createHandler, type HandlerOptions } from './agent/handler';
+export { startPusher, type Pusher, type PusherOptions } from './agent/pusher';
 export { encodePprof, type EncodeOptions } from './formats/pprof/encode';
 export type { Source } from './formats/input/bytes';
 export { readProfile, type ReadOptions } from './formats/read';

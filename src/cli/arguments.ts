@@ -2,7 +2,7 @@
 import type { Argv, Options } from 'yargs';
 import { invalidOption } from '../profile/errors';
 import { parseDuration, parseSize } from '../profile/units';
-import { oneOf, someText, wholeNumber, type Check } from '../tracer/options';
+import { oneOf, someText, wholeNumber, type Check } from '../tracer/checks';
 
 export type FlagSet = Readonly<Record<string, Options>>;
 
@@ -25,6 +25,10 @@ export function valued(describe: string, alias?: string): Options {
 
 export function switched(describe: string): Options {
   return { type: 'boolean', describe };
+}
+
+export function without(flags: FlagSet, ...names: string[]): FlagSet {
+  return Object.fromEntries(Object.entries(flags).filter(([name]) => !names.includes(name)));
 }
 
 export function addFlags(parser: Argv, command: Command): Argv {

@@ -1,7 +1,7 @@
 // Writes a profile where it was asked for, and tells the user about it.
 import { caveatLines } from '../formats/description';
 import { printable } from '../formats/printable';
-import { render, type View } from '../formats/render';
+import { render, type Rendered, type View } from '../formats/render';
 import type { Profile } from '../profile/model';
 import { print, STDOUT, write, writeOrRescue, type Destination } from './output';
 import { say, shellQuoted, warnOfInaccuracy } from './terminal';
@@ -28,4 +28,10 @@ export async function deliver(
     for (const line of caveatLines(profile)) say(printable(line));
   }
   warnOfInaccuracy(profile);
+}
+
+/** A result other than a profile. When it goes to a file, its text is shown as well. */
+export async function deliverReport(path: string, chunks: Rendered, text: readonly string[]): Promise<void> {
+  await writeOrRescue(path, () => Promise.resolve(chunks));
+  if (path !== STDOUT) await print([...text, `Wrote ${printable(path)}\n`]);
 }

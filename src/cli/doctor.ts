@@ -13,7 +13,7 @@ function* describe({ findings, canTrace }: Diagnosis): Generator<string> {
   }
   const isComplete = findings.every((finding) => finding.status === 'yes');
   if (!canTrace) yield '\nTracing is not possible until the above is fixed.\n';
-  else yield `\nTracing works${isComplete ? ', with no blind spots' : '; every profile will state the blind spots above'}.\n`;
+  else yield `\nTracing works${isComplete ? ', with no blind spots' : ', with the limits above; every profile states its blind spots'}.\n`;
 }
 
 export const doctor: Command = {

@@ -6,7 +6,7 @@ import { reasonOf, TracePagesError } from '../profile/errors';
 import { formatDuration } from '../profile/units';
 import { say, shellQuoted } from './terminal';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 function isExecutable(path: string): boolean {

@@ -4,12 +4,16 @@ import yargs from 'yargs/yargs';
 import { invalidOption, TracePagesError } from '../profile/errors';
 import { addFlags, Arguments, type Command } from './arguments';
 import { doctor } from './doctor';
+import { leaks } from './leaks';
+import { pins } from './pins';
 import { report } from './report';
+import { serve } from './serve';
 import { sort } from './sort';
 import { say, shellQuoted } from './terminal';
+import { top } from './top';
 import { trace } from './trace';
 
-const NAMED_COMMANDS: readonly Command[] = [report, sort, doctor];
+const NAMED_COMMANDS: readonly Command[] = [report, sort, top, leaks, serve, pins, doctor];
 const EXIT = { failure: 1, usage: 2 };
 
 function version(): string {

@@ -15,7 +15,12 @@ export interface Destination {
   readonly format: Format;
 }
 
-/** `defaultPath` is for a pprof profile that has been given no place. */
+function requireShowable(path: string, format: string): void {
+  if (path === STDOUT && format === 'pprof' && process.stdout.isTTY)
+    throw invalidOption('a pprof profile is binary: name a file with -o, or redirect the output');
+}
+
+/** `defaults.path` is for a pprof profile that has been given no place. */
 export function chooseDestination(
   asked: { path?: string; format?: Format },
   defaults: { format: Format; path?: string },
@@ -24,8 +29,21 @@ export function chooseDestination(
   const isFile = named !== undefined && named !== STDOUT;
   const format = asked.format ?? (isFile ? formatOfPath(named) : undefined) ?? defaults.format;
   const path = named ?? (format === 'pprof' ? defaults.path : undefined) ?? STDOUT;
-  if (path === STDOUT && format === 'pprof' && process.stdout.isTTY)
-    throw invalidOption('a pprof profile is binary: name a file with -o, or redirect the output');
+  requireShowable(path, format);
+  return { path, format };
+}
+
+/** For the commands whose result is not a profile. They write text unless told otherwise. */
+export function chooseReportDestination<Own extends string>(
+  named: string | undefined,
+  asked: Own | undefined,
+  formats: readonly Own[],
+): { path: string; format: Own | 'text' } {
+  const path = named === undefined || named === '/dev/stdout' ? STDOUT : named;
+  const implied = formatOfPath(path)?.replace(/^top$/, 'text') ?? 'text';
+  const format = asked ?? formats.find((each) => each === implied);
+  if (!format) throw invalidOption(`the name ${path} asks for ${implied}, but the formats here are ${formats.join(', ')}`);
+  requireShowable(path, format);
   return { path, format };
 }
 

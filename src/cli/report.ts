@@ -8,6 +8,7 @@ import { deliver } from './deliver';
 import { chooseDestination, requireDistinct, requireWritable } from './output';
 import { progressBar, sourceOf } from './reading';
 import * as shared from './shared-flags';
+import { sourceLinesFor } from './source-lines';
 import { clearStatus } from './terminal';
 
 export const report: Command = {
@@ -21,7 +22,7 @@ export const report: Command = {
       'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
     },
     Filters: shared.FILTER_FLAGS,
-    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS },
+    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },
   },
 
   async run(given) {
@@ -29,6 +30,7 @@ export const report: Command = {
     if (files.length === 0) throw invalidOption('name a file to read, or - for the standard input');
     if ([...files, ...bases].filter((file) => file === '-').length > 1)
       throw invalidOption('the standard input can be read only once');
+    if (bases.length > 0 && given.has('vmlinux')) throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
     const [filter, view, asked] = [shared.filterFrom(given), shared.viewFrom(given), shared.labelsFrom(given)];
     const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
     const options = { pageSize: given.size('page-size'), labels, minAge: filter.minAge, onProgress: progressBar() };
@@ -40,7 +42,9 @@ export const report: Command = {
       filterProfile(await readProfile(names.map(sourceOf), options), filter);
     const current = await read(files);
     const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
-    const profile = bases.length > 0 ? difference(await read(bases), current, kept) : current;
+    const kernel = current.mappings.find((mapping) => mapping.module === undefined);
+    const profile =
+      bases.length > 0 ? difference(await read(bases), current, kept) : await (await sourceLinesFor(given, destination.format, kernel?.buildId))(current);
     clearStatus();
     await deliver(profile, destination, view, { canBeRepeated: true });
   },

@@ -3,8 +3,9 @@ import { FORMATS, type Format, type View } from '../formats/render';
 import { invalidOption, reasonOf } from '../profile/errors';
 import type { Filter } from '../profile/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../profile/group';
-import { KINDS } from '../profile/model';
-import { DEFAULT_MAX_SITES, DEFAULT_MAX_STACKS, OPTION_CHECKS, UNWIND_MODES, wholeNumber } from '../tracer/options';
+import { ALLOCATORS, KINDS } from '../profile/model';
+import { wholeNumber } from '../tracer/checks';
+import { DEFAULT_MAX_SITES, DEFAULT_MAX_STACKS, OPTION_CHECKS, UNWIND_MODES } from '../tracer/options';
 import type { LabelName, TracerOptions } from '../tracer/options';
 import { switched, valued, type Arguments, type FlagSet } from './arguments';
 
@@ -41,16 +42,45 @@ export function labelsFrom(given: Arguments): LabelName[] {
 }
 
 export const TRACER_FLAGS: FlagSet = {
+  allocator: valued('page (default), or slab for kmalloc and kmem_cache objects'),
   'sample-rate': valued('Record about one allocation for each this many bytes: 512KiB'),
   unwind: valued('remember stacks (default), always unwind, or check one against the other'),
   'no-hooks': switched('Do without the optional fentry and fexit hooks'),
   'max-stacks': valued(`Distinct stacks to make room for (default: ${DEFAULT_MAX_STACKS})`),
   'max-sites': valued(`Stacks with their labels to make room for (default: ${DEFAULT_MAX_SITES})`),
   'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),
+  'max-objects': valued('Live slab objects to make room for (default: one for each 16 KiB of RAM)'),
 };
 
+export const IDLE_FLAGS: FlagSet = {
+  idle: switched("Label pages idle, active or unknown, through the kernel's DAMON"),
+  'idle-sample': valued("DAMON's sampling interval (default: an eighth of the next)"),
+  'idle-aggregate': valued('A region is idle if no access is found for this long (default: 2s)'),
+  'idle-regions': valued('The fewest and the most regions (default: 1000,4000)'),
+};
+
+export const VMLINUX_FLAG = valued("Take files and lines from this kernel's debug info");
+
+export const DEBUG_INFO_FLAGS: FlagSet = {
+  vmlinux: VMLINUX_FLAG,
+  'no-debug-info': switched("Do not look for the kernel's debug info"),
+};
+
+export function whatIsTraced({ allocator = 'page' }: TracerOptions): string {
+  return `${allocator} allocations`;
+}
+
+/** Refused at once, and not by an empty table after the trace. */
+function requireGroupable(given: Arguments, { allocator, idle }: TracerOptions): void {
+  const by = given.choice('group-by', GROUP_KEYS);
+  const isSlab = allocator === 'slab';
+  const needed = (by === 'cache' && !isSlab && '--allocator slab') || (by === 'order' && isSlab && '--allocator page') || (by === 'access' && !idle && '--idle');
+  if (needed) throw invalidOption(`--group-by ${by} needs ${needed}`);
+}
+
 export function tracerOptionsFrom(given: Arguments): TracerOptions {
-  return {
+  const options = {
+    allocator: given.choice('allocator', ALLOCATORS),
     ...filterFrom(given),
     labels: labelsFrom(given),
     sampleRate: given.size('sample-rate', OPTION_CHECKS.sampleRate),
@@ -59,15 +89,26 @@ export function tracerOptionsFrom(given: Arguments): TracerOptions {
     maxStacks: given.number('max-stacks', OPTION_CHECKS.maxStacks),
     maxSites: given.number('max-sites', OPTION_CHECKS.maxSites),
     maxMemory: given.size('max-memory', OPTION_CHECKS.maxMemory),
+    maxObjects: given.number('max-objects', OPTION_CHECKS.maxObjects),
+    idle: given.isSet('idle'),
+    idleSample: given.duration('idle-sample'),
+    idleAggregate: given.duration('idle-aggregate'),
+    idleRegions: given.numbers('idle-regions', OPTION_CHECKS.idleRegions),
   };
+  requireGroupable(given, options);
+  return options;
 }
+
+export const GROUPING_FLAGS: FlagSet = {
+  top: valued('Only the largest N'),
+  'group-by': valued(`Sum by ${GROUP_KEYS.join(', ')}`),
+  skip: valued('Treat functions that match this regular expression as allocator helpers'),
+};
 
 export const VIEW_FLAGS: FlagSet = {
   threshold: valued('Only stacks that hold at least this many pages'),
-  top: valued('Only the largest N'),
   sort: valued('Largest by pages (default) or by times allocated'),
-  'group-by': valued(`Sum by ${GROUP_KEYS.join(', ')}`),
-  skip: valued('Treat functions that match this regular expression as allocator helpers'),
+  ...GROUPING_FLAGS,
 };
 
 function patternFrom(text: string): RegExp {
@@ -88,10 +129,14 @@ export function viewFrom(given: Arguments): View {
   };
 }
 
-export const OUTPUT_FLAGS: FlagSet = {
-  output: valued('Write to this file, whose extension picks the format; - is stdout', 'o'),
-  format: valued(FORMATS.join(', ')),
-};
+export function reportFlags(formats: readonly string[]): FlagSet {
+  return {
+    output: valued('Write to this file, whose extension picks the format; - is stdout', 'o'),
+    format: valued(formats.join(', ')),
+  };
+}
+
+export const OUTPUT_FLAGS = reportFlags(FORMATS);
 
 export function outputFrom(given: Arguments): { path?: string; format?: Format } {
   return { path: given.text('output'), format: given.choice('format', FORMATS) };

@@ -10,9 +10,10 @@ export async function* snapshotsOf(
   tracer: PageTracer,
   intervalMs: number,
   signal: AbortSignal,
+  leastRestPerWork = LEAST_REST_PER_WORK,
 ): AsyncGenerator<Profile> {
   for (let workMs = 0; ; ) {
-    const restMs = Math.max(intervalMs - workMs, workMs * LEAST_REST_PER_WORK);
+    const restMs = Math.max(intervalMs - workMs, workMs * leastRestPerWork);
     await sleep(restMs, undefined, { signal }).catch(() => undefined);
     if (signal.aborted) return;
     const started = performance.now();

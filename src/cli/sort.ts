@@ -2,7 +2,7 @@ import { PageOwnerSorter, type CullKey, type OrderKey, type SortRequest } from '
 import { printable } from '../formats/printable';
 import { nameOf, readPageOwnerRecords } from '../formats/read';
 import { invalidOption } from '../profile/errors';
-import { someText, wholeNumber, type Check } from '../tracer/options';
+import { someText, wholeNumber, type Check } from '../tracer/checks';
 import { switched, valued, type Arguments, type Command } from './arguments';
 import { requireDistinct, requireWritable, STDOUT, write } from './output';
 import { progressBar, sourceOf } from './reading';

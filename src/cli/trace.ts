@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { formatBytes, formatCount, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
+import { kernelBuildId } from '../symbols/mappings';
 import { PageTracer } from '../tracer/page-tracer';
 import type { Command } from './arguments';
 import { deliver } from './deliver';
@@ -9,6 +10,7 @@ import { Lifetime } from './lifetime';
 import { chooseDestination, requireWritable, STDOUT } from './output';
 import * as shared from './shared-flags';
 import { snapshotsOf } from './snapshots';
+import { sourceLinesFor } from './source-lines';
 import { clearStatus, showsProgress, showStatus } from './terminal';
 
 const PROGRESS_INTERVAL_MS = 1000;
@@ -38,9 +40,9 @@ export const trace: Command = {
   usage: '$0 [--duration 30s] [-- COMMAND...]',
   summary: 'Trace the whole host, write a profile and print a summary',
   flags: {
-    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS },
+    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS },
     Filters: shared.FILTER_FLAGS,
-    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS },
+    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },
   },
 
   async run(given) {
@@ -48,15 +50,17 @@ export const trace: Command = {
     const destination = chooseDestination(shared.outputFrom(given), { format: 'pprof', path: defaultPath() });
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(destination.path);
+    const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());
 
     keepHeapSmall();
     const tracer = await PageTracer.start(options);
     try {
-      lifetime.begin('page allocations', { stdoutIsTaken: destination.path === STDOUT });
+      lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: destination.path === STDOUT });
       await Promise.all([lifetime.ended, showsProgress() && showProgress(tracer, lifetime)]);
       const profile = await tracer.snapshot();
-      void tracer.stop();
-      await deliver(profile, destination, view);
+      // Its failure is reported below, once the profile is safe.
+      tracer.stop().catch(() => undefined);
+      await deliver(await addLines(profile), destination, view);
     } finally {
       lifetime.stopCommand();
       await tracer.stop();

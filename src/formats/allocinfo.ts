@@ -1,5 +1,5 @@
 // Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
-import { callerOf, isAllocatorHelper, isSkipped } from '../profile/caller';
+import { isAllocatorHelper, isSkipped } from '../profile/caller';
 import { symbolText } from '../profile/identity';
 import { allWarnings, OVERFLOW, type Frame, type Profile, type Sample, type Stack } from '../profile/model';
 import { printable } from './printable';
@@ -10,29 +10,48 @@ function tagOf(frame: Frame, where: string, name: string): string {
   return `${word(where)} ${frame.module === undefined ? '' : `[${word(frame.module)}] `}func:${word(name)}`;
 }
 
+// Helpers elsewhere in trace-pages, but the kernel's own file has a row for each.
+const TAGGED_BY_KERNEL = /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
+const MOVABLE_KINDS: readonly unknown[] = ['anon', 'shmem', 'page-cache'];
+const BULK_KINDS: readonly unknown[] = ['vmalloc', 'network'];
+
+const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
+
 /** The first caller outside the allocator's helpers, inlined ones included. */
 function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
-  // A row of the kernel's own file is a call site already.
-  const isHelper = (name: string): boolean => stack.length > 1 && (isAllocatorHelper(name) || isSkipped(name, skip));
-  for (const frame of stack) {
-    if (isHelper(frame.name)) continue;
-    if (!frame.source) break;
-    const site = frame.source.find((line) => !isHelper(line.function));
-    if (site) return tagOf(frame, `${site.file}:${site.line}`, site.function);
+  const isHelper = (name: string): boolean =>
+    isSkipped(name, skip) || name.includes('_noprof') || (isAllocatorHelper(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
+  for (const [index, frame] of stack.entries()) {
+    // There is nobody further out to charge. So it is with a row of the kernel's own file.
+    const isLast = index === stack.length - 1;
+    const site = frame.source?.find((line) => !isHelper(line.function)) ?? (isLast ? frame.source?.at(-1) : undefined);
+    // What the compiler inlined into a helper is a part of it.
+    if (!isLast && (isSkipped(frame.name, skip) || isHelper(frame.name)) && !TAGGED_BY_KERNEL.test(site?.function ?? '')) continue;
+    if (site) return tagOf(frame, `${site.file}:${site.line}`, withoutSuffix(site.function));
+    return tagOf(frame, symbolText({ name: frame.name, offset: frame.offset }), withoutSuffix(frame.name));
   }
-  const caller = callerOf(stack, skip);
-  return tagOf(caller, symbolText({ name: caller.name, offset: caller.offset }), caller.name);
+  return '';
 }
 
-export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {
-  const { accuracy, sampleRate } = profile;
+function doubtTest(profile: Profile): (sample: Sample) => boolean {
+  const { accuracy, sampleRate, notes, source } = profile;
   // Estimates, and shortfalls that could have come out of any row.
   const isAllInDoubt =
     Boolean(sampleRate) ||
-    profile.notes.some((note) => note.includes('estimates')) ||
-    (accuracy ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0 : allWarnings(profile).length > 0 && profile.source !== 'allocinfo');
-  const isInDoubt = ({ labels, stack }: Sample): boolean => isAllInDoubt || labels.accurate === 'no' || stack[0]?.name === OVERFLOW;
+    notes.some((note) => note.includes('estimates')) ||
+    (accuracy ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0 : allWarnings(profile).length > 0 && source !== 'allocinfo');
+  const missesBulk = accuracy?.blindSpots.some((spot) => spot.name === 'bulk') ?? false;
+  const missesMoves = (accuracy?.migrationsNotFollowed ?? 0) > 0;
+  return ({ labels: { accurate, kind }, stack }) =>
+    isAllInDoubt ||
+    accurate === 'no' ||
+    stack[0]?.name === OVERFLOW ||
+    (missesBulk && BULK_KINDS.includes(kind)) ||
+    (missesMoves && MOVABLE_KINDS.includes(kind));
+}
 
+export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {
+  const isInDoubt = doubtTest(profile);
   const rows = new Map<string, { bytes: number; calls: number; inDoubt: boolean }>();
   for (const sample of profile.samples) {
     const tag = callSiteOf(sample.stack, skip);

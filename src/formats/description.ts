@@ -2,9 +2,11 @@
 import { accuracyLine } from '../profile/accuracy';
 import { UNEXPLAINED_KINDS } from '../profile/classify';
 import { groupSamples } from '../profile/group';
-import type { Kind, Profile, Sample, Values } from '../profile/model';
+import { ACCESSES, type Access, type Kind, type Profile, type Sample, type Values } from '../profile/model';
 import { counted, formatBytes, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
+
+const NOTABLE_BYTES = 2 ** 20;
 
 /** With a plus sign on growth, in a difference. */
 export function signed(profile: Profile, value: number, format: (value: number) => string): string {
@@ -43,7 +45,7 @@ function isClassifiable({ stack, labels }: Sample): boolean {
   return labels.kind !== 'other' || (stack.length > 1 && !stack.every((frame) => frame.name.startsWith('0x')));
 }
 
-export function kindLines(profile: Profile): string[] {
+function kindLines(profile: Profile): string[] {
   if (profile.allocator === 'slab' || profile.source === 'pprof') return [];
   const known = profile.samples.filter((sample) => sample.labels.kind && isClassifiable(sample));
   const groups = groupSamples(known, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
@@ -56,10 +58,24 @@ export function kindLines(profile: Profile): string[] {
       .map((group) => `${group.name} ${amount(group.inuseBytes)}`)
       .join(', ') || 'none';
   const unknown = sum(profile.samples).inuseBytes - sum(groups).inuseBytes;
+  // The page cache grows on any busy host, and would hide it.
+  const largest = groups.find((group) => group.name !== 'page-cache');
   return [
     `Ordinary: ${listed(false)}.`,
     `Not explained by /proc/meminfo: ${listed(true)}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
+    ...(largest?.name === 'slab' && largest.inuseBytes >= NOTABLE_BYTES ? ['Slab holds the growth: see whose objects they are with --allocator slab.'] : []),
   ];
+}
+
+export function bytesWithAccess(samples: readonly Sample[], access: Access): number {
+  return sum(samples.filter(({ labels }) => labels.access === access)).inuseBytes;
+}
+
+export function breakdownLines(profile: Profile): string[] {
+  const { samples } = profile;
+  if (!samples.some(({ labels }) => labels.access)) return kindLines(profile);
+  const parts = ACCESSES.map((access) => `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`);
+  return [...kindLines(profile), `Access: ${parts.join(', ')}.`];
 }
 
 export function caveatLines({ notes, accuracy }: Profile): string[] {

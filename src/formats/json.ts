@@ -7,7 +7,7 @@ import { printable } from './printable';
 export const JSON_FORMAT_NAME = 'trace-pages';
 
 /** Addresses are strings, since they do not fit a double. */
-function stringify(value: unknown): string {
+export function stringify(value: unknown): string {
   const text = JSON.stringify(value, (_, part: unknown) =>
     typeof part === 'bigint' ? `0x${part.toString(16)}` : part,
   );

@@ -1,6 +1,6 @@
 // All of a profile but its samples and mappings, as JSON and pprof files store it.
 import { TracePagesError } from '../profile/errors';
-import { VALUE_NAMES, type Profile } from '../profile/model';
+import { ALLOCATORS, VALUE_NAMES, type Profile } from '../profile/model';
 import { all, among, count, flag, list, number, optional, record, text } from './shape';
 
 /** The version of the JSON format, and of the metadata comment in pprof files. */
@@ -13,7 +13,7 @@ const ACCURACY = record({
   warnings: list(text),
   seenShare: optional(number),
   ...all(number, 'seenAllocations', 'seenBytes', 'unseenBytes', 'droppedAllocations', 'droppedFrees', 'missedFrees'),
-  ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes'),
+  ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes', 'doubtfulBytes'),
   ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
   blindSpots: list(record(all(text, 'name', 'effect', 'fix'))),
   unwinding: record(all(number, 'unwound', 'remembered')),
@@ -22,7 +22,7 @@ const ACCURACY = record({
 
 const FIELDS = {
   source: text,
-  allocator: among(['page', 'slab']),
+  allocator: among(ALLOCATORS),
   pageSize: count,
   measured: list(among(VALUE_NAMES)),
   notes: list(text),

@@ -1,6 +1,7 @@
+import { callerIndex } from '../profile/caller';
 import { groupSamples, type SortKey } from '../profile/group';
 import { frameText } from '../profile/identity';
-import type { Profile } from '../profile/model';
+import type { Profile, Stack } from '../profile/model';
 import { pagesOf } from './description';
 import { printable } from './printable';
 
@@ -13,4 +14,12 @@ export function* writeStacks(profile: Profile, sort?: SortKey): Generator<string
     const frames = group.stack.map((frame) => ` ${printable(frameText(frame))}\n`).join('');
     yield `${frames}${hasSizes ? 'nr_base_pages' : 'stack_count'}: ${count}\n\n`;
   }
+}
+
+/** For people: from the caller outwards, with the file and line where they are known. */
+export function stackLines(stack: Stack, skip?: readonly RegExp[]): string[] {
+  return stack.slice(callerIndex(stack, skip)).map((frame) => {
+    const place = frame.source?.at(-1);
+    return `${frameText(frame)}${place ? ` ${place.file}:${place.line}` : ''}`;
+  });
 }

@@ -1,7 +1,7 @@
-import { KINDS, type Kind, type Labels } from '../profile/model';
+import { ACCESSES, KINDS, type Access, type Kind, type Labels } from '../profile/model';
 
-const NUMERIC = new Set(['order', 'pid', 'node', 'age']);
-const TEXTUAL = new Set(['gfp', 'comm', 'cgroup']);
+const NUMERIC = new Set(['order', 'pid', 'node', 'age', 'bytes']);
+const TEXTUAL = new Set(['gfp', 'comm', 'cgroup', 'cache', 'accurate']);
 
 /** Another tool may use one of our names for something else. Such a label is kept under `other_`. */
 export function labelsFrom(entries: readonly (readonly [string, unknown])[]): Labels {
@@ -11,7 +11,8 @@ export function labelsFrom(entries: readonly (readonly [string, unknown])[]): La
     const clashes =
       (NUMERIC.has(name) && typeof value !== 'number') ||
       (TEXTUAL.has(name) && typeof value !== 'string') ||
-      (name === 'kind' && !KINDS.includes(value as Kind));
+      (name === 'kind' && !KINDS.includes(value as Kind)) ||
+ (name === 'access' && !ACCESSES.includes(value as Access));
     return [[clashes ? `other_${name}` : name, value]];
   });
   return Object.fromEntries(kept) as Labels;

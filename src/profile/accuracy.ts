@@ -13,6 +13,8 @@ export interface DepotFigures {
   readonly sites: number;
   readonly siteCapacity: number;
   readonly reclaimedSites: number;
+  /** How many live objects a slab trace has room for. */
+  readonly objectCapacity?: number;
   /** All the kernel memory that the tracer holds, the owner table included. */
   readonly kernelBytes: number;
 }
@@ -38,6 +40,8 @@ export interface Accuracy {
   readonly overflowInuseBytes: number;
   /** Counted as allocated but never as in use, for want of a slot. */
   readonly untrackedBytes: number;
+  /** In use at sites whose frees can go unseen, and so labelled `accurate: no`. */
+  readonly doubtfulBytes: number;
   readonly migratedPages: number;
   readonly migrationsNotFollowed: number;
   /** CMA allocations and gigantic pages made while their hook was not attached. */
@@ -67,6 +71,7 @@ export function accuracyLine(accuracy: Accuracy): string {
     counted(accuracy.missedFrees, 'missed free'),
     overflowBytes > 0 && `${formatBytes(overflowBytes)} overflow`,
     untrackedBytes > 0 && `${formatBytes(untrackedBytes)} untracked`,
+    accuracy.doubtfulBytes > 0 && `${formatBytes(accuracy.doubtfulBytes)} in doubt`,
     migrationsNotFollowed > 0 && `${counted(migrationsNotFollowed, 'migration')} not followed`,
     accuracy.contiguousNotSeen > 0 && `${counted(accuracy.contiguousNotSeen, 'contiguous range')} not seen`,
   ].filter(Boolean);

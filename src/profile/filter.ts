@@ -69,16 +69,23 @@ export function filterNotes(filter: Filter): string[] {
   return testsOf(filter).map((test) => `Only allocations with ${test.text}.`);
 }
 
+export function isAgeFiltered({ notes }: Profile): boolean {
+  return notes.some((note) => note.startsWith('Only allocations with age '));
+}
+
 export function predicateOf(filter: Filter): (labels: Labels) => boolean {
   const tests = testsOf(filter);
   return (labels) => tests.every((test) => test.accepts(labels));
 }
 
+const LABEL_FLAGS: Readonly<Record<string, string>> = { cache: '--allocator slab', order: '--allocator page', access: '--idle' };
+
 /** An empty result would pass for "holds nothing", when the profile cannot tell. */
 export function requireLabel(profile: Profile, label: string): void {
   if (profile.samples.length === 0) return;
   if (profile.samples.some((sample) => sample.labels[label] !== undefined)) return;
-  const fix = profile.source === 'trace' ? `; trace again with --labels ${label}` : '';
+  const flag = LABEL_FLAGS[label] ?? `--labels ${label}`;
+  const fix = profile.source === 'trace' ? `; trace again with ${flag}` : '';
   throw new TracePagesError('ERR_INCOMPATIBLE', `this profile does not record ${label}${fix}`);
 }
 

@@ -14,6 +14,8 @@ export const GROUP_KEYS = [
   'cgroup',
   'order',
   'kind',
+  'cache',
+  'access',
 ] as const;
 export type GroupKey = (typeof GROUP_KEYS)[number];
 

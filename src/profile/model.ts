@@ -34,6 +34,9 @@ export const KINDS = [
 ] as const;
 export type Kind = (typeof KINDS)[number];
 
+export const ACCESSES = ['idle', 'active', 'unknown'] as const;
+export type Access = (typeof ACCESSES)[number];
+
 export interface Labels {
   readonly order?: number;
   /** The allocation's flags, in hex. */
@@ -45,6 +48,14 @@ export interface Labels {
   /** The memory has been held for at least this many milliseconds. */
   readonly age?: number;
   readonly kind?: Kind;
+  /** A slab object's allocated size. */
+  readonly bytes?: number;
+  /** A slab object's cache. The kernel does not tell it for kmalloc. */
+  readonly cache?: string;
+  /** Whether the memory is being touched, in a trace with `idle`. */
+  readonly access?: Access;
+  /** `no` where the values in use may be wrong. */
+  readonly accurate?: string;
   readonly [name: string]: string | number | undefined;
 }
 
@@ -77,7 +88,8 @@ export interface Mapping {
   readonly buildId?: string;
 }
 
-export type Allocator = 'page' | 'slab';
+export const ALLOCATORS = ['page', 'slab'] as const;
+export type Allocator = (typeof ALLOCATORS)[number];
 
 export interface Profile {
   /** `trace`, or the format of the dump that this was read from. */

@@ -7,9 +7,13 @@ async function buildIdAt(path: string): Promise<string | undefined> {
   return readFile(path).then(buildIdIn, () => undefined);
 }
 
+export function kernelBuildId(): Promise<string | undefined> {
+  return buildIdAt('/sys/kernel/notes');
+}
+
 export async function kernelMapping(kallsyms: Kallsyms): Promise<Mapping> {
   const start = kallsyms.addressOf('_text') ?? kallsyms.text?.start ?? 0;
-  const buildId = await buildIdAt('/sys/kernel/notes');
+  const buildId = await kernelBuildId();
   return { start: toWord(start), end: toWord(kallsyms.text?.end ?? -1), buildId };
 }
 

@@ -31,7 +31,8 @@ export interface BpfObject {
   updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: string, keys: Buffer): Promise<void>;
   /** Rows of site, age bucket, tag, objects and units. Ranges are rows of start, end and tag. */
-  scanOwners(now: bigint, ageLimits: Float64Array, ranges: Float64Array): Promise<Float64Array>;
+  scanOwners(now: bigint, ageLimits: Float64Array, ranges: Float64Array, leastTaggedAge: number): Promise<Float64Array>;
+  scanObjects: BpfObject['scanOwners'];
   /** A row of objects, units, moves and missed frees for each site id below `count`. */
   readTotals(count: number): Promise<Float64Array>;
   drainSites(sites: Uint32Array): Promise<Float64Array>;
@@ -54,6 +55,7 @@ export interface Addon {
   readonly jiffyNanoseconds: number;
   libbpfVersion(): string;
   possibleCpus(): number;
+  nextMapId(after: number): number;
   readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], tracepoints: readonly string[]): Promise<KernelTypes>;
   probeHook(functionId: number, attach: boolean): Promise<number>;

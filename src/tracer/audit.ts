@@ -5,21 +5,28 @@ import { readKernelCounters, type KernelCounters } from './kernel-counters';
 import { WORKERS } from './layouts';
 import { hiddenSymbolsFix } from './prerequisites';
 import type { Probes } from './probes';
+import { ALLOCATION_PROGRAMS, FREE_PROGRAMS } from './programs';
 import { warningsFor, type Measurements } from './warnings';
 
-export type Observation = Omit<Measurements, 'depot' | 'overflowBytes' | 'overflowInuseBytes'>;
+export type Observation = Omit<Measurements, 'depot' | 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes'>;
+
+export interface Sums {
+  readonly all: Values;
+  readonly overflow: Values;
+  readonly doubtful: Values;
+}
 
 export class Audit {
   private readonly atStart: KernelCounters;
 
   constructor(private readonly probes: Probes) {
-    this.atStart = readKernelCounters(probes.pageSize);
+    this.atStart = this.kernelCounters();
   }
 
   /** Synchronous, so that the kernel's counts and the programs' are of the same moment. */
   observe(): Observation {
-    const { object, layouts, pageSize, programs, settings } = this.probes;
-    const now = readKernelCounters(pageSize);
+    const { object, layouts, unitBytes, programs, settings } = this.probes;
+    const now = this.kernelCounters();
     const workers = Object.values(WORKERS).map((worker) => object.lookupPerCpu('workers', worker));
     const total = (field: string, from = workers): number => {
       let sum = 0;
@@ -28,7 +35,7 @@ export class Audit {
           sum += layouts.statistics.number(perCpu, field, at);
       return sum;
     };
-    const dropped = (...names: string[]): number =>
+    const dropped = (names: string[]): number =>
       names.reduce((sum, name) => sum + (programs.includes(name) ? object.recursionMisses(name) : 0), 0);
     const since = (name: keyof KernelCounters): number =>
       Math.max(0, (now[name] ?? 0) - (this.atStart[name] ?? 0));
@@ -38,13 +45,13 @@ export class Audit {
     const unseen = Math.max(0, since('allocatedPages') - comparable);
     return {
       seenAllocations: total('seen_objects'),
-      seenBytes: total('seen_units') * pageSize,
+      seenBytes: total('seen_units') * unitBytes,
       seenShare: now.allocatedPages === undefined ? undefined : 1 - unseen / (since('allocatedPages') || 1),
-      unseenBytes: unseen * pageSize,
-      droppedAllocations: dropped('on_page_alloc', 'on_bulk_exit', 'on_contiguous'),
-      droppedFrees: dropped('on_page_free'),
+      unseenBytes: unseen * unitBytes,
+      droppedAllocations: dropped(ALLOCATION_PROGRAMS),
+      droppedFrees: dropped(FREE_PROGRAMS),
       missedFrees: total('missed_frees'),
-      untrackedBytes: total('untracked_units') * pageSize,
+      untrackedBytes: total('untracked_units') * unitBytes,
       migratedPages: total('migrated_pages'),
       migrationsNotFollowed: Math.max(0, since('migratedPages') - total('migrated_pages')),
       contiguousNotSeen: programs.includes('on_contiguous') ? 0 : since('contiguousAllocations'),
@@ -57,15 +64,23 @@ export class Audit {
     };
   }
 
-  conclude(observed: Observation, depot: DepotFigures, overflow: Values, all: Values): Accuracy {
+  conclude(observed: Observation, depot: DepotFigures, { all, overflow, doubtful }: Sums): Accuracy {
     const measured = {
       ...observed,
       overflowBytes: overflow.allocBytes,
       overflowInuseBytes: overflow.inuseBytes,
+      doubtfulBytes: doubtful.inuseBytes,
       depot,
     };
-    const warnings = warningsFor(measured, all.inuseBytes / this.probes.pageSize);
+    const { settings, pageSize } = this.probes;
+    const warnings = warningsFor(measured, settings.allocator === 'slab' ? all.inuseObjects : all.inuseBytes / pageSize);
     return { accurate: warnings.length === 0, warnings, ...measured };
+  }
+
+  /** The kernel keeps no count of slab objects allocated. */
+  private kernelCounters(): KernelCounters {
+    const { settings, pageSize } = this.probes;
+    return settings.allocator === 'slab' ? { migratedPages: 0, contiguousAllocations: 0 } : readKernelCounters(pageSize);
   }
 
   private blindSpots(): readonly BlindSpot[] {

@@ -11,6 +11,7 @@ const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 const CODE_RANGES = {
   dispatcher_text: [['bpf_trace_run*']],
   system_call_text: [['do_syscall_64']],
+  offline_text: [['offline_pages']],
   interrupt_text: [
     // Not all of __irqentry_text, which also holds the entry of page faults.
     ['asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'],
@@ -46,8 +47,7 @@ function anyPage(control: Control): bigint {
  * somewhere in the array, it is the aligned address that puts the first frame of RAM where
  * readable memory begins. Unlike /proc/self/pagemap, this needs no CAP_SYS_ADMIN.
  */
-export function findVmemmap(object: BpfObject, control: Control, memory: readonly FrameRange[]): bigint {
-  const structBytes = BigInt(object.run('inspect_caller', 0n));
+export function findVmemmap(object: BpfObject, control: Control, memory: readonly FrameRange[], structBytes: bigint): bigint {
   const page = anyPage(control);
   const isReadable = (address: bigint): boolean => object.run('is_readable', address) === 1;
   const alignDown = (address: bigint): bigint => address - (address % VMEMMAP_ALIGNMENT);

@@ -32,15 +32,18 @@ export class Depot {
   private readonly stacks = new Map<number, KnownStack>();
   private readonly sites = new Map<number, Site>();
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
+  private readonly caches = new Map<string, string>();
+  private readonly isSlab: boolean;
   private readonly labelSets = new Map<string, Labels>();
   /** The keys of sites that were taken out of the kernel's table but still hold memory. */
   readonly orphans = new Map<number, Buffer>();
 
   constructor(private readonly probes: Probes) {
     this.symbolizer = new Symbolizer(probes.kallsyms);
+    this.isSlab = probes.settings.allocator === 'slab';
     const first = probes.layouts.constant('first_overflow_site');
     for (const sizeClass of steps(probes.layouts.constant('size_classes'))) {
-      const labels = { order: sizeClass, kind: 'other' } as const;
+      const labels: Labels = this.isSlab ? { kind: 'slab' } : { order: sizeClass, kind: 'other' };
       this.sites.set(first + sizeClass, { stack: OVERFLOW_STACK, labels, sizeClass });
     }
   }
@@ -95,7 +98,7 @@ export class Depot {
     const key = this.probes.layouts.site_key;
     const known = this.stacks.get(key.number(keys, 'stack', at));
     const stack = known?.frames ?? OVERFLOW_STACK;
-    const kind = known?.kind ?? 'other';
+    const kind = this.isSlab ? 'slab' : (known?.kind ?? 'other');
 
     // Most sites have the labels of some other site, and can share the object.
     const text = keys.toString('latin1', at + key.field('pid').offset, at + key.size);
@@ -106,7 +109,8 @@ export class Depot {
       labels = { ...this.allocationLabels(keys, at), ...task, kind };
       this.labelSets.set(identity, labels);
     }
-    return { stack, labels, sizeClass: key.number(keys, 'size', at) };
+    const size = key.number(keys, 'size', at);
+    return { stack, labels, sizeClass: this.isSlab ? 32 - Math.clz32(size - 1) : size };
   }
 
   private lacksStacksOf({ keys }: Entries): boolean {
@@ -118,11 +122,12 @@ export class Depot {
 
   private allocationLabels(keys: Buffer, at: number): Labels {
     const key = this.probes.layouts.site_key;
-    return {
-      order: key.number(keys, 'size', at),
-      gfp: `0x${key.number(keys, 'gfp', at).toString(16)}`,
-      ...(this.probes.settings.labels.has('node') && { node: key.number(keys, 'origin', at) }),
-    };
+    const [size, gfp] = [key.number(keys, 'size', at), `0x${key.number(keys, 'gfp', at).toString(16)}`];
+    if (this.isSlab) {
+      const cache = this.caches.get(`${key.word(keys, 'origin', at)} ${size}`);
+      return { bytes: size, gfp, ...(cache !== undefined && { cache }) };
+    }
+    return { order: size, gfp, ...(this.probes.settings.labels.has('node') && { node: key.number(keys, 'origin', at) }) };
   }
 
   private taskLabels(keys: Buffer, at: number): Labels {
@@ -159,8 +164,11 @@ export class Depot {
       const [keyAt, valueAt] = [index * key.size, index * name.size];
       const id = toAddress(key.word(keys, 'id', keyAt));
       const text = name.text(values, 'text', valueAt);
-      if (key.number(keys, 'kind', keyAt) === NAME_KINDS.symbol) {
-        this.symbolizer.noteSymbol(id, key.number(keys, 'epoch', keyAt), text);
+      const [kind, epoch] = [key.number(keys, 'kind', keyAt), key.number(keys, 'epoch', keyAt)];
+      if (kind === NAME_KINDS.symbol) {
+        this.symbolizer.noteSymbol(id, epoch, text);
+      } else if (kind === NAME_KINDS.cache) {
+        this.caches.set(`${key.word(keys, 'id', keyAt)} ${epoch}`, text);
       } else {
         this.cgroups.delete(id);
         this.cgroups.set(id, { name: text, parent: name.number(values, 'parent', valueAt) });

@@ -1,15 +1,20 @@
 // What this host can and cannot trace. It needs no privileges, though it learns more with them.
-import { totalmem } from 'node:os';
-import { reasonOf } from '../profile/errors';
+import { release, totalmem } from 'node:os';
+import { errnoOf, reasonOf } from '../profile/errors';
 import { formatBytes } from '../profile/units';
+import { findDebugFile } from '../symbols/debug-files';
+import { kernelBuildId } from '../symbols/mappings';
 import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon';
 import { readKallsyms } from './calibrate';
-import { findHook, isUsable, PAGE_HOOKS, probeHook } from './hooks';
+import { requireDamon } from './damon';
+import { findHook, isUsable, probeHook } from './hooks';
+import { mapTest } from './idleness';
 import { layoutsOf } from './layouts';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
 import { describeMachine, makePlan } from './plan';
 import * as prerequisites from './prerequisites';
+import { ALL_HOOKS } from './programs';
 
 export interface Finding {
   readonly name: string;
@@ -63,13 +68,30 @@ class Examination {
   }
 
   async hooks(addon: Addon, types: KernelTypes, mayLoad: boolean): Promise<void> {
-    for (const definition of PAGE_HOOKS) {
+    for (const definition of ALL_HOOKS.filter((hook) => hook.effect)) {
       const found = findHook(definition, types);
       const hook = mayLoad ? await probeHook(addon, found, true) : found;
       const name = `${definition.name} hook`;
       if (!isUsable(hook)) this.optional(name, 'no', hook.effect, hook.fix);
       else if (mayLoad) this.optional(name, 'yes', hook.target);
       else this.optional(name, 'unknown', `${hook.target} exists`, 'run doctor as root to try it');
+    }
+  }
+
+  /** What only some commands and flags use. */
+  async extras(addon: Addon, types: KernelTypes): Promise<void> {
+    if (types.tracepoints.includes('page_ref_mod')) this.optional('page_ref events', 'yes', 'pins sees every put');
+    else this.optional('page_ref events', 'no', "pins sees only a page's final free", 'build the kernel with CONFIG_DEBUG_PAGE_REF=y');
+
+    const debugFile = await findDebugFile(await kernelBuildId(), release());
+    if (debugFile) this.optional('debug info', 'yes', debugFile.path);
+    else this.optional('debug info', 'no', 'frames have no file and line', "install the kernel's debug package, or give --vmlinux");
+
+    try {
+      requireDamon(mapTest(addon));
+      this.optional('DAMON', 'yes', 'free for --idle');
+    } catch (error) {
+      this.optional('DAMON', errnoOf(error) === 'ERR_PERMISSION' ? 'unknown' : 'no', reasonOf(error).replace(' Nothing was changed.', ''));
     }
   }
 }
@@ -89,6 +111,7 @@ async function tryTracing(options: TracerOptions): Promise<string> {
 }
 
 export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
+  settingsFrom(options);
   const exam = new Examination();
   const linux = await exam.require('platform', true, prerequisites.requireLinux);
   const privileges = await exam.require('privileges', linux, prerequisites.requirePrivileges);
@@ -110,5 +133,6 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
 
   if (addon) await exam.symbols(addon);
   if (usable && types) await exam.hooks(usable, types, privileges !== undefined);
+  if (usable && types) await exam.extras(usable, types);
   return { version: 1, canTrace: traced !== undefined, kernelBytes, findings: exam.findings };
 }

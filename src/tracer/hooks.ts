@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import type { BlindSpot } from '../profile/accuracy';
 import type { Addon, KernelTypes } from './addon';
 
-interface HookDefinition {
+export interface HookDefinition {
   readonly name: string;
   /** The names that the function has had, newest first. */
   readonly functions: readonly string[];
@@ -11,43 +11,9 @@ interface HookDefinition {
   readonly programs: readonly string[];
   /** For each field of `struct settings`, the parameter whose position it takes. */
   readonly parameters: Readonly<Record<string, string>>;
-  readonly effect: string;
+  /** What its absence costs, if that is not already said of another hook. */
+  readonly effect?: string;
 }
-
-export const PAGE_HOOKS: readonly HookDefinition[] = [
-  {
-    name: 'bulk',
-    functions: ['alloc_pages_bulk_noprof', '__alloc_pages_bulk'],
-    programs: ['on_bulk_entry', 'on_bulk_exit'],
-    parameters: {
-      bulk_gfp_argument: 'gfp',
-      bulk_count_argument: 'nr_pages',
-      bulk_array_argument: 'page_array',
-    },
-    effect: 'pages allocated in bulk (vmalloc, network page pools) are not seen',
-  },
-  {
-    name: 'contiguous',
-    functions: ['alloc_contig_frozen_range_noprof', 'alloc_contig_range_noprof', 'alloc_contig_range'],
-    programs: ['on_contiguous'],
-    parameters: {
-      contiguous_start_argument: 'start',
-      contiguous_end_argument: 'end',
-      contiguous_gfp_argument: 'gfp_mask',
-    },
-    effect: 'CMA allocations and gigantic pages are not seen',
-  },
-  {
-    name: 'migration',
-    functions: ['folio_migrate_flags'],
-    programs: ['on_migrate'],
-    parameters: {},
-    effect: 'a page that compaction moves loses its owner',
-  },
-];
-
-export const HOOK_FUNCTIONS = [...PAGE_HOOKS.flatMap((hook) => hook.functions), 'bpf_rdonly_cast'];
-export const TRACEPOINTS = ['mm_page_alloc', 'mm_page_free', 'module_load'];
 
 export interface UsableHook {
   readonly definition: HookDefinition;
@@ -62,7 +28,7 @@ export function isUsable(hook: Hook): hook is UsableHook {
   return 'target' in hook;
 }
 
-export function blindSpot({ name, effect }: HookDefinition, fix: string): BlindSpot {
+export function blindSpot({ name, effect = '' }: HookDefinition, fix: string): BlindSpot {
   return { name, effect, fix };
 }
 

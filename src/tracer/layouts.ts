@@ -3,11 +3,16 @@ import { Struct } from './struct';
 
 const STRUCTS = [
   'control',
+  'mark',
   'memo_set',
   'name',
   'name_key',
+  'object_bucket',
   'owner_line',
+  'pin_key',
+  'pin_tally',
   'prefilled',
+  'region',
   'section',
   'settings',
   'site_counts',

@@ -5,8 +5,10 @@ import type { SampleTally } from '../profile/sample-set';
 import { reclaimedLabels } from '../profile/subtract';
 import { addTo } from '../profile/values';
 import type { Depot, Site } from './depot';
+import { doubtTest } from './doubt';
+import { accessOf } from './idleness';
 import type { Probes } from './probes';
-import { Holdings, Totals } from './tables';
+import { Holdings, Totals, type Tagging } from './tables';
 
 export interface Reading {
   readonly samples: Sample[];
@@ -32,13 +34,14 @@ export class Ledger {
     [this.reportedObjects, this.reportedBytes] = [new Float64Array(ids), new Float64Array(ids)];
   }
 
-  async read(ageLimits: readonly number[]): Promise<Reading> {
+  async read(ageLimits: readonly number[], tagging?: Tagging): Promise<Reading> {
     // In this order, every page found has been counted, and every site counted is in the depot.
-    const holdings = await Holdings.scan(this.probes, ageLimits);
+    const holdings = await Holdings.scan(this.probes, ageLimits, tagging);
     const totals = await Totals.read(this.probes);
     const siteCount = await this.depot.update();
 
     const samples: Sample[] = [];
+    const isInDoubt = doubtTest(this.probes);
     let row = 0;
     await paced(steps(totals.length), (id) => {
       while (holdings.site(row) < id) row++;
@@ -48,21 +51,27 @@ export class Ledger {
       const whole = emptySample(site, site.labels);
       const parts: Sample[] = [];
       for (; holdings.site(row) === id; row++) {
-        if (ageLimits.length === 0) {
+        if (ageLimits.length === 0 && !tagging) {
           this.addHolding(whole, site, holdings, row);
           continue;
         }
-        const part = emptySample(site, { ...site.labels, age: ageLimits[holdings.ageBucket(row) - 1] ?? 0 });
+        const part = emptySample(site, {
+          ...site.labels,
+          ...(ageLimits.length > 0 && { age: ageLimits[holdings.ageBucket(row) - 1] ?? 0 }),
+          ...(tagging && { access: accessOf(holdings.tag(row), site.labels.kind) }),
+        });
         this.addHolding(part, site, holdings, row);
         addTo(whole, part);
         parts.push(part);
       }
       this.raiseToCounted(whole, id, site, totals.objects(id), totals.units(id));
 
-      // What is still held has an age. What has been freed stays in a sample without one.
+      // What is still held has an age and an access. What was freed stays in a sample with neither.
+      const held = whole.inuseObjects / this.weightOf(site);
       for (const part of parts) addTo(whole, part, -1);
-      samples.push(...parts);
-      if (whole.allocBytes > 0 || whole.allocObjects > 0) samples.push(whole);
+      if (whole.allocBytes > 0 || whole.allocObjects > 0) parts.push(whole);
+      const isMarked = held > 0 && isInDoubt(site.labels, totals.missedFrees(id), held);
+      for (const part of parts) samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
     });
     await paced(this.heirs.values(), ({ sample }) => samples.push({ ...sample }));
     return { samples, siteCount };

@@ -1,6 +1,7 @@
 import { invalidOption } from '../profile/errors';
 import type { Filter } from '../profile/filter';
-import { KINDS, type Kind } from '../profile/model';
+import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
+import { checkOptions, listOf, oneOf, someText, wholeNumber, type Check, type Checked } from './checks';
 
 export const LABEL_NAMES = ['order', 'gfp', 'comm', 'kind', 'pid', 'cgroup', 'node', 'age'] as const;
 export type LabelName = (typeof LABEL_NAMES)[number];
@@ -9,6 +10,8 @@ export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
 export type UnwindMode = (typeof UNWIND_MODES)[number];
 
 export interface TracerOptions {
+  /** `slab` traces kmalloc and kmem_cache objects instead of pages. */
+  readonly allocator?: Allocator;
   /** Labels to record besides order, gfp, comm and kind, which are always there. */
   readonly labels?: readonly LabelName[];
   /** Only allocations by these processes, numbered as in the caller's pid namespace. */
@@ -31,9 +34,31 @@ export interface TracerOptions {
   readonly maxSites?: number;
   /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
   readonly maxMemory?: number;
+  /** Live slab objects to make room for. The default is one for each 16 KiB of RAM. */
+  readonly maxObjects?: number;
+  /** Label pages by whether anyone touches them. It needs root, and DAMON to itself. */
+  readonly idle?: boolean;
+  /** DAMON's sampling interval, in milliseconds. */
+  readonly idleSample?: number;
+  /** DAMON's aggregation interval, in milliseconds: how long an idle region has gone untouched. */
+  readonly idleAggregate?: number;
+  /** The fewest and the most regions that DAMON divides memory into. */
+  readonly idleRegions?: readonly [least: number, most: number];
+  /** Add files, lines and inlined functions, if the kernel's debug info is installed. */
+  readonly debugInfo?: boolean;
+  /** The kernel's debug info, if it is not in a usual place. */
+  readonly vmlinux?: string;
+}
+
+export interface IdleSettings {
+  readonly sampleMs: number;
+  readonly aggregateMs: number;
+  readonly leastRegions: number;
+  readonly mostRegions: number;
 }
 
 export interface Settings {
+  readonly allocator: Allocator;
   readonly labels: ReadonlySet<LabelName>;
   readonly filter: Filter;
   readonly sampleRate: number;
@@ -42,49 +67,30 @@ export interface Settings {
   readonly maxStacks: number;
   readonly maxSites: number;
   readonly maxMemory: number;
+  readonly maxObjects?: number;
+  readonly idle?: IdleSettings;
+  readonly debugInfo?: { readonly vmlinux?: string };
+  /** Follow the pages that fail to migrate for these reasons, a bit for each. */
+  readonly pinReasons?: number;
 }
 
 export const DEFAULT_MAX_STACKS = 32_768;
 export const DEFAULT_MAX_SITES = 65_536;
+// With fewer than ten samples to an aggregation, DAMON never merges a region that was touched
+// into one that was not.
+const IDLE_DEFAULTS = { aggregateMs: 2000, samples: 8, regions: [1000, 4000] };
+const DAY_MS = 86_400_000;
 const MOST_ENTRIES = 4_194_304;
 const PID_MAX_LIMIT = 4_194_304;
 
-export type Check<Value> = (value: unknown, name: string) => Value;
-
-function shown(value: unknown): string {
-  return typeof value === 'string' ? JSON.stringify(value) : String(value);
-}
-
-export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Check<number> {
-  return (value, name) => {
-    if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most)
-      return value;
-    const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
-    throw invalidOption(`${name} must be a whole number ${range}, not ${shown(value)}`);
-  };
-}
-
-export function oneOf<Choice>(choices: readonly Choice[]): Check<Choice> {
-  return (value, name) => {
-    if (choices.includes(value as Choice)) return value as Choice;
-    throw invalidOption(`${name} must be one of ${choices.join(', ')}, not ${shown(value)}`);
-  };
-}
-
-export const someText: Check<string> = (value, name) => {
-  if (typeof value === 'string' && value !== '' && !value.includes('\0')) return value;
-  throw invalidOption(`${name} must be some text, not ${shown(value)}`);
+const regionCounts: Check<[number, number]> = (value, name) => {
+  const [least = 0, most = 0, ...rest] = listOf(wholeNumber(3, 100_000))(value, name);
+  if (rest.length > 0 || most < least) throw invalidOption(`${name} takes the fewest regions and the most, such as 1000,4000`);
+  return [least, most];
 };
 
-function listOf<Value>(check: Check<Value>, mayBeEmpty = false): Check<Value[]> {
-  return (value, name) => {
-    const list: unknown[] = Array.isArray(value) ? value : [value];
-    if (list.length === 0 && !mayBeEmpty) throw invalidOption(`${name} must not be an empty list`);
-    return list.map((each) => check(each, name));
-  };
-}
-
 export const OPTION_CHECKS = {
+  allocator: oneOf(ALLOCATORS),
   labels: listOf(oneOf(LABEL_NAMES), true),
   pid: listOf(wholeNumber(1, PID_MAX_LIMIT)),
   comm: listOf(someText),
@@ -98,36 +104,51 @@ export const OPTION_CHECKS = {
   maxStacks: wholeNumber(1, MOST_ENTRIES),
   maxSites: wholeNumber(1, MOST_ENTRIES),
   maxMemory: wholeNumber(1),
+  maxObjects: wholeNumber(1, 2 ** 30),
+  idle: oneOf([true, false]),
+  idleSample: wholeNumber(1, DAY_MS),
+  idleAggregate: wholeNumber(1, DAY_MS),
+  idleRegions: regionCounts,
+  debugInfo: oneOf([true, false]),
+  vmlinux: someText,
 } satisfies Record<keyof TracerOptions, Check<unknown>>;
 
-type Checked<Checks extends Record<string, Check<unknown>>> = {
-  [Name in keyof Checks]?: ReturnType<Checks[Name]>;
-};
+type CheckedOptions = Checked<typeof OPTION_CHECKS>;
 
-/** Refuses unknown names too: a misspelt filter would silently trace everything. */
-export function checkOptions<Checks extends Record<string, Check<unknown>>>(
-  options: unknown,
-  checks: Checks,
-): Checked<Checks> {
-  if (typeof options !== 'object' || options === null || Array.isArray(options))
-    throw invalidOption(`options must be an object, not ${shown(options)}`);
-  const checked: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
-    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
-    if (!check)
-      throw invalidOption(`unknown option ${name}; the options are ${Object.keys(checks).join(', ')}`);
-    if (value !== undefined) checked[name] = check(value, name);
-  }
-  return checked as Checked<Checks>;
+/** An option that would have no effect is refused, so that nobody believes that it had one. */
+function requireCompatible(options: CheckedOptions): void {
+  const { allocator, idle, minOrder, labels, kind, maxObjects, debugInfo, vmlinux } = options;
+  const isSlab = allocator === 'slab';
+  const problems = [
+    isSlab && idle && '--idle is for pages: DAMON cannot sample slab objects',
+    isSlab && minOrder && '--min-order is for pages: slab objects have no order',
+    isSlab && labels?.includes('node') && 'the node label is for pages',
+    isSlab && kind && !kind.includes('slab') && 'with --allocator slab, everything is of the kind slab',
+    !isSlab && maxObjects && '--max-objects needs --allocator slab',
+    !idle && (options.idleSample ?? options.idleAggregate ?? options.idleRegions) && 'the --idle-* settings need --idle',
+    debugInfo === false && vmlinux && 'vmlinux is of no use with debugInfo set to false',
+  ];
+  const problem = problems.find((each) => typeof each === 'string');
+  if (problem) throw invalidOption(problem);
+}
+
+function idleSettingsFrom({ idleSample, idleAggregate, idleRegions }: CheckedOptions): IdleSettings {
+  const aggregateMs = idleAggregate ?? (idleSample ? idleSample * IDLE_DEFAULTS.samples : IDLE_DEFAULTS.aggregateMs);
+  const sampleMs = idleSample ?? Math.ceil(aggregateMs / IDLE_DEFAULTS.samples);
+  if (sampleMs > aggregateMs) throw invalidOption('--idle-sample must not be longer than --idle-aggregate');
+  const [leastRegions = 0, mostRegions = 0] = idleRegions ?? IDLE_DEFAULTS.regions;
+  return { sampleMs, aggregateMs, leastRegions, mostRegions };
 }
 
 export function settingsFrom(options: TracerOptions): Settings {
   const checked = checkOptions(options, OPTION_CHECKS);
-  const { pid, comm, cgroup, minOrder, minAge, kind } = checked;
+  requireCompatible(checked);
+  const { pid, comm, cgroup, minOrder, minAge, kind, vmlinux } = checked;
   const labels = new Set(checked.labels);
   if (pid) labels.add('pid');
   if (cgroup) labels.add('cgroup');
   return {
+    allocator: checked.allocator ?? 'page',
     labels,
     filter: { pid, comm, cgroup, minOrder, minAge, kind },
     sampleRate: checked.sampleRate ?? 0,
@@ -136,5 +157,8 @@ export function settingsFrom(options: TracerOptions): Settings {
     maxStacks: checked.maxStacks ?? DEFAULT_MAX_STACKS,
     maxSites: checked.maxSites ?? DEFAULT_MAX_SITES,
     maxMemory: checked.maxMemory ?? Infinity,
+    maxObjects: checked.maxObjects,
+    idle: checked.idle ? idleSettingsFrom(checked) : undefined,
+    debugInfo: checked.debugInfo || vmlinux ? { vmlinux } : undefined,
   };
 }

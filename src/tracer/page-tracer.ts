@@ -4,13 +4,17 @@ import { TracePagesError } from '../profile/errors';
 import { filterNotes, predicateOf } from '../profile/filter';
 import { OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
 import { paced } from '../profile/pacing';
-import { formatBytes } from '../profile/units';
 import { addTo, emptyTally } from '../profile/values';
+import { DebugInfo } from '../symbols/debug-info';
+import { kernelBuildId } from '../symbols/mappings';
 import { Audit } from './audit';
 import { explainBpfError } from './bpf-error';
+import { checkOptions } from './checks';
 import { Depot } from './depot';
+import { Idleness } from './idleness';
 import { Ledger } from './ledger';
-import { checkOptions, OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
+import { methodNotes } from './notes';
+import { OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
 import { startProbes, type Probes } from './probes';
 import { Reclaimer } from './reclaimer';
 
@@ -21,7 +25,7 @@ export interface SnapshotOptions {
 
 const UPKEEP = { pollMs: 20, fruitlessPauseMs: 1000 };
 
-/** Traces the page allocator of the running kernel until it is stopped. */
+/** Traces the page or slab allocator of the running kernel until it is stopped. */
 export class PageTracer implements AsyncDisposable {
   private readonly startTime = Date.now();
   private readonly startedAt = performance.now();
@@ -31,13 +35,14 @@ export class PageTracer implements AsyncDisposable {
   private readonly reclaimer: Reclaimer;
   /** Snapshots, reclaiming and stopping take turns. */
   private queue: Promise<unknown> = Promise.resolve();
+  private idleness?: Idleness;
   private upkeep?: NodeJS.Timeout;
   private stopping?: Promise<void>;
   private failure?: TracePagesError;
   /** @internal */
   readonly probes: Probes;
 
-  private constructor(probes: Probes) {
+  private constructor(probes: Probes, private readonly debugInfo?: DebugInfo) {
     this.probes = probes;
     this.audit = new Audit(probes);
     this.depot = new Depot(probes);
@@ -48,7 +53,21 @@ export class PageTracer implements AsyncDisposable {
 
   /** Resolves once every allocation from then on is being traced. */
   static async start(options: TracerOptions = {}): Promise<PageTracer> {
-    return new PageTracer(await startProbes(settingsFrom(options)));
+    const settings = settingsFrom(options);
+    const debugInfo = settings.debugInfo && (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
+    const tracer = new PageTracer(await startProbes(settings), debugInfo);
+    try {
+      if (settings.idle) tracer.idleness = await Idleness.start(tracer.probes, settings.idle);
+      return tracer;
+    } catch (error) {
+      await tracer.stop();
+      throw error;
+    }
+  }
+
+  /** False once it has been stopped, or has failed. */
+  get isTracing(): boolean {
+    return !this.stopping && !this.failure;
   }
 
   /** What has been allocated since the start, and what of it is still held. Tracing goes on. */
@@ -61,7 +80,13 @@ export class PageTracer implements AsyncDisposable {
   /** Removes everything from the kernel, after any snapshots under way. Safe to call again. */
   stop(): Promise<void> {
     clearTimeout(this.upkeep);
-    return (this.stopping ??= this.inTurn(() => this.probes.object.close()));
+    return (this.stopping ??= this.inTurn(async () => {
+      try {
+        this.idleness?.damon.stop();
+      } finally {
+        await this.probes.object.close();
+      }
+    }));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -97,16 +122,18 @@ export class PageTracer implements AsyncDisposable {
     const { settings, plan, pageSize } = this.probes;
     const durationMs = Math.round(performance.now() - this.startedAt);
     const observed = this.audit.observe();
-    const reading = await this.ledger.read(ageLimits(settings.labels.has('age'), minAge));
+    const access = this.idleness?.read();
+    const reading = await this.ledger.read(ageLimits(settings.labels.has('age'), minAge), access?.tagging);
 
     // The kernel has applied the other filters. The kind of what overflowed is unknown.
     const [isOldEnough, isOfKind] = [predicateOf({ minAge }), predicateOf({ kind: settings.filter.kind })];
-    const [all, overflow] = [emptyTally(), emptyTally()];
+    const [all, overflow, doubtful] = [emptyTally(), emptyTally(), emptyTally()];
     const samples: Sample[] = [];
     await paced(reading.samples, (sample) => {
       const overflowed = sample.stack[0]?.name === OVERFLOW;
       addTo(all, sample);
       if (overflowed) addTo(overflow, sample);
+      if (sample.labels.accurate) addTo(doubtful, sample);
       if (isOldEnough(sample.labels) && (overflowed || isOfKind(sample.labels))) samples.push(sample);
     });
 
@@ -116,11 +143,12 @@ export class PageTracer implements AsyncDisposable {
       sites: reading.siteCount,
       siteCapacity: settings.maxSites,
       reclaimedSites: this.ledger.reclaimedSites,
+      ...(plan.maxObjects > 0 && { objectCapacity: plan.maxObjects }),
       kernelBytes: plan.kernelBytes,
     };
-    return {
+    const profile: Profile = {
       source: 'trace',
-      allocator: 'page',
+      allocator: settings.allocator,
       pageSize,
       measured: VALUE_NAMES,
       host: hostname(),
@@ -128,21 +156,11 @@ export class PageTracer implements AsyncDisposable {
       startTime: this.startTime,
       durationMs,
       ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
-      notes: [...this.methodNotes(), ...filterNotes({ ...settings.filter, minAge })],
-      accuracy: this.audit.conclude(observed, depot, overflow, all),
+      notes: [...methodNotes(this.probes), ...(access ? [access.note] : []), ...filterNotes({ ...settings.filter, minAge })],
+      accuracy: this.audit.conclude(observed, depot, { all, overflow, doubtful }),
       mappings: await this.depot.mappings(),
       samples,
     };
-  }
-
-  private methodNotes(): string[] {
-    const { settings, plan } = this.probes;
-    return [
-      'Pages allocated before the start are not included.',
-      settings.sampleRate > 0 &&
-        `Values are estimates, scaled from one sample for each ${formatBytes(settings.sampleRate)}.`,
-      plan.frameShift > 0 &&
-        `In-use values are estimates, scaled from one page frame in ${2 ** plan.frameShift} to fit --max-memory.`,
-    ].filter((note) => typeof note === 'string');
+    return this.debugInfo?.annotate(profile) ?? profile;
   }
 }

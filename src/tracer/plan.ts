@@ -22,6 +22,10 @@ export interface Plan {
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
   readonly memoSets: number;
+  /** 0 when tracing pages. */
+  readonly maxObjects: number;
+  readonly objectBuckets: number;
+  readonly maxRegions: number;
   readonly capacities: Readonly<Record<string, number>>;
   readonly kernelBytes: number;
 }
@@ -31,6 +35,8 @@ const SLOT_BYTES = 8;
 const MAX_FRAME_SHIFT = 12;
 const NAMES = 4096;
 const PREFILLED_ARRAYS = 512;
+const MIGRATING_THREADS = 1024;
+const OBJECTS = { ramBytesEach: 16_384, leastByDefault: 262_144, load: 0.8 };
 const MEMO_SETS = { least: 4, most: 32 };
 // What is left of "0.2% of RAM plus 24 MiB" after the owner table and a default depot.
 const PER_CPU_BUDGET = { bytes: 2 * MIB, shareOfRam: 0.00004 };
@@ -55,19 +61,51 @@ function hashBytes(entries: number, keyBytes: number, valueBytes: number): numbe
   return entries * element + 2 ** Math.ceil(Math.log2(entries)) * HASH_BUCKET_BYTES;
 }
 
+interface Table extends Pick<Plan, 'linesPerSection' | 'frameShift' | 'maxObjects' | 'objectBuckets'> {
+  readonly tableBytes: number;
+  readonly entries: Plan['capacities'];
+}
+
+/** The most exact that fits in `room`, or else the smallest. */
+function ownerTable(layouts: Layouts, sectionCount: number, room: number): Table {
+  const wholeSectionBytes = 2 ** layouts.constant('section_shift') * SLOT_BYTES;
+  let frameShift = 0;
+  while (frameShift < MAX_FRAME_SHIFT && sectionCount * (wholeSectionBytes >> frameShift) > room) frameShift++;
+  const linesPerSection = (wholeSectionBytes >> frameShift) / layouts.owner_line.size;
+  const owners = sectionCount * linesPerSection;
+  return { linesPerSection, frameShift, maxObjects: 0, objectBuckets: 0, tableBytes: owners * layouts.owner_line.size, entries: { owners } };
+}
+
+function objectTable(layouts: Layouts, ramBytes: number, room: number, asked?: number): Table {
+  const perBucket = layouts.constant('objects_per_bucket') * OBJECTS.load;
+  const byDefault = Math.max(OBJECTS.leastByDefault, ramBytes / OBJECTS.ramBytesEach);
+  const fitting = Math.floor(Math.floor(room / layouts.object_bucket.size) * perBucket);
+  const maxObjects = asked ?? Math.max(1, Math.min(byDefault, fitting));
+  const objects = Math.ceil(maxObjects / perBucket);
+  return { linesPerSection: 0, frameShift: 0, maxObjects, objectBuckets: objects, tableBytes: objects * layouts.object_bucket.size, entries: { objects } };
+}
+
 export function makePlan(machine: Machine, layouts: Layouts, settings: Settings): Plan {
   const framesPerSection = 2 ** layouts.constant('section_shift');
   const sections = sectionsOf(machine.memory, framesPerSection);
   const ramBytes = sections.length * framesPerSection * machine.pageSize;
-  const workerBytes = machine.possibleCpus * layouts.constant('programs') * layouts.worker.size;
+  const workers = layouts.constant(settings.pinReasons ? 'programs_with_pins' : 'programs');
+  const workerBytes = machine.possibleCpus * workers * layouts.worker.size;
 
   const memoBudget = PER_CPU_BUDGET.bytes + PER_CPU_BUDGET.shareOfRam * ramBytes - workerBytes;
   const affordable = Math.floor(memoBudget / machine.presentCpus / layouts.memo_set.size);
   const remembers = machine.canRemember && settings.unwind !== 'always';
   const memoSets = remembers ? Math.min(MEMO_SETS.most, Math.max(MEMO_SETS.least, affordable)) : 0;
 
+  // DAMON can overshoot its limit for one aggregation.
+  const maxRegions = 2 * (settings.idle?.mostRegions ?? 0);
+
   const capacities = {
-    workers: layouts.constant('programs'),
+    workers,
+    marks: settings.pinReasons ? settings.maxSites : 1,
+    pin_tallies: settings.pinReasons ? settings.maxSites : 1,
+    migrations: settings.pinReasons ? MIGRATING_THREADS : 1,
+    regions: Math.max(1, 2 * maxRegions),
     stacks: settings.maxStacks,
     sites: settings.maxSites,
     free_sites: settings.maxSites,
@@ -86,22 +124,24 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
     hashBytes(capacities.sites, layouts.site_key.size, 4) +
     hashBytes(capacities.names, layouts.name_key.size, layouts.name.size) +
     hashBytes(capacities.prefilled_arrays, 8, layouts.prefilled.size) +
+    hashBytes(capacities.marks, 8, layouts.mark.size) +
+    hashBytes(capacities.pin_tallies, layouts.pin_key.size, layouts.pin_tally.size) +
+    hashBytes(capacities.migrations, 4, 8) +
+    capacities.regions * layouts.region.size +
     capacities.free_sites * 4 +
     capacities.counts * layouts.site_counts.size +
     capacities.memos * layouts.memo_set.size +
     capacities.sections * layouts.section.size;
 
-  let kernelBytes = Infinity;
-  for (let frameShift = 0; frameShift <= MAX_FRAME_SHIFT; frameShift++) {
-    const linesPerSection = ((framesPerSection >> frameShift) * SLOT_BYTES) / layouts.owner_line.size;
-    const owners = sections.length * linesPerSection;
-    kernelBytes = fixedBytes + owners * layouts.owner_line.size;
-    if (kernelBytes > settings.maxMemory) continue;
-    const all = { ...capacities, owners };
-    return { sections, linesPerSection, frameShift, memoSets, capacities: all, kernelBytes };
+  const room = settings.maxMemory - fixedBytes;
+  const { tableBytes, entries, ...table } =
+    settings.allocator === 'slab' ? objectTable(layouts, ramBytes, room, settings.maxObjects) : ownerTable(layouts, sections.length, room);
+  const kernelBytes = fixedBytes + tableBytes;
+  if (tableBytes > room) {
+    throw invalidOption(
+      `a trace needs at least ${formatBytes(kernelBytes)} of kernel memory here. ` +
+        `Raise --max-memory, or lower ${settings.maxObjects ? '--max-objects, ' : ''}--max-stacks and --max-sites.`,
+    );
   }
-  throw invalidOption(
-    `a trace needs at least ${formatBytes(kernelBytes)} of kernel memory here. ` +
-      'Raise --max-memory, or lower --max-stacks and --max-sites.',
-  );
+  return { ...table, sections, memoSets, maxRegions, capacities: { ...capacities, ...entries }, kernelBytes };
 }

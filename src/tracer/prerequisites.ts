@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { reasonOf, TracePagesError } from '../profile/errors';
 import type { Addon, KernelTypes } from './addon';
-import { HOOK_FUNCTIONS, TRACEPOINTS } from './hooks';
+import { KERNEL_FUNCTIONS, TRACEPOINTS } from './programs';
 import { textAt } from './system-files';
 
 const BTF_PATH = '/sys/kernel/btf/vmlinux';
@@ -82,7 +82,7 @@ export async function requireBtf(addon: Addon): Promise<KernelTypes> {
       { cause },
     );
   if (!existsSync(BTF_PATH)) throw failure('does not exist');
-  return addon.describeKernel([...HOOK_FUNCTIONS, RECURSION_GUARD], TRACEPOINTS).catch((cause) => {
+  return addon.describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], TRACEPOINTS).catch((cause) => {
     throw failure(`cannot be read (${reasonOf(cause)})`, cause);
   });
 }

@@ -1,6 +1,5 @@
 // Loads the programs into the kernel and starts them.
 import type { BlindSpot } from '../profile/accuracy';
-import { TracePagesError } from '../profile/errors';
 import { commBytes } from '../profile/filter';
 import type { Kallsyms } from '../symbols/kallsyms';
 import { loadAddon, openBpfObject } from './addon';
@@ -9,14 +8,18 @@ import { explainBpfError } from './bpf-error';
 import { describeCode, findVmemmap, readKallsyms } from './calibrate';
 import { chooseCgroup, type CgroupChoice } from './cgroups';
 import { Control } from './control';
-import { blindSpot, findHook, isUsable, PAGE_HOOKS, probeHook, refused, type Hook } from './hooks';
+import { blindSpot, findHook, isUsable, probeHook, refused, type Hook } from './hooks';
+import type { FrameRange } from './memory-map';
 import { layoutsOf, type Layouts } from './layouts';
 import type { Settings } from './options';
 import { describeMachine, makePlan, type Machine, type Plan } from './plan';
 import * as prerequisites from './prerequisites';
+import { programsFor, type Programs } from './programs';
 
 /** The programs, loaded and running. */
 export interface Probes {
+  readonly addon: Addon;
+  readonly memory: readonly FrameRange[];
   readonly object: BpfObject;
   readonly layouts: Layouts;
   readonly control: Control;
@@ -37,13 +40,13 @@ interface Preparation {
   readonly types: KernelTypes;
   readonly machine: Machine;
   readonly settings: Settings;
+  readonly programs: Programs;
   readonly cgroup: CgroupChoice;
   /** Read while the programs load. */
   readonly symbols: Promise<Kallsyms>;
 }
 
-const PAGE_PROGRAMS = ['on_page_free', 'on_page_alloc'];
-const DIRECT_PROGRAMS = ['inspect_caller', 'is_readable', 'read_clock'];
+const unitBytesOf = ({ settings, machine }: Preparation): number => (settings.allocator === 'slab' ? 1 : machine.pageSize);
 
 async function prepare(settings: Settings): Promise<Preparation> {
   prerequisites.requireLinux();
@@ -57,16 +60,13 @@ async function prepare(settings: Settings): Promise<Preparation> {
     throw error;
   });
   prerequisites.requireRecentKernel(types);
-  if (!types.tracepoints.includes('mm_page_alloc')) {
-    const message = 'this kernel has no mm_page_alloc tracepoint: it needs CONFIG_BPF_EVENTS=y';
-    throw new TracePagesError('ERR_UNSUPPORTED_FEATURE', message);
-  }
-  return { addon, types, machine: describeMachine(addon), settings, cgroup, symbols };
+  const programs = programsFor(settings, types);
+  return { addon, types, machine: describeMachine(addon), settings, programs, cgroup, symbols };
 }
 
-function chooseHooks({ addon, types, settings }: Preparation, plan: Plan): Promise<Hook[]> {
+function chooseHooks({ addon, types, settings, programs }: Preparation, plan: Plan): Promise<Hook[]> {
   return Promise.all(
-    PAGE_HOOKS.map(async (definition) => {
+    programs.hooks.map(async (definition) => {
       if (!settings.hooks) return blindSpot(definition, 'the hooks are off: drop --no-hooks');
       if (definition.name === 'migration' && plan.frameShift > 0)
         return blindSpot(definition, 'following it takes a slot for every frame: raise --max-memory');
@@ -76,16 +76,19 @@ function chooseHooks({ addon, types, settings }: Preparation, plan: Plan): Promi
 }
 
 function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: Hook[]): Buffer {
-  const { settings, cgroup, machine, types } = from;
+  const { settings, cgroup, programs, types } = from;
   const { filter, labels } = settings;
   const hookSettings = hooks.filter(isUsable).flatMap((hook) => Object.entries(hook.settings));
   return layouts.settings.encode({
-    sample_units: Math.floor(settings.sampleRate / machine.pageSize),
+    sample_units: Math.floor(settings.sampleRate / unitBytesOf(from)),
     frame_seed: Math.floor(Math.random() * 2 ** 53),
     frame_shift: plan.frameShift,
     max_stacks: settings.maxStacks,
     max_sites: settings.maxSites,
     memo_sets: plan.memoSets,
+    object_buckets: plan.objectBuckets,
+    max_regions: plan.maxRegions,
+    pin_reasons: settings.pinReasons ?? 0,
     check_memos: settings.unwind === 'check',
     direct_loads: types.functions.bpf_rdonly_cast !== undefined,
     memory_cgroup_v1: cgroup.memoryV1,
@@ -96,6 +99,7 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
     label_pid: labels.has('pid'),
     label_cgroup: labels.has('cgroup'),
     label_node: labels.has('node'),
+    ...programs.settings,
     ...Object.fromEntries(hookSettings),
   });
 }
@@ -126,7 +130,7 @@ async function attachHooks(object: BpfObject, hooks: Hook[]): Promise<[string[],
       blindSpots.push(refused(definition, (error as NativeError).errno ?? 0));
     }
   }
-  return [attached, blindSpots];
+  return [attached, blindSpots.filter((spot) => spot.effect)];
 }
 
 class HooksRejected extends Error {
@@ -136,20 +140,16 @@ class HooksRejected extends Error {
 }
 
 async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
-  const { addon, types, machine, settings } = from;
+  const { addon, programs, machine, settings } = from;
   const object = openBpfObject(addon);
   try {
     const layouts = layoutsOf(object);
     const plan = makePlan(machine, layouts, settings);
     const hooks = given ?? (await chooseHooks(from, plan));
-    const required = [
-      ...(types.tracepoints.includes('module_load') ? ['on_module_load'] : []),
-      ...PAGE_PROGRAMS,
-    ];
 
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
     object.setInitialValue('.rodata.settings', encodeSettings(from, layouts, plan, hooks));
-    for (const program of [...required, ...DIRECT_PROGRAMS]) await object.enable(program, '');
+    for (const program of [...programs.attached, ...programs.direct]) await object.enable(program, '');
     for (const { definition, target } of hooks.filter(isUsable))
       for (const program of definition.programs) await object.enable(program, target);
     await object.load().catch((error: unknown) => {
@@ -159,20 +159,23 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
     });
 
     await fillMaps(object, layouts, plan, settings);
-    for (const program of required) await object.attach(program);
+    for (const program of programs.attached) await object.attach(program);
     const [optional, blindSpots] = await attachHooks(object, hooks);
 
     // Now, so that the page tables which map them are not part of the trace.
-    for (const map of ['owners', 'counts', 'memos']) object.readMapped(map, 0, 0);
+    for (const map of ['owners', 'objects', 'counts', 'memos']) object.readMapped(map, 0, 0);
     const control = new Control(object, layouts.control);
     const kallsyms = await from.symbols;
     describeCode(control, kallsyms);
-    control.set('vmemmap', findVmemmap(object, control, machine.memory));
+    const pageStructBytes = object.run('inspect_caller', 0n);
+    if (settings.allocator === 'slab') control.set('traces_objects', true);
+    else control.set('vmemmap', findVmemmap(object, control, machine.memory, BigInt(pageStructBytes)));
     return {
-      ...{ object, layouts, control, plan, settings, kallsyms, blindSpots },
-      programs: [...required, ...optional],
+      ...{ addon, object, layouts, control, plan, settings, kallsyms, blindSpots },
+      programs: [...programs.attached, ...optional],
+      memory: machine.memory,
       pageSize: machine.pageSize,
-      unitBytes: machine.pageSize,
+      unitBytes: unitBytesOf(from),
       jiffyMs: addon.jiffyNanoseconds / 1e6,
     };
   } catch (error) {

@@ -4,18 +4,28 @@ import type { Probes } from './probes';
 const HOLDING_COLUMNS = 5;
 const TOTAL_COLUMNS = 4;
 
+export interface Tagging {
+  /** The start, end and tag of each range of slots, in order. */
+  readonly slots: readonly number[];
+  /** In jiffies. Pages allocated later get the tag 0. */
+  readonly allocatedBefore: bigint;
+}
+
 /** What each site holds: a row for each age bucket and tag, in order of site. */
 export class Holdings {
   private constructor(private readonly rows: Float64Array) {}
 
   static async scan(
-    { object, control, jiffyMs }: Probes,
+    { object, control, jiffyMs, settings }: Probes,
     ageLimitsMs: readonly number[] = [],
-    taggedSlots: readonly number[] = [],
+    tagging?: Tagging,
   ): Promise<Holdings> {
     object.run('read_clock', 0n);
+    const now = control.word('now');
     const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
-    return new Holdings(await object.scanOwners(control.word('now'), limits, Float64Array.from(taggedSlots)));
+    const scan = settings.allocator === 'slab' ? 'scanObjects' : 'scanOwners';
+    const leastTaggedAge = Number(now - (tagging?.allocatedBefore ?? now));
+    return new Holdings(await object[scan](now, limits, Float64Array.from(tagging?.slots ?? []), leastTaggedAge));
   }
 
   get length(): number {

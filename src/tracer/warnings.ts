@@ -40,8 +40,13 @@ export function warningsFor(measured: Measurements, heldCount: number): string[]
       `${formatBytes(measured.overflowBytes)} was allocated under [overflow] while the ${fullTable} ` +
         `table was full: raise --max-${fullTable}s above ${capacity}.`,
     measured.untrackedBytes > 0 &&
-      `${formatBytes(measured.untrackedBytes)} was allocated from memory added after the start, ` +
-        'and is missing from the in-use values: start the trace again to cover it.',
+      `${formatBytes(measured.untrackedBytes)} was allocated ` +
+        (depot.objectCapacity
+          ? `while the object table was full, and is missing from the in-use values: raise --max-objects above ${depot.objectCapacity}.`
+          : 'from memory added after the start, and is missing from the in-use values: start the trace again to cover it.'),
+    measured.doubtfulBytes > MIB &&
+      `${formatBytes(measured.doubtfulBytes)} in use, marked as not accurate, may have been freed: ` +
+        `${spot('bulk-free') ?? "some of its owners' objects were freed without an event"}.`,
     matters(dropped) &&
       `${formatCount(dropped)} events were dropped because they interrupted the tracer, so in-use ` +
         'values may be off by as many allocations: --sample-rate shortens the time at risk.',

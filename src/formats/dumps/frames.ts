@@ -12,6 +12,7 @@ const SOURCE_LINE = / (\S+):(\d+)$/;
 const END_MARKER = /^(0xf{8}|0xf{16}|\(null\)|0x0+)$/;
 const OUR_OWN = /^\[(overflow|truncated|no stack|unknown|other|handle -?\d+)\]$/;
 const MODULE_ALONE = /^\[([\w-]+)\]$/;
+const UNCLOSED = /^(.*\+0x\S+) \[[\w-]*$/;
 const MOST_CACHED_LINES = 200_000;
 
 export const NO_FRAMES = madeUpStack(NO_STACK);
@@ -46,12 +47,24 @@ export class StackBuilder {
   /** The lines that made the frames, with wrapped ones joined. */
   private lines: string[] = [];
 
+  /** A frame that a terminal wrapped inside the brackets of its module. */
+  private unclosed = '';
+
   get depth(): number {
     return this.frames.length;
   }
 
   /** Whether the line is part of a stack. A name with nothing else must be expected, to count. */
-  add(line: string, number: number, mayBeBare = false): boolean {
+  add(piece: string, number: number, mayBeBare = false): boolean {
+    const line = /^[\w-]*\]$/.test(piece) ? this.unclosed + piece : piece;
+    if (line !== piece) [this.frames, this.lines] = [this.frames.slice(0, -1), this.lines.slice(0, -1)];
+    const [, beforeBracket] = UNCLOSED.exec(line) ?? [];
+    const isFrame = this.addLine(beforeBracket ?? line, number, mayBeBare);
+    this.unclosed = isFrame && beforeBracket ? line : '';
+    return isFrame;
+  }
+
+  private addLine(line: string, number: number, mayBeBare: boolean): boolean {
     if (END_MARKER.test(line.replace(LEADING_ADDRESS, ''))) return true;
     if (this.continuesLast(line)) return true;
     const frame = this.frameOf(line);
@@ -64,7 +77,7 @@ export class StackBuilder {
 
   take(): { stack: Stack; lines: string[] } {
     const { frames, lines } = this;
-    [this.frames, this.lines] = [[], []];
+    [this.frames, this.lines, this.unclosed] = [[], [], ''];
     return { stack: frames.length > 0 ? frames : NO_FRAMES, lines };
   }
 

@@ -7,7 +7,7 @@ import { depotLine } from '../../profile/accuracy';
 import { groupSamples, type Grouping } from '../../profile/group';
 import { numbered } from '../../profile/identity';
 import { allWarnings, type Profile, type ValueName } from '../../profile/model';
-import { caveatLines, kindLines, originLine, totalsLine } from '../description';
+import { breakdownLines, caveatLines, originLine, totalsLine } from '../description';
 import { flamePath } from '../folded';
 import { printable } from '../printable';
 import { ownerColumns } from '../top';
@@ -74,7 +74,7 @@ function pageData(profile: Profile, grouping: Grouping): PageData {
   const blindSpots = accuracy?.blindSpots.map(({ name, effect, fix }) => `Blind to ${name}: ${effect}, because ${fix}.`);
   return {
     title: printable(`trace-pages${profile.host ? `: ${profile.host}` : ''}`),
-    heading: [`${originLine(profile)} ${totalsLine(profile)}`, kindLines(profile).join(' ')].map(printable),
+    heading: [`${originLine(profile)} ${totalsLine(profile)}`, breakdownLines(profile).join(' ')].map(printable),
     caveats: [...caveatLines(profile), ...(blindSpots ?? []), ...(accuracy ? [depotLine(accuracy)] : [])].map(printable),
     warnings: allWarnings(profile).map(printable),
     isDifference: profile.isDifference ?? false,

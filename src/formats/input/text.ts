@@ -30,6 +30,11 @@ export async function* decoded(chunks: AsyncIterable<Buffer>, encoding: Encoding
   }
 }
 
+/** A small file, whole. */
+export function decodedText(bytes: Buffer): string {
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
+}
+
 export function lineTooLong(where: string): Error {
   return overLimit(`${where} is longer than ${LIMITS.lineCharacters} characters`);
 }

@@ -4,7 +4,7 @@ import { depotLine } from '../../profile/accuracy';
 import { HELPER_PATTERN } from '../../profile/caller';
 import { checkProfile, checkSample } from '../../profile/check';
 import { remembered } from '../../profile/identity';
-import { allWarnings, VALUE_NAMES, withNotes, type Labels, type Profile } from '../../profile/model';
+import { allWarnings, VALUE_NAMES, withNotes, type Labels, type Profile, type ValueName } from '../../profile/model';
 import { paced, steps } from '../../profile/pacing';
 import { counted } from '../../profile/units';
 import { caveatLines } from '../description';
@@ -17,12 +17,14 @@ import { Tables, toLong } from './tables';
 export interface EncodeOptions {
   /** Set for a profile that will be scraped: Parca takes one with a duration for a delta. */
   readonly snapshot?: boolean;
+  /** @internal What pprof shows first. */
+  readonly defaultValue?: ValueName;
 }
 
 const ENTRIES_PER_PART = 8;
 const lengthDelimited = (field: number): number => (field << 3) | 2;
 const TAGS = { sample: lengthDelimited(2), locationId: lengthDelimited(1), value: lengthDelimited(2) };
-const NUMBER_UNITS: Readonly<Record<string, string>> = { age: 'milliseconds', bytes: 'bytes' };
+const NUMBER_UNITS: Readonly<Record<string, string>> = { age: 'milliseconds', delay: 'milliseconds', bytes: 'bytes' };
 
 const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds)) * 1_000_000n;
 
@@ -39,9 +41,10 @@ function headerOf(profile: Profile, tables: Tables, options: EncodeOptions): ppr
     unit: tables.string(unit),
   });
   const onlyCounts = profile.measured.every((name) => name === 'inuseObjects');
+  const shown = options.defaultValue ?? (onlyCounts ? 'inuseObjects' : 'inuseBytes');
   return {
     sampleType: SAMPLE_TYPES.map(([, type, unit]) => valueType(type, unit)),
-    defaultSampleType: tables.string(onlyCounts ? 'inuse_objects' : 'inuse_space'),
+    defaultSampleType: tables.string(SAMPLE_TYPES.find(([name]) => name === shown)?.[1] ?? ''),
     // Or else pprof would charge every byte to the allocator's own function.
     dropFrames: tables.string(HELPER_PATTERN),
     periodType: valueType('space', 'bytes'),

@@ -59,8 +59,9 @@ export class Tables {
     return [...this.mappingsByName].map(([name, { id, known, lowest, highest, hasSource }]) => ({
       id,
       filename: this.string(name),
-      memoryStart: toLong(known?.start ?? lowest ?? 0n),
-      memoryLimit: toLong(known?.end ?? (highest ?? 0n) + 1n),
+      // A mapping that ends at 0 has had its place hidden.
+      memoryStart: toLong(known?.end ? known.start : (lowest ?? 0n)),
+      memoryLimit: toLong(known?.end || (highest ?? 0n) + 1n),
       buildId: this.string(known?.buildId ?? ''),
       hasFunctions: true,
       hasFilenames: hasSource,

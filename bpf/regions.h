@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Keeps DAMON's regions as of its last whole aggregation, while the next fills the other half.
+#pragma once
+
+#include "state.h"
+
+struct region {
+  __u64 start;
+  __u64 end;
+  __u64 accesses;
+};
+
+DEFINE_MAP(regions, ARRAY, __u32, struct region, BPF_F_MMAPABLE);
+
+SEC("raw_tp/damon_aggregated")
+int on_damon_region(struct bpf_raw_tracepoint_args *context) {
+  struct damon_region *from;
+  struct region *to;
+  __u32 position = control.regions_filled++, total, index;
+
+  // The barriers keep the two pairs of loads apart: the verifier wants constant offsets.
+  if (settings.region_argument == 1) {
+    from = (void *)context->args[1];
+    total = context->args[2];
+    asm volatile("// second");
+  } else {
+    from = (void *)context->args[2];
+    total = context->args[3];
+    asm volatile("// third");
+  }
+  index = (control.aggregations & 1) * settings.max_regions + position;
+  to = position < settings.max_regions ? bpf_map_lookup_elem(&regions, &index) : NULL;
+  if (to) {
+    to->start = BPF_CORE_READ(from, ar.start);
+    to->end = BPF_CORE_READ(from, ar.end);
+    to->accesses = BPF_CORE_READ(from, nr_accesses);
+  }
+  if (position + 1 < total) return 0;
+
+  control.regions_filled = 0;
+  control.region_count = total < settings.max_regions ? total : settings.max_regions;
+  control.aggregation_start = control.aggregation_end;
+  control.aggregation_end = bpf_jiffies64();
+  __sync_fetch_and_add(&control.aggregations, 1);
+  return 0;
+}

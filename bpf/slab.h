@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// The slab allocator's four tracepoints, and optional hooks for the paths that fire none.
+#pragma once
+
+#include "charge.h"
+#include "objects.h"
+#include "owners.h"
+
+// NULL, and what kmalloc(0) returns.
+#define IS_NO_OBJECT(address) ((address) <= 16)
+
+// Whether to record a new object. Any allocation, recorded or not, can reveal a missed free.
+static __always_inline bool admit_object(struct worker *worker, __u64 address, __u32 size) {
+  __u32 stale_site = forget_object(address);
+
+  if (unlikely(stale_site)) {
+    struct site_counts *stale = counts_of(stale_site);
+
+    if (stale) __sync_fetch_and_add(&stale->missed_frees, 1);
+    worker->statistics.missed_frees++;
+  }
+  count_seen(worker, size);
+  return is_sampled(worker, size_class_of(size)) && is_wanted(0);
+}
+
+static __always_inline void own_object(struct worker *worker, __u64 address, __u32 site, __u32 size) {
+  if (site != NO_SITE && !record_object(address, make_slot(site, 0), size))
+    worker->statistics.untracked_units += size;
+}
+
+static __always_inline int trace_object(struct bpf_raw_tracepoint_args *context, __u32 program,
+                                        __u32 gfp, __u32 size, __u64 cache) {
+  struct allocation allocation = {gfp, size, cache, size, .caller = context->args[0]};
+  struct worker *worker = worker_of(program);
+  __u64 address = context->args[1];
+
+  if (!worker || !control.traces_objects || IS_NO_OBJECT(address)) return 0;
+  if (admit_object(worker, address, size))
+    own_object(worker, address, charge(context, worker, program, &allocation), size);
+  return 0;
+}
+
+static __always_inline __u32 object_size(__u64 cache) {
+  return BPF_CORE_READ((struct kmem_cache *)cache, size);
+}
+
+SEC("raw_tp/kmalloc")
+int on_kmalloc(struct bpf_raw_tracepoint_args *context) {
+  return trace_object(context, PROGRAM_KMALLOC, context->args[4], context->args[3], 0);
+}
+
+SEC("raw_tp/kmem_cache_alloc")
+int on_cache_alloc(struct bpf_raw_tracepoint_args *context) {
+  __u64 cache = context->args[2];
+
+  return trace_object(context, PROGRAM_CACHE, context->args[3], object_size(cache), cache);
+}
+
+SEC("raw_tp/kfree")
+int on_kfree(struct bpf_raw_tracepoint_args *context) {
+  forget_object(context->args[1]);
+  return 0;
+}
+
+SEC("raw_tp/kmem_cache_free")
+int on_cache_free(struct bpf_raw_tracepoint_args *context) {
+  forget_object(context->args[1]);
+  return 0;
+}
+
+struct object_array {
+  __u64 start;
+  __u32 site;
+  __u32 size;
+  struct worker *worker;
+};
+
+static long own_array_entry(__u32 index, struct object_array *array) {
+  __u64 address = read_word(array->start + index * 8ULL);
+
+  if (!address || !admit_object(array->worker, address, array->size)) return 0;
+  array->worker->cursor++;
+  own_object(array->worker, address, array->site, array->size);
+  return 0;
+}
+
+SEC("fexit")
+int on_objects_alloc(void *context) {
+  __u64 cache = argument(context, settings.objects_cache_argument), succeeded = 0;
+  struct object_array array = {.start = argument(context, settings.objects_array_argument),
+                               .size = object_size(cache),
+                               .worker = worker_of(PROGRAM_BULK)};
+  struct worker *worker = array.worker;
+
+  bpf_get_func_ret(context, &succeeded);
+  if (!worker || !control.traces_objects || !(int)succeeded) return 0;
+  if (is_wanted(0)) {
+    describe(worker, argument(context, settings.objects_gfp_argument), array.size, cache);
+    array.site = site_of_unwound(PROGRAM_BULK, unwind(context, worker, PROGRAM_BULK),
+                                 size_class_of(array.size));
+  }
+  worker->cursor = 0;
+  bpf_loop(argument(context, settings.objects_count_argument), own_array_entry, &array, 0);
+  if (array.site != NO_SITE)
+    add_to_site(array.site, worker->cursor, (__u64)worker->cursor * array.size);
+  return 0;
+}
+
+static long forget_array_entry(__u32 index, __u64 *array) {
+  forget_object(read_word(*array + index * 8ULL));
+  return 0;
+}
+
+SEC("fentry")
+int on_objects_free(void *context) {
+  __u64 array = argument(context, settings.freed_array_argument);
+
+  bpf_loop(argument(context, settings.freed_count_argument), forget_array_entry, &array, 0);
+  return 0;
+}
+
+// With sheaves, an object handed to kfree_rcu is recycled without passing any free function.
+SEC("fentry")
+int on_rcu_free(void *context) {
+  forget_object(argument(context, settings.rcu_object_argument));
+  return 0;
+}

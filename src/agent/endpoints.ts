@@ -1,0 +1,82 @@
+// What each URL answers.
+import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { encodePprof } from '../formats/pprof/encode';
+import { render } from '../formats/render';
+import { remembered } from '../profile/identity';
+import type { Profile } from '../profile/model';
+import { interval } from '../profile/subtract';
+import type { Feed } from './feed';
+
+export interface Answer {
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body: string | Uint8Array;
+}
+
+/** The signal says that the client has gone. */
+export type Endpoint = (query: URLSearchParams, signal: AbortSignal) => Promise<Answer>;
+
+export function refusal(status: number, reason: string, headers: Answer['headers'] = {}): Answer {
+  // pprof shows the reason only if it sees this header.
+  return { status, headers: { 'X-Go-Pprof': '1', ...headers }, body: `${reason}\n` };
+}
+
+export function tooBusy(reason: string): Answer {
+  return refusal(503, reason, { 'Retry-After': '1' });
+}
+
+function download(name: string, body: Uint8Array): Answer {
+  return { headers: { 'Content-Type': 'application/octet-stream', 'Content-Disposition': `attachment; filename="${name}"` }, body };
+}
+
+export function endpointsOf(feed: Feed, limits: { maxSeconds: number; maxWaiting: number }): Map<string, Endpoint> {
+  let waiting = 0;
+
+  /** Requests that shared a snapshot share the work on it too. */
+  const ofSnapshot = (answer: (profile: Profile) => Promise<Answer>): (() => Promise<Answer>) => {
+    const shared = remembered(answer);
+    return async () => shared(await feed.snapshot());
+  };
+
+  const profileEndpoint = (name: string, defaultValue: 'inuseBytes' | 'allocBytes'): Endpoint => {
+    const whole = ofSnapshot(async (profile) => download(name, await encodePprof(profile, { snapshot: true, defaultValue })));
+    return async (query, signal) => {
+      const seconds = query.get('seconds') ?? '';
+      if (Number(query.get('debug'))) return refusal(400, '"debug" is not supported: see / for a report that people can read');
+      if (seconds === '') return whole();
+      if (!/^\d+$/.test(seconds) || Number(seconds) < 1 || Number(seconds) > limits.maxSeconds)
+        return refusal(400, `"seconds" must be a whole number from 1 to ${limits.maxSeconds}`);
+      // Each one holds a whole snapshot while it waits.
+      if (waiting >= limits.maxWaiting) return tooBusy(`${waiting} requests with "seconds" are waiting already`);
+      waiting++;
+      try {
+        const before = await feed.snapshot();
+        await sleep(Number(seconds) * 1000, undefined, { signal });
+        return download(`${name}-delta`, await encodePprof(await interval(before, await feed.snapshot()), { defaultValue }));
+      } finally {
+        waiting--;
+      }
+    };
+  };
+
+  const metrics = ofSnapshot(async (profile) => {
+    // prom-client is slow to load, and a plain trace has no use for it.
+    const { METRICS_TYPE, metricsText } = loadMetrics();
+    return { headers: { 'Content-Type': METRICS_TYPE }, body: await metricsText(profile, feed) };
+  });
+  const page = ofSnapshot(async (profile) => ({
+    headers: { 'Content-Type': 'text/html; charset=utf-8' },
+    body: [...(await render(profile, 'html'))].join(''),
+  }));
+  return new Map([
+    ['/', page],
+    ['/metrics', metrics],
+    ['/debug/pprof/heap', profileEndpoint('heap', 'inuseBytes')],
+    ['/debug/pprof/allocs', profileEndpoint('allocs', 'allocBytes')],
+  ]);
+}
+
+function loadMetrics(): typeof import('./metrics') {
+  return createRequire(__filename)('./metrics') as typeof import('./metrics');
+}

@@ -1,0 +1,41 @@
+// The snapshots that everything serving or pushing one tracer shares.
+import { invalidOption } from '../profile/errors';
+import { remembered } from '../profile/identity';
+import type { Profile } from '../profile/model';
+import { AddressHider } from './kaslr';
+
+/** A PageTracer, or anything that stands in for one. */
+export interface ProfileSource {
+  snapshot(): Promise<Profile>;
+  readonly isTracing?: boolean;
+}
+
+export class Feed {
+  private readonly hider = new AddressHider();
+  private underWay?: Promise<Profile>;
+  lastSnapshotMs = 0;
+  /** Undefined until a pusher starts. */
+  pushes?: { succeeded: number; failed: number };
+
+  constructor(readonly source: ProfileSource) {}
+
+  /** Joins the snapshot that is under way, if there is one. It is fit to leave the host. */
+  snapshot(): Promise<Profile> {
+    return (this.underWay ??= this.take().finally(() => (this.underWay = undefined)));
+  }
+
+  private async take(): Promise<Profile> {
+    const started = performance.now();
+    const profile = await this.hider.hide(await this.source.snapshot());
+    this.lastSnapshotMs = performance.now() - started;
+    return profile;
+  }
+}
+
+const feeds = remembered((source: ProfileSource) => new Feed(source));
+
+export function feedOf(source: ProfileSource): Feed {
+  if (typeof (source as Partial<ProfileSource> | undefined)?.snapshot !== 'function')
+    throw invalidOption('the first argument must be a PageTracer; await PageTracer.start() for one');
+  return feeds(source);
+}

@@ -1,0 +1,88 @@
+// The HTTP side of the agent: who may ask, and how many at once.
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { reasonOf } from '../profile/errors';
+import { checkOptions, secretText, wholeNumber } from '../tracer/checks';
+import { endpointsOf, refusal, tooBusy, type Answer } from './endpoints';
+import { feedOf, type ProfileSource } from './feed';
+
+export interface HandlerOptions {
+  /** Every path but /healthz then needs `Authorization: Bearer <token>`. */
+  readonly token?: string;
+  /** The largest `?seconds=`. Default: 600. */
+  readonly maxSeconds?: number;
+  /** Requests with `?seconds=` that may wait at once. Default: 8. */
+  readonly maxWaiting?: number;
+  /** Requests that may be under way at once. Default: 32. */
+  readonly maxRequests?: number;
+  /** Milliseconds that a client gets to read its answer. Default: 30,000. */
+  readonly sendTimeout?: number;
+}
+
+const CHECKS = {
+  token: secretText,
+  maxSeconds: wholeNumber(1, 86_400),
+  maxWaiting: wholeNumber(1),
+  maxRequests: wholeNumber(1),
+  sendTimeout: wholeNumber(1, 86_400_000),
+} satisfies Record<keyof HandlerOptions, unknown>;
+
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+function isAuthorized({ headers }: IncomingMessage, token: string | undefined): boolean {
+  const given = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1] ?? '';
+  return token === undefined || timingSafeEqual(digest(given), digest(token));
+}
+
+function send(response: ServerResponse, { status = 200, headers, body }: Answer, timeoutMs: number): void {
+  if (response.destroyed || response.headersSent) return;
+  const timer = setTimeout(() => response.destroy(), timeoutMs).unref();
+  response.once('close', () => clearTimeout(timer));
+  response.writeHead(status, {
+    'Content-Type': 'text/plain; charset=utf-8',
+    'Content-Length': Buffer.byteLength(body),
+    'Cache-Control': 'no-store',
+    'X-Content-Type-Options': 'nosniff',
+    ...headers,
+  });
+  response.end(body);
+}
+
+/** A listener for `http.createServer`: /debug/pprof/heap and allocs, /metrics, /healthz and /. */
+export function createHandler(
+  tracer: ProfileSource,
+  options: HandlerOptions = {},
+): (request: IncomingMessage, response: ServerResponse) => void {
+  const { token, maxSeconds = 600, maxWaiting = 8, maxRequests = 32, sendTimeout = 30_000 } = checkOptions(options, CHECKS);
+  const endpoints = endpointsOf(feedOf(tracer), { maxSeconds, maxWaiting });
+  let underWay = 0;
+
+  async function answer(request: IncomingMessage, response: ServerResponse): Promise<Answer> {
+    const [, path = '', query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '') ?? [];
+    const endpoint = endpoints.get(path);
+    if (request.method !== 'GET' && request.method !== 'HEAD') return refusal(405, 'use GET', { Allow: 'GET, HEAD' });
+    if (path === '/healthz') return tracer.isTracing === false ? refusal(503, 'the tracer has stopped') : { body: 'ok\n' };
+    if (!isAuthorized(request, token)) return refusal(401, 'a bearer token is needed', { 'WWW-Authenticate': 'Bearer' });
+    if (!endpoint) return refusal(404, `the paths are ${[...endpoints.keys(), '/healthz'].join(', ')}`);
+    if (underWay >= maxRequests) return tooBusy(`${underWay} requests are under way already`);
+
+    underWay++;
+    const gone = new AbortController();
+    const release = (): void => {
+      if (gone.signal.aborted) return;
+      underWay--;
+      gone.abort();
+      request.socket.off('close', release);
+    };
+    response.once('close', release);
+    // A pipelined request that is waiting its turn is not told when the connection closes.
+    request.socket.setMaxListeners(0).once('close', release);
+    return endpoint(new URLSearchParams(query), gone.signal);
+  }
+
+  return (request, response) => {
+    void answer(request, response)
+      .catch((error: unknown) => refusal(500, reasonOf(error).split('\n')[0] ?? ''))
+      .then((found) => send(response, found, sendTimeout));
+  };
+}

@@ -1,0 +1,43 @@
+// Kernel addresses give away the kernel's random offset, so none leaves the host as it is.
+import { createHmac, randomBytes } from 'node:crypto';
+import { remembered } from '../profile/identity';
+import type { Frame, Mapping, Profile, Sample, Stack } from '../profile/model';
+import { paced } from '../profile/pacing';
+
+/** Where x86-64 links its kernel, so that there the addresses are those of vmlinux. */
+const STABLE_BASE = 0xffff_ffff_8100_0000n;
+const TAG_DIGITS = 12;
+
+/** For the snapshots of one boot. */
+export class AddressHider {
+  private readonly secret = randomBytes(32);
+  private kernel?: Mapping;
+
+  private readonly frame = remembered((frame: Frame): Frame => {
+    const { address, ...rest } = frame;
+    // A frame without a name is called by its address.
+    if (frame.name.startsWith('0x')) {
+      const tag = createHmac('sha256', this.secret).update(frame.name).digest('hex');
+      return { name: `[unnamed ${tag.slice(0, TAG_DIGITS)}]` };
+    }
+    const { start = 0n, end = 0n } = this.kernel ?? {};
+    // Each module has an offset of its own. The encoder makes up a stable address from the name.
+    if (address === undefined || address < start || address >= end) return rest;
+    return { ...rest, address: address - start + STABLE_BASE };
+  });
+
+  private readonly stack = remembered((stack: Stack): Stack => stack.map(this.frame));
+
+  async hide(profile: Profile): Promise<Profile> {
+    // A start of 0 means that kallsyms is hidden.
+    this.kernel = profile.mappings.find(({ module, start }) => module === undefined && start !== 0n);
+    const samples: Sample[] = [];
+    await paced(profile.samples, (sample) => samples.push({ ...sample, stack: this.stack(sample.stack) }));
+    const mappings = profile.mappings.map((mapping) =>
+      mapping === this.kernel
+        ? { ...mapping, start: STABLE_BASE, end: STABLE_BASE + mapping.end - mapping.start }
+        : { ...mapping, start: 0n, end: 0n },
+    );
+    return { ...profile, samples, mappings };
+  }
+}

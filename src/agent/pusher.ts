@@ -1,0 +1,103 @@
+// Pushes a profile at intervals. It holds one snapshot, however long the server is away.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { invalidOption } from '../profile/errors';
+import type { Profile } from '../profile/model';
+import { interval } from '../profile/subtract';
+import { checkOptions, secretText, someText, wholeNumber, type Check } from '../tracer/checks';
+import { feedOf, type ProfileSource } from './feed';
+import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
+
+export interface PusherOptions {
+  /** Pyroscope's address, with or without /ingest. A user and password in it are sent as basic auth. */
+  readonly url: string;
+  /** Default: `trace-pages{host=...,allocator=...}`. */
+  readonly name?: string;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** In milliseconds. Default: 15,000. */
+  readonly interval?: number;
+  /** For one request, in milliseconds. Default: 10,000. */
+  readonly timeout?: number;
+  /** Told of each failed push. The next one includes what it would have sent. */
+  readonly onError?: (error: Error) => void;
+}
+
+export interface Pusher extends AsyncDisposable {
+  /** Pushes what is left, and resolves to whether that arrived. Call it before stopping the tracer. */
+  stop(): Promise<boolean>;
+}
+
+const DAY_MS = 86_400_000;
+const LONGEST_BACK_OFF_MS = 5 * 60_000;
+
+const headerSet: Check<Record<string, string>> = (value, option) => {
+  if (typeof value !== 'object' || value === null) throw invalidOption(`${option} must be an object`);
+  for (const [name, text] of Object.entries(value)) {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) throw invalidOption('a header has a name that HTTP does not allow');
+    secretText(text, `the header ${name}`);
+  }
+  return { ...value };
+};
+
+const callback: Check<(error: Error) => void> = (value, option) => {
+  if (typeof value !== 'function') throw invalidOption(`${option} must be a function`);
+  return value as (error: Error) => void;
+};
+
+const CHECKS = {
+  url: someText,
+  name: someText,
+  headers: headerSet,
+  interval: wholeNumber(1, DAY_MS),
+  timeout: wholeNumber(1, DAY_MS),
+  onError: callback,
+} satisfies Record<keyof PusherOptions, unknown>;
+
+/** @internal */
+export function checkPusherOptions(options: PusherOptions): Pick<PusherOptions, 'onError'> & { target: Target; intervalMs: number } {
+  const { url: text = '', headers = {}, timeout = 10_000, onError, ...rest } = checkOptions(options, CHECKS);
+  const url = ingestUrl(text);
+  const name = rest.name ?? url.searchParams.get('name');
+  const target = { url, name: name === null ? undefined : checkName(name), headers, timeoutMs: timeout };
+  return { target, intervalMs: rest.interval ?? 15_000, onError };
+}
+
+/** Sends Pyroscope what was allocated since the last push that arrived, and what is in use. */
+export function startPusher(tracer: ProfileSource, options: PusherOptions): Pusher {
+  const { target, intervalMs, onError } = checkPusherOptions(options);
+  const feed = feedOf(tracer);
+  const pushes = (feed.pushes ??= { succeeded: 0, failed: 0 });
+  const stopped = new AbortController();
+  let delivered: Profile | undefined;
+  let failures = 0;
+
+  /** Resolves to how long to wait before the next. */
+  async function push(): Promise<number> {
+    const started = performance.now();
+    try {
+      const profile = await feed.snapshot();
+      await ingest(target, delivered ? await interval(delivered, profile, true) : profile);
+      [delivered, failures] = [profile, 0];
+      pushes.succeeded++;
+      return Math.max(0, intervalMs - (performance.now() - started));
+    } catch (error) {
+      pushes.failed++;
+      // At random, so that a fleet does not come back all at once.
+      const backOffMs = intervalMs * 2 ** Math.min(failures++, 30) * (1 + Math.random() / 2);
+      onError?.(error as Error);
+      const askedMs = error instanceof PushError ? error.retryAfterMs : 0;
+      return Math.max(intervalMs, Math.min(LONGEST_BACK_OFF_MS, Math.max(backOffMs, askedMs)));
+    }
+  }
+
+  async function run(): Promise<boolean> {
+    for (let waitMs = intervalMs, isLast = false; !isLast; waitMs = await push()) {
+      await sleep(waitMs, undefined, { signal: stopped.signal, ref: false }).catch(() => undefined);
+      isLast = stopped.signal.aborted || tracer.isTracing === false;
+    }
+    return failures === 0;
+  }
+
+  const running = run();
+  const stop = (): Promise<boolean> => (stopped.abort(), running);
+  return { stop, [Symbol.asyncDispose]: async () => void (await stop()) };
+}

@@ -1,0 +1,96 @@
+// Adds files, lines and inlined functions to frames.
+import { reasonOf, TracePagesError } from '../profile/errors';
+import type { Frame, Mapping, Profile, SourceLine, Stack } from '../profile/model';
+import { paced } from '../profile/pacing';
+import { findSymbolizer, lookUpLines } from './addr2line';
+import { findDebugFile, requireVmlinux } from './debug-files';
+import type { ElfFacts } from './elf';
+
+// Every stack starts in one of these, so they show where the kernel's tree was.
+const IN_TREE = /^(.*\/)(mm\/(page_alloc|slub|slab|slab_common)\.c|arch\/\w+\/kernel\/head(_64)?\.S)$/;
+
+/** A return address is just past its call, and may already be of the next line. */
+function callAddress(frame: Frame, mapping: Mapping, file: ElfFacts): bigint | undefined {
+  if (frame.offset === undefined || frame.address === undefined) return undefined;
+  if (mapping.module === undefined) return frame.address - mapping.start + file.textAddress - 1n;
+  const start = file.functions.get(frame.name);
+  return start === undefined ? undefined : start + BigInt(frame.offset) - 1n;
+}
+
+export class DebugInfo {
+  private readonly files = new Map<string | undefined, Promise<ElfFacts | undefined>>();
+  private readonly frames = new WeakMap<Frame, Frame>();
+  private readonly stacks = new WeakMap<Stack, Stack>();
+  private symbolizer?: string;
+  private treeRoot?: string;
+
+  /** Uses `vmlinux`, which must be of the build `buildId`, or else looks in the usual places. */
+  static async open(vmlinux: string | undefined, buildId: string | undefined): Promise<DebugInfo> {
+    const info = new DebugInfo();
+    if (vmlinux === undefined) return info;
+    info.files.set(buildId, Promise.resolve(await requireVmlinux(vmlinux, buildId)));
+    info.requireSymbolizer(vmlinux);
+    return info;
+  }
+
+  /** A symbolizer that fails costs the lines, and not the profile. */
+  async annotate(profile: Profile): Promise<Profile> {
+    const warnings = [...(profile.warnings ?? [])];
+    let hasLines = false;
+    for (const mapping of profile.mappings) {
+      const file = await this.fileOf(mapping, profile.kernel);
+      if (!file) continue;
+      hasLines = true;
+      await this.lookUp(profile, mapping, file).catch((error: unknown) => {
+        warnings.push(`Some frames have no file and line: ${reasonOf(error)}`);
+      });
+    }
+    if (!hasLines) return profile;
+
+    const samples = [...profile.samples];
+    await paced(samples.entries(), ([index, sample]) => {
+      const stack = this.stacks.get(sample.stack) ?? sample.stack.map((frame) => this.frames.get(frame) ?? frame);
+      this.stacks.set(sample.stack, stack);
+      samples[index] = { ...sample, stack };
+    });
+    return { ...profile, samples, ...(warnings.length > 0 && { warnings }) };
+  }
+
+  private requireSymbolizer(path: string): string {
+    this.symbolizer ??= findSymbolizer();
+    if (this.symbolizer) return this.symbolizer;
+    throw new TracePagesError('ERR_DEBUG_INFO', `reading ${path} takes llvm-symbolizer or addr2line: install llvm or binutils`);
+  }
+
+  private fileOf({ buildId, module }: Mapping, release?: string): Promise<ElfFacts | undefined> {
+    const file = this.files.get(buildId) ?? findDebugFile(buildId, module === undefined ? release : undefined);
+    this.files.set(buildId, file);
+    return file;
+  }
+
+  /** Looks up, in one run, those of the mapping's frames that have not been before. */
+  private async lookUp({ samples }: Profile, mapping: Mapping, file: ElfFacts): Promise<void> {
+    const wanted = new Map<Frame, bigint>();
+    await paced(samples, ({ stack }) => {
+      for (const frame of this.stacks.has(stack) ? [] : stack) {
+        const isNew = frame.module === mapping.module && !frame.source && !this.frames.has(frame);
+        const address = isNew ? callAddress(frame, mapping, file) : undefined;
+        if (address !== undefined && address >= 0n) wanted.set(frame, address);
+      }
+    });
+    if (wanted.size === 0) return;
+
+    const addresses = [...new Set([file.textAddress, ...wanted.values()])];
+    const found = await lookUpLines(this.requireSymbolizer(file.path), file.path, addresses);
+    for (const { file: path } of [...found.values()].flat()) this.treeRoot ??= IN_TREE.exec(path)?.[1];
+    for (const [frame, address] of wanted) {
+      const source = found.get(address)?.map((line, index, all) => this.tidied(line, index === all.length - 1 ? frame.name : line.function));
+      this.frames.set(frame, source ? { ...frame, source } : frame);
+    }
+  }
+
+  private tidied({ file, line }: SourceLine, name: string): SourceLine {
+    const { treeRoot } = this;
+    return { function: name, file: treeRoot && file.startsWith(treeRoot) ? file.slice(treeRoot.length) : file, line };
+  }
+}
