@@ -21,7 +21,10 @@ const layering = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
     rules: {
       'no-console': 'error',
       'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-properties': ['error', ...printsOrExits.map((property) => ({ object: 'process', property }))],
+      'no-restricted-properties': [
+        'error',
+        ...printsOrExits.map((property) => ({ object: 'process', property })),
+      ],
     },
   };
 });
@@ -29,7 +32,11 @@ const layering = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
 module.exports = typescript.config(
   { ignores: ['build/', 'dist/', '**/generated/'] },
   js.configs.recommended,
-  { files: ['**/*.js', 'bin/*'], languageOptions: { sourceType: 'commonjs', globals: globals.node } },
+  {
+    files: ['**/*.js', 'bin/*'],
+    languageOptions: { sourceType: 'commonjs', globals: globals.node },
+  },
+  { files: ['examples/**'], languageOptions: { globals: globals.node } },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
   { files: ['test/**/*.mts'], extends: typescript.configs.recommended },
   {

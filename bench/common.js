@@ -29,7 +29,9 @@ function compileLoad(folder) {
 /** A reading for each CPU: the time as a multiple of the yardstick, and the yardstick's in ns. */
 function runLoad(load, ...args) {
   const lines = execFileSync(load, args.map(String), { encoding: 'utf8' }).trim().split('\n');
-  return lines.map((line) => line.split(' ').map(Number)).map(([multiple, yardstick]) => ({ multiple, yardstick }));
+  return lines
+    .map((line) => line.split(' ').map(Number))
+    .map(([multiple, yardstick]) => ({ multiple, yardstick }));
 }
 
 const medianOf = (readings, field) => median(readings.map((reading) => reading[field]));
@@ -47,4 +49,14 @@ function secondsTaken(work) {
   return (performance.now() - started) / 1000;
 }
 
-module.exports = { CLI, ROOT, compileLoad, median, medianOf, printTable, runLoad, scratchFolder, secondsTaken };
+module.exports = {
+  CLI,
+  ROOT,
+  compileLoad,
+  median,
+  medianOf,
+  printTable,
+  runLoad,
+  scratchFolder,
+  secondsTaken,
+};

@@ -14,11 +14,15 @@ function writeDump(path) {
   const random = () => (state = (state * 48_271) % 0x7fffffff) / 0x7fffffff;
   const below = (limit) => Math.floor(random() * limit);
   const frame = () => ` some_kernel_function_${below(3000)}+0x${below(256).toString(16)}/0x2c0\n`;
-  const allocator = ' post_alloc_hook+0x123/0x130\n get_page_from_freelist+0x6c6/0x1380\n __alloc_pages_noprof+0x132/0x2c0\n';
-  const stacks = Array.from({ length: STACKS }, () => allocator + Array.from({ length: 5 + below(9) }, frame).join(''));
+  const allocator =
+    ' post_alloc_hook+0x123/0x130\n get_page_from_freelist+0x6c6/0x1380\n __alloc_pages_noprof+0x132/0x2c0\n';
+  const stacks = Array.from(
+    { length: STACKS },
+    () => allocator + Array.from({ length: 5 + below(9) }, frame).join(''),
+  );
 
   const file = fs.openSync(path, 'w');
-  for (let written = 0, pfn = 0; written < DUMP_BYTES; ) {
+  for (let written = 0, pfn = 0; written < DUMP_BYTES;) {
     const records = Array.from({ length: 1000 }, () => {
       const stack = Math.floor(STACKS * random() ** 6);
       const pid = (stack + below(8)) % TASKS;
@@ -36,8 +40,15 @@ function writeDump(path) {
 
 function measure(command) {
   let result;
-  const seconds = secondsTaken(() => (result = spawnSync('/usr/bin/time', ['-f', '%M', ...command], { env: {}, maxBuffer: 2 ** 26 })));
-  if (result.status !== 0) throw new Error(`${command.join(' ')} failed: ${result.error ?? result.stderr}`);
+  const seconds = secondsTaken(
+    () =>
+      (result = spawnSync('/usr/bin/time', ['-f', '%M', ...command], {
+        env: {},
+        maxBuffer: 2 ** 26,
+      })),
+  );
+  if (result.status !== 0)
+    throw new Error(`${command.join(' ')} failed: ${result.error ?? result.stderr}`);
   return { seconds, megabytes: (Number(/(\d+)\s*$/.exec(result.stderr)[1]) * 1024) / 1e6 };
 }
 
@@ -47,8 +58,22 @@ exports.dump = ({ rounds }) => {
   const dump = `${folder}/dump.txt`;
   writeDump(dump);
   const commands = {
-    'page_owner_sort --cull=st -m': [`${CACHE}/reference/page_owner_sort`, '--cull=st', '-m', dump, `${folder}/theirs`],
-    'trace-pages sort --cull=st -m': [process.execPath, CLI, 'sort', '--cull=st', '-m', dump, `${folder}/ours`],
+    'page_owner_sort --cull=st -m': [
+      `${CACHE}/reference/page_owner_sort`,
+      '--cull=st',
+      '-m',
+      dump,
+      `${folder}/theirs`,
+    ],
+    'trace-pages sort --cull=st -m': [
+      process.execPath,
+      CLI,
+      'sort',
+      '--cull=st',
+      '-m',
+      dump,
+      `${folder}/ours`,
+    ],
     'trace-pages report': [process.execPath, CLI, 'report', dump],
   };
   const runs = Array.from({ length: rounds }, () => Object.values(commands).map(measure));

@@ -20,7 +20,12 @@
 #include <unistd.h>
 
 #define MOST_BATCHES 100000
-#define MUST(call) ({ long result_ = (long)(call); if (result_ < 0) err(1, "%s", #call); result_; })
+#define MUST(call)                        \
+  ({                                      \
+    long result_ = (long)(call);          \
+    if (result_ < 0) err(1, "%s", #call); \
+    result_;                              \
+  })
 
 static char buffer[65536];
 static int ends[2];
@@ -34,7 +39,8 @@ static double now(clockid_t clock) {
 // Each batch returns how many pages or objects it allocated.
 static long pipe_batch(void) {
   if (!ends[0]) MUST(pipe(ends));
-  for (int i = 0; i < 256; i++) MUST(read(ends[0], buffer, MUST(write(ends[1], buffer, sizeof(buffer)))));
+  for (int i = 0; i < 256; i++)
+    MUST(read(ends[0], buffer, MUST(write(ends[1], buffer, sizeof(buffer)))));
   return 256 * sizeof(buffer) / getpagesize();
 }
 
@@ -151,7 +157,8 @@ static int measure_command(char **command) {
 static void send_over_loopback(long mib) {
   struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
   socklen_t length = sizeof(address);
-  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)), client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)),
+      client = MUST(socket(AF_INET, SOCK_STREAM, 0));
 
   MUST(bind(listener, (void *)&address, length));
   MUST(listen(listener, 1));
@@ -166,6 +173,7 @@ int main(int argc, char **argv) {
   if (argc == 3 && !strcmp(argv[1], "tcp")) return send_over_loopback(atol(argv[2])), 0;
   if (argc >= 3 && !strcmp(argv[1], "command")) return measure_command(argv + 2);
   for (size_t i = 0; argc == 4 && i < sizeof(loops) / sizeof(*loops); i++)
-    if (!strcmp(argv[1], loops[i].name)) return measure_on_cpus(&loops[i], atof(argv[2]), atoi(argv[3]));
+    if (!strcmp(argv[1], loops[i].name))
+      return measure_on_cpus(&loops[i], atof(argv[2]), atoi(argv[3]));
   errx(2, "usage: load pipe|shmem|slab SECONDS CPUS | load tcp MIB | load command COMMAND...");
 }

@@ -7,7 +7,9 @@ const SECONDS = 0.4;
 
 async function compare(title, loops, ours, baseline, { rounds, peers }) {
   const load = compileLoad(scratchFolder());
-  const cases = loops.flatMap((loop) => [1, os.availableParallelism()].map((cpus) => ({ loop, cpus })));
+  const cases = loops.flatMap((loop) =>
+    [1, os.availableParallelism()].map((cpus) => ({ loop, cpus })),
+  );
   const tracers = [untraced, ...ours, baseline, ...peers.map(peer)];
   const results = await inTurn(tracers, rounds, () =>
     cases.map(({ loop, cpus }) => runLoad(load, loop, SECONDS, cpus)),
@@ -15,7 +17,11 @@ async function compare(title, loops, ours, baseline, { rounds, peers }) {
 
   const typicalYardstick = medianOf([...results.values()].flat(3), 'yardstick');
   const time = (tracer, index) =>
-    typicalYardstick * medianOf(results.get(tracer).flatMap((round) => round[index]), 'multiple');
+    typicalYardstick *
+    medianOf(
+      results.get(tracer).flatMap((round) => round[index]),
+      'multiple',
+    );
   const added = (tracer, index) => time(tracer, index) - time(untraced, index);
   const cell = (tracer, index) => {
     if (tracer === untraced) return time(tracer, index).toFixed(0);
@@ -26,12 +32,27 @@ async function compare(title, loops, ours, baseline, { rounds, peers }) {
     `${title}: median ns of ${rounds} rounds (and as a share of what bpftrace adds)`,
     tracers.map((tracer) => ({
       tracer: tracer.name,
-      ...Object.fromEntries(cases.map(({ loop, cpus }, index) => [`${loop}, ${cpus} CPU`, cell(tracer, index)])),
+      ...Object.fromEntries(
+        cases.map(({ loop, cpus }, index) => [`${loop}, ${cpus} CPU`, cell(tracer, index)]),
+      ),
     })),
   );
 }
 
 exports.pages = (options) => {
-  const ours = [tracePages(), tracePages('--sample-rate', '512KiB'), tracePages('--unwind', 'always')];
+  const ours = [
+    tracePages(),
+    tracePages('--sample-rate', '512KiB'),
+    tracePages('--unwind', 'always'),
+  ];
   return compare('A page allocated and freed', ['pipe', 'shmem'], ours, bpftrace('page'), options);
 };
+
+exports.slab = (options) =>
+  compare(
+    'A slab object allocated and freed',
+    ['slab'],
+    [tracePages('--allocator', 'slab')],
+    bpftrace('slab'),
+    options,
+  );

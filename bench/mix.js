@@ -27,7 +27,10 @@ exports.mix = async ({ rounds, peers }) => {
   const results = await inTurn(tracers, 3 * rounds, () => runLoad(load, 'command', ...command)[0]);
   const typicalYardstick = medianOf([...results.values()].flat(), 'yardstick');
   const slowdowns = (tracer) =>
-    results.get(tracer).map(({ multiple }, round) => 100 * (multiple / results.get(untraced)[round].multiple - 1)).sort((a, b) => a - b);
+    results
+      .get(tracer)
+      .map(({ multiple }, round) => 100 * (multiple / results.get(untraced)[round].multiple - 1))
+      .sort((a, b) => a - b);
   printTable(
     `The mix: ${3 * rounds} rounds, each against the untraced run of its own round`,
     tracers.map((tracer) => {
@@ -35,9 +38,13 @@ exports.mix = async ({ rounds, peers }) => {
       const quartiles = [each[each.length >> 2], each.at(-1 - (each.length >> 2))];
       return {
         tracer: tracer.name,
-        'CPU seconds': ((typicalYardstick * medianOf(results.get(tracer), 'multiple')) / 1e9).toFixed(2),
+        'CPU seconds': (
+          (typicalYardstick * medianOf(results.get(tracer), 'multiple')) /
+          1e9
+        ).toFixed(2),
         'median slowdown': tracer === untraced ? '' : `${median(each).toFixed(1)}%`,
-        quartiles: tracer === untraced ? '' : quartiles.map((value) => `${value.toFixed(1)}%`).join(' to '),
+        quartiles:
+          tracer === untraced ? '' : quartiles.map((value) => `${value.toFixed(1)}%`).join(' to '),
       };
     }),
   );
@@ -48,7 +55,9 @@ exports.check = async () => {
   const tracer = await PageTracer.start({ unwind: 'check' });
   let accuracy;
   do {
-    await Promise.all(mixes.map(({ command }) => promisify(execFile)(command[0], command.slice(1))));
+    await Promise.all(
+      mixes.map(({ command }) => promisify(execFile)(command[0], command.slice(1))),
+    );
     ({ accuracy } = await tracer.snapshot());
   } while (accuracy.unwinding.remembered < CHECKED_EVENTS);
 
@@ -56,7 +65,13 @@ exports.check = async () => {
   const { droppedAllocations, droppedFrees } = accuracy;
   const recognised = `${((100 * remembered) / unwound).toFixed(2)}%`;
   printTable('Remembered stacks against the unwinder, on two mixes at once', [
-    { events: unwound, checked: remembered, recognised, disagreements, dropped: droppedAllocations + droppedFrees },
+    {
+      events: unwound,
+      checked: remembered,
+      recognised,
+      disagreements,
+      dropped: droppedAllocations + droppedFrees,
+    },
   ]);
   for (const stack of lastDisagreement(tracer)) console.log(stack);
   await tracer.stop();

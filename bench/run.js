@@ -2,23 +2,36 @@
 const os = require('node:os');
 const { parseArgs } = require('node:util');
 
-const BENCHMARKS = { ...require('./loops'), ...require('./mix'), ...require('./snapshot'), ...require('./dump') };
+const BENCHMARKS = {
+  ...require('./loops'),
+  ...require('./mix'),
+  ...require('./snapshot'),
+  ...require('./dump'),
+};
 
 async function main() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
-    options: { rounds: { type: 'string', default: '7' }, peer: { type: 'string', multiple: true, default: [] } },
+    options: {
+      rounds: { type: 'string', default: '7' },
+      peer: { type: 'string', multiple: true, default: [] },
+    },
   });
   const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
   if (!names.every((name) => name in BENCHMARKS) || !(values.rounds >= 1)) {
-    console.error(`usage: npm run bench -- [${Object.keys(BENCHMARKS).join('|')}]... [--rounds N] [--peer COMMAND]...`);
+    console.error(
+      `usage: npm run bench -- [${Object.keys(BENCHMARKS).join('|')}]... [--rounds N] [--peer COMMAND]...`,
+    );
     process.exit(2);
   }
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
   const memory = `${(os.totalmem() / 2 ** 30).toFixed(1)} GiB`;
-  console.log(`${os.availableParallelism()} × ${os.cpus()[0].model}, ${memory}, Linux ${os.release()}, Node ${process.version}`);
-  for (const name of names) await BENCHMARKS[name]({ rounds: Number(values.rounds), peers: values.peer });
+  console.log(
+    `${os.availableParallelism()} × ${os.cpus()[0].model}, ${memory}, Linux ${os.release()}, Node ${process.version}`,
+  );
+  for (const name of names)
+    await BENCHMARKS[name]({ rounds: Number(values.rounds), peers: values.peer });
 }
 
 main();

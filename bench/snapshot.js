@@ -17,18 +17,26 @@ const MIB = 2 ** 20;
 /** No load makes this many stacks at will, so they are written into the maps: one for each site. */
 async function plantSites({ object, layouts, control, kallsyms }, count) {
   const { start, end } = kallsyms.text;
-  const anyAddress = () => start + Math.floor((Math.floor(Math.random() * CALL_SITES) * (end - start)) / CALL_SITES);
-  const [firstStack, firstSite] = [2 ** 24, layouts.constant('first_site') + control.number('sites_made')];
+  const anyAddress = () =>
+    start + Math.floor((Math.floor(Math.random() * CALL_SITES) * (end - start)) / CALL_SITES);
+  const [firstStack, firstSite] = [
+    2 ** 24,
+    layouts.constant('first_site') + control.number('sites_made'),
+  ];
   control.set('sites_made', control.number('sites_made') + count);
 
   const { stack, stack_info: info, site_key: key, site_counts: counts } = layouts;
-  const [stacks, infos, keys, totals] = [stack, info, key, counts].map(({ size }) => Buffer.alloc(BATCH * size));
+  const [stacks, infos, keys, totals] = [stack, info, key, counts].map(({ size }) =>
+    Buffer.alloc(BATCH * size),
+  );
   const [ids, slots] = [new Uint32Array(BATCH), new Uint32Array(BATCH * 2 * PAGES_EACH)];
-  const put = (bytes, layout, field, index, value) => bytes.writeInt32LE(value | 0, index * layout.size + layout.field(field).offset);
+  const put = (bytes, layout, field, index, value) =>
+    bytes.writeInt32LE(value | 0, index * layout.size + layout.field(field).offset);
 
   for (let first = 0; first < count; first += BATCH) {
     for (let index = 0; index < BATCH; index++) {
-      for (let frame = 0; frame < FRAMES; frame++) stacks.writeInt32LE(anyAddress() | 0, index * stack.size + 4 * frame);
+      for (let frame = 0; frame < FRAMES; frame++)
+        stacks.writeInt32LE(anyAddress() | 0, index * stack.size + 4 * frame);
       put(stacks, stack, 'depth', index, FRAMES);
       infos.writeBigUInt64LE(toWord(start), index * info.size + info.field('anchor').offset);
       put(infos, info, 'id', index, firstStack + first + index);
@@ -37,7 +45,8 @@ async function plantSites({ object, layouts, control, kallsyms }, count) {
       keys.write(`task${index % 50}`, index * key.size + key.field('comm').offset);
       for (const field of ['objects', 'units']) put(totals, counts, field, index, PAGES_EACH);
       ids[index] = firstSite + first + index;
-      for (let page = 0; page < PAGES_EACH; page++) slots[2 * (index * PAGES_EACH + page)] = ids[index];
+      for (let page = 0; page < PAGES_EACH; page++)
+        slots[2 * (index * PAGES_EACH + page)] = ids[index];
     }
     await object.updateAll('stacks', stacks, infos);
     await object.updateAll('sites', keys, ids);
@@ -62,7 +71,9 @@ async function timed(work) {
 
 async function measureSnapshots(count) {
   keepHeapSmall();
-  const tracer = await PageTracer.start(count > 30_000 ? { maxStacks: 2 * count, maxSites: 2 * count } : {});
+  const tracer = await PageTracer.start(
+    count > 30_000 ? { maxStacks: 2 * count, maxSites: 2 * count } : {},
+  );
   await plantSites(tracer.probes, count);
   const snapshot = () => timed(async () => encodePprof(await tracer.snapshot()));
   const first = await snapshot();
@@ -96,7 +107,9 @@ async function startUpMs() {
 exports.snapshot = async ({ rounds }) => {
   const starts = [];
   for (let round = 0; round < rounds; round++) starts.push(await startUpMs());
-  const { kernelBytes } = JSON.parse(execFileSync(process.execPath, [CLI, 'doctor', '--format', 'json']));
+  const { kernelBytes } = JSON.parse(
+    execFileSync(process.execPath, [CLI, 'doctor', '--format', 'json']),
+  );
   printTable('Start-up', [
     {
       'exec to "Tracing", ms': median(starts).toFixed(0),
@@ -106,8 +119,13 @@ exports.snapshot = async ({ rounds }) => {
   ]);
 
   const rows = [10_000, 100_000].map((sites) => {
-    const runs = Array.from({ length: rounds }, () => JSON.parse(execFileSync(process.execPath, [__filename, String(sites)])));
-    const medians = Object.keys(runs[0]).map((key) => [key, median(runs.map((run) => run[key])).toFixed(0)]);
+    const runs = Array.from({ length: rounds }, () =>
+      JSON.parse(execFileSync(process.execPath, [__filename, String(sites)])),
+    );
+    const medians = Object.keys(runs[0]).map((key) => [
+      key,
+      median(runs.map((run) => run[key])).toFixed(0),
+    ]);
     return { sites, ...Object.fromEntries(medians) };
   });
   printTable(`A snapshot, symbolized and encoded: medians of ${rounds} processes`, rows);

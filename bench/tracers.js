@@ -28,12 +28,16 @@ const withTracefs = (...command) => [
 async function launch([program, ...args], { ready, env }) {
   const child = spawn(program, args, { detached: true, env: { ...process.env, ...env } });
   const closed = once(child, 'close');
-  const kill = () => child.exitCode === null && child.signalCode === null && process.kill(-child.pid, 'SIGKILL');
+  const kill = () =>
+    child.exitCode === null && child.signalCode === null && process.kill(-child.pid, 'SIGKILL');
   process.on('exit', kill);
   let output = '';
   const attached = new Promise((resolve) => {
     for (const stream of [child.stdout, child.stderr])
-      stream.on('data', (text) => ready?.test((output = (output + text).slice(-4096))) && resolve());
+      stream.on(
+        'data',
+        (text) => ready?.test((output = (output + text).slice(-4096))) && resolve(),
+      );
     if (!ready) setTimeout(resolve, PEER_START_MS);
   });
   await Promise.race([attached, closed]);
@@ -58,13 +62,25 @@ const tracePages = (...flags) => ({
 const bpftrace = (allocator) => ({
   name: 'bpftrace',
   start: () =>
-    launch(withTracefs('bpftrace', '-B', 'none', '-e', `${BPFTRACE_SCRIPTS[allocator]} interval:ms:100 { if (!@said) { printf("ready\\n"); @said = 1; } }`), {
-      ready: /^ready/m,
-      env: { BPFTRACE_MAP_KEYS_MAX: '1000000' },
-    }),
+    launch(
+      withTracefs(
+        'bpftrace',
+        '-B',
+        'none',
+        '-e',
+        `${BPFTRACE_SCRIPTS[allocator]} interval:ms:100 { if (!@said) { printf("ready\\n"); @said = 1; } }`,
+      ),
+      {
+        ready: /^ready/m,
+        env: { BPFTRACE_MAP_KEYS_MAX: '1000000' },
+      },
+    ),
 });
 
-const peer = (command) => ({ name: command, start: () => launch(withTracefs('sh', '-c', command), {}) });
+const peer = (command) => ({
+  name: command,
+  start: () => launch(withTracefs('sh', '-c', command), {}),
+});
 
 /** Runs each tracer in turn, round after round, so that the machine's drift affects all alike. */
 async function inTurn(tracers, rounds, measure) {

@@ -103,11 +103,14 @@ struct allocation {
 };
 
 // The two slab programs can interrupt each other, so each has half of a CPU's sets.
-static __always_inline __u32 choose_set(__u32 program, const struct allocation *allocation, __u64 room) {
-  __u32 hash = (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (room == 0)) * 0x9e3779b1;
+static __always_inline __u32 choose_set(__u32 program, const struct allocation *allocation,
+                                        __u64 room) {
+  __u32 hash = (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (room == 0)) *
+               0x9e3779b1;
   __u32 sets = settings.memo_sets, own = settings.object_buckets ? sets / 2 : sets;
 
-  return bpf_get_smp_processor_id() * sets + (program == PROGRAM_CACHE ? own : 0) + ((__u64)hash * own >> 32);
+  return bpf_get_smp_processor_id() * sets + (program == PROGRAM_CACHE ? own : 0) +
+         ((__u64)hash * own >> 32);
 }
 
 // Unwinds, and returns the way that now holds the stack, or NO_WAY with its id in worker->key.

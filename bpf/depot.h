@@ -97,7 +97,8 @@ __noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
 
 // Notes where the tracepoint's arguments are, and returns the distance from there to the task's
 // saved registers, or 0 on an interrupt's own stack.
-static __always_inline __u64 locate(struct worker *worker, void *context, struct task_struct *task) {
+static __always_inline __u64 locate(struct worker *worker, void *context,
+                                    struct task_struct *task) {
   __u64 used = as_number(&worker->base, context) - as_number(&worker->stack_end, task->stack);
 
   return used < control.stack_size ? control.stack_size - used : 0;

@@ -33,6 +33,7 @@ static __always_inline void note_string(struct worker *worker, const struct name
 static __always_inline void note_cache(struct worker *worker) {
   // The size tells most caches apart from a destroyed one that had the same address.
   struct name_key key = {.id = worker->key.origin, .kind = NAME_CACHE, .epoch = worker->key.size};
+  struct kmem_cache *cache = (void *)key.id;
 
-  note_string(worker, &key, BPF_CORE_READ((struct kmem_cache *)key.id, name), 0);
+  note_string(worker, &key, BPF_CORE_READ(cache, name), 0);
 }

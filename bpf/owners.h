@@ -41,7 +41,8 @@ static __always_inline struct owner_line *line_in(struct section *section, __u64
 // The frame that the table keeps for the group of frames numbered `group`.
 static __always_inline __u64 kept_frame(__u64 group) {
   if (!settings.frame_shift) return group;
-  return group << settings.frame_shift | mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
+  return group << settings.frame_shift |
+         mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
 }
 
 static __always_inline __u64 *slot_in(struct section *section, __u64 frame) {
@@ -106,7 +107,8 @@ __noinline int fill_slots(__u32 program, __u64 first, __u64 count, __u64 value) 
   return 0;
 }
 
-static __always_inline void own_pages(struct worker *worker, __u32 program, __u64 frame, __u64 count, __u64 value) {
+static __always_inline void own_pages(struct worker *worker, __u32 program, __u64 frame,
+                                      __u64 count, __u64 value) {
   struct section *section = section_of(frame);
   __u64 *slot;
 

@@ -38,7 +38,8 @@ struct pin_tally {
 
 DEFINE_MAP(marks, HASH, __u64, struct mark, 0);
 DEFINE_MAP(pin_tallies, HASH, struct pin_key, struct pin_tally, 0);
-// For each thread that is migrating, a stack of reasons: finding a target page can start compaction.
+// For each thread that is migrating, a stack of reasons: finding a target page can start
+// compaction.
 DEFINE_MAP(migrations, HASH, __u32, __u64, 0);
 
 static __always_inline __u64 reasons_of(__u32 thread) {
@@ -138,7 +139,8 @@ int on_isolation_test(struct bpf_raw_tracepoint_args *context) {
     if (within(&control.offline_text, unwound_frame(worker, i)))
       reason = bpf_core_enum_value(enum migrate_reason, MR_MEMORY_HOTPLUG);
   }
-  mark_folio(folio_of(control.vmemmap + blocker * bpf_core_type_size(struct page)), reason, failure);
+  mark_folio(folio_of(control.vmemmap + blocker * bpf_core_type_size(struct page)), reason,
+             failure);
   return 0;
 }
 
@@ -183,7 +185,11 @@ int on_marked_free(struct bpf_raw_tracepoint_args *context) {
 }
 
 SEC("fentry")
-int on_marked_migrate(void *context) { return note_event(argument(context, 1), PIN_MIGRATED, NO_SITE); }
+int on_marked_migrate(void *context) {
+  return note_event(argument(context, 1), PIN_MIGRATED, NO_SITE);
+}
 
 SEC("raw_tp")
-int is_pinned(struct bpf_raw_tracepoint_args *context) { return extra_references(context->args[0]) > 0; }
+int is_pinned(struct bpf_raw_tracepoint_args *context) {
+  return extra_references(context->args[0]) > 0;
+}

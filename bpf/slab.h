@@ -23,7 +23,8 @@ static __always_inline bool admit_object(struct worker *worker, __u64 address, _
   return is_sampled(worker, size_class_of(size)) && is_wanted(0);
 }
 
-static __always_inline void own_object(struct worker *worker, __u64 address, __u32 site, __u32 size) {
+static __always_inline void own_object(struct worker *worker, __u64 address, __u32 site,
+                                       __u32 size) {
   if (site != NO_SITE && !record_object(address, make_slot(site, 0), size))
     worker->statistics.untracked_units += size;
 }

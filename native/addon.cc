@@ -38,7 +38,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
                            InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
                            InstanceMethod<&BpfObject::ScanOwners>("scanOwners"),
- InstanceMethod<&BpfObject::ScanObjects>("scanObjects"),
+                           InstanceMethod<&BpfObject::ScanObjects>("scanObjects"),
                            InstanceMethod<&BpfObject::ReadTotals>("readTotals"),
                            InstanceMethod<&BpfObject::DrainSites>("drainSites"),
                            InstanceMethod<&BpfObject::Close>("close"),
@@ -155,7 +155,8 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   }
 
   static ScanRequest RequestOf(Call call) {
-    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2]), call[3].ToNumber().DoubleValue()};
+    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2]),
+            call[3].ToNumber().DoubleValue()};
   }
   Napi::Value ScanOwners(Call call) {
     return Later(call, [request = RequestOf(call)](Session &s) {
@@ -212,7 +213,8 @@ Napi::Value NextMapId(Call call) {
   return Directly(call.Env(), [&] {
     BpfCommand command;
     command.attr.start_id = CountOf(call[0]);
-    if (command.Run(BPF_MAP_GET_NEXT_ID) < 0 && errno != ENOENT) throw Failure("list the maps", errno);
+    if (command.Run(BPF_MAP_GET_NEXT_ID) < 0 && errno != ENOENT)
+      throw Failure("list the maps", errno);
     return uint32_t{command.attr.next_id};
   });
 }
@@ -226,7 +228,8 @@ Napi::Value ReadFile(Call call) {
     bytes.reserve(1 << 24);
     uint8_t chunk[16384];
     ssize_t length;
-    while ((length = read(file, chunk, sizeof(chunk))) > 0) bytes.insert(bytes.end(), chunk, chunk + length);
+    while ((length = read(file, chunk, sizeof(chunk))) > 0)
+      bytes.insert(bytes.end(), chunk, chunk + length);
     int error = errno;
     close(file);
     if (length < 0) throw Failure("read " + path, error);

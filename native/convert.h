@@ -97,7 +97,8 @@ List<T> CopyOf(Napi::Value value) {
   Napi::TypedArray array = value.As<Napi::TypedArray>();
   List<T> copy(array.ByteLength() / sizeof(T));
   if (!copy.empty()) {
-    std::memcpy(copy.data(), static_cast<uint8_t *>(array.ArrayBuffer().Data()) + array.ByteOffset(),
+    std::memcpy(copy.data(),
+                static_cast<uint8_t *>(array.ArrayBuffer().Data()) + array.ByteOffset(),
                 copy.size() * sizeof(T));
   }
   return copy;

@@ -20,7 +20,8 @@ struct MappedAllocator {
 
   T *allocate(size_t count) {
     if (count < kLargeCount) return std::allocator<T>().allocate(count);
-    void *memory = mmap(nullptr, count * sizeof(T), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *memory = mmap(nullptr, count * sizeof(T), PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED) throw std::bad_alloc();
     return static_cast<T *>(memory);
   }

@@ -14,7 +14,8 @@ T Load(const T &word) {
 
 // Signed, since what was allocated during the scan is younger than `now`.
 int64_t AgeOf(uint64_t slot, uint64_t now) {
-  return static_cast<int64_t>((now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT) >> SLOT_TIME_SHIFT;
+  return static_cast<int64_t>((now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT) >>
+         SLOT_TIME_SHIFT;
 }
 
 class Holdings {
@@ -41,7 +42,8 @@ class Holdings {
 
   double AgeBucket(uint64_t slot) const {
     const auto &limits = request_.age_limits;
-    return std::upper_bound(limits.begin(), limits.end(), AgeOf(slot, request_.now)) - limits.begin();
+    return std::upper_bound(limits.begin(), limits.end(), AgeOf(slot, request_.now)) -
+           limits.begin();
   }
 
   uint32_t RowOf(uint64_t slot, double tag) {
@@ -104,7 +106,8 @@ List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
 
   for (size_t index = 0; index < slots.size; index++) {
     // Most of the table is empty on most hosts.
-    while (index + SLOTS_PER_LINE < slots.size && IsEmptyLine(&slots.data[index])) index += SLOTS_PER_LINE;
+    while (index + SLOTS_PER_LINE < slots.size && IsEmptyLine(&slots.data[index]))
+      index += SLOTS_PER_LINE;
     uint64_t slot = Load(slots.data[index]);
     if (!slot) continue;
     while (range != request.ranges.end() && range->end <= index) range++;
@@ -150,7 +153,7 @@ List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
 }
 
 List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
-                                  const List<uint32_t> &sites) {
+                           const List<uint32_t> &sites) {
   List<SiteTotal> totals(sites.size());
   List<SiteTotal *> total_of(counts.size);
   for (size_t i = 0; i < sites.size(); i++) {

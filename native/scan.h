@@ -33,4 +33,4 @@ List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos);
 
 // Takes the final counts of sites that no program can reach any more, leaving them zero.
 List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
-                                  const List<uint32_t> &sites);
+                           const List<uint32_t> &sites);

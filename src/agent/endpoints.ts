@@ -27,10 +27,19 @@ export function tooBusy(reason: string): Answer {
 }
 
 function download(name: string, body: Uint8Array): Answer {
-  return { headers: { 'Content-Type': 'application/octet-stream', 'Content-Disposition': `attachment; filename="${name}"` }, body };
+  return {
+    headers: {
+      'Content-Type': 'application/octet-stream',
+      'Content-Disposition': `attachment; filename="${name}"`,
+    },
+    body,
+  };
 }
 
-export function endpointsOf(feed: Feed, limits: { maxSeconds: number; maxWaiting: number }): Map<string, Endpoint> {
+export function endpointsOf(
+  feed: Feed,
+  limits: { maxSeconds: number; maxWaiting: number },
+): Map<string, Endpoint> {
   let waiting = 0;
 
   /** Requests that shared a snapshot share the work on it too. */
@@ -40,20 +49,27 @@ export function endpointsOf(feed: Feed, limits: { maxSeconds: number; maxWaiting
   };
 
   const profileEndpoint = (name: string, defaultValue: 'inuseBytes' | 'allocBytes'): Endpoint => {
-    const whole = ofSnapshot(async (profile) => download(name, await encodePprof(profile, { snapshot: true, defaultValue })));
+    const whole = ofSnapshot(async (profile) =>
+      download(name, await encodePprof(profile, { snapshot: true, defaultValue })),
+    );
     return async (query, signal) => {
       const seconds = query.get('seconds') ?? '';
-      if (Number(query.get('debug'))) return refusal(400, '"debug" is not supported: see / for a report that people can read');
+      if (Number(query.get('debug')))
+        return refusal(400, '"debug" is not supported: see / for a report that people can read');
       if (seconds === '') return whole();
       if (!/^\d+$/.test(seconds) || Number(seconds) < 1 || Number(seconds) > limits.maxSeconds)
         return refusal(400, `"seconds" must be a whole number from 1 to ${limits.maxSeconds}`);
       // Each one holds a whole snapshot while it waits.
-      if (waiting >= limits.maxWaiting) return tooBusy(`${waiting} requests with "seconds" are waiting already`);
+      if (waiting >= limits.maxWaiting)
+        return tooBusy(`${waiting} requests with "seconds" are waiting already`);
       waiting++;
       try {
         const before = await feed.snapshot();
         await sleep(Number(seconds) * 1000, undefined, { signal });
-        return download(`${name}-delta`, await encodePprof(await interval(before, await feed.snapshot()), { defaultValue }));
+        return download(
+          `${name}-delta`,
+          await encodePprof(await interval(before, await feed.snapshot()), { defaultValue }),
+        );
       } finally {
         waiting--;
       }

@@ -36,6 +36,8 @@ const feeds = remembered((source: ProfileSource) => new Feed(source));
 
 export function feedOf(source: ProfileSource): Feed {
   if (typeof (source as Partial<ProfileSource> | undefined)?.snapshot !== 'function')
-    throw invalidOption('the first argument must be a PageTracer; await PageTracer.start() for one');
+    throw invalidOption(
+      'the first argument must be a PageTracer; await PageTracer.start() for one',
+    );
   return feeds(source);
 }

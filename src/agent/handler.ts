@@ -34,7 +34,11 @@ function isAuthorized({ headers }: IncomingMessage, token: string | undefined): 
   return token === undefined || timingSafeEqual(digest(given), digest(token));
 }
 
-function send(response: ServerResponse, { status = 200, headers, body }: Answer, timeoutMs: number): void {
+function send(
+  response: ServerResponse,
+  { status = 200, headers, body }: Answer,
+  timeoutMs: number,
+): void {
   if (response.destroyed || response.headersSent) return;
   const timer = setTimeout(() => response.destroy(), timeoutMs).unref();
   response.once('close', () => clearTimeout(timer));
@@ -53,17 +57,27 @@ export function createHandler(
   tracer: ProfileSource,
   options: HandlerOptions = {},
 ): (request: IncomingMessage, response: ServerResponse) => void {
-  const { token, maxSeconds = 600, maxWaiting = 8, maxRequests = 32, sendTimeout = 30_000 } = checkOptions(options, CHECKS);
+  const {
+    token,
+    maxSeconds = 600,
+    maxWaiting = 8,
+    maxRequests = 32,
+    sendTimeout = 30_000,
+  } = checkOptions(options, CHECKS);
   const endpoints = endpointsOf(feedOf(tracer), { maxSeconds, maxWaiting });
   let underWay = 0;
 
   async function answer(request: IncomingMessage, response: ServerResponse): Promise<Answer> {
     const [, path = '', query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '') ?? [];
     const endpoint = endpoints.get(path);
-    if (request.method !== 'GET' && request.method !== 'HEAD') return refusal(405, 'use GET', { Allow: 'GET, HEAD' });
-    if (path === '/healthz') return tracer.isTracing === false ? refusal(503, 'the tracer has stopped') : { body: 'ok\n' };
-    if (!isAuthorized(request, token)) return refusal(401, 'a bearer token is needed', { 'WWW-Authenticate': 'Bearer' });
-    if (!endpoint) return refusal(404, `the paths are ${[...endpoints.keys(), '/healthz'].join(', ')}`);
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      return refusal(405, 'use GET', { Allow: 'GET, HEAD' });
+    if (path === '/healthz')
+      return tracer.isTracing === false ? refusal(503, 'the tracer has stopped') : { body: 'ok\n' };
+    if (!isAuthorized(request, token))
+      return refusal(401, 'a bearer token is needed', { 'WWW-Authenticate': 'Bearer' });
+    if (!endpoint)
+      return refusal(404, `the paths are ${[...endpoints.keys(), '/healthz'].join(', ')}`);
     if (underWay >= maxRequests) return tooBusy(`${underWay} requests are under way already`);
 
     underWay++;

@@ -38,14 +38,17 @@ export class PushError extends TracePagesError {
 
 export function ingestUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') throw invalidOption('the URL to push to must start with http:// or https://');
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
+    throw invalidOption('the URL to push to must start with http:// or https://');
   url.pathname = `${url.pathname.replace(/(\/ingest)?\/*$/, '')}/ingest`;
   return url;
 }
 
 export function checkName(name: string): string {
   if (NAME.test(name)) return name;
-  throw invalidOption(`the name to push under must look like app or app{key=value,key=value}, not ${JSON.stringify(name)}`);
+  throw invalidOption(
+    `the name to push under must look like app or app{key=value,key=value}, not ${JSON.stringify(name)}`,
+  );
 }
 
 // Pyroscope makes a series of each distinct set of labels, and task names are without number.
@@ -53,7 +56,9 @@ const seriesLabels = remembered(({ kind, cgroup }: Labels): Labels => ({ kind, c
 
 async function bodyOf(profile: Profile): Promise<Buffer> {
   const set = new SampleSet();
-  await paced(profile.samples, (sample) => set.add(sample.stack, seriesLabels(sample.labels), sample));
+  await paced(profile.samples, (sample) =>
+    set.add(sample.stack, seriesLabels(sample.labels), sample),
+  );
   const samples = set.samples();
   for (let most = Math.min(LIMITS.samples, samples.length); ; most = Math.floor(most * 0.6)) {
     const bytes = await encodeUncompressed(capSamples({ ...profile, samples }, most));
@@ -63,24 +68,41 @@ async function bodyOf(profile: Profile): Promise<Buffer> {
 
 function post(target: Target, url: URL, body: Buffer): Promise<void> {
   // Loaded late, as TLS takes a while and a plain trace has no use for it.
-  const { request } = createRequire(__filename)(`node:${url.protocol.slice(0, -1)}`) as typeof import('node:http');
+  const { request } = createRequire(__filename)(
+    `node:${url.protocol.slice(0, -1)}`,
+  ) as typeof import('node:http');
   const signal = AbortSignal.timeout(target.timeoutMs);
-  const headers = { 'Content-Type': 'application/octet-stream', 'User-Agent': 'trace-pages', ...target.headers };
+  const headers = {
+    'Content-Type': 'application/octet-stream',
+    'User-Agent': 'trace-pages',
+    ...target.headers,
+  };
   return new Promise((resolve, reject) => {
     // A new connection each time: on a kept one, a reset would leave it unknown whether this arrived.
     const sent = request(url, { method: 'POST', headers, signal, agent: false }, (response) => {
       const status = response.statusCode ?? 0;
       let text = '';
       response.setEncoding('utf8').on('error', () => undefined);
-      response.on('data', (piece: string) => (text += piece).length > QUOTED_CHARACTERS && response.destroy());
+      response.on(
+        'data',
+        (piece: string) => (text += piece).length > QUOTED_CHARACTERS && response.destroy(),
+      );
       if (status >= 200 && status < 300) return resolve();
       response.on('close', () => {
         const retryAfterMs = 1000 * Number(response.headers['retry-after']) || 0;
-        reject(new PushError(target, `it answered ${status} ${text.slice(0, QUOTED_CHARACTERS).trim()}`.trim(), retryAfterMs));
+        reject(
+          new PushError(
+            target,
+            `it answered ${status} ${text.slice(0, QUOTED_CHARACTERS).trim()}`.trim(),
+            retryAfterMs,
+          ),
+        );
       });
     });
     sent.on('error', (error: NodeJS.ErrnoException) => {
-      const reason = signal.aborted ? `no answer in ${formatDuration(target.timeoutMs)}` : reasonOf(error) || String(error.code);
+      const reason = signal.aborted
+        ? `no answer in ${formatDuration(target.timeoutMs)}`
+        : reasonOf(error) || String(error.code);
       reject(new PushError(target, reason));
     });
     sent.end(body);

@@ -30,9 +30,13 @@ export class AddressHider {
 
   async hide(profile: Profile): Promise<Profile> {
     // A start of 0 means that kallsyms is hidden.
-    this.kernel = profile.mappings.find(({ module, start }) => module === undefined && start !== 0n);
+    this.kernel = profile.mappings.find(
+      ({ module, start }) => module === undefined && start !== 0n,
+    );
     const samples: Sample[] = [];
-    await paced(profile.samples, (sample) => samples.push({ ...sample, stack: this.stack(sample.stack) }));
+    await paced(profile.samples, (sample) =>
+      samples.push({ ...sample, stack: this.stack(sample.stack) }),
+    );
     const mappings = profile.mappings.map((mapping) =>
       mapping === this.kernel
         ? { ...mapping, start: STABLE_BASE, end: STABLE_BASE + mapping.end - mapping.start }

@@ -20,33 +20,65 @@ const by = (label: string, values: Record<string, number>): Series[] =>
   Object.entries(values).map(([name, value]) => [{ [label]: name }, value]);
 
 /** The largest by name, and the rest as one, so that the series are few and add up. */
-function largest(groups: readonly (readonly [Record<string, string>, Group])[], rest: Record<string, string>): Series[] {
-  const sorted = groups.filter(([, group]) => group.inuseBytes > 0).sort((a, b) => b[1].inuseBytes - a[1].inuseBytes);
+function largest(
+  groups: readonly (readonly [Record<string, string>, Group])[],
+  rest: Record<string, string>,
+): Series[] {
+  const sorted = groups
+    .filter(([, group]) => group.inuseBytes > 0)
+    .sort((a, b) => b[1].inuseBytes - a[1].inuseBytes);
   const others = sum(sorted.splice(MOST_NAMED).map(([, group]) => group));
-  return [...sorted.map(([labels, group]): Series => [labels, group.inuseBytes]), [rest, others.inuseBytes]];
+  return [
+    ...sorted.map(([labels, group]): Series => [labels, group.inuseBytes]),
+    [rest, others.inuseBytes],
+  ];
 }
 
 function memoryMetrics(profile: Profile): Metric[] {
   const { samples, allocator } = profile;
   const kinds = groupSamples(samples, { by: 'kind' });
   const byKind = (value: ValueName): Series[] =>
-    (allocator === 'slab' ? ['slab'] : KINDS).map((kind) => [{ kind }, kinds.find(({ name }) => name === kind)?.[value] ?? 0]);
-  const modules = groupSamples(samples, { by: 'module' }).map((group) => [{ module: group.name }, group] as const);
+    (allocator === 'slab' ? ['slab'] : KINDS).map((kind) => [
+      { kind },
+      kinds.find(({ name }) => name === kind)?.[value] ?? 0,
+    ]);
+  const modules = groupSamples(samples, { by: 'module' }).map(
+    (group) => [{ module: group.name }, group] as const,
+  );
   const callers = kinds.flatMap(({ name: kind, members }) =>
-    groupSamples(members, { by: 'caller' }).map((group) => [{ caller: group.name, kind }, group] as const),
+    groupSamples(members, { by: 'caller' }).map(
+      (group) => [{ caller: group.name, kind }, group] as const,
+    ),
   );
   const byAccess = samples.some(({ labels }) => labels.access)
     ? ACCESSES.map((access): Series => [{ access }, bytesWithAccess(samples, access)])
     : undefined;
   // Under a minimum age these cover only what is still held, and so could go down.
-  const cumulative = (value: ValueName): Series[] | undefined => (isAgeFiltered(profile) ? undefined : byKind(value));
+  const cumulative = (value: ValueName): Series[] | undefined =>
+    isAgeFiltered(profile) ? undefined : byKind(value);
   return [
-    ['inuse_bytes', 'Memory allocated since the tracer started and not freed.', byKind('inuseBytes')],
-    ['inuse_objects', 'Allocations made since the tracer started and not freed.', byKind('inuseObjects')],
+    [
+      'inuse_bytes',
+      'Memory allocated since the tracer started and not freed.',
+      byKind('inuseBytes'),
+    ],
+    [
+      'inuse_objects',
+      'Allocations made since the tracer started and not freed.',
+      byKind('inuseObjects'),
+    ],
     ['allocated_bytes_total', 'Memory allocated.', cumulative('allocBytes')],
     ['allocations_total', 'Allocations made.', cumulative('allocObjects')],
-    ['module_inuse_bytes', `Memory in use by the ${MOST_NAMED} largest modules.`, largest(modules, { module: REST })],
-    ['caller_inuse_bytes', `Memory in use by the ${MOST_NAMED} largest callers.`, largest(callers, { caller: REST, kind: REST })],
+    [
+      'module_inuse_bytes',
+      `Memory in use by the ${MOST_NAMED} largest modules.`,
+      largest(modules, { module: REST }),
+    ],
+    [
+      'caller_inuse_bytes',
+      `Memory in use by the ${MOST_NAMED} largest callers.`,
+      largest(callers, { caller: REST, kind: REST }),
+    ],
     ['access_inuse_bytes', 'Memory in use, by whether anyone touches it.', byAccess],
   ];
 }
@@ -54,20 +86,68 @@ function memoryMetrics(profile: Profile): Metric[] {
 function accuracyMetrics(accuracy: Accuracy): Metric[] {
   const { depot, unwinding, blindSpots } = accuracy;
   return [
-    ['accurate', '0 if a shortfall is large enough to matter, and otherwise 1.', Number(accuracy.accurate)],
-    ['seen_ratio', "The share of the kernel's own count of allocated pages that was seen.", accuracy.seenShare],
-    ['dropped_events_total', 'Events lost because they interrupted the tracer.', by('event', { alloc: accuracy.droppedAllocations, free: accuracy.droppedFrees })],
-    ['missed_frees_total', 'Pages or objects allocated again with no free seen.', accuracy.missedFrees],
-    ['overflow_bytes_total', 'Memory allocated while the stack or site table was full.', accuracy.overflowBytes],
-    ['untracked_bytes_total', 'Memory allocated that had no slot, and is never in use.', accuracy.untrackedBytes],
-    ['doubtful_bytes', 'Memory in use that may have been freed without an event.', accuracy.doubtfulBytes],
-    ['migrations_not_followed', 'Pages that have moved and lost their owner.', accuracy.migrationsNotFollowed],
-    ['blind_spot', '1 for each thing that the tracer cannot follow on this host.', blindSpots.map(({ name }) => [{ name }, 1])],
+    [
+      'accurate',
+      '0 if a shortfall is large enough to matter, and otherwise 1.',
+      Number(accuracy.accurate),
+    ],
+    [
+      'seen_ratio',
+      "The share of the kernel's own count of allocated pages that was seen.",
+      accuracy.seenShare,
+    ],
+    [
+      'dropped_events_total',
+      'Events lost because they interrupted the tracer.',
+      by('event', { alloc: accuracy.droppedAllocations, free: accuracy.droppedFrees }),
+    ],
+    [
+      'missed_frees_total',
+      'Pages or objects allocated again with no free seen.',
+      accuracy.missedFrees,
+    ],
+    [
+      'overflow_bytes_total',
+      'Memory allocated while the stack or site table was full.',
+      accuracy.overflowBytes,
+    ],
+    [
+      'untracked_bytes_total',
+      'Memory allocated that had no slot, and is never in use.',
+      accuracy.untrackedBytes,
+    ],
+    [
+      'doubtful_bytes',
+      'Memory in use that may have been freed without an event.',
+      accuracy.doubtfulBytes,
+    ],
+    [
+      'migrations_not_followed',
+      'Pages that have moved and lost their owner.',
+      accuracy.migrationsNotFollowed,
+    ],
+    [
+      'blind_spot',
+      '1 for each thing that the tracer cannot follow on this host.',
+      blindSpots.map(({ name }) => [{ name }, 1]),
+    ],
     ['kernel_memory_bytes', "Kernel memory that the tracer's maps take.", depot.kernelBytes],
-    ['depot_entries', 'Stacks and sites stored.', by('table', { stacks: depot.stacks, sites: depot.sites })],
-    ['depot_capacity', 'Stacks and sites that there is room for.', by('table', { stacks: depot.stackCapacity, sites: depot.siteCapacity })],
+    [
+      'depot_entries',
+      'Stacks and sites stored.',
+      by('table', { stacks: depot.stacks, sites: depot.sites }),
+    ],
+    [
+      'depot_capacity',
+      'Stacks and sites that there is room for.',
+      by('table', { stacks: depot.stackCapacity, sites: depot.siteCapacity }),
+    ],
     ['reclaimed_sites_total', 'Sites reclaimed after their task had gone.', depot.reclaimedSites],
-    ['stacks_total', 'Stacks found by unwinding, which is costly, and by remembering.', by('method', { unwound: unwinding.unwound, remembered: unwinding.remembered })],
+    [
+      'stacks_total',
+      'Stacks found by unwinding, which is costly, and by remembering.',
+      by('method', { unwound: unwinding.unwound, remembered: unwinding.remembered }),
+    ],
   ];
 }
 
@@ -75,10 +155,22 @@ function agentMetrics({ allocator, kernel = '', startTime = 0 }: Profile, feed: 
   const { user, system } = process.cpuUsage();
   return [
     ['info', 'What is being traced.', [[{ allocator, kernel }, 1]]],
-    ['start_time_seconds', 'When tracing started. Nothing allocated earlier is counted.', startTime / 1000],
+    [
+      'start_time_seconds',
+      'When tracing started. Nothing allocated earlier is counted.',
+      startTime / 1000,
+    ],
     ['snapshot_duration_seconds', 'How long the last snapshot took.', feed.lastSnapshotMs / 1000],
-    ['process_cpu_seconds_total', 'CPU time of the process that holds the tracer.', (user + system) / 1e6],
-    ['process_resident_memory_bytes', 'Its resident memory, the mapped tables included.', process.memoryUsage.rss()],
+    [
+      'process_cpu_seconds_total',
+      'CPU time of the process that holds the tracer.',
+      (user + system) / 1e6,
+    ],
+    [
+      'process_resident_memory_bytes',
+      'Its resident memory, the mapped tables included.',
+      process.memoryUsage.rss(),
+    ],
     ['pushes_total', 'Profiles pushed.', feed.pushes && by('result', feed.pushes)],
   ];
 }
@@ -86,11 +178,20 @@ function agentMetrics({ allocator, kernel = '', startTime = 0 }: Profile, feed: 
 /** In a registry of its own, so that the embedding program's metrics are left alone. */
 export function metricsText(profile: Profile, feed: Feed): Promise<string> {
   const registry = new Registry();
-  const metrics = [...memoryMetrics(profile), ...(profile.accuracy ? accuracyMetrics(profile.accuracy) : []), ...agentMetrics(profile, feed)];
+  const metrics = [
+    ...memoryMetrics(profile),
+    ...(profile.accuracy ? accuracyMetrics(profile.accuracy) : []),
+    ...agentMetrics(profile, feed),
+  ];
   for (const [name, help, values = []] of metrics) {
     const series: readonly Series[] = typeof values === 'number' ? [[{}, values]] : values;
     if (!series[0]) continue;
-    const options = { name: `trace_pages_${name}`, help, labelNames: Object.keys(series[0][0]), registers: [registry] };
+    const options = {
+      name: `trace_pages_${name}`,
+      help,
+      labelNames: Object.keys(series[0][0]),
+      registers: [registry],
+    };
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
     for (const [labels, value] of series) metric.labels(labels).inc(value);
   }

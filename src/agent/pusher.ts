@@ -30,9 +30,11 @@ const DAY_MS = 86_400_000;
 const LONGEST_BACK_OFF_MS = 5 * 60_000;
 
 const headerSet: Check<Record<string, string>> = (value, option) => {
-  if (typeof value !== 'object' || value === null) throw invalidOption(`${option} must be an object`);
+  if (typeof value !== 'object' || value === null)
+    throw invalidOption(`${option} must be an object`);
   for (const [name, text] of Object.entries(value)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) throw invalidOption('a header has a name that HTTP does not allow');
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      throw invalidOption('a header has a name that HTTP does not allow');
     secretText(text, `the header ${name}`);
   }
   return { ...value };
@@ -53,11 +55,24 @@ const CHECKS = {
 } satisfies Record<keyof PusherOptions, unknown>;
 
 /** @internal */
-export function checkPusherOptions(options: PusherOptions): Pick<PusherOptions, 'onError'> & { target: Target; intervalMs: number } {
-  const { url: text = '', headers = {}, timeout = 10_000, onError, ...rest } = checkOptions(options, CHECKS);
+export function checkPusherOptions(
+  options: PusherOptions,
+): Pick<PusherOptions, 'onError'> & { target: Target; intervalMs: number } {
+  const {
+    url: text = '',
+    headers = {},
+    timeout = 10_000,
+    onError,
+    ...rest
+  } = checkOptions(options, CHECKS);
   const url = ingestUrl(text);
   const name = rest.name ?? url.searchParams.get('name');
-  const target = { url, name: name === null ? undefined : checkName(name), headers, timeoutMs: timeout };
+  const target = {
+    url,
+    name: name === null ? undefined : checkName(name),
+    headers,
+    timeoutMs: timeout,
+  };
   return { target, intervalMs: rest.interval ?? 15_000, onError };
 }
 

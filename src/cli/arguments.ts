@@ -65,12 +65,17 @@ export class Arguments {
 
   text(name: string): string | undefined {
     const [value, another] = this.all(name);
-    if (another !== undefined) throw invalidOption(`--${name} takes one value, but was given twice`);
+    if (another !== undefined)
+      throw invalidOption(`--${name} takes one value, but was given twice`);
     return value;
   }
 
   /** From commas, and from repeating the flag. */
-  list<Value>(name: string, check: Check<Value>, convert: (text: string) => unknown = String): Value | undefined {
+  list<Value>(
+    name: string,
+    check: Check<Value>,
+    convert: (text: string) => unknown = String,
+  ): Value | undefined {
     const items = this.all(name).flatMap((text) => text.split(','));
     return items.length === 0 ? undefined : check(items.map(convert), `--${name}`);
   }
@@ -100,7 +105,10 @@ export class Arguments {
     });
   }
 
-  private one<Value>(name: string, parse: (text: string, flag: string) => Value): Value | undefined {
+  private one<Value>(
+    name: string,
+    parse: (text: string, flag: string) => Value,
+  ): Value | undefined {
     const text = this.text(name);
     return text === undefined ? undefined : parse(text, `--${name}`);
   }

@@ -23,7 +23,10 @@ export async function deliver(
 
   if (path !== STDOUT) {
     const command = `${OPENERS[format] ?? 'less'} ${shellQuoted(path.startsWith('-') ? `./${path}` : path)}`;
-    await print([...(await render(profile, 'top', view)), `Wrote ${printable(path)}\nOpen it with: ${printable(command)}\n`]);
+    await print([
+      ...(await render(profile, 'top', view)),
+      `Wrote ${printable(path)}\nOpen it with: ${printable(command)}\n`,
+    ]);
   } else if (format !== 'top') {
     for (const line of caveatLines(profile)) say(printable(line));
   }
@@ -31,7 +34,11 @@ export async function deliver(
 }
 
 /** A result other than a profile. When it goes to a file, its text is shown as well. */
-export async function deliverReport(path: string, chunks: Rendered, text: readonly string[]): Promise<void> {
+export async function deliverReport(
+  path: string,
+  chunks: Rendered,
+  text: readonly string[],
+): Promise<void> {
   await writeOrRescue(path, () => Promise.resolve(chunks));
   if (path !== STDOUT) await print([...text, `Wrote ${printable(path)}\n`]);
 }

@@ -7,13 +7,15 @@ const MARKS = { yes: 'yes', no: 'NO', unknown: '?' };
 
 function* describe({ findings, canTrace }: Diagnosis): Generator<string> {
   const width = Math.max(...findings.map((finding) => finding.name.length));
-  for (const { name, status, detail, fix } of findings) {
+  for (const [index, { name, status, detail, fix }] of findings.entries()) {
     yield `${name.padEnd(width)}  ${MARKS[status].padEnd(3)}  ${detail}\n`;
-    if (fix) yield `${' '.repeat(width + 7)}fix: ${fix}\n`;
+    if (fix)
+      yield `${' '.repeat(width + 7)}fix: ${fix === findings[index - 1]?.fix ? 'as above' : fix}\n`;
   }
   const isComplete = findings.every((finding) => finding.status === 'yes');
   if (!canTrace) yield '\nTracing is not possible until the above is fixed.\n';
-  else yield `\nTracing works${isComplete ? ', with no blind spots' : ', with the limits above; every profile states its blind spots'}.\n`;
+  else
+    yield `\nTracing works${isComplete ? ', with no blind spots' : ', with the limits above; every profile states its blind spots'}.\n`;
 }
 
 export const doctor: Command = {
@@ -25,7 +27,9 @@ export const doctor: Command = {
   async run(given) {
     const format = given.choice('format', ['text', 'json']);
     const diagnosis = await diagnose(tracerOptionsFrom(given));
-    await print(format === 'json' ? [`${JSON.stringify(diagnosis, null, 2)}\n`] : describe(diagnosis));
+    await print(
+      format === 'json' ? [`${JSON.stringify(diagnosis, null, 2)}\n`] : describe(diagnosis),
+    );
     return diagnosis.canTrace ? 0 : 1;
   },
 };

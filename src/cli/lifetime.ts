@@ -23,7 +23,10 @@ function requireCommand(name: string): void {
   const places = name.includes('/') ? [name] : folders.map((folder) => join(folder, name));
   if (places.some(isExecutable)) return;
   const problem = name.includes('/') ? 'is not an executable file' : 'is not a command on the PATH';
-  throw new TracePagesError('ERR_IO', `${shellQuoted(name)} ${problem}. For a shell line, use: -- sh -c '...'`);
+  throw new TracePagesError(
+    'ERR_IO',
+    `${shellQuoted(name)} ${problem}. For a shell line, use: -- sh -c '...'`,
+  );
 }
 
 export class Lifetime {
@@ -72,7 +75,9 @@ export class Lifetime {
     this.deadline = performance.now() + (this.durationMs ?? Infinity);
     this.wait();
     if (name === undefined) return;
-    this.child = spawn(name, rest, { stdio: ['inherit', stdoutIsTaken ? 2 : 'inherit', 'inherit'] });
+    this.child = spawn(name, rest, {
+      stdio: ['inherit', stdoutIsTaken ? 2 : 'inherit', 'inherit'],
+    });
     this.child.on('error', (error) => this.commandEnded(`did not start (${reasonOf(error)})`));
     this.child.on('exit', (status, signal) => {
       if (status === 0) this.end();

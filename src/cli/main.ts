@@ -25,7 +25,8 @@ function version(): string {
 function parse(command: Command, words: readonly string[]): Arguments | undefined {
   const joined = [...words];
   for (let at = 0; at + 1 < joined.length; at++)
-    if (command.dashedValues?.includes(joined[at] ?? '')) joined.splice(at, 2, `${joined[at]}=${joined[at + 1]}`);
+    if (command.dashedValues?.includes(joined[at] ?? ''))
+      joined.splice(at, 2, `${joined[at]}=${joined[at + 1]}`);
   const parser = yargs(joined)
     .scriptName('trace-pages')
     .locale('en')
@@ -45,14 +46,17 @@ function parse(command: Command, words: readonly string[]): Arguments | undefine
     .fail((message) => {
       throw invalidOption(message);
     });
-  if (command === trace) for (const { name, summary } of NAMED_COMMANDS) parser.command(name, summary);
+  if (command === trace)
+    for (const { name, summary } of NAMED_COMMANDS) parser.command(name, summary);
 
   const parsed = addFlags(parser, command).parseSync();
   if (parsed.help || parsed.version) return undefined;
   const [operand] = parsed._.map(String);
   if (operand !== undefined && !command.takesOperands) {
     const isCommand = NAMED_COMMANDS.some(({ name }) => name === operand);
-    const hint = isCommand ? 'a command goes first' : `to run a program, write: -- ${shellQuoted(operand)}`;
+    const hint = isCommand
+      ? 'a command goes first'
+      : `to run a program, write: -- ${shellQuoted(operand)}`;
     throw invalidOption(`unexpected argument ${shellQuoted(operand)}; ${hint}`);
   }
   return new Arguments(parsed, parsed._.map(String), (parsed['--'] ?? []) as string[]);

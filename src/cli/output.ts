@@ -42,7 +42,10 @@ export function chooseReportDestination<Own extends string>(
   const path = named === undefined || named === '/dev/stdout' ? STDOUT : named;
   const implied = formatOfPath(path)?.replace(/^top$/, 'text') ?? 'text';
   const format = asked ?? formats.find((each) => each === implied);
-  if (!format) throw invalidOption(`the name ${path} asks for ${implied}, but the formats here are ${formats.join(', ')}`);
+  if (!format)
+    throw invalidOption(
+      `the name ${path} asks for ${implied}, but the formats here are ${formats.join(', ')}`,
+    );
   requireShowable(path, format);
   return { path, format };
 }
@@ -83,7 +86,8 @@ async function createBeside(target: string): Promise<{ temporary: string; file: 
   const temporary = join(dirname(target), `.trace-pages-${randomBytes(6).toString('hex')}.tmp`);
   const file = await open(temporary, 'wx', 0o600);
   const { SUDO_UID, SUDO_GID } = process.env;
-  if (SUDO_UID && SUDO_GID) await file.chown(Number(SUDO_UID), Number(SUDO_GID)).catch(() => undefined);
+  if (SUDO_UID && SUDO_GID)
+    await file.chown(Number(SUDO_UID), Number(SUDO_GID)).catch(() => undefined);
   return { temporary, file };
 }
 
@@ -91,7 +95,8 @@ const throughLinks = (path: string): string => (existsSync(path) ? realpathSync(
 
 export function requireDistinct(output: string, inputs: readonly string[]): void {
   const identity = (path: string): string | undefined => {
-    const found = path !== STDOUT && existsSync(path) ? statSync(path, { bigint: true }) : undefined;
+    const found =
+      path !== STDOUT && existsSync(path) ? statSync(path, { bigint: true }) : undefined;
     return found?.isFile() ? `${found.dev} ${found.ino}` : undefined;
   };
   if (identity(output) && inputs.some((input) => identity(input) === identity(output)))

@@ -18,18 +18,28 @@ export const pins: Command = {
   summary: 'Say who holds the pages that fail to migrate',
   flags: {
     // A page without a slot would seem to have been allocated before the start.
-    Tracing: { ...shared.DURATION_FLAG, ...without(shared.TRACER_FLAGS, 'allocator', 'max-objects', 'sample-rate', 'max-memory') },
+    Tracing: {
+      ...shared.DURATION_FLAG,
+      ...without(shared.TRACER_FLAGS, 'allocator', 'max-objects', 'sample-rate', 'max-memory'),
+    },
     Filters: {
       reason: valued(`Only failures for these reasons: ${MIGRATION_REASONS.join(', ')}`),
       ...without(shared.FILTER_FLAGS, 'min-age'),
     },
-    Output: { ...shared.reportFlags(FORMATS), top: valued('Show this many groups in the text (default: 10)') },
+    Output: {
+      ...shared.reportFlags(FORMATS),
+      top: valued('Show this many groups in the text (default: 10)'),
+    },
   },
 
   async run(given) {
     const [options, top] = [shared.tracerOptionsFrom(given), given.number('top', wholeNumber(1))];
     const reasons = given.list('reason', listOf(oneOf(MIGRATION_REASONS)));
-    const { path, format } = chooseReportDestination(given.text('output'), given.choice('format', FORMATS), FORMATS);
+    const { path, format } = chooseReportDestination(
+      given.text('output'),
+      given.choice('format', FORMATS),
+      FORMATS,
+    );
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(path);
 
@@ -39,7 +49,12 @@ export const pins: Command = {
       await lifetime.ended;
       const report = await tracer.report();
       const text = writePinsText(report, top);
-      const chunks = format === 'pprof' ? [await encodePprof(pinsAsProfile(report))] : format === 'json' ? writePinsJson(report) : text;
+      const chunks =
+        format === 'pprof'
+          ? [await encodePprof(pinsAsProfile(report))]
+          : format === 'json'
+            ? writePinsJson(report)
+            : text;
       await deliverReport(path, chunks, text);
       for (const warning of report.warnings) warn(warning);
     } finally {

@@ -18,7 +18,8 @@ export function progressBar(): (bytesRead: number, source: Source) => void {
     if (!showsProgress() || performance.now() - drawnAt < REDRAW_MS) return;
     drawnAt = performance.now();
     // A pipe, like a file in debugfs, has no size.
-    const size = typeof source === 'string' ? (statSync(source, { throwIfNoEntry: false })?.size ?? 0) : 0;
+    const size =
+      typeof source === 'string' ? (statSync(source, { throwIfNoEntry: false })?.size ?? 0) : 0;
     if (size < bytesRead) return showStatus(`${formatBytes(bytesRead)} read`);
     const bar = '#'.repeat(Math.floor((BAR_CELLS * bytesRead) / size)).padEnd(BAR_CELLS, '-');
     showStatus(`[${bar}] ${Math.floor((100 * bytesRead) / size)}% of ${formatBytes(size)}`);

@@ -30,10 +30,20 @@ export const report: Command = {
     if (files.length === 0) throw invalidOption('name a file to read, or - for the standard input');
     if ([...files, ...bases].filter((file) => file === '-').length > 1)
       throw invalidOption('the standard input can be read only once');
-    if (bases.length > 0 && given.has('vmlinux')) throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
-    const [filter, view, asked] = [shared.filterFrom(given), shared.viewFrom(given), shared.labelsFrom(given)];
+    if (bases.length > 0 && given.has('vmlinux'))
+      throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
+    const [filter, view, asked] = [
+      shared.filterFrom(given),
+      shared.viewFrom(given),
+      shared.labelsFrom(given),
+    ];
     const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
-    const options = { pageSize: given.size('page-size'), labels, minAge: filter.minAge, onProgress: progressBar() };
+    const options = {
+      pageSize: given.size('page-size'),
+      labels,
+      minAge: filter.minAge,
+      onProgress: progressBar(),
+    };
     const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     requireDistinct(destination.path, [...files, ...bases]);
     await requireWritable(destination.path);
@@ -44,7 +54,11 @@ export const report: Command = {
     const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
     const kernel = current.mappings.find((mapping) => mapping.module === undefined);
     const profile =
-      bases.length > 0 ? difference(await read(bases), current, kept) : await (await sourceLinesFor(given, destination.format, kernel?.buildId))(current);
+      bases.length > 0
+        ? difference(await read(bases), current, kept)
+        : await (
+            await sourceLinesFor(given, destination.format, kernel?.buildId)
+          )(current);
     clearStatus();
     await deliver(profile, destination, view, { canBeRepeated: true });
   },

@@ -4,7 +4,13 @@ import { emitKeypressEvents, type Key } from 'node:readline';
 // The alternate screen, with no cursor and no wrapping.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
-const [HOME, ERASE_LINE, ERASE_BELOW, INVERSE, PLAIN] = ['\x1b[H', '\x1b[2K', '\x1b[J', '\x1b[7m', '\x1b[m'];
+const [HOME, ERASE_LINE, ERASE_BELOW, INVERSE, PLAIN] = [
+  '\x1b[H',
+  '\x1b[2K',
+  '\x1b[J',
+  '\x1b[7m',
+  '\x1b[m',
+];
 
 export interface Line {
   /** Already made printable. */
@@ -37,8 +43,14 @@ export class Screen {
     if (!this.isOpen) return;
     const [width, height] = [process.stdout.columns || 80, process.stdout.rows || 24];
     const lines = this.viewer.lines(width, height).slice(0, height);
-    const drawn = lines.map(({ text, isInverse }) => ERASE_LINE + (isInverse ? INVERSE + text.slice(0, width).padEnd(width) + PLAIN : text.slice(0, width)));
-    process.stdout.write(HOME + drawn.join('\r\n') + (lines.length < height ? `\r\n${ERASE_BELOW}` : ''));
+    const drawn = lines.map(
+      ({ text, isInverse }) =>
+        ERASE_LINE +
+        (isInverse ? INVERSE + text.slice(0, width).padEnd(width) + PLAIN : text.slice(0, width)),
+    );
+    process.stdout.write(
+      HOME + drawn.join('\r\n') + (lines.length < height ? `\r\n${ERASE_BELOW}` : ''),
+    );
   };
 
   close(): void {

@@ -17,7 +17,11 @@ import { say, warn } from './terminal';
 
 const DEFAULT_LISTEN = '127.0.0.1:9479';
 const LISTEN = /^(?:\[([^\]]+)\]:|([^:]*):)?(\d{1,5})$/;
-const SERVER_LIMITS = { headersTimeout: 5000, requestTimeout: 10_000, connectionsCheckingInterval: 1000 };
+const SERVER_LIMITS = {
+  headersTimeout: 5000,
+  requestTimeout: 10_000,
+  connectionsCheckingInterval: 1000,
+};
 const MAX_CONNECTIONS = 256;
 
 function fileText(given: Arguments, flag: string): string | undefined {
@@ -25,15 +29,20 @@ function fileText(given: Arguments, flag: string): string | undefined {
   try {
     return path === undefined ? undefined : decodedText(readFileSync(path)).trim();
   } catch (cause) {
-    throw new TracePagesError('ERR_IO', `cannot read --${flag} ${path}: ${reasonOf(cause)}`, { cause });
+    throw new TracePagesError('ERR_IO', `cannot read --${flag} ${path}: ${reasonOf(cause)}`, {
+      cause,
+    });
   }
 }
 
 async function addressFrom(text: string): Promise<{ host: string; port: number }> {
   const [, bracketed, plain, port] = LISTEN.exec(text) ?? [];
-  if (port === undefined || Number(port) > 65_535) throw invalidOption(`--listen: "${text}" is not HOST:PORT, such as ${DEFAULT_LISTEN}`);
+  if (port === undefined || Number(port) > 65_535)
+    throw invalidOption(`--listen: "${text}" is not HOST:PORT, such as ${DEFAULT_LISTEN}`);
   const name = bracketed ?? (plain || '127.0.0.1');
-  const found = await lookup(name).catch(() => Promise.reject(invalidOption(`--listen: no address is known for ${name}`)));
+  const found = await lookup(name).catch(() =>
+    Promise.reject(invalidOption(`--listen: no address is known for ${name}`)),
+  );
   return { host: found.address, port: Number(port) };
 }
 
@@ -42,15 +51,21 @@ const isLoopback = (address: string): boolean => /^((::ffff:)?127\.|::1$)/.test(
 function pusherOptionsFrom(given: Arguments): PusherOptions | undefined {
   const url = given.text('push');
   if (url === undefined) {
-    const stray = ['interval', 'push-name', 'push-header', 'push-header-file', 'push-timeout'].find((flag) => given.has(flag));
+    const stray = ['interval', 'push-name', 'push-header', 'push-header-file', 'push-timeout'].find(
+      (flag) => given.has(flag),
+    );
     if (stray) throw invalidOption(`--${stray} needs --push`);
     return undefined;
   }
-  const lines = [...given.all('push-header'), ...(fileText(given, 'push-header-file')?.split(/[\r\n]+/) ?? [])];
+  const lines = [
+    ...given.all('push-header'),
+    ...(fileText(given, 'push-header-file')?.split(/[\r\n]+/) ?? []),
+  ];
   const headers = lines.map((line) => {
     const [, name, value] = /^\s*([^:\s]+)\s*:\s*(.*?)\s*$/.exec(line) ?? [];
     // Not quoted, as it may be a secret.
-    if (name === undefined || !value) throw invalidOption('each header to push with must look like "Name: value"');
+    if (name === undefined || !value)
+      throw invalidOption('each header to push with must look like "Name: value"');
     return [name, value] as const;
   });
   const options: PusherOptions = {
@@ -65,10 +80,17 @@ function pusherOptionsFrom(given: Arguments): PusherOptions | undefined {
   return options;
 }
 
-async function listen(server: Server, { host, port }: { host: string; port: number }): Promise<string> {
+async function listen(
+  server: Server,
+  { host, port }: { host: string; port: number },
+): Promise<string> {
   await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
     const reason = reasonOf(cause).replace(/^listen E[A-Z]+: /, '');
-    throw new TracePagesError('ERR_IO', `cannot listen: ${reason}. Choose another address with --listen.`, { cause });
+    throw new TracePagesError(
+      'ERR_IO',
+      `cannot listen: ${reason}. Choose another address with --listen.`,
+      { cause },
+    );
   });
   return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
@@ -91,23 +113,36 @@ export const serve: Command = {
       'push-header-file': valued('Send the headers in this file, one a line; use it for secrets'),
       'push-timeout': valued('Give up on a push after this long (default: 10s)'),
     },
-    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS, vmlinux: shared.VMLINUX_FLAG },
+    Tracing: {
+      ...shared.DURATION_FLAG,
+      ...shared.TRACER_FLAGS,
+      ...shared.IDLE_FLAGS,
+      vmlinux: shared.VMLINUX_FLAG,
+    },
     Filters: shared.FILTER_FLAGS,
   },
 
   async run(given) {
     const options = { ...shared.tracerOptionsFrom(given), vmlinux: given.text('vmlinux') };
-    const [pushing, address] = [pusherOptionsFrom(given), await addressFrom(given.text('listen') ?? DEFAULT_LISTEN)];
+    const [pushing, address] = [
+      pusherOptionsFrom(given),
+      await addressFrom(given.text('listen') ?? DEFAULT_LISTEN),
+    ];
     const token = fileText(given, 'token-file');
     if (token !== undefined) secretText(token, 'the token in --token-file');
-    if (token !== undefined && given.isSet('no-auth')) throw invalidOption('--token-file and --no-auth contradict each other');
+    if (token !== undefined && given.isSet('no-auth'))
+      throw invalidOption('--token-file and --no-auth contradict each other');
     if (token === undefined && !given.isSet('no-auth') && !isLoopback(address.host))
-      throw invalidOption(`${address.host} is beyond loopback: give --token-file FILE, or --no-auth to let anyone read the profiles`);
+      throw invalidOption(
+        `${address.host} is beyond loopback: give --token-file FILE, or --no-auth to let anyone read the profiles`,
+      );
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
 
     keepHeapSmall();
     const tracer = await PageTracer.start(options);
-    const server = Object.assign(createServer(SERVER_LIMITS, createHandler(tracer, { token })), { maxConnections: MAX_CONNECTIONS });
+    const server = Object.assign(createServer(SERVER_LIMITS, createHandler(tracer, { token })), {
+      maxConnections: MAX_CONNECTIONS,
+    });
     try {
       say(`Serving on ${await listen(server, address)}/`);
       server.on('error', (error) => warn(reasonOf(error)));

@@ -5,7 +5,12 @@ import type { Filter } from '../profile/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../profile/group';
 import { ALLOCATORS, KINDS } from '../profile/model';
 import { wholeNumber } from '../tracer/checks';
-import { DEFAULT_MAX_SITES, DEFAULT_MAX_STACKS, OPTION_CHECKS, UNWIND_MODES } from '../tracer/options';
+import {
+  DEFAULT_MAX_SITES,
+  DEFAULT_MAX_STACKS,
+  OPTION_CHECKS,
+  UNWIND_MODES,
+} from '../tracer/options';
 import type { LabelName, TracerOptions } from '../tracer/options';
 import { switched, valued, type Arguments, type FlagSet } from './arguments';
 
@@ -74,7 +79,10 @@ export function whatIsTraced({ allocator = 'page' }: TracerOptions): string {
 function requireGroupable(given: Arguments, { allocator, idle }: TracerOptions): void {
   const by = given.choice('group-by', GROUP_KEYS);
   const isSlab = allocator === 'slab';
-  const needed = (by === 'cache' && !isSlab && '--allocator slab') || (by === 'order' && isSlab && '--allocator page') || (by === 'access' && !idle && '--idle');
+  const needed =
+    (by === 'cache' && !isSlab && '--allocator slab') ||
+    (by === 'order' && isSlab && '--allocator page') ||
+    (by === 'access' && !idle && '--idle');
   if (needed) throw invalidOption(`--group-by ${by} needs ${needed}`);
 }
 

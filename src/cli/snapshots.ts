@@ -12,7 +12,7 @@ export async function* snapshotsOf(
   signal: AbortSignal,
   leastRestPerWork = LEAST_REST_PER_WORK,
 ): AsyncGenerator<Profile> {
-  for (let workMs = 0; ; ) {
+  for (let workMs = 0; ;) {
     const restMs = Math.max(intervalMs - workMs, workMs * leastRestPerWork);
     await sleep(restMs, undefined, { signal }).catch(() => undefined);
     if (signal.aborted) return;

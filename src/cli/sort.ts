@@ -1,4 +1,9 @@
-import { PageOwnerSorter, type CullKey, type OrderKey, type SortRequest } from '../formats/page-owner-sort';
+import {
+  PageOwnerSorter,
+  type CullKey,
+  type OrderKey,
+  type SortRequest,
+} from '../formats/page-owner-sort';
 import { printable } from '../formats/printable';
 import { nameOf, readPageOwnerRecords } from '../formats/read';
 import { invalidOption } from '../profile/errors';
@@ -18,32 +23,43 @@ const CULL_KEYS: Readonly<Record<CullKey, readonly string[]>> = {
 };
 const ORDER_KEYS = { ...CULL_KEYS, txt: ['T'], alloc_ts: ['at'], free_ts: ['ft'] };
 
-const ORDER_FLAGS: readonly (readonly [flag: string, key: OrderKey, sign: 1 | -1, help: string])[] = [
-  ['t', 'times', -1, 'By times seen, most first (default)'],
-  ['m', 'pages', -1, 'By pages, most first'],
-  ['a', 'alloc_ts', 1, 'By allocation time'],
-  ['r', 'free_ts', 1, 'By the time of the last free, in dumps that have it'],
-  ['p', 'pid', 1, 'By pid'],
-  ['P', 'tgid', 1, 'By tgid'],
-  ['n', 'name', 1, "By the task's name"],
-  ['s', 'stacktrace', 1, 'By stack'],
-  ['M', 'module', 1, 'By module'],
-];
+const ORDER_FLAGS: readonly (readonly [flag: string, key: OrderKey, sign: 1 | -1, help: string])[] =
+  [
+    ['t', 'times', -1, 'By times seen, most first (default)'],
+    ['m', 'pages', -1, 'By pages, most first'],
+    ['a', 'alloc_ts', 1, 'By allocation time'],
+    ['r', 'free_ts', 1, 'By the time of the last free, in dumps that have it'],
+    ['p', 'pid', 1, 'By pid'],
+    ['P', 'tgid', 1, 'By tgid'],
+    ['n', 'name', 1, "By the task's name"],
+    ['s', 'stacktrace', 1, 'By stack'],
+    ['M', 'module', 1, 'By module'],
+  ];
 
-function keyIn<Key extends string>(keys: Readonly<Record<Key, readonly string[]>>, text: string, flag: string): Key {
+function keyIn<Key extends string>(
+  keys: Readonly<Record<Key, readonly string[]>>,
+  text: string,
+  flag: string,
+): Key {
   const names = Object.keys(keys) as Key[];
   const key = names.find((name) => name === text || keys[name].includes(text));
   if (!key) throw invalidOption(`${flag} takes ${names.join(', ')}, not "${text}"`);
   return key;
 }
 
-const each = <Value>(check: Check<Value>): Check<Value[]> => (values, name) => (values as unknown[]).map((value) => check(value, name));
+const each =
+  <Value>(check: Check<Value>): Check<Value[]> =>
+  (values, name) =>
+    (values as unknown[]).map((value) => check(value, name));
 
 function requestFrom(given: Arguments): SortRequest {
   if (given.isSet('f'))
-    throw invalidOption('-f is gone, as in the kernel\'s own tool: every page in a dump is allocated, whatever its free_ts');
+    throw invalidOption(
+      "-f is gone, as in the kernel's own tool: every page in a dump is allocated, whatever its free_ts",
+    );
   const flags = ORDER_FLAGS.filter(([flag]) => given.isSet(flag));
-  if (flags.length > 1) throw invalidOption(`choose one order, not ${flags.map(([flag]) => `-${flag}`).join(' and ')}`);
+  if (flags.length > 1)
+    throw invalidOption(`choose one order, not ${flags.map(([flag]) => `-${flag}`).join(' and ')}`);
 
   const words = (flag: string): string[] | undefined => given.list(flag, each(someText));
   const order = [
@@ -80,7 +96,9 @@ export const sort: Command = {
       sort: valued(`[+|-]key,... of ${Object.keys(ORDER_KEYS).join(', ')}`),
     },
     Grouping: {
-      cull: valued(`Group by these rather than the whole record: ${Object.keys(CULL_KEYS).join(', ')}`),
+      cull: valued(
+        `Group by these rather than the whole record: ${Object.keys(CULL_KEYS).join(', ')}`,
+      ),
       pid: valued('Only these thread ids'),
       tgid: valued('Only these process ids'),
       name: valued('Only tasks with these names'),
@@ -99,9 +117,14 @@ export const sort: Command = {
     await requireWritable(output);
 
     const [source, onProgress] = [sourceOf(input), progressBar()];
-    const warnings = await readPageOwnerRecords(source, sorter.add.bind(sorter), (bytes) => onProgress(bytes, source));
+    const warnings = await readPageOwnerRecords(source, sorter.add.bind(sorter), (bytes) =>
+      onProgress(bytes, source),
+    );
     clearStatus();
-    await write(output, output === STDOUT && process.stdout.isTTY ? forTerminal(sorter.output()) : sorter.output());
+    await write(
+      output,
+      output === STDOUT && process.stdout.isTTY ? forTerminal(sorter.output()) : sorter.output(),
+    );
     for (const warning of warnings) warn(`${nameOf(source)}: ${warning}`);
   },
 };

@@ -16,5 +16,6 @@ export async function sourceLinesFor(
   const [vmlinux, isOff] = [given.text('vmlinux'), given.isSet('no-debug-info')];
   if (vmlinux && isOff) throw invalidOption('--vmlinux and --no-debug-info contradict each other');
   const debugInfo = await DebugInfo.open(vmlinux, buildId);
-  return async (profile) => (isOff || WITHOUT_LINES.includes(format) ? profile : debugInfo.annotate(profile));
+  return async (profile) =>
+    isOff || WITHOUT_LINES.includes(format) ? profile : debugInfo.annotate(profile);
 }

@@ -24,7 +24,16 @@ const MEASURES = {
 };
 // Wide enough for most values, so that the columns stay still.
 const MEASURE_WIDTH = 10;
-const STEPS: Readonly<Record<string, number>> = { up: -1, k: -1, down: 1, j: 1, pageup: -10, pagedown: 10, home: -Infinity, end: Infinity };
+const STEPS: Readonly<Record<string, number>> = {
+  up: -1,
+  k: -1,
+  down: 1,
+  j: 1,
+  pageup: -10,
+  pagedown: 10,
+  home: -Infinity,
+  end: Infinity,
+};
 const HELP = {
   list: 'Sort: u in use, g growth, p peak, r rate, t times  b regroup  Enter open  q quit',
   open: '↑↓ scroll  Esc back  q quit',
@@ -64,7 +73,10 @@ export class TopView implements Viewer {
       [this.opened, this.scroll] = [rows[this.cursor(rows)], 0];
     } else if (key === 'b' || key === 'tab') {
       const { groupings } = this.log;
-      [this.by, this.selected] = [groupings[(groupings.indexOf(this.by) + 1) % groupings.length] ?? this.by, undefined];
+      [this.by, this.selected] = [
+        groupings[(groupings.indexOf(this.by) + 1) % groupings.length] ?? this.by,
+        undefined,
+      ];
     } else if (Object.hasOwn(MEASURES, key)) {
       [this.sortKey, this.selected] = [key as keyof typeof MEASURES, undefined];
     }
@@ -77,7 +89,12 @@ export class TopView implements Viewer {
     const room = Math.max(2, height - heading.length - 1);
     const body = this.opened ? this.details(this.opened, room) : this.table(profile, room);
     const padding = Array.from({ length: room - body.length }, () => ({ text: '' }));
-    return [...heading, ...body, ...padding, { text: HELP[this.opened ? 'open' : 'list'], isInverse: true }];
+    return [
+      ...heading,
+      ...body,
+      ...padding,
+      { text: HELP[this.opened ? 'open' : 'list'], isInverse: true },
+    ];
   }
 
   private rows(): Activity[] {
@@ -91,16 +108,26 @@ export class TopView implements Viewer {
   }
 
   private cursor(rows: readonly Activity[]): number {
-    return Math.max(0, rows.findIndex((row) => row.key === this.selected));
+    return Math.max(
+      0,
+      rows.findIndex((row) => row.key === this.selected),
+    );
   }
 
   private heading(profile: Profile): string[] {
-    const total = (key: 'u' | 'r'): string => MEASURES[key].format(this.log.rows(this.by).reduce((sum, row) => sum + MEASURES[key].value(row), 0));
-    const elapsed = formatDuration(Math.max(1000, Math.round((profile.durationMs ?? 0) / 1000) * 1000));
+    const total = (key: 'u' | 'r'): string =>
+      MEASURES[key].format(
+        this.log.rows(this.by).reduce((sum, row) => sum + MEASURES[key].value(row), 0),
+      );
+    const elapsed = formatDuration(
+      Math.max(1000, Math.round((profile.durationMs ?? 0) / 1000) * 1000),
+    );
     return [
       `${profile.allocator === 'slab' ? 'Slab objects' : 'Pages'} of the last ${elapsed}: ${total('u')} in use, allocating ${total('r')}.`,
       ...(profile.accuracy ? [accuracyLine(profile.accuracy)] : []),
-      ...allWarnings(profile).slice(0, 1).map((warning) => `Warning: ${warning}`),
+      ...allWarnings(profile)
+        .slice(0, 1)
+        .map((warning) => `Warning: ${warning}`),
       '',
     ];
   }
@@ -118,10 +145,21 @@ export class TopView implements Viewer {
           cell: (row: Activity) => format(value(row)),
         })),
       ...(idle ? [{ title: idle.title, cell: ({ group }: Activity) => idle.cell(group) }] : []),
-      { title: this.by.toUpperCase(), alignLeft: true, cell: ({ group }) => groupTitle(group, grouping) },
-      { title: 'TASK', alignLeft: true, cell: ({ group }) => (this.by === 'comm' ? '' : labelCell(group, 'comm')) },
+      {
+        title: this.by.toUpperCase(),
+        alignLeft: true,
+        cell: ({ group }) => groupTitle(group, grouping),
+      },
+      {
+        title: 'TASK',
+        alignLeft: true,
+        cell: ({ group }) => (this.by === 'comm' ? '' : labelCell(group, 'comm')),
+      },
     ];
-    return tableLines(columns, rows.slice(first, first + room - 1)).map((text, line) => ({ text, isInverse: line === 1 + cursor - first }));
+    return tableLines(columns, rows.slice(first, first + room - 1)).map((text, line) => ({
+      text,
+      isInverse: line === 1 + cursor - first,
+    }));
   }
 
   private details({ key, group: { name } }: Activity, room: number): Line[] {
@@ -129,11 +167,13 @@ export class TopView implements Viewer {
     const stacks = groupSamples(members, { by: 'stack' });
     const lines = [
       `${name}: ${counted(stacks.length, 'stack')}${stacks.length > STACKS_SHOWN ? `, of which the largest ${STACKS_SHOWN}` : ''}`,
-      ...stacks.slice(0, STACKS_SHOWN).flatMap((group) => [
-        '',
-        `${formatBytes(group.inuseBytes)} in ${counted(group.inuseObjects, 'allocation')}, by ${labelCell(group, 'comm')}`,
-        ...stackLines(group.stack, this.view.skip).map((line) => `  ${line}`),
-      ]),
+      ...stacks
+        .slice(0, STACKS_SHOWN)
+        .flatMap((group) => [
+          '',
+          `${formatBytes(group.inuseBytes)} in ${counted(group.inuseObjects, 'allocation')}, by ${labelCell(group, 'comm')}`,
+          ...stackLines(group.stack, this.view.skip).map((line) => `  ${line}`),
+        ]),
     ];
     this.scroll = clamp(this.scroll, lines.length - room);
     return lines.slice(this.scroll, this.scroll + room).map((text) => ({ text: printable(text) }));

@@ -14,7 +14,15 @@ import { TopView } from './top-view';
 
 function groupingsFor({ allocator, labels = [] }: TracerOptions): GroupKey[] {
   const asked = (['pid', 'cgroup'] as const).filter((label) => labels.includes(label));
-  return ['caller', 'stack', 'module', 'comm', ...asked, 'kind', allocator === 'slab' ? 'cache' : 'order'];
+  return [
+    'caller',
+    'stack',
+    'module',
+    'comm',
+    ...asked,
+    'kind',
+    allocator === 'slab' ? 'cache' : 'order',
+  ];
 }
 
 export const top: Command = {
@@ -22,7 +30,12 @@ export const top: Command = {
   usage: '$0 top',
   summary: 'Watch who holds memory, live',
   flags: {
-    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS, vmlinux: shared.VMLINUX_FLAG },
+    Tracing: {
+      ...shared.DURATION_FLAG,
+      ...shared.TRACER_FLAGS,
+      ...shared.IDLE_FLAGS,
+      vmlinux: shared.VMLINUX_FLAG,
+    },
     Filters: shared.FILTER_FLAGS,
     View: { interval: valued('Refresh this often (default: 1s)'), ...shared.VIEW_FLAGS },
   },
@@ -30,8 +43,12 @@ export const top: Command = {
   async run(given) {
     const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
     const intervalMs = given.duration('interval', 100) ?? 1000;
-    if (given.afterDashes.length > 0) throw invalidOption('top needs the terminal to itself: run the command in another');
-    if (!hasScreen()) throw invalidOption('top needs a terminal. For a table, use: trace-pages --duration 10s --format top');
+    if (given.afterDashes.length > 0)
+      throw invalidOption('top needs the terminal to itself: run the command in another');
+    if (!hasScreen())
+      throw invalidOption(
+        'top needs a terminal. For a table, use: trace-pages --duration 10s --format top',
+      );
     const lifetime = new Lifetime(given.duration('duration'));
 
     keepHeapSmall();

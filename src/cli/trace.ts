@@ -25,11 +25,19 @@ async function showProgress(tracer: PageTracer, lifetime: Lifetime): Promise<voi
   for await (const profile of snapshotsOf(tracer, PROGRESS_INTERVAL_MS, lifetime.signal)) {
     const total = sum(profile.samples);
     const now = { allocations: total.allocObjects, elapsedMs: profile.durationMs ?? 0 };
-    const rate = (1000 * Math.max(0, now.allocations - before.allocations)) / (now.elapsedMs - before.elapsedMs);
-    const seconds = (milliseconds: number): string => formatDuration(Math.round(milliseconds / 1000) * 1000);
+    const rate =
+      (1000 * Math.max(0, now.allocations - before.allocations)) /
+      (now.elapsedMs - before.elapsedMs);
+    const seconds = (milliseconds: number): string =>
+      formatDuration(Math.round(milliseconds / 1000) * 1000);
     const { remainingMs } = lifetime;
-    const time = remainingMs < Infinity ? `${seconds(Math.max(1000, remainingMs))} left` : `${seconds(now.elapsedMs)} so far`;
-    showStatus(`${time}, ${formatBytes(total.inuseBytes)} in use, ${formatCount(rate)} allocations/s`);
+    const time =
+      remainingMs < Infinity
+        ? `${seconds(Math.max(1000, remainingMs))} left`
+        : `${seconds(now.elapsedMs)} so far`;
+    showStatus(
+      `${time}, ${formatBytes(total.inuseBytes)} in use, ${formatCount(rate)} allocations/s`,
+    );
     before = now;
   }
   clearStatus();
@@ -47,7 +55,10 @@ export const trace: Command = {
 
   async run(given) {
     const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
-    const destination = chooseDestination(shared.outputFrom(given), { format: 'pprof', path: defaultPath() });
+    const destination = chooseDestination(shared.outputFrom(given), {
+      format: 'pprof',
+      path: defaultPath(),
+    });
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(destination.path);
     const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());

@@ -1,7 +1,14 @@
 // Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
 import { isAllocatorHelper, isSkipped } from '../profile/caller';
 import { symbolText } from '../profile/identity';
-import { allWarnings, OVERFLOW, type Frame, type Profile, type Sample, type Stack } from '../profile/model';
+import {
+  allWarnings,
+  OVERFLOW,
+  type Frame,
+  type Profile,
+  type Sample,
+  type Stack,
+} from '../profile/model';
 import { printable } from './printable';
 
 const word = (text: string): string => printable(text).replace(/\s/g, '_');
@@ -11,7 +18,8 @@ function tagOf(frame: Frame, where: string, name: string): string {
 }
 
 // Helpers elsewhere in trace-pages, but the kernel's own file has a row for each.
-const TAGGED_BY_KERNEL = /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
+const TAGGED_BY_KERNEL =
+  /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
 const MOVABLE_KINDS: readonly unknown[] = ['anon', 'shmem', 'page-cache'];
 const BULK_KINDS: readonly unknown[] = ['vmalloc', 'network'];
 
@@ -20,15 +28,28 @@ const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
 /** The first caller outside the allocator's helpers, inlined ones included. */
 function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
   const isHelper = (name: string): boolean =>
-    isSkipped(name, skip) || name.includes('_noprof') || (isAllocatorHelper(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
+    isSkipped(name, skip) ||
+    name.includes('_noprof') ||
+    (isAllocatorHelper(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
   for (const [index, frame] of stack.entries()) {
     // There is nobody further out to charge. So it is with a row of the kernel's own file.
     const isLast = index === stack.length - 1;
-    const site = frame.source?.find((line) => !isHelper(line.function)) ?? (isLast ? frame.source?.at(-1) : undefined);
+    const site =
+      frame.source?.find((line) => !isHelper(line.function)) ??
+      (isLast ? frame.source?.at(-1) : undefined);
     // What the compiler inlined into a helper is a part of it.
-    if (!isLast && (isSkipped(frame.name, skip) || isHelper(frame.name)) && !TAGGED_BY_KERNEL.test(site?.function ?? '')) continue;
+    if (
+      !isLast &&
+      (isSkipped(frame.name, skip) || isHelper(frame.name)) &&
+      !TAGGED_BY_KERNEL.test(site?.function ?? '')
+    )
+      continue;
     if (site) return tagOf(frame, `${site.file}:${site.line}`, withoutSuffix(site.function));
-    return tagOf(frame, symbolText({ name: frame.name, offset: frame.offset }), withoutSuffix(frame.name));
+    return tagOf(
+      frame,
+      symbolText({ name: frame.name, offset: frame.offset }),
+      withoutSuffix(frame.name),
+    );
   }
   return '';
 }
@@ -39,7 +60,9 @@ function doubtTest(profile: Profile): (sample: Sample) => boolean {
   const isAllInDoubt =
     Boolean(sampleRate) ||
     notes.some((note) => note.includes('estimates')) ||
-    (accuracy ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0 : allWarnings(profile).length > 0 && source !== 'allocinfo');
+    (accuracy
+      ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0
+      : allWarnings(profile).length > 0 && source !== 'allocinfo');
   const missesBulk = accuracy?.blindSpots.some((spot) => spot.name === 'bulk') ?? false;
   const missesMoves = (accuracy?.migrationsNotFollowed ?? 0) > 0;
   return ({ labels: { accurate, kind }, stack }) =>
@@ -56,7 +79,11 @@ export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []):
   for (const sample of profile.samples) {
     const tag = callSiteOf(sample.stack, skip);
     const { bytes = 0, calls = 0, inDoubt = false } = rows.get(tag) ?? {};
-    rows.set(tag, { bytes: bytes + sample.inuseBytes, calls: calls + sample.inuseObjects, inDoubt: inDoubt || isInDoubt(sample) });
+    rows.set(tag, {
+      bytes: bytes + sample.inuseBytes,
+      calls: calls + sample.inuseObjects,
+      inDoubt: inDoubt || isInDoubt(sample),
+    });
   }
 
   yield 'allocinfo - version: 2.0\n#     <size>  <calls> <tag info>\n';

@@ -2,7 +2,14 @@
 import { accuracyLine } from '../profile/accuracy';
 import { UNEXPLAINED_KINDS } from '../profile/classify';
 import { groupSamples } from '../profile/group';
-import { ACCESSES, type Access, type Kind, type Profile, type Sample, type Values } from '../profile/model';
+import {
+  ACCESSES,
+  type Access,
+  type Kind,
+  type Profile,
+  type Sample,
+  type Values,
+} from '../profile/model';
 import { counted, formatBytes, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 
@@ -36,13 +43,21 @@ export function totalsLine(profile: Profile): string {
     ]
       .filter(Boolean)
       .join(' in ');
-  const [inuse, allocated] = [amount('inuseBytes', 'inuseObjects'), amount('allocBytes', 'allocObjects')];
-  return [inuse && `In use: ${inuse}.`, allocated && `Allocated: ${allocated}.`].filter(Boolean).join(' ');
+  const [inuse, allocated] = [
+    amount('inuseBytes', 'inuseObjects'),
+    amount('allocBytes', 'allocObjects'),
+  ];
+  return [inuse && `In use: ${inuse}.`, allocated && `Allocated: ${allocated}.`]
+    .filter(Boolean)
+    .join(' ');
 }
 
 /** `other` means something only for a stack that has callers, with names. */
 function isClassifiable({ stack, labels }: Sample): boolean {
-  return labels.kind !== 'other' || (stack.length > 1 && !stack.every((frame) => frame.name.startsWith('0x')));
+  return (
+    labels.kind !== 'other' ||
+    (stack.length > 1 && !stack.every((frame) => frame.name.startsWith('0x')))
+  );
 }
 
 function kindLines(profile: Profile): string[] {
@@ -63,7 +78,9 @@ function kindLines(profile: Profile): string[] {
   return [
     `Ordinary: ${listed(false)}.`,
     `Not explained by /proc/meminfo: ${listed(true)}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
-    ...(largest?.name === 'slab' && largest.inuseBytes >= NOTABLE_BYTES ? ['Slab holds the growth: see whose objects they are with --allocator slab.'] : []),
+    ...(largest?.name === 'slab' && largest.inuseBytes >= NOTABLE_BYTES
+      ? ['Slab holds the growth: see whose objects they are with --allocator slab.']
+      : []),
   ];
 }
 
@@ -74,7 +91,9 @@ export function bytesWithAccess(samples: readonly Sample[], access: Access): num
 export function breakdownLines(profile: Profile): string[] {
   const { samples } = profile;
   if (!samples.some(({ labels }) => labels.access)) return kindLines(profile);
-  const parts = ACCESSES.map((access) => `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`);
+  const parts = ACCESSES.map(
+    (access) => `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`,
+  );
   return [...kindLines(profile), `Access: ${parts.join(', ')}.`];
 }
 

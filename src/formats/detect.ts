@@ -10,7 +10,8 @@ import { LIMITS, unknownFormat } from './input/limits';
 import { cleaned, lineTooLong } from './input/text';
 
 const DUMP_FORMATS = [pageOwner, showStacks, sorted, allocinfo, memleak];
-const SUPPORTED = 'pprof, trace-pages JSON, page_owner, show_stacks, page_owner_sort, allocinfo or memleak output';
+const SUPPORTED =
+  'pprof, trace-pages JSON, page_owner, show_stacks, page_owner_sort, allocinfo or memleak output';
 
 const FOREIGN_MAGIC: readonly (readonly [hex: string, what: string])[] = [
   ['fd377a585a', 'compressed with xz: pipe it in through xzcat'],
@@ -24,18 +25,28 @@ const FOREIGN_MAGIC: readonly (readonly [hex: string, what: string])[] = [
 ];
 
 const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
-  [/page (last )?allocated via order/, "the kernel log's dump of single pages, not /sys/kernel/debug/page_owner"],
-  [/^heap profile:|^--- heapz/m, 'a heap profile in the old text form: convert it with go tool pprof -proto'],
+  [
+    /page (last )?allocated via order/,
+    "the kernel log's dump of single pages, not /sys/kernel/debug/page_owner",
+  ],
+  [
+    /^heap profile:|^--- heapz/m,
+    'a heap profile in the old text form: convert it with go tool pprof -proto',
+  ],
   [/pinned for \d+ us|Failure detected at/, "page_pinner's events, which are not memory in use"],
   [/^<!doctype html/im, 'HTML: save a profile as pprof or JSON to read it again'],
-  [/^\s*(\[<\w+>\] )?\S+\+0x\w+\/0x\w+/m, 'stacks without the counts or headers that go with them; was it cut?'],
+  [
+    /^\s*(\[<\w+>\] )?\S+\+0x\w+\/0x\w+/m,
+    'stacks without the counts or headers that go with them; was it cut?',
+  ],
 ];
 
 export function refuseForeignBinary(start: Buffer): void {
   const hex = start.toString('hex', 0, 8);
   const what = FOREIGN_MAGIC.find(([magic]) => hex.startsWith(magic))?.[1];
   if (what) throw unknownFormat(`it is ${what}`);
-  if (start.toString('latin1', 257, 262) === 'ustar') throw unknownFormat('it is a tar archive: unpack it first');
+  if (start.toString('latin1', 257, 262) === 'ustar')
+    throw unknownFormat('it is a tar archive: unpack it first');
 }
 
 /** The format of the first line that only one format has, and the whole text again. */

@@ -12,7 +12,9 @@ const rootFirst = remembered((stack: Stack) => stack.toReversed().flatMap(namesO
 
 /** A sample's path through a flame graph: its task, then its functions. */
 export function flamePath({ labels, stack }: Sample): readonly string[] {
-  return labels.comm === undefined ? rootFirst(stack) : [labels.comm || '[unnamed]', ...rootFirst(stack)];
+  return labels.comm === undefined
+    ? rootFirst(stack)
+    : [labels.comm || '[unnamed]', ...rootFirst(stack)];
 }
 
 export function mainValue(profile: Profile): ValueName {

@@ -6,7 +6,9 @@ import { descriptionFrom } from './metadata';
 import { address, all, count, list, optional, record, text } from './shape';
 import { labelsFrom } from './stored-labels';
 
-type Stored<Type> = { [Name in keyof Type]: Exclude<Type[Name], bigint> | (bigint extends Type[Name] ? string : never) };
+type Stored<Type> = {
+  [Name in keyof Type]: Exclude<Type[Name], bigint> | (bigint extends Type[Name] ? string : never);
+};
 
 interface StoredTables {
   readonly mappings: Stored<Mapping>[];
@@ -23,7 +25,9 @@ const FRAME = record({
 });
 
 const TABLES = record({
-  mappings: list(record({ start: address, end: address, module: optional(text), buildId: optional(text) })),
+  mappings: list(
+    record({ start: address, end: address, module: optional(text), buildId: optional(text) }),
+  ),
   samples: list(record({ ...all(count, ...VALUE_NAMES), labels: record({}), stack: list(FRAME) })),
 });
 
@@ -45,14 +49,22 @@ export function readJson(content: string): Profile {
 
   return {
     ...description,
-    mappings: mappings.map((each) => ({ ...each, start: BigInt(each.start), end: BigInt(each.end) })),
-    samples: samples.map(({ stack, labels, allocObjects, allocBytes, inuseObjects, inuseBytes }, index) => {
-      checkDepth(stack.length, `sample ${index}`);
-      return {
-        stack: stack.map(({ address: hex, ...frame }) => (hex ? { ...frame, address: BigInt(hex) } : frame)),
-        labels: labelsFrom(Object.entries(labels)),
-        ...{ allocObjects, allocBytes, inuseObjects, inuseBytes },
-      };
-    }),
+    mappings: mappings.map((each) => ({
+      ...each,
+      start: BigInt(each.start),
+      end: BigInt(each.end),
+    })),
+    samples: samples.map(
+      ({ stack, labels, allocObjects, allocBytes, inuseObjects, inuseBytes }, index) => {
+        checkDepth(stack.length, `sample ${index}`);
+        return {
+          stack: stack.map(({ address: hex, ...frame }) =>
+            hex ? { ...frame, address: BigInt(hex) } : frame,
+          ),
+          labels: labelsFrom(Object.entries(labels)),
+          ...{ allocObjects, allocBytes, inuseObjects, inuseBytes },
+        };
+      },
+    ),
   };
 }

@@ -12,12 +12,30 @@ const ACCURACY = record({
   accurate: flag,
   warnings: list(text),
   seenShare: optional(number),
-  ...all(number, 'seenAllocations', 'seenBytes', 'unseenBytes', 'droppedAllocations', 'droppedFrees', 'missedFrees'),
+  ...all(
+    number,
+    'seenAllocations',
+    'seenBytes',
+    'unseenBytes',
+    'droppedAllocations',
+    'droppedFrees',
+    'missedFrees',
+  ),
   ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes', 'doubtfulBytes'),
   ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
   blindSpots: list(record(all(text, 'name', 'effect', 'fix'))),
   unwinding: record(all(number, 'unwound', 'remembered')),
-  depot: record(all(number, 'stacks', 'stackCapacity', 'sites', 'siteCapacity', 'reclaimedSites', 'kernelBytes')),
+  depot: record(
+    all(
+      number,
+      'stacks',
+      'stackCapacity',
+      'sites',
+      'siteCapacity',
+      'reclaimedSites',
+      'kernelBytes',
+    ),
+  ),
 });
 
 const FIELDS = {

@@ -28,7 +28,14 @@ interface Group {
 }
 
 const ALLOCATORS = ['CMA', 'SLAB', 'VMALLOC', 'OTHERS'];
-const CULL_PRECEDENCE: readonly CullKey[] = ['stacktrace', 'pid', 'tgid', 'name', 'allocator', 'module'];
+const CULL_PRECEDENCE: readonly CullKey[] = [
+  'stacktrace',
+  'pid',
+  'tgid',
+  'name',
+  'allocator',
+  'module',
+];
 
 const isVmalloc = remembered(({ stack }: Body) => {
   const index = stack.findIndex((frame) => frame.name.includes('__vmalloc_node_range'));
@@ -37,7 +44,11 @@ const isVmalloc = remembered(({ stack }: Body) => {
 
 /** A bit for each of ALLOCATORS. */
 function allocatorOf(pfnLine: string, body: Body): number {
-  return Number(pfnLine.includes('CMA')) + 2 * Number(pfnLine.includes('slab')) + 4 * Number(isVmalloc(body)) || 8;
+  return (
+    Number(pfnLine.includes('CMA')) +
+      2 * Number(pfnLine.includes('slab')) +
+      4 * Number(isVmalloc(body)) || 8
+  );
 }
 
 function allocatedBy({ allocator }: Group): string {
@@ -52,7 +63,11 @@ export class PageOwnerSorter {
   private readonly keepsTime: boolean;
   private readonly culls: ReadonlySet<CullKey>;
   private readonly headerKey = remembered((header: Header) =>
-    JSON.stringify([this.culls.has('pid') && header.pid, this.culls.has('tgid') && header.tgid, this.culls.has('name') && header.comm]),
+    JSON.stringify([
+      this.culls.has('pid') && header.pid,
+      this.culls.has('tgid') && header.tgid,
+      this.culls.has('name') && header.comm,
+    ]),
   );
 
   constructor(private readonly request: SortRequest) {
@@ -64,7 +79,9 @@ export class PageOwnerSorter {
     if (!this.isWanted(header, body)) return;
     const { culls } = this;
     const isWhole = culls.size === 0;
-    let key = isWhole ? header.text + (this.keepsTime ? times : withoutTime(times)) : this.headerKey(header);
+    let key = isWhole
+      ? header.text + (this.keepsTime ? times : withoutTime(times))
+      : this.headerKey(header);
     if (culls.has('allocator')) key += allocatorOf(pfnLine, body);
     if (culls.has('module')) key += ` ${moduleName(body)}`;
 
@@ -73,7 +90,14 @@ export class PageOwnerSorter {
     if (!siblings) this.groups.set(owner, (siblings = new Map<string, Group>()));
     let group = siblings.get(key);
     if (!group) {
-      group = { header, timesText: detached(times), body, allocator: allocatorOf(pfnLine, body), times: 0, pages: 0 };
+      group = {
+        header,
+        timesText: detached(times),
+        body,
+        allocator: allocatorOf(pfnLine, body),
+        times: 0,
+        pages: 0,
+      };
       siblings.set(detached(key), group);
     }
     group.times++;
@@ -82,7 +106,10 @@ export class PageOwnerSorter {
 
   *output(): Generator<string> {
     // The kernel's tool leaves ties in the order of what they were grouped by.
-    const ties = this.culls.size === 0 ? (['txt'] as const) : CULL_PRECEDENCE.filter((key) => this.culls.has(key));
+    const ties =
+      this.culls.size === 0
+        ? (['txt'] as const)
+        : CULL_PRECEDENCE.filter((key) => this.culls.has(key));
     const order = [...this.request.order, ...ties.map((key) => ({ key, sign: 1 }))];
     const groups = [...this.groups.values()].flatMap((siblings) => [...siblings.values()]);
     groups.sort((a, b) => {
@@ -106,7 +133,8 @@ export class PageOwnerSorter {
   }
 
   private readonly textOf = remembered(
-    ({ header, timesText, body }: Group) => `${header.text}${this.keepsTime ? timesText : withoutTime(timesText)}\n${body.text}`,
+    ({ header, timesText, body }: Group) =>
+      `${header.text}${this.keepsTime ? timesText : withoutTime(timesText)}\n${body.text}`,
   );
 
   private valueOf(group: Group, key: OrderKey): string | number | bigint {

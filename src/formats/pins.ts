@@ -1,7 +1,14 @@
 // The report of pinned pages, as text, as JSON, and as a profile for pprof.
 import { callerIndex } from '../profile/caller';
 import { VALUE_NAMES, type Profile, type Sample, type Stack } from '../profile/model';
-import { pagesWith, PIN_OUTCOMES, type Actor, type PinEvent, type PinGroup, type PinReport } from '../profile/pins';
+import {
+  pagesWith,
+  PIN_OUTCOMES,
+  type Actor,
+  type PinEvent,
+  type PinGroup,
+  type PinReport,
+} from '../profile/pins';
 import { counted, formatDuration } from '../profile/units';
 import { stringify } from './json';
 import { FORMAT_VERSION } from './metadata';
@@ -25,8 +32,14 @@ function delayText({ least, most }: PinEvent['delayMs']): string {
 }
 
 function actorLines(heading: string, actor: Actor | undefined, joiner: string): string[] {
-  const task = actor?.comm === undefined ? '' : `${joiner}${actor.comm}${actor.pid ? ` (pid ${actor.pid})` : ''}`;
-  return [`   ${heading}${task}${actor ? ':' : '.'}`, ...(actor ? stackLines(actor.stack) : []).map((line) => `     ${line}`)];
+  const task =
+    actor?.comm === undefined
+      ? ''
+      : `${joiner}${actor.comm}${actor.pid ? ` (pid ${actor.pid})` : ''}`;
+  return [
+    `   ${heading}${task}${actor ? ':' : '.'}`,
+    ...(actor ? stackLines(actor.stack) : []).map((line) => `     ${line}`),
+  ];
 }
 
 function* groupLines(group: PinGroup, rank: number): Generator<string> {
@@ -35,15 +48,20 @@ function* groupLines(group: PinGroup, rank: number): Generator<string> {
   yield* actorLines('Failed', group.failedIn, ' in ');
   const puts = group.events.filter((event) => event.what === 'put');
   for (const { what, pages, delayMs, by } of group.events)
-    if (what !== 'put') yield* actorLines(PHRASES[what](counted(pages, 'page'), delayText(delayMs)), by, ', by ');
+    if (what !== 'put')
+      yield* actorLines(PHRASES[what](counted(pages, 'page'), delayText(delayMs)), by, ', by ');
   if (puts.length > 0)
-    yield `   ${counted(puts.reduce((count, put) => count + put.count, 0), 'other put')} did not end the pin; --format json has their stacks.`;
+    yield `   ${counted(
+      puts.reduce((count, put) => count + put.count, 0),
+      'other put',
+    )} did not end the pin; --format json has their stacks.`;
   yield '';
 }
 
 export function writePinsText(report: PinReport, top = DEFAULT_ROWS): string[] {
   const { groups, durationMs, host, kernel, notes } = report;
-  const pages = (...outcomes: readonly PinEvent['what'][]): number => groups.reduce((sum, group) => sum + pagesWith(group, ...outcomes), 0);
+  const pages = (...outcomes: readonly PinEvent['what'][]): number =>
+    groups.reduce((sum, group) => sum + pagesWith(group, ...outcomes), 0);
   const lines = [
     `Traced failed migrations for ${formatDuration(durationMs)} on ${host} (Linux ${kernel}).`,
     groups.length === 0
@@ -74,8 +92,19 @@ export function pinsAsProfile(report: PinReport): Profile {
       .map(({ what, by, count, pages, delayMs }): Sample => {
         const held = Number(what === 'held');
         return {
-          stack: [...(by?.stack ?? []), { name: `[${what}]` }, ...withoutHelpers(allocatedBy.stack)],
-          labels: { reason: reasons.join(), outcome: what, comm: allocatedBy.comm, pid: allocatedBy.pid, released_by: by?.comm, delay: Math.round(delayMs.most) },
+          stack: [
+            ...(by?.stack ?? []),
+            { name: `[${what}]` },
+            ...withoutHelpers(allocatedBy.stack),
+          ],
+          labels: {
+            reason: reasons.join(),
+            outcome: what,
+            comm: allocatedBy.comm,
+            pid: allocatedBy.pid,
+            released_by: by?.comm,
+            delay: Math.round(delayMs.most),
+          },
           allocObjects: count,
           allocBytes: pages * report.pageSize,
           inuseObjects: held * count,
@@ -84,5 +113,12 @@ export function pinsAsProfile(report: PinReport): Profile {
       }),
   );
   const meaning = 'Allocated means failed to migrate, and in use means still held.';
-  return { ...rest, source: 'pins', allocator: 'page', measured: VALUE_NAMES, notes: [meaning, ...notes], samples };
+  return {
+    ...rest,
+    source: 'pins',
+    allocator: 'page',
+    measured: VALUE_NAMES,
+    notes: [meaning, ...notes],
+    samples,
+  };
 }

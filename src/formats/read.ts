@@ -46,7 +46,9 @@ export function readPageOwnerRecords(
       const encoding = textEncodingOf(content);
       const detected = encoding && (await detectDump(blocksOf(decoded(content.chunks, encoding))));
       if (!detected || detected.format !== pageOwner)
-        throw unknownFormat('it is not a full page_owner dump; trace-pages report reads the other formats');
+        throw unknownFormat(
+          'it is not a full page_owner dump; trace-pages report reads the other formats',
+        );
       const warnings = new Warnings();
       await feed(detected.blocks, new PageOwnerRecords(warnings, onRecord), warnings);
       return warnings.list();
@@ -59,9 +61,15 @@ async function agesIn(source: Source, options: ReadOptions): Promise<DumpOptions
   const limits = ageLimits(options.labels?.includes('age') ?? false, options.minAge);
   if (limits.length === 0) return undefined;
   if (typeof source === 'string' ? !statSync(source).isFile() : !ArrayBuffer.isView(source))
-    throw new TracePagesError('ERR_INCOMPATIBLE', 'ages take two passes over a dump, so save it to a file first');
+    throw new TracePagesError(
+      'ERR_INCOMPATIBLE',
+      'ages take two passes over a dump, so save it to a file first',
+    );
   let newestMs = 0;
-  await readPageOwnerRecords(source, (_, times) => (newestMs = Math.max(newestMs, millisecondsIn(times) ?? 0)));
+  await readPageOwnerRecords(
+    source,
+    (_, times) => (newestMs = Math.max(newestMs, millisecondsIn(times) ?? 0)),
+  );
   return { newestMs, limits };
 }
 
@@ -81,7 +89,9 @@ async function readContent(content: Content, source: Source, options: ReadOption
   const dump = parser.result();
   if (dump.profile.samples.length === 0 && !dump.stacksByHandle?.size) {
     const [problem] = dump.profile.warnings ?? [];
-    throw corrupt(`it looks like ${dump.profile.source} output, but holds no memory${problem ? ` (${problem})` : ''}`);
+    throw corrupt(
+      `it looks like ${dump.profile.source} output, but holds no memory${problem ? ` (${problem})` : ''}`,
+    );
   }
   const warnings = dump.profile.warnings?.map((warning) => `${nameOf(source)}: ${warning}`);
   return { ...dump, profile: { ...dump.profile, warnings } };
@@ -104,7 +114,9 @@ async function named<Result>(source: Source, read: () => Promise<Result>): Promi
 function readOne(source: Source, options: ReadOptions): Promise<Dump> {
   return named(source, async () => {
     const onProgress = (bytes: number): void => options.onProgress?.(bytes, source);
-    const dump = await withContent(source, onProgress, (content) => readContent(content, source, options));
+    const dump = await withContent(source, onProgress, (content) =>
+      readContent(content, source, options),
+    );
     checkProfile(dump.profile);
     return dump;
   });
@@ -128,22 +140,33 @@ function resolveHandles(profile: Profile, stacks: ReadonlyMap<string, Stack>): P
  * Reads a profile or a kernel dump, finding its format from its content. Several sources are
  * merged. Text is streamed, so memory follows the number of distinct stacks.
  */
-export async function readProfile(sources: Source | readonly Source[], options: ReadOptions = {}): Promise<Profile> {
+export async function readProfile(
+  sources: Source | readonly Source[],
+  options: ReadOptions = {},
+): Promise<Profile> {
   const list: readonly Source[] = Array.isArray(sources) ? sources : [sources as Source];
   if (list.length === 0) throw invalidOption('there is nothing to read');
   if (options.pageSize !== undefined && !isPageSize(options.pageSize))
-    throw invalidOption(`the page size must be a power of two from 512 bytes to 1 MiB, not ${options.pageSize}`);
+    throw invalidOption(
+      `the page size must be a power of two from 512 bytes to 1 MiB, not ${options.pageSize}`,
+    );
 
   const dumps: Dump[] = [];
   for (const source of list) dumps.push(await readOne(source, options));
   const stacks = new Map(dumps.flatMap((dump) => [...(dump.stacksByHandle ?? [])]));
   const [tables, withCounts] = [true, false].map((isTable) =>
-    dumps.map((dump) => dump.profile).filter((profile) => (profile.measured.length === 0) === isTable),
+    dumps
+      .map((dump) => dump.profile)
+      .filter((profile) => (profile.measured.length === 0) === isTable),
   );
   if (!withCounts?.length)
-    throw corrupt(`${list.map(nameOf).join(', ')}: show_stacks_handles has no counts; give show_handles as well`);
+    throw corrupt(
+      `${list.map(nameOf).join(', ')}: show_stacks_handles has no counts; give show_handles as well`,
+    );
 
   const merged = mergeProfiles(withCounts);
   const warnings = [merged, ...(tables ?? [])].flatMap((profile) => profile.warnings ?? []);
-  return classify(resolveHandles({ ...merged, warnings: warnings.length > 0 ? warnings : undefined }, stacks));
+  return classify(
+    resolveHandles({ ...merged, warnings: warnings.length > 0 ? warnings : undefined }, stacks),
+  );
 }

@@ -14,9 +14,15 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
 
 export const text = is('text', (value) => typeof value === 'string');
 export const flag = is('true or false', (value) => typeof value === 'boolean');
-export const number = is('a number', (value) => Number.isFinite(value) && Math.abs(value as number) < 2 ** 63);
+export const number = is(
+  'a number',
+  (value) => Number.isFinite(value) && Math.abs(value as number) < 2 ** 63,
+);
 export const count = is('a whole number', Number.isSafeInteger);
-export const address = is('an address', (value) => typeof value === 'string' && /^0x[0-9a-f]{1,16}$/.test(value));
+export const address = is(
+  'an address',
+  (value) => typeof value === 'string' && /^0x[0-9a-f]{1,16}$/.test(value),
+);
 
 export function among(choices: readonly unknown[]): Shape {
   return is(`one of ${choices.join(', ')}`, (value) => choices.includes(value));

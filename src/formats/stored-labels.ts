@@ -12,7 +12,7 @@ export function labelsFrom(entries: readonly (readonly [string, unknown])[]): La
       (NUMERIC.has(name) && typeof value !== 'number') ||
       (TEXTUAL.has(name) && typeof value !== 'string') ||
       (name === 'kind' && !KINDS.includes(value as Kind)) ||
- (name === 'access' && !ACCESSES.includes(value as Access));
+      (name === 'access' && !ACCESSES.includes(value as Access));
     return [[clashes ? `other_${name}` : name, value]];
   });
   return Object.fromEntries(kept) as Labels;

@@ -18,7 +18,10 @@ export function tableLines<Row>(columns: readonly Column<Row>[], rows: readonly 
     .filter(({ cells }) => cells.some(Boolean))
     .map(({ column, cells }) => {
       const all = [column.title, ...cells];
-      const width = Math.min(WIDEST_PADDING, all.reduce((most, cell) => Math.max(most, cell.length), 0));
+      const width = Math.min(
+        WIDEST_PADDING,
+        all.reduce((most, cell) => Math.max(most, cell.length), 0),
+      );
       return all.map((cell) => (column.alignLeft ? cell.padEnd(width) : cell.padStart(width)));
     });
   return (filled[0] ?? []).map((_, line) =>

@@ -3,7 +3,15 @@ import { dominantLabel, groupSamples, type Group, type Grouping } from '../profi
 import type { Profile, Values } from '../profile/model';
 import { formatBytes, formatCount } from '../profile/units';
 import { sum } from '../profile/values';
-import { breakdownLines, bytesWithAccess, caveatLines, originLine, pagesOf, signed, totalsLine } from './description';
+import {
+  breakdownLines,
+  bytesWithAccess,
+  caveatLines,
+  originLine,
+  pagesOf,
+  signed,
+  totalsLine,
+} from './description';
 import { printable } from './printable';
 import { tableLines, type Column } from './table';
 
@@ -25,33 +33,60 @@ export function groupTitle(group: Group, { by, skip }: Grouping): string {
 
 export function idleColumn({ samples }: Profile): Column<Group> | false {
   const cell = (group: Group): string => {
-    const isKnown = group.members.some(({ labels }) => labels.access === 'idle' || labels.access === 'active');
-    return isKnown ? formatBytes(bytesWithAccess(group.members, 'idle')) : group.members.length > 0 && group.inuseBytes !== 0 ? 'unknown' : '';
+    const isKnown = group.members.some(
+      ({ labels }) => labels.access === 'idle' || labels.access === 'active',
+    );
+    return isKnown
+      ? formatBytes(bytesWithAccess(group.members, 'idle'))
+      : group.members.length > 0 && group.inuseBytes !== 0
+        ? 'unknown'
+        : '';
   };
-  return samples.some(({ labels }) => labels.access) && { title: 'IDLE', cell, value: (group) => bytesWithAccess(group.members, 'idle') };
+  return (
+    samples.some(({ labels }) => labels.access) && {
+      title: 'IDLE',
+      cell,
+      value: (group) => bytesWithAccess(group.members, 'idle'),
+    }
+  );
 }
 
 export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group>[] {
-  const value = (title: string, name: keyof Values, format: (value: number) => string): Column<Group> | false =>
-    profile.measured.includes(name) && { title, cell: (group) => signed(profile, group[name], format), value: (group) => group[name] };
+  const value = (
+    title: string,
+    name: keyof Values,
+    format: (value: number) => string,
+  ): Column<Group> | false =>
+    profile.measured.includes(name) && {
+      title,
+      cell: (group) => signed(profile, group[name], format),
+      value: (group) => group[name],
+    };
   const label = (title: string, name: string): Column<Group> | false =>
-    grouping.by !== name && { title, alignLeft: true, cell: (group) => (group.stack.length > 0 ? labelCell(group, name) : '') };
+    grouping.by !== name && {
+      title,
+      alignLeft: true,
+      cell: (group) => (group.stack.length > 0 ? labelCell(group, name) : ''),
+    };
   const hasSizes = profile.measured.includes('inuseBytes');
   const isOfPages = profile.allocator === 'page' && profile.source !== 'pprof';
   const total = sum(profile.samples).inuseBytes;
 
   const columns: (Column<Group> | false)[] = [
     value('IN USE', 'inuseBytes', formatBytes),
-    hasSizes && !profile.isDifference && total > 0 && {
-      title: 'SHARE',
-      value: (group) => group.inuseBytes,
-      cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
-    },
-    hasSizes && isOfPages && {
-      title: 'PAGES',
-      value: (group) => group.inuseBytes,
-      cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
-    },
+    hasSizes &&
+      !profile.isDifference &&
+      total > 0 && {
+        title: 'SHARE',
+        value: (group) => group.inuseBytes,
+        cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
+      },
+    hasSizes &&
+      isOfPages && {
+        title: 'PAGES',
+        value: (group) => group.inuseBytes,
+        cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
+      },
     idleColumn(profile),
     value('TIMES', 'inuseObjects', formatCount),
     value('ALLOCATED', 'allocBytes', formatBytes),
@@ -62,19 +97,34 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
       cell: (group) => groupTitle(group, grouping),
     },
     label('TASK', 'comm'),
-    { title: 'ACCURATE', alignLeft: true, cell: ({ members }) => (members.some(({ labels }) => labels.accurate === 'no') ? 'no' : '') },
+    {
+      title: 'ACCURATE',
+      alignLeft: true,
+      cell: ({ members }) => (members.some(({ labels }) => labels.accurate === 'no') ? 'no' : ''),
+    },
   ];
   return columns.filter((column) => column !== false);
 }
 
 /** The summary: totals, the largest owners, and what the numbers leave out. */
-export function* writeTop(profile: Profile, grouping: Grouping, rows = DEFAULT_ROWS): Generator<string> {
+export function* writeTop(
+  profile: Profile,
+  grouping: Grouping,
+  rows = DEFAULT_ROWS,
+): Generator<string> {
   const groups = groupSamples(profile.samples, grouping);
   const rest = groups.slice(rows);
-  const others = { ...sum(rest), name: `(${formatCount(rest.length)} more)`, stack: [], members: rest.flatMap((group) => group.members) };
+  const others = {
+    ...sum(rest),
+    name: `(${formatCount(rest.length)} more)`,
+    stack: [],
+    members: rest.flatMap((group) => group.members),
+  };
   const shown = [...groups.slice(0, rows), ...(rest.length > 0 ? [others] : [])];
-  const table = shown.length > 0 ? tableLines(ownerColumns(profile, grouping), shown) : ['No allocations.'];
+  const table =
+    shown.length > 0 ? tableLines(ownerColumns(profile, grouping), shown) : ['No allocations.'];
 
   const heading = [originLine(profile), totalsLine(profile), ...breakdownLines(profile)];
-  for (const line of [...heading, '', ...table, '', ...caveatLines(profile)]) yield `${printable(line)}\n`;
+  for (const line of [...heading, '', ...table, '', ...caveatLines(profile)])
+    yield `${printable(line)}\n`;
 }

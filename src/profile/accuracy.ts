@@ -73,7 +73,8 @@ export function accuracyLine(accuracy: Accuracy): string {
     untrackedBytes > 0 && `${formatBytes(untrackedBytes)} untracked`,
     accuracy.doubtfulBytes > 0 && `${formatBytes(accuracy.doubtfulBytes)} in doubt`,
     migrationsNotFollowed > 0 && `${counted(migrationsNotFollowed, 'migration')} not followed`,
-    accuracy.contiguousNotSeen > 0 && `${counted(accuracy.contiguousNotSeen, 'contiguous range')} not seen`,
+    accuracy.contiguousNotSeen > 0 &&
+      `${counted(accuracy.contiguousNotSeen, 'contiguous range')} not seen`,
   ].filter(Boolean);
   const blind = blindSpots.map((spot) => spot.name).join(', ');
   return `Accuracy: ${parts.join(', ')}; ${blind ? `blind to ${blind}` : 'no blind spots'}.`;

@@ -54,7 +54,10 @@ export class ActivityLog {
     const windowMs = (this.times.at(-1) ?? 0) - (this.times[0] ?? 0);
     const advance = (key: string | number, bytes: number): History => {
       const { recent = [], peak = 0 } = before.get(key) ?? {};
-      const history = { recent: [...recent.slice(-GROWTH_SNAPSHOTS), bytes], peak: Math.max(peak, bytes) };
+      const history = {
+        recent: [...recent.slice(-GROWTH_SNAPSHOTS), bytes],
+        peak: Math.max(peak, bytes),
+      };
       after.set(key, history);
       return history;
     };
@@ -63,10 +66,19 @@ export class ActivityLog {
       const key = by === 'stack' ? this.stacks.idOf(group.stack) : group.name;
       const { recent, peak } = advance(key, group.inuseBytes);
       const grown = group.inuseBytes - (recent.at(-this.times.length) ?? 0);
-      return { key, group, peak, growth: (1000 * grown) / (windowMs || 1), rate: (1000 * group.allocBytes) / (change.durationMs || 1) };
+      return {
+        key,
+        group,
+        peak,
+        growth: (1000 * grown) / (windowMs || 1),
+        rate: (1000 * group.allocBytes) / (change.durationMs || 1),
+      };
     });
     // Pids come and go without end, so only so many past peaks are kept.
-    for (const key of [...before.keys()].filter((each) => !after.has(each)).slice(0, MOST_DORMANT_GROUPS)) advance(key, 0);
+    for (const key of [...before.keys()]
+      .filter((each) => !after.has(each))
+      .slice(0, MOST_DORMANT_GROUPS))
+      advance(key, 0);
     this.histories.set(by, after);
     return rows;
   }

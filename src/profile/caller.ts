@@ -3,7 +3,9 @@ import type { Frame, Stack } from './model';
 
 /** Without what compilers and allocation profiling append. */
 export function plainName(name: string): string {
-  return name.replace(/^\.|\.(?:isra|constprop|part|cold|llvm|lto_priv)\b.*/g, '').replace(/_noprof$/, '');
+  return name
+    .replace(/^\.|\.(?:isra|constprop|part|cold|llvm|lto_priv)\b.*/g, '')
+    .replace(/_noprof$/, '');
 }
 
 const HELPER_NAMES = [

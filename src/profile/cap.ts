@@ -12,13 +12,17 @@ export function capSamples(profile: Profile, most: number): Profile {
   const total = sum(samples);
   // A stack that only churns and one that only holds both deserve a place.
   const weight = ({ inuseBytes, allocBytes }: Sample): number =>
-    Math.max(Math.abs(inuseBytes / (total.inuseBytes || 1)), Math.abs(allocBytes / (total.allocBytes || 1)));
+    Math.max(
+      Math.abs(inuseBytes / (total.inuseBytes || 1)),
+      Math.abs(allocBytes / (total.allocBytes || 1)),
+    );
   const kinds = new Set(samples.map((sample) => sample.labels.kind)).size;
   const sorted = samples.toSorted((a, b) => weight(b) - weight(a));
   const folded = sorted.splice(Math.max(0, most - kinds));
 
   const rest = new SampleSet();
-  for (const sample of folded) rest.add(REST, kinds <= most ? { kind: sample.labels.kind } : {}, sample);
+  for (const sample of folded)
+    rest.add(REST, kinds <= most ? { kind: sample.labels.kind } : {}, sample);
   const note = `The smallest ${counted(folded.length, 'sample')} are summed under [other].`;
   return withNotes({ ...profile, samples: [...sorted, ...rest.samples()] }, note);
 }

@@ -9,7 +9,8 @@ function refuse(problem: string): never {
 function checkValue(name: string, value: number, profile: Profile): void {
   if (!Number.isSafeInteger(value)) refuse(`${name} is ${value}, not a whole number`);
   // The kernel's own counters can go below zero in /proc/allocinfo.
-  if (value < 0 && !profile.isDifference && !profile.source.includes('allocinfo')) refuse(`${name} is negative outside a difference`);
+  if (value < 0 && !profile.isDifference && !profile.source.includes('allocinfo'))
+    refuse(`${name} is negative outside a difference`);
 }
 
 // Samples share their labels, so each set is checked once.

@@ -78,7 +78,11 @@ export function predicateOf(filter: Filter): (labels: Labels) => boolean {
   return (labels) => tests.every((test) => test.accepts(labels));
 }
 
-const LABEL_FLAGS: Readonly<Record<string, string>> = { cache: '--allocator slab', order: '--allocator page', access: '--idle' };
+const LABEL_FLAGS: Readonly<Record<string, string>> = {
+  cache: '--allocator slab',
+  order: '--allocator page',
+  access: '--idle',
+};
 
 /** An empty result would pass for "holds nothing", when the profile cannot tell. */
 export function requireLabel(profile: Profile, label: string): void {

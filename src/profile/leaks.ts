@@ -51,14 +51,24 @@ export class LeakFinder {
     }
     const growers = groupSamples(profile.samples, grouping).map((group) => {
       const values = this.series.get(this.keyOf(group)) ?? [];
-      return { group, ...trendOf(times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })), leastBytes) };
+      return {
+        group,
+        ...trendOf(
+          times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })),
+          leastBytes,
+        ),
+      };
     });
     return {
       profile,
       grouping,
       snapshots: times.length,
-      leaks: growers.filter(({ verdict }) => verdict === 'leak').sort((a, b) => b.bytesPerHour - a.bytesPerHour),
-      others: growers.filter(({ verdict }) => verdict !== 'leak' && verdict !== 'flat').sort((a, b) => growthOf(b) - growthOf(a)),
+      leaks: growers
+        .filter(({ verdict }) => verdict === 'leak')
+        .sort((a, b) => b.bytesPerHour - a.bytesPerHour),
+      others: growers
+        .filter(({ verdict }) => verdict !== 'leak' && verdict !== 'flat')
+        .sort((a, b) => growthOf(b) - growthOf(a)),
     };
   }
 

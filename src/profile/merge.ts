@@ -22,24 +22,47 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
   const all = <Value>(pick: (profile: Profile) => Value): Value[] => distinct(profiles.map(pick));
   const shared = <Value>(pick: (profile: Profile) => Value): Value | undefined =>
     all(pick).length === 1 ? all(pick)[0] : undefined;
-  const measured = VALUE_NAMES.filter((name) => profiles.every((profile) => profile.measured.includes(name)));
-  const lost = distinct(profiles.flatMap((profile) => profile.measured)).filter((name) => !measured.includes(name));
+  const measured = VALUE_NAMES.filter((name) =>
+    profiles.every((profile) => profile.measured.includes(name)),
+  );
+  const lost = distinct(profiles.flatMap((profile) => profile.measured)).filter(
+    (name) => !measured.includes(name),
+  );
   if (measured.length === 0) {
-    const each = all((profile) => `${profile.source} has ${profile.measured.map((name) => WORDS[name]).join(' and ')}`);
-    throw new TracePagesError('ERR_INCOMPATIBLE', `the inputs have no value in common: ${each.join(', but ')}`);
+    const each = all(
+      (profile) =>
+        `${profile.source} has ${profile.measured.map((name) => WORDS[name]).join(' and ')}`,
+    );
+    throw new TracePagesError(
+      'ERR_INCOMPATIBLE',
+      `the inputs have no value in common: ${each.join(', but ')}`,
+    );
   }
 
   const notes = [
     ...profiles.flatMap((profile) => profile.notes),
-    ...profiles.flatMap(({ accuracy }, index) => (accuracy ? [`${names[index]}. ${accuracyLine(accuracy)}`] : [])),
-    ...(lost.length > 0 ? [`Left out, as not every input has them: ${lost.map((name) => WORDS[name]).join(', ')}.`] : []),
-    ...(shared((profile) => profile.allocator) ? [] : ['The inputs mix pages with slab objects, so slab can count twice.']),
-    ...(shared((profile) => profile.pageSize) ? [] : ['The inputs have different page sizes; pages are of the smallest.']),
+    ...profiles.flatMap(({ accuracy }, index) =>
+      accuracy ? [`${names[index]}. ${accuracyLine(accuracy)}`] : [],
+    ),
+    ...(lost.length > 0
+      ? [`Left out, as not every input has them: ${lost.map((name) => WORDS[name]).join(', ')}.`]
+      : []),
+    ...(shared((profile) => profile.allocator)
+      ? []
+      : ['The inputs mix pages with slab objects, so slab can count twice.']),
+    ...(shared((profile) => profile.pageSize)
+      ? []
+      : ['The inputs have different page sizes; pages are of the smallest.']),
   ];
-  const mappings = new Map(profiles.flatMap((profile) => profile.mappings.map((each) => [each.module, each] as const)));
+  const mappings = new Map(
+    profiles.flatMap((profile) => profile.mappings.map((each) => [each.module, each] as const)),
+  );
   // Frames from one boot must not be looked up in the code of another.
   const isOneBoot = profiles.every((profile) =>
-    profile.mappings.every(({ module, start, buildId }) => mappings.get(module)?.start === start && mappings.get(module)?.buildId === buildId),
+    profile.mappings.every(
+      ({ module, start, buildId }) =>
+        mappings.get(module)?.start === start && mappings.get(module)?.buildId === buildId,
+    ),
   );
   return {
     source: all((profile) => profile.source).join(' and '),
@@ -64,13 +87,20 @@ function measuredOnly(sample: Sample, { measured }: Profile): Sample {
 
 export function mergeProfiles(profiles: readonly Profile[]): Profile {
   if (profiles.length === 1 && profiles[0]) return profiles[0];
-  const together = describeTogether(profiles, profiles.map((_, index) => `Input ${index + 1}`));
+  const together = describeTogether(
+    profiles,
+    profiles.map((_, index) => `Input ${index + 1}`),
+  );
   const set = new SampleSet();
-  for (const { samples } of profiles) set.addAll(samples.map((sample) => measuredOnly(sample, together)));
+  for (const { samples } of profiles)
+    set.addAll(samples.map((sample) => measuredOnly(sample, together)));
   return { ...together, samples: set.samples() };
 }
 
-const frameByName = remembered(({ name, module }: Frame): Frame => ({ name: plainName(name) || name, module }));
+const frameByName = remembered(({ name, module }: Frame): Frame => ({
+  name: plainName(name) || name,
+  module,
+}));
 const stackByName = remembered((stack: Stack): Stack => stack.map(frameByName));
 
 /**
@@ -80,14 +110,27 @@ const stackByName = remembered((stack: Stack): Stack => stack.map(frameByName));
 export function difference(base: Profile, current: Profile, keep: readonly string[] = []): Profile {
   const together = describeTogether([base, current], ['Base', 'Current']);
   const set = new SampleSet();
-  for (const [profile, sign] of [[current, 1], [base, -1]] as const) {
+  for (const [profile, sign] of [
+    [current, 1],
+    [base, -1],
+  ] as const) {
     for (const sample of profile.samples) {
-      const labels = ['kind', ...keep].flatMap((name) => (sample.labels[name] === undefined ? [] : [[name, sample.labels[name]] as const]));
-      set.add(stackByName(sample.stack), Object.fromEntries(labels), measuredOnly(sample, together), sign);
+      const labels = ['kind', ...keep].flatMap((name) =>
+        sample.labels[name] === undefined ? [] : [[name, sample.labels[name]] as const],
+      );
+      set.add(
+        stackByName(sample.stack),
+        Object.fromEntries(labels),
+        measuredOnly(sample, together),
+        sign,
+      );
     }
   }
   const result = { ...together, mappings: [], samples: set.samples(), isDifference: true };
   return base.source === current.source
     ? result
-    : withNotes(result, 'The two come from different tools, which start and cut their stacks differently.');
+    : withNotes(
+        result,
+        'The two come from different tools, which start and cut their stacks differently.',
+      );
 }

@@ -4,7 +4,10 @@ const SLICE_MS = 4;
 const ITEMS_PER_CLOCK_READ = 32;
 
 /** A loop that lets the event loop run every few milliseconds. */
-export async function paced<Item>(items: Iterable<Item>, visit: (item: Item) => void): Promise<void> {
+export async function paced<Item>(
+  items: Iterable<Item>,
+  visit: (item: Item) => void,
+): Promise<void> {
   let visited = 0;
   await nextTurn();
   let deadline = performance.now() + SLICE_MS;

@@ -75,6 +75,12 @@ export interface PinReport {
   readonly groups: readonly PinGroup[];
 }
 
-export function pagesWith({ events }: Pick<PinGroup, 'events'>, ...outcomes: readonly PinEvent['what'][]): number {
-  return events.reduce((pages, event) => pages + (outcomes.includes(event.what) ? event.pages : 0), 0);
+export function pagesWith(
+  { events }: Pick<PinGroup, 'events'>,
+  ...outcomes: readonly PinEvent['what'][]
+): number {
+  return events.reduce(
+    (pages, event) => pages + (outcomes.includes(event.what) ? event.pages : 0),
+    0,
+  );
 }

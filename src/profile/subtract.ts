@@ -17,7 +17,11 @@ export function reclaimedLabels(labels: Labels): Labels {
  * What changed between two snapshots of one tracer. `alloc` is what was allocated in between, and
  * is never negative; `inuse` is the change, or with `keepInuse` the later snapshot's own values.
  */
-export async function interval(before: Profile, after: Profile, keepInuse = false): Promise<Profile> {
+export async function interval(
+  before: Profile,
+  after: Profile,
+  keepInuse = false,
+): Promise<Profile> {
   const set = new SampleSet();
   // Memory moves from one age to the next, which is no allocation.
   const ageless = (labels: Labels): Labels => withoutLabels(labels, 'age', 'access', 'accurate');

@@ -41,7 +41,9 @@ function floorOf(points: readonly Point[]): Point[] {
 }
 
 function steadinessOf(points: readonly Point[]): number {
-  const signs = points.flatMap((earlier, index) => points.slice(index + 1).map((later) => Math.sign(later.bytes - earlier.bytes)));
+  const signs = points.flatMap((earlier, index) =>
+    points.slice(index + 1).map((later) => Math.sign(later.bytes - earlier.bytes)),
+  );
   return total(signs) / (total(signs.map(Math.abs)) || 1);
 }
 
@@ -52,7 +54,9 @@ export function trendOf(points: readonly Point[], leastBytes: number): Trend {
   const change = (part: number, field: keyof Point): number =>
     (floor[boundary(part + 1)]?.[field] ?? 0) - (floor[boundary(part)]?.[field] ?? 0);
   const gains = Array.from({ length: PARTS }, (_, part) => change(part, 'bytes'));
-  const paces = gains.map((gain, part) => (HOUR_MS * gain) / change(part, 'timeMs')).slice(-PARTS_JUDGED);
+  const paces = gains
+    .map((gain, part) => (HOUR_MS * gain) / change(part, 'timeMs'))
+    .slice(-PARTS_JUDGED);
   const bytesPerHour = median(paces);
   if (total(gains) < leastBytes) return { verdict: 'flat', gains, bytesPerHour, steadiness: 0 };
 
@@ -60,11 +64,14 @@ export function trendOf(points: readonly Point[], leastBytes: number): Trend {
   const keepsPace =
     total(paces.slice(-1)) >= LEAST_SHARE_OF_PACE.lastPart * bytesPerHour &&
     total(paces.slice(-2)) / 2 >= LEAST_SHARE_OF_PACE.lastTwoParts * bytesPerHour;
-  const keepsGrowing = Math.min(...paces) > 0 && median(gains.slice(-PARTS_JUDGED)) * PARTS >= leastBytes;
+  const keepsGrowing =
+    Math.min(...paces) > 0 && median(gains.slice(-PARTS_JUDGED)) * PARTS >= leastBytes;
   const verdict = (): Trend['verdict'] => {
     if (keepsGrowing && keepsPace) return steadiness >= LEAST_STEADINESS ? 'leak' : 'erratic';
     if (Math.max(...gains.slice(1)) > 0.75 * total(gains)) return 'burst';
-    return total(gains.slice(0, PARTS / 2)) > total(gains.slice(PARTS / 2)) ? 'levelled off' : 'erratic';
+    return total(gains.slice(0, PARTS / 2)) > total(gains.slice(PARTS / 2))
+      ? 'levelled off'
+      : 'erratic';
   };
   return { verdict: verdict(), gains, bytesPerHour, steadiness };
 }

@@ -17,7 +17,8 @@ export function findSymbolizer(): string | undefined {
       return [];
     }
   });
-  const named = (pattern: RegExp): string | undefined => programs.find(({ name }) => pattern.test(name))?.path;
+  const named = (pattern: RegExp): string | undefined =>
+    programs.find(({ name }) => pattern.test(name))?.path;
   return named(/^llvm-symbolizer(-\d+)?$/) ?? named(/^addr2line$/);
 }
 
@@ -31,21 +32,44 @@ function parse(output: string): Map<bigint, SourceLine[]> {
       const [, file = '??', line = '0'] = LOCATION.exec(rest[at + 1] ?? '') ?? [];
       lines.push({ function: rest[at] ?? '', file: posix.normalize(file), line: Number(line) });
     }
-    if (lines.length > 0 && lines.every(({ file }) => file !== '??')) found.set(BigInt(address), lines);
+    if (lines.length > 0 && lines.every(({ file }) => file !== '??'))
+      found.set(BigInt(address), lines);
   }
   return found;
 }
 
-export function lookUpLines(program: string, file: string, addresses: readonly bigint[]): Promise<Map<bigint, SourceLine[]>> {
-  const flags = [...(/llvm-symbolizer[-\d]*$/.test(program) ? ['--output-style=GNU'] : []), '-a', '-f', '-i', '-e', file];
+export function lookUpLines(
+  program: string,
+  file: string,
+  addresses: readonly bigint[],
+): Promise<Map<bigint, SourceLine[]>> {
+  const flags = [
+    ...(/llvm-symbolizer[-\d]*$/.test(program) ? ['--output-style=GNU'] : []),
+    '-a',
+    '-f',
+    '-i',
+    '-e',
+    file,
+  ];
   // The file is known, so no server need be asked for it.
   const env = { ...process.env, DEBUGINFOD_URLS: '' };
   return new Promise((resolve, reject) => {
-    const child = execFile(program, flags, { env, maxBuffer: 2 ** 28, timeout: TIME_LIMIT_MS }, (cause, stdout, stderr) => {
-      if (!cause) return resolve(parse(stdout));
-      const reason = stderr.trim().split('\n')[0] || (cause.signal ?? cause.code);
-      reject(new TracePagesError('ERR_DEBUG_INFO', `${program} failed on ${file}: ${reason}`, { cause }));
-    });
-    child.stdin?.on('error', () => undefined).end(addresses.map((address) => `0x${address.toString(16)}\n`).join(''));
+    const child = execFile(
+      program,
+      flags,
+      { env, maxBuffer: 2 ** 28, timeout: TIME_LIMIT_MS },
+      (cause, stdout, stderr) => {
+        if (!cause) return resolve(parse(stdout));
+        const reason = stderr.trim().split('\n')[0] || (cause.signal ?? cause.code);
+        reject(
+          new TracePagesError('ERR_DEBUG_INFO', `${program} failed on ${file}: ${reason}`, {
+            cause,
+          }),
+        );
+      },
+    );
+    child.stdin
+      ?.on('error', () => undefined)
+      .end(addresses.map((address) => `0x${address.toString(16)}\n`).join(''));
   });
 }

@@ -5,7 +5,7 @@ const padded = (length: number): number => Math.ceil(length / 4) * 4;
 
 /** The GNU build id in a run of ELF notes, in hex. */
 export function buildIdIn(notes: Buffer): string | undefined {
-  for (let at = 0; at + NOTE_HEADER_BYTES <= notes.length; ) {
+  for (let at = 0; at + NOTE_HEADER_BYTES <= notes.length;) {
     const [nameBytes, contentBytes] = [notes.readUInt32LE(at), notes.readUInt32LE(at + 4)];
     const name = at + NOTE_HEADER_BYTES;
     const content = name + padded(nameBytes);

@@ -20,7 +20,10 @@ function placesOf(buildId: string, release: string | undefined): string[] {
 }
 
 /** `release` is for the kernel itself. Both may come from a profile file, so they are checked. */
-export async function findDebugFile(buildId: string | undefined, release?: string): Promise<ElfFacts | undefined> {
+export async function findDebugFile(
+  buildId: string | undefined,
+  release?: string,
+): Promise<ElfFacts | undefined> {
   if (!buildId || !/^[0-9a-f]+$/.test(buildId)) return undefined;
   for (const path of placesOf(buildId, release?.includes('/') ? undefined : release)) {
     const file = await readElf(path).catch(() => undefined);
@@ -32,10 +35,18 @@ export async function findDebugFile(buildId: string | undefined, release?: strin
 export async function requireVmlinux(path: string, buildId: string | undefined): Promise<ElfFacts> {
   const refused = (problem: string, cause?: unknown): TracePagesError =>
     new TracePagesError('ERR_DEBUG_INFO', `cannot use ${path}: ${problem}`, { cause });
-  const file = await readElf(path).catch((cause: unknown) => Promise.reject(refused(reasonOf(cause), cause)));
-  if (!buildId) throw refused("the traced kernel's build id is not known, so its lines could be the wrong ones");
+  const file = await readElf(path).catch((cause: unknown) =>
+    Promise.reject(refused(reasonOf(cause), cause)),
+  );
+  if (!buildId)
+    throw refused(
+      "the traced kernel's build id is not known, so its lines could be the wrong ones",
+    );
   if (file.buildId !== buildId)
-    throw refused(`its build id is ${file.buildId ?? 'missing'}, and the traced kernel's is ${buildId}`);
-  if (!file.hasLines) throw refused("it has no debug info. Use the one from the kernel's debug package.");
+    throw refused(
+      `its build id is ${file.buildId ?? 'missing'}, and the traced kernel's is ${buildId}`,
+    );
+  if (!file.hasLines)
+    throw refused("it has no debug info. Use the one from the kernel's debug package.");
   return file;
 }

@@ -7,7 +7,8 @@ import { findDebugFile, requireVmlinux } from './debug-files';
 import type { ElfFacts } from './elf';
 
 // Every stack starts in one of these, so they show where the kernel's tree was.
-const IN_TREE = /^(.*\/)(mm\/(page_alloc|slub|slab|slab_common)\.c|arch\/\w+\/kernel\/head(_64)?\.S)$/;
+const IN_TREE =
+  /^(.*\/)(mm\/(page_alloc|slub|slab|slab_common)\.c|arch\/\w+\/kernel\/head(_64)?\.S)$/;
 
 /** A return address is just past its call, and may already be of the next line. */
 function callAddress(frame: Frame, mapping: Mapping, file: ElfFacts): bigint | undefined {
@@ -49,7 +50,9 @@ export class DebugInfo {
 
     const samples = [...profile.samples];
     await paced(samples.entries(), ([index, sample]) => {
-      const stack = this.stacks.get(sample.stack) ?? sample.stack.map((frame) => this.frames.get(frame) ?? frame);
+      const stack =
+        this.stacks.get(sample.stack) ??
+        sample.stack.map((frame) => this.frames.get(frame) ?? frame);
       this.stacks.set(sample.stack, stack);
       samples[index] = { ...sample, stack };
     });
@@ -59,11 +62,15 @@ export class DebugInfo {
   private requireSymbolizer(path: string): string {
     this.symbolizer ??= findSymbolizer();
     if (this.symbolizer) return this.symbolizer;
-    throw new TracePagesError('ERR_DEBUG_INFO', `reading ${path} takes llvm-symbolizer or addr2line: install llvm or binutils`);
+    throw new TracePagesError(
+      'ERR_DEBUG_INFO',
+      `reading ${path} takes llvm-symbolizer or addr2line: install llvm or binutils`,
+    );
   }
 
   private fileOf({ buildId, module }: Mapping, release?: string): Promise<ElfFacts | undefined> {
-    const file = this.files.get(buildId) ?? findDebugFile(buildId, module === undefined ? release : undefined);
+    const file =
+      this.files.get(buildId) ?? findDebugFile(buildId, module === undefined ? release : undefined);
     this.files.set(buildId, file);
     return file;
   }
@@ -82,15 +89,24 @@ export class DebugInfo {
 
     const addresses = [...new Set([file.textAddress, ...wanted.values()])];
     const found = await lookUpLines(this.requireSymbolizer(file.path), file.path, addresses);
-    for (const { file: path } of [...found.values()].flat()) this.treeRoot ??= IN_TREE.exec(path)?.[1];
+    for (const { file: path } of [...found.values()].flat())
+      this.treeRoot ??= IN_TREE.exec(path)?.[1];
     for (const [frame, address] of wanted) {
-      const source = found.get(address)?.map((line, index, all) => this.tidied(line, index === all.length - 1 ? frame.name : line.function));
+      const source = found
+        .get(address)
+        ?.map((line, index, all) =>
+          this.tidied(line, index === all.length - 1 ? frame.name : line.function),
+        );
       this.frames.set(frame, source ? { ...frame, source } : frame);
     }
   }
 
   private tidied({ file, line }: SourceLine, name: string): SourceLine {
     const { treeRoot } = this;
-    return { function: name, file: treeRoot && file.startsWith(treeRoot) ? file.slice(treeRoot.length) : file, line };
+    return {
+      function: name,
+      file: treeRoot && file.startsWith(treeRoot) ? file.slice(treeRoot.length) : file,
+      line,
+    };
   }
 }

@@ -28,14 +28,18 @@ interface Section {
   readonly link: number;
 }
 
-async function bytesAt(file: FileHandle, { offset, size }: Pick<Section, 'offset' | 'size'>): Promise<Buffer> {
+async function bytesAt(
+  file: FileHandle,
+  { offset, size }: Pick<Section, 'offset' | 'size'>,
+): Promise<Buffer> {
   if (size > LARGEST_TABLE_BYTES) throw new Error('it is corrupt');
   const { buffer, bytesRead } = await file.read(Buffer.alloc(size), 0, size, offset);
   if (bytesRead < size) throw new Error('it is cut short');
   return buffer;
 }
 
-const stringAt = (table: Buffer, at: number): string => table.toString('utf8', at, table.indexOf(0, at));
+const stringAt = (table: Buffer, at: number): string =>
+  table.toString('utf8', at, table.indexOf(0, at));
 
 function sectionsIn(table: Buffer): Section[] {
   return [...steps(table.length, SECTION_BYTES)].map((at) => ({
@@ -49,7 +53,11 @@ function sectionsIn(table: Buffer): Section[] {
   }));
 }
 
-async function functionsIn(file: FileHandle, sections: readonly Section[], textIndex: number): Promise<ElfFacts['functions']> {
+async function functionsIn(
+  file: FileHandle,
+  sections: readonly Section[],
+  textIndex: number,
+): Promise<ElfFacts['functions']> {
   const functions = new Map<string, bigint | undefined>();
   const table = sections.find((section) => section.type === SHT_SYMTAB);
   const strings = table && sections[table.link];
@@ -67,14 +75,20 @@ export async function readElf(path: string): Promise<ElfFacts> {
   const file = await open(path);
   try {
     const header = (await file.read(Buffer.alloc(HEADER_BYTES), 0, HEADER_BYTES, 0)).buffer;
-    if (header.toString('hex', 0, MAGIC.length / 2) !== MAGIC) throw new Error('it is not a 64-bit ELF file (vmlinuz will not do)');
-    const table = { offset: Number(header.readBigUInt64LE(40)), size: header.readUInt16LE(60) * SECTION_BYTES };
+    if (header.toString('hex', 0, MAGIC.length / 2) !== MAGIC)
+      throw new Error('it is not a 64-bit ELF file (vmlinuz will not do)');
+    const table = {
+      offset: Number(header.readBigUInt64LE(40)),
+      size: header.readUInt16LE(60) * SECTION_BYTES,
+    };
     const sections = sectionsIn(await bytesAt(file, table));
     const names = await bytesAt(file, sections[header.readUInt16LE(62)] ?? { offset: 0, size: 0 });
-    const indexOf = (name: string): number => sections.findIndex((section) => stringAt(names, section.nameAt) === name);
+    const indexOf = (name: string): number =>
+      sections.findIndex((section) => stringAt(names, section.nameAt) === name);
 
     let buildId: string | undefined;
-    for (const section of sections) if (section.type === SHT_NOTE) buildId ??= buildIdIn(await bytesAt(file, section));
+    for (const section of sections)
+      if (section.type === SHT_NOTE) buildId ??= buildIdIn(await bytesAt(file, section));
     const isModule = header.readUInt16LE(16) === ET_REL;
     return {
       path,

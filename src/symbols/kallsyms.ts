@@ -85,7 +85,12 @@ class SymbolList {
     if (this.sorted) return;
     const { addresses, lines } = this;
     const order = [...addresses.keys()].sort((a, b) => (addresses[a] ?? 0) - (addresses[b] ?? 0));
-    [this.addresses, this.lines, this.length, this.sorted] = [addresses.slice(), lines.slice(), 0, true];
+    [this.addresses, this.lines, this.length, this.sorted] = [
+      addresses.slice(),
+      lines.slice(),
+      0,
+      true,
+    ];
     for (const index of order) this.add(addresses[index] ?? 0, lines[index] ?? 0);
     this.finish();
   }
@@ -111,7 +116,11 @@ export class Kallsyms {
     const beginnings = new Set(names.map((name) => Buffer.from(name).readInt32LE()));
     let line = 0;
     await paced(steps(bytes.length, CHUNK_BYTES), (chunk) => {
-      for (let end; line < chunk + CHUNK_BYTES && (end = bytes.indexOf(NEWLINE, line)) >= 0; line = end + 1) {
+      for (
+        let end;
+        line < chunk + CHUNK_BYTES && (end = bytes.indexOf(NEWLINE, line)) >= 0;
+        line = end + 1
+      ) {
         const address = addressAt(bytes, line);
         // Hidden addresses are 0, and per-CPU variables have small offsets.
         if (address >= 0) continue;
@@ -134,7 +143,11 @@ export class Kallsyms {
     const inCore = this.text && address >= this.text.start && address < this.text.end;
     const list = inCore ? this.core : this.modules;
     const index = list.floor(address);
-    const [start, next, line] = [list.addresses[index], list.addresses[index + 1], list.lines[index]];
+    const [start, next, line] = [
+      list.addresses[index],
+      list.addresses[index + 1],
+      list.lines[index],
+    ];
     if (start === undefined || line === undefined) return undefined;
 
     const end = this.bytes.indexOf(NEWLINE, line);
@@ -156,7 +169,9 @@ export class Kallsyms {
   /** The smallest range that holds all functions with these names. */
   span(...names: string[]): Range | undefined {
     const pattern = patternOf(names);
-    const starts = [...this.landmarks].filter(([name]) => pattern.test(name)).map(([, start]) => start);
+    const starts = [...this.landmarks]
+      .filter(([name]) => pattern.test(name))
+      .map(([, start]) => start);
     if (starts.length === 0) return undefined;
     const last = this.core.floor(Math.max(...starts));
     const end = this.core.addresses[last + 1];

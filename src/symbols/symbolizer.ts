@@ -3,7 +3,8 @@ import { madeUpStack, NO_STACK, type Frame, type Mapping, type Stack } from '../
 import { toWord, type Address, type Kallsyms } from './kallsyms';
 import { kernelMapping, moduleMappings } from './mappings';
 
-const TRACER_FRAME = /^(bpf_(prog|trampoline|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
+const TRACER_FRAME =
+  /^(bpf_(prog|trampoline|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 
 function frameOf(address: Address, symbol: Frame | undefined): Frame {
@@ -38,7 +39,8 @@ export class Symbolizer {
     if (first === depth) return UNKNOWN_STACK;
     // Sized at once: a growing array would take twice the room, for as long as the tracer runs.
     const stack = new Array<Frame>(depth - first);
-    for (let index = first; index < depth; index++) stack[index - first] = this.frameAt(addressAt(index), epoch);
+    for (let index = first; index < depth; index++)
+      stack[index - first] = this.frameAt(addressAt(index), epoch);
     return stack;
   }
 
@@ -65,12 +67,15 @@ export class Symbolizer {
     if (this.inCore(address) || !this.kallsyms.text) {
       const key = address | 0;
       let frame = this.coreFrames.get(key);
-      if (!frame) this.coreFrames.set(key, (frame = frameOf(address, this.kallsyms.lookup(address))));
+      if (!frame)
+        this.coreFrames.set(key, (frame = frameOf(address, this.kallsyms.lookup(address))));
       return frame;
     }
     const key = `${epoch} ${address}`;
     // After a module is loaded, the list from the start may name what used to be at the address.
-    const frame = this.moduleFrames.get(key) ?? frameOf(address, epoch === 0 ? this.kallsyms.lookup(address) : undefined);
+    const frame =
+      this.moduleFrames.get(key) ??
+      frameOf(address, epoch === 0 ? this.kallsyms.lookup(address) : undefined);
     this.moduleFrames.set(key, frame);
     if (frame.module !== undefined) this.modulesSeen.add(frame.module);
     return frame;

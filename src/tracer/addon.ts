@@ -31,7 +31,12 @@ export interface BpfObject {
   updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: string, keys: Buffer): Promise<void>;
   /** Rows of site, age bucket, tag, objects and units. Ranges are rows of start, end and tag. */
-  scanOwners(now: bigint, ageLimits: Float64Array, ranges: Float64Array, leastTaggedAge: number): Promise<Float64Array>;
+  scanOwners(
+    now: bigint,
+    ageLimits: Float64Array,
+    ranges: Float64Array,
+    leastTaggedAge: number,
+  ): Promise<Float64Array>;
   scanObjects: BpfObject['scanOwners'];
   /** A row of objects, units, moves and missed frees for each site id below `count`. */
   readTotals(count: number): Promise<Float64Array>;
@@ -57,7 +62,10 @@ export interface Addon {
   possibleCpus(): number;
   nextMapId(after: number): number;
   readFile(path: string): Promise<Buffer>;
-  describeKernel(functions: readonly string[], tracepoints: readonly string[]): Promise<KernelTypes>;
+  describeKernel(
+    functions: readonly string[],
+    tracepoints: readonly string[],
+  ): Promise<KernelTypes>;
   probeHook(functionId: number, attach: boolean): Promise<number>;
 }
 

@@ -8,7 +8,10 @@ import type { Probes } from './probes';
 import { ALLOCATION_PROGRAMS, FREE_PROGRAMS } from './programs';
 import { warningsFor, type Measurements } from './warnings';
 
-export type Observation = Omit<Measurements, 'depot' | 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes'>;
+export type Observation = Omit<
+  Measurements,
+  'depot' | 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes'
+>;
 
 export interface Sums {
   readonly all: Values;
@@ -36,7 +39,10 @@ export class Audit {
       return sum;
     };
     const dropped = (names: string[]): number =>
-      names.reduce((sum, name) => sum + (programs.includes(name) ? object.recursionMisses(name) : 0), 0);
+      names.reduce(
+        (sum, name) => sum + (programs.includes(name) ? object.recursionMisses(name) : 0),
+        0,
+      );
     const since = (name: keyof KernelCounters): number =>
       Math.max(0, (now[name] ?? 0) - (this.atStart[name] ?? 0));
 
@@ -46,7 +52,8 @@ export class Audit {
     return {
       seenAllocations: total('seen_objects'),
       seenBytes: total('seen_units') * unitBytes,
-      seenShare: now.allocatedPages === undefined ? undefined : 1 - unseen / (since('allocatedPages') || 1),
+      seenShare:
+        now.allocatedPages === undefined ? undefined : 1 - unseen / (since('allocatedPages') || 1),
       unseenBytes: unseen * unitBytes,
       droppedAllocations: dropped(ALLOCATION_PROGRAMS),
       droppedFrees: dropped(FREE_PROGRAMS),
@@ -64,7 +71,11 @@ export class Audit {
     };
   }
 
-  conclude(observed: Observation, depot: DepotFigures, { all, overflow, doubtful }: Sums): Accuracy {
+  conclude(
+    observed: Observation,
+    depot: DepotFigures,
+    { all, overflow, doubtful }: Sums,
+  ): Accuracy {
     const measured = {
       ...observed,
       overflowBytes: overflow.allocBytes,
@@ -73,14 +84,19 @@ export class Audit {
       depot,
     };
     const { settings, pageSize } = this.probes;
-    const warnings = warningsFor(measured, settings.allocator === 'slab' ? all.inuseObjects : all.inuseBytes / pageSize);
+    const warnings = warningsFor(
+      measured,
+      settings.allocator === 'slab' ? all.inuseObjects : all.inuseBytes / pageSize,
+    );
     return { accurate: warnings.length === 0, warnings, ...measured };
   }
 
   /** The kernel keeps no count of slab objects allocated. */
   private kernelCounters(): KernelCounters {
     const { settings, pageSize } = this.probes;
-    return settings.allocator === 'slab' ? { migratedPages: 0, contiguousAllocations: 0 } : readKernelCounters(pageSize);
+    return settings.allocator === 'slab'
+      ? { migratedPages: 0, contiguousAllocations: 0 }
+      : readKernelCounters(pageSize);
   }
 
   private blindSpots(): readonly BlindSpot[] {

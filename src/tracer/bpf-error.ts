@@ -16,7 +16,8 @@ export function explainBpfError(cause: unknown): TracePagesError {
     return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
   }
   if (errno === constants.errno.EPERM) {
-    const fix = 'A seccomp profile or a security module forbids bpf(): allow it, or run on the host.';
+    const fix =
+      'A seccomp profile or a security module forbids bpf(): allow it, or run on the host.';
     return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
   }
   if (errno === constants.errno.ENOMEM) {

@@ -32,7 +32,10 @@ export async function readKallsyms(addon: Addon): Promise<Kallsyms> {
 export function describeCode(control: Control, kallsyms: Kallsyms): void {
   control.setRanges('kernel_text', [kallsyms.text]);
   for (const [field, ranges] of Object.entries(CODE_RANGES))
-    control.setRanges(field, ranges.map((names) => kallsyms.span(...names)));
+    control.setRanges(
+      field,
+      ranges.map((names) => kallsyms.span(...names)),
+    );
 }
 
 /** Until it is started, the allocation program only notes the last page that it saw. */
@@ -47,7 +50,12 @@ function anyPage(control: Control): bigint {
  * somewhere in the array, it is the aligned address that puts the first frame of RAM where
  * readable memory begins. Unlike /proc/self/pagemap, this needs no CAP_SYS_ADMIN.
  */
-export function findVmemmap(object: BpfObject, control: Control, memory: readonly FrameRange[], structBytes: bigint): bigint {
+export function findVmemmap(
+  object: BpfObject,
+  control: Control,
+  memory: readonly FrameRange[],
+  structBytes: bigint,
+): bigint {
   const page = anyPage(control);
   const isReadable = (address: bigint): boolean => object.run('is_readable', address) === 1;
   const alignDown = (address: bigint): bigint => address - (address % VMEMMAP_ALIGNMENT);
@@ -56,7 +64,8 @@ export function findVmemmap(object: BpfObject, control: Control, memory: readonl
 
   for (let base = alignDown(page - span); page && base <= page; base += VMEMMAP_ALIGNMENT) {
     const first = base + firstOffset;
-    if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n)) return base;
+    if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n))
+      return base;
   }
   throw new TracePagesError(
     'ERR_UNSUPPORTED_PLATFORM',

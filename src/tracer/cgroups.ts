@@ -18,8 +18,11 @@ interface Mount {
 function cgroupMounts(): Mount[] {
   const lines = textAt('/proc/self/mounts').matchAll(/^\S+ (\S+) (cgroup2?) (\S+)/gm);
   return [...lines].map(([, folder = '', type, options = '']) => ({
-    folder: folder.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8))),
-    hierarchy: type === 'cgroup2' ? 'v2' : options.split(',').includes('memory') ? 'memory' : 'other',
+    folder: folder.replace(/\\([0-7]{3})/g, (_, octal: string) =>
+      String.fromCharCode(parseInt(octal, 8)),
+    ),
+    hierarchy:
+      type === 'cgroup2' ? 'v2' : options.split(',').includes('memory') ? 'memory' : 'other',
   }));
 }
 

@@ -11,7 +11,8 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Chec
   return (value, name) => {
     if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most)
       return value;
-    const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
+    const range =
+      most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
     throw invalidOption(`${name} must be a whole number ${range}, not ${shown(value)}`);
   };
 }
@@ -57,9 +58,10 @@ export function checkOptions<Checks extends Record<string, Check<unknown>>>(
   for (const [name, value] of Object.entries(options)) {
     const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
     if (!check)
-      throw invalidOption(`unknown option ${name}; the options are ${Object.keys(checks).join(', ')}`);
+      throw invalidOption(
+        `unknown option ${name}; the options are ${Object.keys(checks).join(', ')}`,
+      );
     if (value !== undefined) checked[name] = check(value, name);
   }
   return checked as Checked<Checks>;
 }
-

@@ -7,6 +7,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, writeFileSync } from 'node:fs';
 import { errnoOf, reasonOf, TracePagesError } from '../profile/errors';
 import { paced } from '../profile/pacing';
+import type { Addon } from './addon';
 import type { IdleSettings } from './options';
 import { namesIn, numbersIn, textAt } from './system-files';
 
@@ -24,22 +25,35 @@ export interface PhysicalRange {
 }
 
 const read = (path: string): string => textAt(`${KDAMONDS}/${path}`).trim();
-const write = (path: string, value: string | number): void => writeFileSync(`${KDAMONDS}/${path}`, String(value));
+const write = (path: string, value: string | number): void =>
+  writeFileSync(`${KDAMONDS}/${path}`, String(value));
 const ownerTag = (mapId: number): string => `7472${String(mapId).padStart(10, '0')}`;
 
 function busy(who: string): TracePagesError {
-  return new TracePagesError('ERR_BUSY', `--idle needs DAMON to itself, but ${who}. Nothing was changed.`);
+  return new TracePagesError(
+    'ERR_BUSY',
+    `--idle needs DAMON to itself, but ${who}. Nothing was changed.`,
+  );
 }
 
 function checksum(): string {
   const regions = numbersIn(`${KDAMONDS}/${REGIONS}`, '').sort((a, b) => a - b);
   const paths = [
-    ...['operations', 'targets/nr_targets', 'schemes/nr_schemes'].map((name) => `${CONTEXT}/${name}`),
-    ...['intervals/sample_us', 'intervals/aggr_us', 'nr_regions/min', 'nr_regions/max'].map((name) => `${ATTRIBUTES}/${name}`),
-    ...[regions[0], regions.at(-1)].flatMap((index) => [`${REGIONS}/${index}/start`, `${REGIONS}/${index}/end`]),
+    ...['operations', 'targets/nr_targets', 'schemes/nr_schemes'].map(
+      (name) => `${CONTEXT}/${name}`,
+    ),
+    ...['intervals/sample_us', 'intervals/aggr_us', 'nr_regions/min', 'nr_regions/max'].map(
+      (name) => `${ATTRIBUTES}/${name}`,
+    ),
+    ...[regions[0], regions.at(-1)].flatMap((index) => [
+      `${REGIONS}/${index}/start`,
+      `${REGIONS}/${index}/end`,
+    ]),
     `${REGIONS}/nr_regions`,
   ];
-  return String((createHash('sha256').update(paths.map(read).join()).digest().readUInt32LE() >>> 2) + 1);
+  return String(
+    (createHash('sha256').update(paths.map(read).join()).digest().readUInt32LE() >>> 2) + 1,
+  );
 }
 
 /** The id of its owner's map, if the configuration is one that trace-pages made. */
@@ -55,37 +69,55 @@ function clear(): void {
   write('nr_kdamonds', 0);
 }
 
+/** Without the right to ask, a map counts as there. */
+function mapExists(addon: Addon, id: number): boolean {
+  try {
+    return addon.nextMapId(id - 1) === id;
+  } catch {
+    return true;
+  }
+}
+
 function runningModule(): string | undefined {
   return namesIn('/sys/module').find(
-    (name) => name.startsWith('damon') && textAt(`/sys/module/${name}/parameters/enabled`).trim() === 'Y',
+    (name) =>
+      name.startsWith('damon') && textAt(`/sys/module/${name}/parameters/enabled`).trim() === 'Y',
   );
 }
 
 /** Reads only. Returns whether there are leftovers to clear, and throws if DAMON cannot be had. */
-export function requireDamon(mapExists: (id: number) => boolean): boolean {
+export function requireDamon(addon: Addon): boolean {
   if (!existsSync(KDAMONDS)) {
     throw new TracePagesError(
       'ERR_UNSUPPORTED_FEATURE',
       '--idle needs DAMON, which this kernel does not offer. It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.',
     );
   }
-  if (read('nr_kdamonds') === '') throw new TracePagesError('ERR_PERMISSION', '--idle needs root, to set up DAMON.');
+  if (read('nr_kdamonds') === '')
+    throw new TracePagesError('ERR_PERMISSION', '--idle needs root, to set up DAMON.');
   const module = runningModule();
   if (module) throw busy(`${module} is running`);
   if (read('nr_kdamonds') === '0') return false;
 
   const owner = ownerMapId();
   if (owner === undefined) throw busy(`someone else has configured it, under ${KDAMONDS}`);
-  if (mapExists(owner)) throw busy('another trace-pages is using it');
+  if (mapExists(addon, owner)) throw busy('another trace-pages is using it');
   return true;
 }
 
-async function configure(mapId: number, settings: IdleSettings, regions: readonly PhysicalRange[]): Promise<void> {
+async function configure(
+  mapId: number,
+  settings: IdleSettings,
+  regions: readonly PhysicalRange[],
+): Promise<void> {
   // No turn of the event loop until the configuration says whose it is.
   write('0/contexts/nr_contexts', 1);
   write(OWNER, ownerTag(mapId));
   if (!read(`${CONTEXT}/avail_operations`).includes('paddr'))
-    throw new TracePagesError('ERR_UNSUPPORTED_FEATURE', '--idle needs a kernel built with CONFIG_DAMON_PADDR=y.');
+    throw new TracePagesError(
+      'ERR_UNSUPPORTED_FEATURE',
+      '--idle needs a kernel built with CONFIG_DAMON_PADDR=y.',
+    );
   write(`${CONTEXT}/operations`, 'paddr');
   write(`${ATTRIBUTES}/intervals/sample_us`, settings.sampleMs * 1000);
   write(`${ATTRIBUTES}/intervals/aggr_us`, settings.aggregateMs * 1000);
@@ -104,7 +136,11 @@ async function configure(mapId: number, settings: IdleSettings, regions: readonl
 function explained(cause: unknown): TracePagesError {
   if (cause instanceof TracePagesError) return cause;
   if (errnoOf(cause) === 'EBUSY') return busy('something else is running it');
-  return new TracePagesError('ERR_IO', `cannot set up DAMON under ${KDAMONDS}: ${reasonOf(cause)}`, { cause });
+  return new TracePagesError(
+    'ERR_IO',
+    `cannot set up DAMON under ${KDAMONDS}: ${reasonOf(cause)}`,
+    { cause },
+  );
 }
 
 export class Damon {
@@ -114,12 +150,12 @@ export class Damon {
 
   static async start(
     mapId: number,
-    mapExists: (id: number) => boolean,
+    addon: Addon,
     settings: IdleSettings,
     regions: readonly PhysicalRange[],
   ): Promise<Damon> {
     try {
-      if (requireDamon(mapExists)) clear();
+      if (requireDamon(addon)) clear();
       write('nr_kdamonds', 1);
     } catch (cause) {
       throw explained(cause);

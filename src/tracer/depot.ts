@@ -71,7 +71,10 @@ export class Depot {
     if (this.orphans.size === 0) return live;
     return {
       keys: Buffer.concat([live.keys, ...this.orphans.values()]),
-      values: Buffer.concat([live.values, new Uint8Array(Uint32Array.from(this.orphans.keys()).buffer)]),
+      values: Buffer.concat([
+        live.values,
+        new Uint8Array(Uint32Array.from(this.orphans.keys()).buffer),
+      ]),
     };
   }
 
@@ -122,12 +125,19 @@ export class Depot {
 
   private allocationLabels(keys: Buffer, at: number): Labels {
     const key = this.probes.layouts.site_key;
-    const [size, gfp] = [key.number(keys, 'size', at), `0x${key.number(keys, 'gfp', at).toString(16)}`];
+    const [size, gfp] = [
+      key.number(keys, 'size', at),
+      `0x${key.number(keys, 'gfp', at).toString(16)}`,
+    ];
     if (this.isSlab) {
       const cache = this.caches.get(`${key.word(keys, 'origin', at)} ${size}`);
       return { bytes: size, gfp, ...(cache !== undefined && { cache }) };
     }
-    return { order: size, gfp, ...(this.probes.settings.labels.has('node') && { node: key.number(keys, 'origin', at) }) };
+    return {
+      order: size,
+      gfp,
+      ...(this.probes.settings.labels.has('node') && { node: key.number(keys, 'origin', at) }),
+    };
   }
 
   private taskLabels(keys: Buffer, at: number): Labels {
@@ -136,7 +146,9 @@ export class Depot {
     return {
       comm: key.text(keys, 'comm', at),
       ...(labels.has('pid') && { pid: key.number(keys, 'pid', at) }),
-      ...(labels.has('cgroup') && { cgroup: this.cgroupPath(key.number(keys, 'cgroup', at)) || '/' }),
+      ...(labels.has('cgroup') && {
+        cgroup: this.cgroupPath(key.number(keys, 'cgroup', at)) || '/',
+      }),
     };
   }
 
@@ -192,7 +204,10 @@ export class Depot {
       const anchor = values.readInt32LE(valueAt + anchorOffset + 4) * 2 ** 32 + (anchorLow >>> 0);
       const addressAt = (frame: number): number =>
         anchor + ((view.getInt32(keyAt + framesOffset + 4 * frame, true) - anchorLow) | 0);
-      const [depth, epoch] = [stack.number(keys, 'depth', keyAt), info.number(values, 'module_epoch', valueAt)];
+      const [depth, epoch] = [
+        stack.number(keys, 'depth', keyAt),
+        info.number(values, 'module_epoch', valueAt),
+      ];
       const frames = this.symbolizer.stackOf(depth, addressAt, epoch);
       this.stacks.set(id, {
         frames: stack.number(keys, 'truncated', keyAt) ? [...frames, TRUNCATED_FRAME] : frames,

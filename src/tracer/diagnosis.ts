@@ -8,7 +8,6 @@ import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon'
 import { readKallsyms } from './calibrate';
 import { requireDamon } from './damon';
 import { findHook, isUsable, probeHook } from './hooks';
-import { mapTest } from './idleness';
 import { layoutsOf } from './layouts';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
@@ -64,7 +63,13 @@ class Examination {
 
   async symbols(addon: Addon): Promise<void> {
     if ((await readKallsyms(addon)).text) this.optional('kallsyms', 'yes', 'addresses are visible');
-    else this.optional('kallsyms', 'no', 'frames would have no names', prerequisites.hiddenSymbolsFix());
+    else
+      this.optional(
+        'kallsyms',
+        'no',
+        'frames would have no names',
+        prerequisites.hiddenSymbolsFix(),
+      );
   }
 
   async hooks(addon: Addon, types: KernelTypes, mayLoad: boolean): Promise<void> {
@@ -80,18 +85,35 @@ class Examination {
 
   /** What only some commands and flags use. */
   async extras(addon: Addon, types: KernelTypes): Promise<void> {
-    if (types.tracepoints.includes('page_ref_mod')) this.optional('page_ref events', 'yes', 'pins sees every put');
-    else this.optional('page_ref events', 'no', "pins sees only a page's final free", 'build the kernel with CONFIG_DEBUG_PAGE_REF=y');
+    if (types.tracepoints.includes('page_ref_mod'))
+      this.optional('page_ref events', 'yes', 'pins sees every put');
+    else
+      this.optional(
+        'page_ref events',
+        'no',
+        "pins sees only a page's final free",
+        'build the kernel with CONFIG_DEBUG_PAGE_REF=y',
+      );
 
     const debugFile = await findDebugFile(await kernelBuildId(), release());
     if (debugFile) this.optional('debug info', 'yes', debugFile.path);
-    else this.optional('debug info', 'no', 'frames have no file and line', "install the kernel's debug package, or give --vmlinux");
+    else
+      this.optional(
+        'debug info',
+        'no',
+        'frames have no file and line',
+        "install the kernel's debug package, or give --vmlinux",
+      );
 
     try {
-      requireDamon(mapTest(addon));
+      requireDamon(addon);
       this.optional('DAMON', 'yes', 'free for --idle');
     } catch (error) {
-      this.optional('DAMON', errnoOf(error) === 'ERR_PERMISSION' ? 'unknown' : 'no', reasonOf(error).replace(' Nothing was changed.', ''));
+      this.optional(
+        'DAMON',
+        errnoOf(error) === 'ERR_PERMISSION' ? 'unknown' : 'no',
+        reasonOf(error).replace(' Nothing was changed.', ''),
+      );
     }
   }
 }

@@ -2,7 +2,6 @@
 import type { Access, Kind } from '../profile/model';
 import { steps } from '../profile/pacing';
 import { formatDuration } from '../profile/units';
-import type { Addon } from './addon';
 import { Damon, type PhysicalRange } from './damon';
 import type { FrameRange } from './memory-map';
 import type { IdleSettings } from './options';
@@ -18,19 +17,12 @@ export function accessOf(tag: number, kind: Kind | undefined): Access {
   return (SAMPLED_KINDS.includes(kind) && ACCESS_BY_TAG[tag]) || 'unknown';
 }
 
-/** Without the right to ask, a map counts as there. */
-export function mapTest(addon: Addon): (id: number) => boolean {
-  return (id) => {
-    try {
-      return addon.nextMapId(id - 1) === id;
-    } catch {
-      return true;
-    }
-  };
-}
-
 /** Left to split memory by itself, DAMON would take many aggregations to get this fine. */
-export function evenRegions(memory: readonly FrameRange[], count: number, pageSize: number): PhysicalRange[] {
+export function evenRegions(
+  memory: readonly FrameRange[],
+  count: number,
+  pageSize: number,
+): PhysicalRange[] {
   const runs: { start: number; end: number }[] = [];
   for (const { start, end } of memory) {
     const last = runs.at(-1);
@@ -62,7 +54,11 @@ export class Idleness {
     const info = textAt(`/proc/self/fdinfo/${probes.object.descriptor('barrier_outer')}`);
     const mapId = Number(/^map_id:\s*(\d+)/m.exec(info)?.[1]);
     const regions = evenRegions(probes.memory, settings.leastRegions, probes.pageSize);
-    return new Idleness(probes, settings, await Damon.start(mapId, mapTest(probes.addon), settings, regions));
+    return new Idleness(
+      probes,
+      settings,
+      await Damon.start(mapId, probes.addon, settings, regions),
+    );
   }
 
   /** The slots of each region, tagged by what the last whole aggregation found. */
@@ -71,15 +67,26 @@ export class Idleness {
     const { region } = layouts;
     const nothing = { slots: [], allocatedBefore: 0n };
     const aggregate = formatDuration(this.settings.aggregateMs);
-    if (!this.damon.isRunning) return { tagging: nothing, note: 'Access is unknown: someone has stopped DAMON.' };
+    if (!this.damon.isRunning)
+      return { tagging: nothing, note: 'Access is unknown: someone has stopped DAMON.' };
 
     for (;;) {
       const aggregations = control.number('aggregations');
-      const [count, allocatedBefore] = [control.number('region_count'), control.word('aggregation_start')];
+      const [count, allocatedBefore] = [
+        control.number('region_count'),
+        control.word('aggregation_start'),
+      ];
       // The first aggregation's start is not known.
       if (aggregations < 2)
-        return { tagging: nothing, note: `Access is unknown: trace for more than twice --idle-aggregate (${aggregate}).` };
-      const bytes = object.readMapped('regions', ((aggregations - 1) % 2) * plan.maxRegions * region.size, count * region.size);
+        return {
+          tagging: nothing,
+          note: `Access is unknown: trace for more than twice --idle-aggregate (${aggregate}).`,
+        };
+      const bytes = object.readMapped(
+        'regions',
+        ((aggregations - 1) % 2) * plan.maxRegions * region.size,
+        count * region.size,
+      );
       if (control.number('aggregations') !== aggregations) continue;
 
       const slots = [...steps(bytes.length, region.size)].flatMap((at) => [

@@ -71,7 +71,8 @@ export class Ledger {
       for (const part of parts) addTo(whole, part, -1);
       if (whole.allocBytes > 0 || whole.allocObjects > 0) parts.push(whole);
       const isMarked = held > 0 && isInDoubt(site.labels, totals.missedFrees(id), held);
-      for (const part of parts) samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
+      for (const part of parts)
+        samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
     });
     await paced(this.heirs.values(), ({ sample }) => samples.push({ ...sample }));
     return { samples, siteCount };
@@ -85,7 +86,10 @@ export class Ledger {
     let heir = this.heirs.get(identity);
     if (!heir) {
       const site = this.depot.decodeSite(keys, at);
-      this.heirs.set(identity, (heir = { site, sample: emptySample(site, reclaimedLabels(site.labels)) }));
+      this.heirs.set(
+        identity,
+        (heir = { site, sample: emptySample(site, reclaimedLabels(site.labels)) }),
+      );
     }
     const final = emptySample(heir.site, heir.site.labels);
     this.raiseToCounted(final, id, heir.site, objects, units);
@@ -106,17 +110,28 @@ export class Ledger {
     const { plan, unitBytes } = this.probes;
     const weight = this.weightOf(site);
     // With a slot for only some frames, each one found stands for those without a slot.
-    sample.inuseObjects += holdings.objects(row) * 2 ** Math.max(0, plan.frameShift - site.sizeClass) * weight;
+    sample.inuseObjects +=
+      holdings.objects(row) * 2 ** Math.max(0, plan.frameShift - site.sizeClass) * weight;
     sample.inuseBytes += holdings.units(row) * 2 ** plan.frameShift * unitBytes * weight;
     sample.allocObjects = sample.inuseObjects;
     sample.allocBytes = sample.inuseBytes;
   }
 
   // Only raises: an estimate, or the pieces of a split page that have moved apart, can be more.
-  private raiseToCounted(sample: SampleTally, id: number, site: Site, objects: number, units: number): void {
+  private raiseToCounted(
+    sample: SampleTally,
+    id: number,
+    site: Site,
+    objects: number,
+    units: number,
+  ): void {
     const weight = this.weightOf(site);
     const bytes = units * this.probes.unitBytes * weight;
-    sample.allocObjects = Math.max(sample.allocObjects, objects * weight, this.reportedObjects[id] ?? 0);
+    sample.allocObjects = Math.max(
+      sample.allocObjects,
+      objects * weight,
+      this.reportedObjects[id] ?? 0,
+    );
     sample.allocBytes = Math.max(sample.allocBytes, bytes, this.reportedBytes[id] ?? 0);
     this.reportedObjects[id] = sample.allocObjects;
     this.reportedBytes[id] = sample.allocBytes;

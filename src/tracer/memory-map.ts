@@ -41,7 +41,9 @@ export function parseZoneinfo(text: string): FrameRange[] {
     const [node, spanned, start] = [/^Node (\d+)/, /spanned +(\d+)/, /start_pfn: +(\d+)/].map(
       (pattern) => Number(pattern.exec(zone)?.[1] ?? NaN),
     );
-    return spanned && start !== undefined && start >= 0 ? [{ start, end: start + spanned, node }] : [];
+    return spanned && start !== undefined && start >= 0
+      ? [{ start, end: start + spanned, node }]
+      : [];
   });
 }
 
@@ -69,7 +71,11 @@ export interface Section {
 export function sectionsOf(ranges: readonly FrameRange[], framesPerSection: number): Section[] {
   const nodes = new Map<number, number>();
   for (const { start, end, node = 0 } of ranges) {
-    for (let number = Math.floor(start / framesPerSection); number * framesPerSection < end; number++)
+    for (
+      let number = Math.floor(start / framesPerSection);
+      number * framesPerSection < end;
+      number++
+    )
       nodes.set(number, node);
   }
   return [...nodes].map(([number, node]) => ({ number, node })).sort((a, b) => a.number - b.number);

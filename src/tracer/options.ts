@@ -1,9 +1,26 @@
 import { invalidOption } from '../profile/errors';
 import type { Filter } from '../profile/filter';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
-import { checkOptions, listOf, oneOf, someText, wholeNumber, type Check, type Checked } from './checks';
+import {
+  checkOptions,
+  listOf,
+  oneOf,
+  someText,
+  wholeNumber,
+  type Check,
+  type Checked,
+} from './checks';
 
-export const LABEL_NAMES = ['order', 'gfp', 'comm', 'kind', 'pid', 'cgroup', 'node', 'age'] as const;
+export const LABEL_NAMES = [
+  'order',
+  'gfp',
+  'comm',
+  'kind',
+  'pid',
+  'cgroup',
+  'node',
+  'age',
+] as const;
 export type LabelName = (typeof LABEL_NAMES)[number];
 
 export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
@@ -85,7 +102,8 @@ const PID_MAX_LIMIT = 4_194_304;
 
 const regionCounts: Check<[number, number]> = (value, name) => {
   const [least = 0, most = 0, ...rest] = listOf(wholeNumber(3, 100_000))(value, name);
-  if (rest.length > 0 || most < least) throw invalidOption(`${name} takes the fewest regions and the most, such as 1000,4000`);
+  if (rest.length > 0 || most < least)
+    throw invalidOption(`${name} takes the fewest regions and the most, such as 1000,4000`);
   return [least, most];
 };
 
@@ -123,19 +141,30 @@ function requireCompatible(options: CheckedOptions): void {
     isSlab && idle && '--idle is for pages: DAMON cannot sample slab objects',
     isSlab && minOrder && '--min-order is for pages: slab objects have no order',
     isSlab && labels?.includes('node') && 'the node label is for pages',
-    isSlab && kind && !kind.includes('slab') && 'with --allocator slab, everything is of the kind slab',
+    isSlab &&
+      kind &&
+      !kind.includes('slab') &&
+      'with --allocator slab, everything is of the kind slab',
     !isSlab && maxObjects && '--max-objects needs --allocator slab',
-    !idle && (options.idleSample ?? options.idleAggregate ?? options.idleRegions) && 'the --idle-* settings need --idle',
+    !idle &&
+      (options.idleSample ?? options.idleAggregate ?? options.idleRegions) &&
+      'the --idle-* settings need --idle',
     debugInfo === false && vmlinux && 'vmlinux is of no use with debugInfo set to false',
   ];
   const problem = problems.find((each) => typeof each === 'string');
   if (problem) throw invalidOption(problem);
 }
 
-function idleSettingsFrom({ idleSample, idleAggregate, idleRegions }: CheckedOptions): IdleSettings {
-  const aggregateMs = idleAggregate ?? (idleSample ? idleSample * IDLE_DEFAULTS.samples : IDLE_DEFAULTS.aggregateMs);
+function idleSettingsFrom({
+  idleSample,
+  idleAggregate,
+  idleRegions,
+}: CheckedOptions): IdleSettings {
+  const aggregateMs =
+    idleAggregate ?? (idleSample ? idleSample * IDLE_DEFAULTS.samples : IDLE_DEFAULTS.aggregateMs);
   const sampleMs = idleSample ?? Math.ceil(aggregateMs / IDLE_DEFAULTS.samples);
-  if (sampleMs > aggregateMs) throw invalidOption('--idle-sample must not be longer than --idle-aggregate');
+  if (sampleMs > aggregateMs)
+    throw invalidOption('--idle-sample must not be longer than --idle-aggregate');
   const [leastRegions = 0, mostRegions = 0] = idleRegions ?? IDLE_DEFAULTS.regions;
   return { sampleMs, aggregateMs, leastRegions, mostRegions };
 }

@@ -42,7 +42,10 @@ export class PageTracer implements AsyncDisposable {
   /** @internal */
   readonly probes: Probes;
 
-  private constructor(probes: Probes, private readonly debugInfo?: DebugInfo) {
+  private constructor(
+    probes: Probes,
+    private readonly debugInfo?: DebugInfo,
+  ) {
     this.probes = probes;
     this.audit = new Audit(probes);
     this.depot = new Depot(probes);
@@ -54,7 +57,9 @@ export class PageTracer implements AsyncDisposable {
   /** Resolves once every allocation from then on is being traced. */
   static async start(options: TracerOptions = {}): Promise<PageTracer> {
     const settings = settingsFrom(options);
-    const debugInfo = settings.debugInfo && (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
+    const debugInfo =
+      settings.debugInfo &&
+      (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
     const tracer = new PageTracer(await startProbes(settings), debugInfo);
     try {
       if (settings.idle) tracer.idleness = await Idleness.start(tracer.probes, settings.idle);
@@ -123,10 +128,16 @@ export class PageTracer implements AsyncDisposable {
     const durationMs = Math.round(performance.now() - this.startedAt);
     const observed = this.audit.observe();
     const access = this.idleness?.read();
-    const reading = await this.ledger.read(ageLimits(settings.labels.has('age'), minAge), access?.tagging);
+    const reading = await this.ledger.read(
+      ageLimits(settings.labels.has('age'), minAge),
+      access?.tagging,
+    );
 
     // The kernel has applied the other filters. The kind of what overflowed is unknown.
-    const [isOldEnough, isOfKind] = [predicateOf({ minAge }), predicateOf({ kind: settings.filter.kind })];
+    const [isOldEnough, isOfKind] = [
+      predicateOf({ minAge }),
+      predicateOf({ kind: settings.filter.kind }),
+    ];
     const [all, overflow, doubtful] = [emptyTally(), emptyTally(), emptyTally()];
     const samples: Sample[] = [];
     await paced(reading.samples, (sample) => {
@@ -134,7 +145,8 @@ export class PageTracer implements AsyncDisposable {
       addTo(all, sample);
       if (overflowed) addTo(overflow, sample);
       if (sample.labels.accurate) addTo(doubtful, sample);
-      if (isOldEnough(sample.labels) && (overflowed || isOfKind(sample.labels))) samples.push(sample);
+      if (isOldEnough(sample.labels) && (overflowed || isOfKind(sample.labels)))
+        samples.push(sample);
     });
 
     const depot = {
@@ -156,7 +168,11 @@ export class PageTracer implements AsyncDisposable {
       startTime: this.startTime,
       durationMs,
       ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
-      notes: [...methodNotes(this.probes), ...(access ? [access.note] : []), ...filterNotes({ ...settings.filter, minAge })],
+      notes: [
+        ...methodNotes(this.probes),
+        ...(access ? [access.note] : []),
+        ...filterNotes({ ...settings.filter, minAge }),
+      ],
       accuracy: this.audit.conclude(observed, depot, { all, overflow, doubtful }),
       mappings: await this.depot.mappings(),
       samples,

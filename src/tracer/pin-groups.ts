@@ -30,10 +30,21 @@ function reasonsIn(bits: number): string[] {
 export function groupPins(rows: Iterable<PinRow>): PinGroup[] {
   const stacks = new StackIndex();
   const keyOf = (actor?: Actor): unknown => actor && { ...actor, stack: stacks.idOf(actor.stack) };
-  const groups = new Map<string, { actors: Pick<PinRow, 'allocatedBy' | 'failedIn'>; reasons: number; events: Map<string, PinEvent> }>();
+  const groups = new Map<
+    string,
+    {
+      actors: Pick<PinRow, 'allocatedBy' | 'failedIn'>;
+      reasons: number;
+      events: Map<string, PinEvent>;
+    }
+  >();
   for (const { allocatedBy, failedIn, reasons, ...event } of rows) {
     const key = JSON.stringify([keyOf(allocatedBy), keyOf(failedIn)]);
-    const group = groups.get(key) ?? { actors: { allocatedBy, failedIn }, reasons, events: new Map<string, PinEvent>() };
+    const group = groups.get(key) ?? {
+      actors: { allocatedBy, failedIn },
+      reasons,
+      events: new Map<string, PinEvent>(),
+    };
     const eventKey = JSON.stringify([event.what, keyOf(event.by)]);
     const earlier = group.events.get(eventKey);
     group.events.set(eventKey, earlier ? added(earlier, event) : event);
@@ -41,11 +52,19 @@ export function groupPins(rows: Iterable<PinRow>): PinGroup[] {
     groups.set(key, group);
   }
 
-  const longest = ({ events }: PinGroup): number => Math.max(...events.map((event) => event.delayMs.most));
+  const longest = ({ events }: PinGroup): number =>
+    Math.max(...events.map((event) => event.delayMs.most));
   return [...groups.values()]
     .map(({ actors, reasons, events: byKey }) => {
-      const events = [...byKey.values()].sort((a, b) => EVENT_ORDER.indexOf(a.what) - EVENT_ORDER.indexOf(b.what) || b.pages - a.pages);
-      return { reasons: reasonsIn(reasons), ...actors, pages: pagesWith({ events }, ...PIN_OUTCOMES), events };
+      const events = [...byKey.values()].sort(
+        (a, b) => EVENT_ORDER.indexOf(a.what) - EVENT_ORDER.indexOf(b.what) || b.pages - a.pages,
+      );
+      return {
+        reasons: reasonsIn(reasons),
+        ...actors,
+        pages: pagesWith({ events }, ...PIN_OUTCOMES),
+        events,
+      };
     })
     .sort((a, b) => pagesWith(b, 'held') - pagesWith(a, 'held') || longest(b) - longest(a));
 }

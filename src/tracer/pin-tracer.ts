@@ -3,7 +3,13 @@ import { TracePagesError } from '../profile/errors';
 import { filterNotes, predicateOf } from '../profile/filter';
 import { madeUpStack } from '../profile/model';
 import { paced, steps } from '../profile/pacing';
-import { MIGRATION_REASONS, type Actor, type MigrationReason, type PinEvent, type PinReport } from '../profile/pins';
+import {
+  MIGRATION_REASONS,
+  type Actor,
+  type MigrationReason,
+  type PinEvent,
+  type PinReport,
+} from '../profile/pins';
 import { counted } from '../profile/units';
 import { explainBpfError } from './bpf-error';
 import { Depot } from './depot';
@@ -20,15 +26,25 @@ const ISOLATION_REASONS: readonly MigrationReason[] = ['contig_range', 'memory_h
 const NO_OWNER: Actor = { stack: madeUpStack('[not seen]') };
 const PAGE_ADDRESS_BYTES = 8;
 
-function requireFailures({ programs, blindSpots }: Probes, reasons?: readonly MigrationReason[]): void {
+function requireFailures(
+  { programs, blindSpots }: Probes,
+  reasons?: readonly MigrationReason[],
+): void {
   const seesIsolation = programs.includes('on_isolation_test');
   if (programs.includes('on_migration_undone')) return;
-  if (seesIsolation && (reasons ?? ISOLATION_REASONS).some((reason) => ISOLATION_REASONS.includes(reason))) return;
+  if (
+    seesIsolation &&
+    (reasons ?? ISOLATION_REASONS).some((reason) => ISOLATION_REASONS.includes(reason))
+  )
+    return;
   const fix = blindSpots.find((spot) => spot.name === 'failed-migration')?.fix;
   const isolation = seesIsolation
     ? `Failed isolations can, with --reason ${ISOLATION_REASONS.join(' or ')}.`
     : 'Nor can failed isolations, for want of the test_pages_isolated tracepoint (CONFIG_MEMORY_ISOLATION).';
-  throw new TracePagesError('ERR_UNSUPPORTED_FEATURE', `failed migrations cannot be seen here: ${fix}. ${isolation}`);
+  throw new TracePagesError(
+    'ERR_UNSUPPORTED_FEATURE',
+    `failed migrations cannot be seen here: ${fix}. ${isolation}`,
+  );
 }
 
 /** Follows the pages that fail to migrate. It reclaims no sites: a mark outlives its page's owner. */
@@ -45,8 +61,13 @@ export class PinTracer {
     this.depot = new Depot(probes);
   }
 
-  static async start(options: TracerOptions, reasons?: readonly MigrationReason[]): Promise<PinTracer> {
-    const pinReasons = reasons?.reduce((bits, name) => bits | (1 << MIGRATION_REASONS.indexOf(name)), 0) ?? ALL_REASONS;
+  static async start(
+    options: TracerOptions,
+    reasons?: readonly MigrationReason[],
+  ): Promise<PinTracer> {
+    const pinReasons =
+      reasons?.reduce((bits, name) => bits | (1 << MIGRATION_REASONS.indexOf(name)), 0) ??
+      ALL_REASONS;
     const probes = await startProbes({ ...settingsFrom(options), pinReasons });
     try {
       requireFailures(probes, reasons);
@@ -60,19 +81,31 @@ export class PinTracer {
   async report(): Promise<PinReport> {
     const { programs, pageSize, settings, blindSpots } = this.probes;
     const durationMs = Math.round(performance.now() - this.startedAt);
-    const rows = await this.rows().catch((error: unknown) => Promise.reject(explainBpfError(error)));
+    const rows = await this.rows().catch((error: unknown) =>
+      Promise.reject(explainBpfError(error)),
+    );
     const sees = programs.includes('on_put') ? 'puts' : 'frees';
     const notes = [
       sees === 'puts'
         ? 'Every put on a marked page was recorded.'
         : "Only a marked page's final free was recorded: puts need a kernel with CONFIG_DEBUG_PAGE_REF=y.",
-      ...(rows.some((row) => row.allocatedBy === NO_OWNER) ? ['A page that was allocated before the start has no allocating stack.'] : []),
+      ...(rows.some((row) => row.allocatedBy === NO_OWNER)
+        ? ['A page that was allocated before the start has no allocating stack.']
+        : []),
       ...(this.reasons ? [`Only failures for ${this.reasons.join(' or ')}.`] : []),
       ...filterNotes(settings.filter),
     ];
     return {
-      host: hostname(), kernel: release(), startTime: this.startTime, durationMs, pageSize, sees,
-      notes, warnings: this.warnings(), blindSpots, mappings: await this.depot.mappings(),
+      host: hostname(),
+      kernel: release(),
+      startTime: this.startTime,
+      durationMs,
+      pageSize,
+      sees,
+      notes,
+      warnings: this.warnings(),
+      blindSpots,
+      mappings: await this.depot.mappings(),
       groups: groupPins(rows),
     };
   }
@@ -94,28 +127,56 @@ export class PinTracer {
     const isOfKind = predicateOf({ kind: settings.filter.kind });
     const add = (field: (name: string) => number, event: PinEvent): void => {
       if (!isOfKind(this.depot.site(field('owner'))?.labels ?? {})) return;
-      const [allocatedBy = NO_OWNER, failedIn = NO_OWNER] = [this.actor(field('owner')), this.actor(field('failure'))];
+      const [allocatedBy = NO_OWNER, failedIn = NO_OWNER] = [
+        this.actor(field('owner')),
+        this.actor(field('failure')),
+      ];
       rows.push({ ...event, allocatedBy, failedIn, reasons: field('reasons') });
     };
     await paced(steps(tallies.keys.length / key.size), (index) => {
       const part = (name: string): number => key.number(tallies.keys, name, index * key.size);
-      const total = (name: string): number => tally.number(tallies.values, name, index * tally.size);
+      const total = (name: string): number =>
+        tally.number(tallies.values, name, index * tally.size);
       const count = total('events');
-      const delayMs = { least: total('least_ns') / 1e6, mean: total('total_ns') / count / 1e6, most: total('most_ns') / 1e6 };
-      if (count > 0) add(part, { what: EVENTS[part('event')] ?? 'put', by: this.actor(part('actor')), count, pages: total('pages'), delayMs });
+      const delayMs = {
+        least: total('least_ns') / 1e6,
+        mean: total('total_ns') / count / 1e6,
+        most: total('most_ns') / 1e6,
+      };
+      if (count > 0)
+        add(part, {
+          what: EVENTS[part('event')] ?? 'put',
+          by: this.actor(part('actor')),
+          count,
+          pages: total('pages'),
+          delayMs,
+        });
     });
     await paced(steps(marks.values.length / mark.size), (index) => {
       const field = (name: string): number => mark.number(marks.values, name, index * mark.size);
-      const isHeld = object.run('is_pinned', marks.keys.readBigUInt64LE(index * PAGE_ADDRESS_BYTES)) === 1;
+      const isHeld =
+        object.run('is_pinned', marks.keys.readBigUInt64LE(index * PAGE_ADDRESS_BYTES)) === 1;
       const delay = Math.max(0, now - field('failed_at')) / 1e6;
-      add(field, { what: isHeld ? 'held' : 'gone', count: 1, pages: field('pages'), delayMs: { least: delay, mean: delay, most: delay } });
+      add(field, {
+        what: isHeld ? 'held' : 'gone',
+        count: 1,
+        pages: field('pages'),
+        delayMs: { least: delay, mean: delay, most: delay },
+      });
     });
     return rows;
   }
 
   private actor(id: number): Actor | undefined {
     const site = this.depot.site(id);
-    return site && { stack: site.stack, comm: site.labels.comm, pid: site.labels.pid, cgroup: site.labels.cgroup };
+    return (
+      site && {
+        stack: site.stack,
+        comm: site.labels.comm,
+        pid: site.labels.pid,
+        cgroup: site.labels.cgroup,
+      }
+    );
   }
 
   private warnings(): string[] {
@@ -127,8 +188,10 @@ export class PinTracer {
     const blind = blindSpots.find((spot) => spot.name === 'failed-migration');
     return [
       blind && `On this host ${blind.effect}, because ${blind.fix}.`,
-      lost > 0 && `${counted(lost, 'event')} found no room: raise --max-sites above ${settings.maxSites}.`,
-      dropped > 0 && `${counted(dropped, 'event')} interrupted the tracer and went unseen; any may have been of a marked page.`,
+      lost > 0 &&
+        `${counted(lost, 'event')} found no room: raise --max-sites above ${settings.maxSites}.`,
+      dropped > 0 &&
+        `${counted(dropped, 'event')} interrupted the tracer and went unseen; any may have been of a marked page.`,
       !kallsyms.text && `Kernel symbols are hidden: ${hiddenSymbolsFix()}.`,
     ].filter((warning) => typeof warning === 'string');
   }

@@ -61,7 +61,10 @@ function hashBytes(entries: number, keyBytes: number, valueBytes: number): numbe
   return entries * element + 2 ** Math.ceil(Math.log2(entries)) * HASH_BUCKET_BYTES;
 }
 
-interface Table extends Pick<Plan, 'linesPerSection' | 'frameShift' | 'maxObjects' | 'objectBuckets'> {
+interface Table extends Pick<
+  Plan,
+  'linesPerSection' | 'frameShift' | 'maxObjects' | 'objectBuckets'
+> {
   readonly tableBytes: number;
   readonly entries: Plan['capacities'];
 }
@@ -70,10 +73,18 @@ interface Table extends Pick<Plan, 'linesPerSection' | 'frameShift' | 'maxObject
 function ownerTable(layouts: Layouts, sectionCount: number, room: number): Table {
   const wholeSectionBytes = 2 ** layouts.constant('section_shift') * SLOT_BYTES;
   let frameShift = 0;
-  while (frameShift < MAX_FRAME_SHIFT && sectionCount * (wholeSectionBytes >> frameShift) > room) frameShift++;
+  while (frameShift < MAX_FRAME_SHIFT && sectionCount * (wholeSectionBytes >> frameShift) > room)
+    frameShift++;
   const linesPerSection = (wholeSectionBytes >> frameShift) / layouts.owner_line.size;
   const owners = sectionCount * linesPerSection;
-  return { linesPerSection, frameShift, maxObjects: 0, objectBuckets: 0, tableBytes: owners * layouts.owner_line.size, entries: { owners } };
+  return {
+    linesPerSection,
+    frameShift,
+    maxObjects: 0,
+    objectBuckets: 0,
+    tableBytes: owners * layouts.owner_line.size,
+    entries: { owners },
+  };
 }
 
 function objectTable(layouts: Layouts, ramBytes: number, room: number, asked?: number): Table {
@@ -82,7 +93,14 @@ function objectTable(layouts: Layouts, ramBytes: number, room: number, asked?: n
   const fitting = Math.floor(Math.floor(room / layouts.object_bucket.size) * perBucket);
   const maxObjects = asked ?? Math.max(1, Math.min(byDefault, fitting));
   const objects = Math.ceil(maxObjects / perBucket);
-  return { linesPerSection: 0, frameShift: 0, maxObjects, objectBuckets: objects, tableBytes: objects * layouts.object_bucket.size, entries: { objects } };
+  return {
+    linesPerSection: 0,
+    frameShift: 0,
+    maxObjects,
+    objectBuckets: objects,
+    tableBytes: objects * layouts.object_bucket.size,
+    entries: { objects },
+  };
 }
 
 export function makePlan(machine: Machine, layouts: Layouts, settings: Settings): Plan {
@@ -135,7 +153,9 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
 
   const room = settings.maxMemory - fixedBytes;
   const { tableBytes, entries, ...table } =
-    settings.allocator === 'slab' ? objectTable(layouts, ramBytes, room, settings.maxObjects) : ownerTable(layouts, sections.length, room);
+    settings.allocator === 'slab'
+      ? objectTable(layouts, ramBytes, room, settings.maxObjects)
+      : ownerTable(layouts, sections.length, room);
   const kernelBytes = fixedBytes + tableBytes;
   if (tableBytes > room) {
     throw invalidOption(
@@ -143,5 +163,12 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
         `Raise --max-memory, or lower ${settings.maxObjects ? '--max-objects, ' : ''}--max-stacks and --max-sites.`,
     );
   }
-  return { ...table, sections, memoSets, maxRegions, capacities: { ...capacities, ...entries }, kernelBytes };
+  return {
+    ...table,
+    sections,
+    memoSets,
+    maxRegions,
+    capacities: { ...capacities, ...entries },
+    kernelBytes,
+  };
 }

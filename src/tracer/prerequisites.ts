@@ -82,9 +82,11 @@ export async function requireBtf(addon: Addon): Promise<KernelTypes> {
       { cause },
     );
   if (!existsSync(BTF_PATH)) throw failure('does not exist');
-  return addon.describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], TRACEPOINTS).catch((cause) => {
-    throw failure(`cannot be read (${reasonOf(cause)})`, cause);
-  });
+  return addon
+    .describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], TRACEPOINTS)
+    .catch((cause) => {
+      throw failure(`cannot be read (${reasonOf(cause)})`, cause);
+    });
 }
 
 export function hiddenSymbolsFix(): string {

@@ -8,6 +8,7 @@ import { explainBpfError } from './bpf-error';
 import { describeCode, findVmemmap, readKallsyms } from './calibrate';
 import { chooseCgroup, type CgroupChoice } from './cgroups';
 import { Control } from './control';
+import { requireDamon } from './damon';
 import { blindSpot, findHook, isUsable, probeHook, refused, type Hook } from './hooks';
 import type { FrameRange } from './memory-map';
 import { layoutsOf, type Layouts } from './layouts';
@@ -46,7 +47,8 @@ interface Preparation {
   readonly symbols: Promise<Kallsyms>;
 }
 
-const unitBytesOf = ({ settings, machine }: Preparation): number => (settings.allocator === 'slab' ? 1 : machine.pageSize);
+const unitBytesOf = ({ settings, machine }: Preparation): number =>
+  settings.allocator === 'slab' ? 1 : machine.pageSize;
 
 async function prepare(settings: Settings): Promise<Preparation> {
   prerequisites.requireLinux();
@@ -54,6 +56,7 @@ async function prepare(settings: Settings): Promise<Preparation> {
   prerequisites.requirePrivileges();
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
+  if (settings.idle) requireDamon(addon);
   const symbols = readKallsyms(addon);
   const types = await prerequisites.requireBtf(addon).catch((error: unknown) => {
     prerequisites.requireRecentKernel(undefined);
@@ -64,12 +67,18 @@ async function prepare(settings: Settings): Promise<Preparation> {
   return { addon, types, machine: describeMachine(addon), settings, programs, cgroup, symbols };
 }
 
-function chooseHooks({ addon, types, settings, programs }: Preparation, plan: Plan): Promise<Hook[]> {
+function chooseHooks(
+  { addon, types, settings, programs }: Preparation,
+  plan: Plan,
+): Promise<Hook[]> {
   return Promise.all(
     programs.hooks.map(async (definition) => {
       if (!settings.hooks) return blindSpot(definition, 'the hooks are off: drop --no-hooks');
       if (definition.name === 'migration' && plan.frameShift > 0)
-        return blindSpot(definition, 'following it takes a slot for every frame: raise --max-memory');
+        return blindSpot(
+          definition,
+          'following it takes a slot for every frame: raise --max-memory',
+        );
       return probeHook(addon, findHook(definition, types));
     }),
   );
@@ -104,7 +113,12 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
   });
 }
 
-async function fillMaps(object: BpfObject, layouts: Layouts, plan: Plan, settings: Settings): Promise<void> {
+async function fillMaps(
+  object: BpfObject,
+  layouts: Layouts,
+  plan: Plan,
+  settings: Settings,
+): Promise<void> {
   const sections = plan.sections.map(({ node }, index) =>
     layouts.section.encode({ present: true, node, first_line: index * plan.linesPerSection }),
   );
@@ -149,13 +163,16 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
 
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
     object.setInitialValue('.rodata.settings', encodeSettings(from, layouts, plan, hooks));
-    for (const program of [...programs.attached, ...programs.direct]) await object.enable(program, '');
+    for (const program of [...programs.attached, ...programs.direct])
+      await object.enable(program, '');
     for (const { definition, target } of hooks.filter(isUsable))
       for (const program of definition.programs) await object.enable(program, target);
     await object.load().catch((error: unknown) => {
       if (!hooks.some(isUsable)) throw error;
       const errno = (error as NativeError).errno ?? 0;
-      throw new HooksRejected(hooks.map((hook) => (isUsable(hook) ? refused(hook.definition, errno) : hook)));
+      throw new HooksRejected(
+        hooks.map((hook) => (isUsable(hook) ? refused(hook.definition, errno) : hook)),
+      );
     });
 
     await fillMaps(object, layouts, plan, settings);
@@ -169,7 +186,8 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
     describeCode(control, kallsyms);
     const pageStructBytes = object.run('inspect_caller', 0n);
     if (settings.allocator === 'slab') control.set('traces_objects', true);
-    else control.set('vmemmap', findVmemmap(object, control, machine.memory, BigInt(pageStructBytes)));
+    else
+      control.set('vmemmap', findVmemmap(object, control, machine.memory, BigInt(pageStructBytes)));
     return {
       ...{ addon, object, layouts, control, plan, settings, kallsyms, blindSpots },
       programs: [...programs.attached, ...optional],

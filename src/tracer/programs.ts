@@ -18,7 +18,11 @@ const PAGE_HOOKS: readonly HookDefinition[] = [
   },
   {
     name: 'contiguous',
-    functions: ['alloc_contig_frozen_range_noprof', 'alloc_contig_range_noprof', 'alloc_contig_range'],
+    functions: [
+      'alloc_contig_frozen_range_noprof',
+      'alloc_contig_range_noprof',
+      'alloc_contig_range',
+    ],
     programs: ['on_contiguous'],
     parameters: {
       contiguous_start_argument: 'start',
@@ -71,20 +75,44 @@ const PIN_HOOKS: readonly HookDefinition[] = [
     functions: ['migrate_folio_undo_src'],
     programs: ['on_migration_undone'],
     parameters: {},
-    effect: 'failed migrations are not seen, only the page that blocks a CMA range or a memory offline',
+    effect:
+      'failed migrations are not seen, only the page that blocks a CMA range or a memory offline',
   },
   // Its absence is reported with the migration hook's.
-  { name: 'late-migration', functions: ['folio_migrate_flags'], programs: ['on_marked_migrate'], parameters: {} },
+  {
+    name: 'late-migration',
+    functions: ['folio_migrate_flags'],
+    programs: ['on_marked_migrate'],
+    parameters: {},
+  },
 ];
 
 export const ALL_HOOKS = [...PAGE_HOOKS, ...SLAB_HOOKS, ...PIN_HOOKS];
 
-export const ALLOCATION_PROGRAMS = ['on_page_alloc', 'on_bulk_exit', 'on_contiguous', 'on_kmalloc', 'on_cache_alloc', 'on_objects_alloc'];
-export const FREE_PROGRAMS = ['on_page_free', 'on_kfree', 'on_cache_free', 'on_objects_free', 'on_rcu_free'];
+export const ALLOCATION_PROGRAMS = [
+  'on_page_alloc',
+  'on_bulk_exit',
+  'on_contiguous',
+  'on_kmalloc',
+  'on_cache_alloc',
+  'on_objects_alloc',
+];
+export const FREE_PROGRAMS = [
+  'on_page_free',
+  'on_kfree',
+  'on_cache_free',
+  'on_objects_free',
+  'on_rcu_free',
+];
 
 /** For each tracepoint, its program. Frees come first, so that none is missed at the start. */
 const PAGE_EVENTS = { mm_page_free: 'on_page_free', mm_page_alloc: 'on_page_alloc' };
-const SLAB_EVENTS = { kfree: 'on_kfree', kmem_cache_free: 'on_cache_free', kmalloc: 'on_kmalloc', kmem_cache_alloc: 'on_cache_alloc' };
+const SLAB_EVENTS = {
+  kfree: 'on_kfree',
+  kmem_cache_free: 'on_cache_free',
+  kmalloc: 'on_kmalloc',
+  kmem_cache_alloc: 'on_cache_alloc',
+};
 const PIN_EVENTS = {
   mm_migrate_pages: 'on_migration_end',
   mm_migrate_pages_start: 'on_migration_start',
@@ -97,7 +125,10 @@ const PIN_EVENTS = {
 const IDLE_EVENTS = { damon_aggregated: 'on_damon_region' };
 const MODULE_EVENTS = { module_load: 'on_module_load' };
 
-export const PIN_PROGRAMS = [...Object.values(PIN_EVENTS), ...PIN_HOOKS.flatMap((hook) => hook.programs)];
+export const PIN_PROGRAMS = [
+  ...Object.values(PIN_EVENTS),
+  ...PIN_HOOKS.flatMap((hook) => hook.programs),
+];
 
 /** Where bpf/slab.h expects the arguments of its tracepoints, as they have been since 6.1. */
 const SLAB_ARGUMENTS = {
@@ -107,7 +138,13 @@ const SLAB_ARGUMENTS = {
 
 const dispatcherOf = (tracepoint: string): string => `__traceiter_${tracepoint}`;
 
-export const TRACEPOINTS = Object.keys({ ...PAGE_EVENTS, ...SLAB_EVENTS, ...PIN_EVENTS, ...IDLE_EVENTS, ...MODULE_EVENTS });
+export const TRACEPOINTS = Object.keys({
+  ...PAGE_EVENTS,
+  ...SLAB_EVENTS,
+  ...PIN_EVENTS,
+  ...IDLE_EVENTS,
+  ...MODULE_EVENTS,
+});
 export const KERNEL_FUNCTIONS = [
   ...ALL_HOOKS.flatMap((hook) => hook.functions),
   ...Object.keys({ ...SLAB_ARGUMENTS, ...IDLE_EVENTS }).map(dispatcherOf),
@@ -136,17 +173,23 @@ function positionOf(types: KernelTypes, tracepoint: string, parameter: string): 
 function requireSlabArguments(types: KernelTypes): void {
   for (const [tracepoint, positions] of Object.entries(SLAB_ARGUMENTS)) {
     if (Object.entries(positions).some(([name, at]) => positionOf(types, tracepoint, name) !== at))
-      throw unsupported(`this kernel's ${tracepoint} tracepoint has arguments that trace-pages does not know`);
+      throw unsupported(
+        `this kernel's ${tracepoint} tracepoint has arguments that trace-pages does not know`,
+      );
   }
 }
 
-export function programsFor({ allocator, idle, pinReasons }: Settings, types: KernelTypes): Programs {
+export function programsFor(
+  { allocator, idle, pinReasons }: Settings,
+  types: KernelTypes,
+): Programs {
   const has = (tracepoint: string): boolean => types.tracepoints.includes(tracepoint);
   const available = (events: Record<string, string>): string[] =>
     Object.entries(events).flatMap(([tracepoint, program]) => (has(tracepoint) ? [program] : []));
   const required = (events: Record<string, string>, option: string): string[] => {
     const missing = Object.keys(events).find((tracepoint) => !has(tracepoint));
-    if (missing) throw unsupported(`this kernel has no ${missing} tracepoint: it needs ${option}=y`);
+    if (missing)
+      throw unsupported(`this kernel has no ${missing} tracepoint: it needs ${option}=y`);
     return Object.values(events);
   };
 
@@ -160,7 +203,9 @@ export function programsFor({ allocator, idle, pinReasons }: Settings, types: Ke
   if (isSlab) requireSlabArguments(types);
   const regionArgument = idle ? positionOf(types, 'damon_aggregated', 'r') : 1;
   if (regionArgument !== 1 && regionArgument !== 2)
-    throw unsupported("this kernel's damon_aggregated tracepoint has arguments that trace-pages does not know");
+    throw unsupported(
+      "this kernel's damon_aggregated tracepoint has arguments that trace-pages does not know",
+    );
   return {
     attached,
     direct: ['inspect_caller', 'is_readable', 'read_clock', ...(pinReasons ? ['is_pinned'] : [])],

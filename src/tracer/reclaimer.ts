@@ -41,7 +41,8 @@ export class Reclaimer {
     const keyBytes = layouts.site_key.size;
     const entries = await this.depot.readSites();
     const idAt = (index: number): number => entries.values.readUInt32LE(index * ID_BYTES);
-    const keyAt = (index: number): Buffer => entries.keys.subarray(index * keyBytes, (index + 1) * keyBytes);
+    const keyAt = (index: number): Buffer =>
+      entries.keys.subarray(index * keyBytes, (index + 1) * keyBytes);
 
     const reclaimedBefore = this.ledger.reclaimedSites;
     const dead = await this.findDead(entries);
@@ -56,7 +57,8 @@ export class Reclaimer {
       const holders = await this.holders();
       const after = await Totals.read(this.probes);
       // A page that migrates during the scan can slip past it.
-      const isEmpty = (id: number): boolean => !holders.has(id) && before.moves(id) === after.moves(id);
+      const isEmpty = (id: number): boolean =>
+        !holders.has(id) && before.moves(id) === after.moves(id);
       const empty = dead.filter((index) => isEmpty(idAt(index)));
       for (const index of dead)
         if (!isEmpty(idAt(index))) this.depot.orphans.set(idAt(index), Buffer.from(keyAt(index)));
@@ -65,10 +67,17 @@ export class Reclaimer {
       const drained = new Totals(await object.drainSites(ids));
       await object.updateAll('free_sites', Buffer.alloc(0), ids);
       await paced(empty.entries(), ([row, index]) => {
-        this.ledger.retire(idAt(index), entries.keys, index * keyBytes, drained.objects(row), drained.units(row));
+        this.ledger.retire(
+          idAt(index),
+          entries.keys,
+          index * keyBytes,
+          drained.objects(row),
+          drained.units(row),
+        );
       });
     }
-    this.sitesAfterLastRound = entries.values.length / ID_BYTES - (this.ledger.reclaimedSites - reclaimedBefore);
+    this.sitesAfterLastRound =
+      entries.values.length / ID_BYTES - (this.ledger.reclaimedSites - reclaimedBefore);
   }
 
   private sitesInUse(): number {
@@ -85,7 +94,9 @@ export class Reclaimer {
   /** The positions of the sites that hold nothing and whose task has gone. */
   private async findDead({ keys, values }: Entries): Promise<number[]> {
     const layout = this.probes.layouts.site_key;
-    const running = this.probes.settings.labels.has('pid') ? new Set(numbersIn('/proc', '')) : undefined;
+    const running = this.probes.settings.labels.has('pid')
+      ? new Set(numbersIn('/proc', ''))
+      : undefined;
     const [holders, totals] = await Promise.all([this.holders(), Totals.read(this.probes)]);
     const { previous } = this;
     this.previous = totals;
@@ -95,7 +106,8 @@ export class Reclaimer {
       const id = values.readUInt32LE(index * ID_BYTES);
       const pid = layout.number(keys, 'pid', index * layout.size);
       // Without a pid to look for, a site that has not allocated since the last round counts as gone.
-      const isGone = running && pid ? !running.has(pid) : totals.objects(id) === previous.objects(id);
+      const isGone =
+        running && pid ? !running.has(pid) : totals.objects(id) === previous.objects(id);
       if (isGone && !holders.has(id)) dead.push(index);
     });
     return dead;

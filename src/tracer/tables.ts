@@ -25,7 +25,9 @@ export class Holdings {
     const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
     const scan = settings.allocator === 'slab' ? 'scanObjects' : 'scanOwners';
     const leastTaggedAge = Number(now - (tagging?.allocatedBefore ?? now));
-    return new Holdings(await object[scan](now, limits, Float64Array.from(tagging?.slots ?? []), leastTaggedAge));
+    return new Holdings(
+      await object[scan](now, limits, Float64Array.from(tagging?.slots ?? []), leastTaggedAge),
+    );
   }
 
   get length(): number {

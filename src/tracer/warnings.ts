@@ -22,7 +22,8 @@ export function warningsFor(measured: Measurements, heldCount: number): string[]
   const matters = (events: number): boolean =>
     events > Math.max(NEGLIGIBLE_EVENTS, heldCount * NEGLIGIBLE_SHARE);
   // A dropped free is made good when its page is next allocated, and counts as missed then.
-  const dropped = measured.droppedAllocations + Math.max(0, measured.droppedFrees - measured.missedFrees);
+  const dropped =
+    measured.droppedAllocations + Math.max(0, measured.droppedFrees - measured.missedFrees);
   const fullTable = depot.stacks >= depot.stackCapacity ? 'stack' : 'site';
   const capacity = fullTable === 'stack' ? depot.stackCapacity : depot.siteCapacity;
 

@@ -18,20 +18,29 @@ function isSameStack(theirs, site) {
   const entry = theirs.findLastIndex((frame) => name(frame) === name(site.frames[0]));
   const [their, our] = [theirs.slice(entry + 1), site.frames.slice(1)];
   const common = site.comm === '[interrupt]' ? Math.min(their.length, our.length) : their.length;
-  return entry >= 0 && common > 0 && their.slice(0, common).every((frame, index) => frame === our[index]);
+  return (
+    entry >= 0 && common > 0 && their.slice(0, common).every((frame, index) => frame === our[index])
+  );
 }
 
-function compareOwners(file, { startedAt, comparedAt, sites, sections, framesPerSection, siteBits }) {
+function compareOwners(
+  file,
+  { startedAt, comparedAt, sites, sections, framesPerSection, siteBits },
+) {
   const [before, after] = ['owners-before', 'owners-after'].map(
     (name) => new BigUint64Array(Uint8Array.from(fs.readFileSync(file(name))).buffer),
   );
-  const slotOf = (frame) => sections.indexOf(Math.floor(frame / framesPerSection)) * framesPerSection + (frame % framesPerSection);
+  const slotOf = (frame) =>
+    sections.indexOf(Math.floor(frame / framesPerSection)) * framesPerSection +
+    (frame % framesPerSection);
   const counts = { theirs: 0, same: 0, ours: 0, onlyOurs: 0 };
   const kinds = new Set();
   const confirmed = new Set();
   const disagreements = new Set();
 
-  for (const { first, pages, time, frames } of recordsOf(fs.readFileSync(file('page_owner.txt'), 'latin1'))) {
+  for (const { first, pages, time, frames } of recordsOf(
+    fs.readFileSync(file('page_owner.txt'), 'latin1'),
+  )) {
     for (let frame = first; frame < first + pages; frame++) {
       const slot = slotOf(frame);
       const site = sites[BigInt.asUintN(siteBits, before[slot])];

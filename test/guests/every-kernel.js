@@ -18,7 +18,9 @@ function testGaps(guest) {
     // vmalloc also keeps a pointer to each page, in pages of its own.
     expectHeldThenFreed(gaps().vmalloc, 8192 * (PAGE + 8));
     const { held } = gaps().vmalloc;
-    expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(0.99 * 8192 * PAGE);
+    expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(
+      0.99 * 8192 * PAGE,
+    );
     expect(warningsOf(held)).toMatch(/MiB of the pages allocated were not seen .* drop --no-hooks/);
   });
 
@@ -53,13 +55,18 @@ function testStress(guest) {
   test("a leak in a module's init code is named after the module has gone", () => {
     const { frames, bytes, buildId } = stress().moduleLeak;
     expect(bytes).toBe(2 * 32 * PAGE);
-    for (const frame of frames) expect(frame).toMatch(/^(leaky_init|init_module)\+0x\w+\/0x\w+ \[leaky\]$/);
+    for (const frame of frames)
+      expect(frame).toMatch(/^(leaky_init|init_module)\+0x\w+\/0x\w+ \[leaky\]$/);
     expect(buildId).toMatch(/^[0-9a-f]{40}$/);
   });
 
   test("an interrupt's stack ends at its entry, and is not charged to the task", () => {
     const { soft, hard } = stress().interrupts;
-    expect(soft).toEqual({ pages: 300, tasks: ['[interrupt]'], roots: [expect.stringMatching(/softirq/)] });
+    expect(soft).toEqual({
+      pages: 300,
+      tasks: ['[interrupt]'],
+      roots: [expect.stringMatching(/softirq/)],
+    });
     expect(hard).toEqual({ pages: 200, tasks: ['[interrupt]'], roots: ['asm_sysvec_irq_work'] });
   });
 
@@ -90,6 +97,24 @@ function testStress(guest) {
   });
 }
 
+function testSlab(guest) {
+  test('slab objects allocated and freed in bulk are counted, under their cache', () => {
+    expect(guest.result('slab.silentPaths').bulk).toEqual({
+      allocObjects: 400,
+      allocBytes: 400 * 512,
+      inuseObjects: 100,
+      inuseBytes: 100 * 512,
+    });
+  });
+
+  test('objects given to kfree_rcu are no leak, and no remembered stack is wrong', () => {
+    const { rcu, accuracy } = guest.result('slab.silentPaths');
+    expect(rcu).toMatchObject({ allocObjects: 3000, allocBytes: 3000 * 192, inuseObjects: 0 });
+    expect(accuracy).toMatchObject({ blindSpots: [], unwinding: { disagreements: 0 } });
+    expect(accuracy.unwinding.remembered).toBeGreaterThan(3000);
+  });
+}
+
 function testCgroup(guest, scenario) {
   test(`${scenario}: the filter takes descendants, and a removed cgroup keeps its name`, () => {
     expect(guest.result(scenario)).toMatchObject({ cgroups: ['/pod/app'], allocBytes: 16 * MIB });
@@ -104,4 +129,14 @@ function testPidNamespace(guest) {
   });
 }
 
-module.exports = { PAGE, ROOMY, expectHeldThenFreed, testCgroup, testGaps, testPidNamespace, testStress, warningsOf };
+module.exports = {
+  PAGE,
+  ROOMY,
+  expectHeldThenFreed,
+  testCgroup,
+  testGaps,
+  testPidNamespace,
+  testSlab,
+  testStress,
+  warningsOf,
+};

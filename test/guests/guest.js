@@ -18,18 +18,30 @@ const run = (program, args, options) => execFileSync(program, args, { stdio: 'pi
 function bootModules(kernel) {
   if (!fs.existsSync(`${kernel}/lib/modules`)) return [];
   const [version] = fs.readdirSync(`${kernel}/lib/modules`);
-  if (!fs.existsSync(`${kernel}/lib/modules/${version}/modules.dep`)) run('/sbin/depmod', ['-b', kernel, version]);
-  const plan = run('/sbin/modprobe', ['-d', kernel, '-S', version, '-a', '--show-depends', ...BOOT_MODULES]);
+  if (!fs.existsSync(`${kernel}/lib/modules/${version}/modules.dep`))
+    run('/sbin/depmod', ['-b', kernel, version]);
+  const plan = run('/sbin/modprobe', [
+    '-d',
+    kernel,
+    '-S',
+    version,
+    '-a',
+    '--show-depends',
+    ...BOOT_MODULES,
+  ]);
   return [...new Set([...String(plan).matchAll(/^insmod (\S+)/gm)].map(([, file]) => file))];
 }
 
 function makeInitramfs(kernel, folder) {
   const root = `${folder}/initramfs`;
-  for (const name of ['bin', 'modules', 'host']) fs.mkdirSync(`${root}/${name}`, { recursive: true });
+  for (const name of ['bin', 'modules', 'host'])
+    fs.mkdirSync(`${root}/${name}`, { recursive: true });
   fs.copyFileSync('/bin/busybox', `${root}/bin/busybox`);
   fs.copyFileSync(`${__dirname}/init`, `${root}/init`);
   bootModules(kernel).forEach((file, index) => {
-    const bytes = file.endsWith('.xz') ? run('xz', ['-dc', file], { maxBuffer: 2 ** 26 }) : fs.readFileSync(file);
+    const bytes = file.endsWith('.xz')
+      ? run('xz', ['-dc', file], { maxBuffer: 2 ** 26 })
+      : fs.readFileSync(file);
     fs.writeFileSync(`${root}/modules/${String(index).padStart(2, '0')}.ko`, bytes);
   });
   run('sh', ['-c', 'find . | cpio -o -H newc > ../initramfs.cpio'], { cwd: root });
@@ -38,20 +50,33 @@ function makeInitramfs(kernel, folder) {
 
 function buildModule(kernel, folder) {
   fs.cpSync(`${__dirname}/module`, `${folder}/module`, { recursive: true });
-  run('make', ['-C', `${kernel}/build`, `M=${folder}/module`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'modules']);
+  run('make', [
+    '-C',
+    `${kernel}/build`,
+    `M=${folder}/module`,
+    'CONFIG_DEBUG_INFO_BTF_MODULES=',
+    'modules',
+  ]);
 }
 
 /** Scenarios are named `file.export`, after scenarios/. Resolves to their results by name. */
-async function runInGuest(folder, { kernel: name, scenarios, memory = '1G', boot = '', qemu = [] }) {
+async function runInGuest(
+  folder,
+  { kernel: name, scenarios, memory = '1G', boot = '', qemu = [] },
+) {
   const kernel = path.join(CACHE, name);
-  if (!fs.existsSync(`${kernel}/ready`)) throw new Error(`no ${name} kernel: run scripts/guest-kernels`);
+  if (!fs.existsSync(`${kernel}/ready`))
+    throw new Error(`no ${name} kernel: run scripts/guest-kernels`);
   buildModule(kernel, folder);
   fs.writeFileSync(
     `${folder}/job`,
     `export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run/tmp HOME=/run/tmp\n` +
       `'${process.execPath}' '${__dirname}/run-scenarios.js' ${scenarios.join(' ')}\n`,
   );
-  const share = (tag, where, more = '') => ['-virtfs', `local,path=${where},mount_tag=${tag},security_model=none,multidevs=remap${more}`];
+  const share = (tag, where, more = '') => [
+    '-virtfs',
+    `local,path=${where},mount_tag=${tag},security_model=none,multidevs=remap${more}`,
+  ];
   const guest = spawn(
     'qemu-system-x86_64',
     [
@@ -59,7 +84,10 @@ async function runInGuest(folder, { kernel: name, scenarios, memory = '1G', boot
       ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
       ...['-monitor', `unix:${folder}/monitor,server,nowait`],
       ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder)],
-      ...['-append', `console=ttyS0 quiet panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`],
+      ...[
+        '-append',
+        `console=ttyS0 quiet panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`,
+      ],
       ...share('root', '/', ',readonly=on'),
       ...share('shared', folder),
       ...qemu,
@@ -73,12 +101,20 @@ async function runInGuest(folder, { kernel: name, scenarios, memory = '1G', boot
       log.push(line);
       if (process.env.GUEST_LOG) process.stderr.write(`${name}: ${line}\n`);
       const [, commands] = /@monitor (.*)/.exec(line) ?? [];
-      if (commands) net.connect(`${folder}/monitor`).on('error', () => {}).resume().write(`${commands.replaceAll(';', '\n')}\n`);
+      if (commands)
+        net
+          .connect(`${folder}/monitor`)
+          .on('error', () => {})
+          .resume()
+          .write(`${commands.replaceAll(';', '\n')}\n`);
     });
   }
   await once(guest, 'close');
   const file = `${folder}/results.json`;
-  return { log: log.join('\n'), results: fs.existsSync(file) ? JSON.parse(fs.readFileSync(file)) : {} };
+  return {
+    log: log.join('\n'),
+    results: fs.existsSync(file) ? JSON.parse(fs.readFileSync(file)) : {},
+  };
 }
 
 /** Boots once for the enclosing describe. `result(name)` throws if that scenario failed. */
@@ -97,7 +133,8 @@ function guestWith(setUp) {
   return {
     file: (name) => path.join(folder, name),
     result(name) {
-      const { value, error = `it did not finish:\n${outcome.log.slice(-3000)}` } = outcome.results[name] ?? {};
+      const { value, error = `it did not finish:\n${outcome.log.slice(-3000)}` } =
+        outcome.results[name] ?? {};
       if (value === undefined) throw new Error(`${name}: ${error}`);
       return value;
     },

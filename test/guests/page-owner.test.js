@@ -8,15 +8,23 @@ const { compareOwners } = require('./compare-owners');
 const { CACHE, guestWith } = require('./guest');
 
 describe('the reference kernel with page_owner on', () => {
-  const guest = guestWith({ kernel: 'reference', boot: 'page_owner=on printk.time=1', scenarios: ['page-owner.mixedLoad'] });
+  const guest = guestWith({
+    kernel: 'reference',
+    boot: 'page_owner=on printk.time=1',
+    scenarios: ['page-owner.mixedLoad'],
+  });
 
   test('99.9% of held pages have the same owner, and at most 0.1% are ours alone', () => {
     const result = guest.result('page-owner.mixedLoad');
     const compared = compareOwners(guest.file, result);
-    process.stderr.write(`against page_owner: ${JSON.stringify({ ...compared, migrated: result.migrated })}\n`);
+    process.stderr.write(
+      `against page_owner: ${JSON.stringify({ ...compared, migrated: result.migrated })}\n`,
+    );
     expect(compared.theirs).toBeGreaterThan(20_000);
     expect(result.migrated).toBeGreaterThan(1000);
-    expect(compared.kinds).toEqual(expect.arrayContaining(['page-cache', 'anon', 'shmem', 'slab', 'page-table']));
+    expect(compared.kinds).toEqual(
+      expect.arrayContaining(['page-cache', 'anon', 'shmem', 'slab', 'page-table']),
+    );
 
     expect(compared.same / compared.theirs).toBeGreaterThanOrEqual(0.999);
     expect(compared.onlyOurs / compared.ours).toBeLessThanOrEqual(0.001);
@@ -24,7 +32,11 @@ describe('the reference kernel with page_owner on', () => {
   });
 
   function sortWithKernelsTool(...flags) {
-    execFileSync(`${CACHE}/reference/page_owner_sort`, [...flags, guest.file('page_owner.txt'), guest.file('theirs')]);
+    execFileSync(`${CACHE}/reference/page_owner_sort`, [
+      ...flags,
+      guest.file('page_owner.txt'),
+      guest.file('theirs'),
+    ]);
     return fs.readFileSync(guest.file('theirs'), 'utf8');
   }
 
@@ -43,7 +55,12 @@ describe('the reference kernel with page_owner on', () => {
     const ours = result.stdout.split('\n');
     const first = theirs.findIndex((text, index) => text !== ours[index]);
     expect(theirs.length).toBeGreaterThan(1);
-    expect([result.stderr, ours.length, first, ours[first]]).toEqual(['', theirs.length, -1, theirs[first]]);
+    expect([result.stderr, ours.length, first, ours[first]]).toEqual([
+      '',
+      theirs.length,
+      -1,
+      theirs[first],
+    ]);
   });
 
   test("report finds the same total in the dump and in the kernel's tool's output", async () => {

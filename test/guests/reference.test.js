@@ -1,4 +1,11 @@
-const { expectHeldThenFreed, PAGE, ROOMY, testGaps, testStress, warningsOf } = require('./every-kernel');
+const {
+  expectHeldThenFreed,
+  PAGE,
+  ROOMY,
+  testGaps,
+  testStress,
+  warningsOf,
+} = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe('the reference kernel with page_owner off', () => {

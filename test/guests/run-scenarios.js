@@ -4,7 +4,8 @@ const { stopAll } = require('./scenarios/tools');
 
 async function main() {
   // Scenarios change kernel settings, so they must never run on a real host.
-  if (!fs.readFileSync('/proc/mounts', 'utf8').includes(' /run/shared 9p ')) throw new Error('not in a guest');
+  if (!fs.readFileSync('/proc/mounts', 'utf8').includes(' /run/shared 9p '))
+    throw new Error('not in a guest');
   const results = {};
   for (const name of process.argv.slice(2)) {
     const [file, scenario] = name.split('.');

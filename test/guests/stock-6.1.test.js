@@ -1,19 +1,42 @@
 const { MIB } = require('../support/profiles');
-const { ROOMY, testCgroup, testGaps, testPidNamespace, testStress } = require('./every-kernel');
+const {
+  ROOMY,
+  testCgroup,
+  testGaps,
+  testPidNamespace,
+  testSlab,
+  testStress,
+} = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe("Debian's 6.1", () => {
   const guest = guestWith({
     kernel: 'stock-6.1',
     ...ROOMY,
-    scenarios: ['gaps.all', 'stress.all', 'confinement.pidNamespace', 'confinement.capabilitiesOnly', 'confinement.cgroupV1'],
+    scenarios: [
+      'gaps.all',
+      'stress.all',
+      'slab.silentPaths',
+      'idle.absent',
+      'confinement.pidNamespace',
+      'confinement.capabilitiesOnly',
+      'confinement.cgroupV1',
+    ],
   });
   testGaps(guest);
   testStress(guest);
+  testSlab(guest);
   testPidNamespace(guest);
   testCgroup(guest, 'confinement.cgroupV1');
 
+  test('--idle says that there is no DAMON', () => {
+    expect(guest.result('idle.absent')).toMatch(/^ERR_UNSUPPORTED_FEATURE .*CONFIG_DAMON_SYSFS/);
+  });
+
   test('capabilities without root are enough, hooks and names included', () => {
-    expect(guest.result('confinement.capabilitiesOnly')).toMatchObject({ blindSpots: [], allocBytes: 16 * MIB });
+    expect(guest.result('confinement.capabilitiesOnly')).toMatchObject({
+      blindSpots: [],
+      allocBytes: 16 * MIB,
+    });
   });
 });

@@ -25,7 +25,12 @@ describe("Debian's 6.12 with memory modules", () => {
     kernel: 'stock-6.12',
     memory: '1G,slots=2,maxmem=300G',
     boot: 'memhp_default_state=online',
-    qemu: ['-object', 'memory-backend-ram,id=far,size=512M', '-device', 'pc-dimm,memdev=far,addr=0x4000000000'],
+    qemu: [
+      '-object',
+      'memory-backend-ram,id=far,size=512M',
+      '-device',
+      'pc-dimm,memdev=far,addr=0x4000000000',
+    ],
     scenarios: ['hotplug.holeThenMore'],
   });
 

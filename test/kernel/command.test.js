@@ -26,16 +26,24 @@ describeKernel('the command', () => {
 
   const HELD_BYTES = {
     pprof: ({ bytes }) =>
-      columnSums(readWithPprofFormat(bytes).samples.filter((each) => isOurs(each.names.join())).map((each) => each.values))[3],
+      columnSums(
+        readWithPprofFormat(bytes)
+          .samples.filter((each) => isOurs(each.names.join()))
+          .map((each) => each.values),
+      )[3],
     top: ({ stdout }) => sumOf(stdout, /% +([\d,]+) .* shmem +shmem_alloc_/g) * pageSize(),
-    stacks: ({ stdout }) => sumOf(stdout.split('\n\n').filter(isOurs).join(), /nr_base_pages: (\d+)/g) * pageSize(),
+    stacks: ({ stdout }) =>
+      sumOf(stdout.split('\n\n').filter(isOurs).join(), /nr_base_pages: (\d+)/g) * pageSize(),
     folded: ({ stdout }) => sumOf(stdout.split('\n').filter(isOurs).join('\n'), / (\d+)$/gm),
-    json: ({ stdout }) => totalOf(JSON.parse(stdout), { frame: /shmem_fallocate/, kind: 'shmem' }).inuseBytes,
+    json: ({ stdout }) =>
+      totalOf(JSON.parse(stdout), { frame: /shmem_fallocate/, kind: 'shmem' }).inuseBytes,
   };
 
   test.each(Object.keys(HELD_BYTES))('256 MiB of tmpfs shows as that in %s', async (format) => {
     const workload = await start.workload('tp-format');
-    const result = await traceWhile(['--format', format, '-o', '-'], () => workload.run('shmem 256'));
+    const result = await traceWhile(['--format', format, '-o', '-'], () =>
+      workload.run('shmem 256'),
+    );
     expect(result.status).toBe(0);
     expectWithin(HELD_BYTES[format](result), 256 * MIB, 0.001);
   });
@@ -68,15 +76,27 @@ describeKernel('the command', () => {
     expect(other.samples.map((sample) => sample.labels.comm)).toContain(`${'é'.repeat(7)}\ufffd`);
   });
 
-  test.each(['SIGINT', 'SIGTERM', 'SIGHUP'])('%s ends the trace and writes the profile', async (signal) => {
-    const { status } = await traceWhile(['-o', 'p.json'], () => {}, signal);
-    expect([status, fs.readdirSync(scratch())]).toEqual([0, ['p.json']]);
-    expect(JSON.parse(fs.readFileSync(scratch('p.json'))).version).toBe(1);
-  });
+  test.each(['SIGINT', 'SIGTERM', 'SIGHUP'])(
+    '%s ends the trace and writes the profile',
+    async (signal) => {
+      const { status } = await traceWhile(['-o', 'p.json'], () => {}, signal);
+      expect([status, fs.readdirSync(scratch())]).toEqual([0, ['p.json']]);
+      expect(JSON.parse(fs.readFileSync(scratch('p.json'))).version).toBe(1);
+    },
+  );
 
   test("COMMAND is traced from its first page, and its output does not mix with the profile's", async () => {
-    const { stdout, stderr } = await runCli(['--format', 'json', '--', 'sh', '-c', `echo hello; ${WORKLOAD} "shmem 16"`]);
-    expect(totalOf(JSON.parse(stdout), { comm: 'workload', kind: 'shmem' }).allocBytes).toBe(16 * MIB);
+    const { stdout, stderr } = await runCli([
+      '--format',
+      'json',
+      '--',
+      'sh',
+      '-c',
+      `echo hello; ${WORKLOAD} "shmem 16"`,
+    ]);
+    expect(totalOf(JSON.parse(stdout), { comm: 'workload', kind: 'shmem' }).allocBytes).toBe(
+      16 * MIB,
+    );
     expect(stderr).toMatch(/^Tracing .*\nhello\n/);
   });
 
@@ -87,29 +107,40 @@ describeKernel('the command', () => {
   });
 
   test('--duration ends a COMMAND that outlives it', async () => {
-    expect((await runCli(['-d', '200ms', '-o', '/dev/null', '--', 'sleep', '1000'])).status).toBe(0);
+    expect((await runCli(['-d', '200ms', '-o', '/dev/null', '--', 'sleep', '1000'])).status).toBe(
+      0,
+    );
     expect(fs.statSync('/dev/null').isCharacterDevice()).toBe(true);
   });
 
   test('a profile whose folder has gone is saved elsewhere', async () => {
     fs.mkdirSync(scratch('gone'));
     const env = { ...process.env, TMPDIR: scratch() };
-    const { status, stderr } = await runCli(['-o', scratch('gone/p.json'), '--', 'rmdir', scratch('gone')], { env });
+    const { status, stderr } = await runCli(
+      ['-o', scratch('gone/p.json'), '--', 'rmdir', scratch('gone')],
+      { env },
+    );
     const [, rescued] = /It is saved as (\S+) instead/.exec(stderr);
     expect([status, JSON.parse(fs.readFileSync(rescued)).source]).toEqual([1, 'trace']);
   });
 
   test('a terminal gets a progress line', () => {
     const line = `${process.execPath} ${CLI} -d 2.5s -o /dev/null`;
-    const { stdout } = spawnSync('script', ['-qec', line, '/dev/null'], { env: { ...process.env, TERM: 'xterm' } });
+    const { stdout } = spawnSync('script', ['-qec', line, '/dev/null'], {
+      env: { ...process.env, TERM: 'xterm' },
+    });
     expect(String(stdout)).toMatch(/\ds left, [\d.]+ [KMG]?i?B in use, [\d,]+ allocations\/s/);
   });
 
   test('kill -9 leaves nothing in the kernel or the folder, though COMMAND lives on', async () => {
-    const cli = startCli(['--', 'sh', '-c', 'echo pid $$ >&2; exec sleep 100 >&- 2>&-'], { cwd: scratch() });
+    const cli = startCli(['--', 'sh', '-c', 'echo pid $$ >&2; exec sleep 100 >&- 2>&-'], {
+      cwd: scratch(),
+    });
     const [, sleeper] = await cli.says(/pid (\d+)/);
     const folder = `/proc/${cli.child.pid}/fdinfo`;
-    const infos = fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`, 'utf8'));
+    const infos = fs
+      .readdirSync(folder)
+      .map((name) => fs.readFileSync(`${folder}/${name}`, 'utf8'));
     const held = [...infos.join('').matchAll(/^(map|prog|link)_id:\s*(\d+)/gm)];
     const exists = ([, type, id]) => spawnSync('bpftool', [type, 'show', 'id', id]).status === 0;
     expect(held.length).toBeGreaterThan(10);

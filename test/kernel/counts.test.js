@@ -8,19 +8,24 @@ describeKernel('known amounts', () => {
   const start = managed();
   const SHMEM = { comm: 'tp-known', kind: 'shmem', frame: /shmem_fallocate/ };
 
-  test.each(['remember', 'always'])('256 MiB of tmpfs is held, then freed (unwind: %s)', async (unwind) => {
-    const [tracer, workload] = [await start.tracer({ unwind }), await start.workload('tp-known')];
-    await workload.run('shmem 256');
-    const held = await tracer.snapshot();
-    expectWithin(totalOf(held, SHMEM).inuseBytes, 256 * MIB, 0.001);
-    expect(held.pageSize).toBe(pageSize());
-    expect(held.accuracy.unwinding.remembered > 0).toBe(unwind === 'remember' && process.arch === 'x64');
+  test.each(['remember', 'always'])(
+    '256 MiB of tmpfs is held, then freed (unwind: %s)',
+    async (unwind) => {
+      const [tracer, workload] = [await start.tracer({ unwind }), await start.workload('tp-known')];
+      await workload.run('shmem 256');
+      const held = await tracer.snapshot();
+      expectWithin(totalOf(held, SHMEM).inuseBytes, 256 * MIB, 0.001);
+      expect(held.pageSize).toBe(pageSize());
+      expect(held.accuracy.unwinding.remembered > 0).toBe(
+        unwind === 'remember' && process.arch === 'x64',
+      );
 
-    await workload.run('release');
-    const freed = totalOf(await tracer.snapshot(), SHMEM);
-    expect([freed.inuseBytes, freed.inuseObjects]).toEqual([0, 0]);
-    expectWithin(freed.allocBytes, 256 * MIB, 0.001);
-  });
+      await workload.run('release');
+      const freed = totalOf(await tracer.snapshot(), SHMEM);
+      expect([freed.inuseBytes, freed.inuseObjects]).toEqual([0, 0]);
+      expectWithin(freed.allocBytes, 256 * MIB, 0.001);
+    },
+  );
 
   test('huge pages, each split and half freed, leave half', async () => {
     const [tracer, workload] = [await start.tracer(), await start.workload('tp-huge')];
@@ -40,14 +45,19 @@ describeKernel('known amounts', () => {
   });
 
   test('churn on all CPUs, with loopback traffic, returns to the baseline', async () => {
-    const [tracer, workload] = [await start.tracer({ unwind: 'check' }), await start.workload('tp-churn')];
+    const [tracer, workload] = [
+      await start.tracer({ unwind: 'check' }),
+      await start.workload('tp-churn'),
+    ];
     await workload.run('churn 3');
     await sleep(500);
     const profile = await tracer.snapshot();
     expect(totalOf(profile, { comm: 'tp-churn' }).allocBytes).toBeGreaterThan(256 * MIB);
     expect(totalOf(profile, { comm: 'tp-churn', kind: 'network' }).allocBytes).toBeGreaterThan(MIB);
     // Slab keeps empty pages as a cache.
-    const left = profile.samples.filter(({ labels }) => labels.comm === 'tp-churn' && labels.kind !== 'slab');
+    const left = profile.samples.filter(
+      ({ labels }) => labels.comm === 'tp-churn' && labels.kind !== 'slab',
+    );
     expect(sum(left).inuseBytes).toBeLessThan(MIB);
     expect(profile.accuracy.unwinding.disagreements).toBe(0);
     expect(profile.accuracy.seenShare).toBeGreaterThan(0.99);
@@ -62,29 +72,41 @@ describeKernel('known amounts', () => {
     await workload.run('anon 4', 'shmem 64');
     const profile = await tracer.snapshot();
     expectWithin(totalOf(profile).inuseBytes, 68 * MIB, 0.005);
-    expect(totalOf(profile, { frame: /^\[overflow\]$/ }).inuseBytes).toBe(profile.accuracy.overflowInuseBytes);
+    expect(totalOf(profile, { frame: /^\[overflow\]$/ }).inuseBytes).toBe(
+      profile.accuracy.overflowInuseBytes,
+    );
     expect(profile.accuracy.overflowInuseBytes).toBeGreaterThan(63 * MIB);
-    expect(profile.accuracy).toMatchObject({ accurate: false, warnings: expect.arrayContaining([expect.stringMatching(fix)]) });
+    expect(profile.accuracy).toMatchObject({
+      accurate: false,
+      warnings: expect.arrayContaining([expect.stringMatching(fix)]),
+    });
   });
 
   test('stacks start at the allocator and run to the system call', async () => {
     const [tracer, workload] = [await start.tracer(), await start.workload('tp-known')];
     await workload.run('shmem 1');
     const profile = await tracer.snapshot();
-    const { stack } = profile.samples.find((each) => each.labels.kind === 'shmem' && hasFrame(each, /fallocate/));
+    const { stack } = profile.samples.find(
+      (each) => each.labels.kind === 'shmem' && hasFrame(each, /fallocate/),
+    );
     expect(stack[0].name).toMatch(/^__alloc_(frozen_)?pages/);
     expect(stack.at(-1).name).toMatch(/^(entry_SYSCALL|el0t_64_sync)/);
     expect(profile.mappings[0].buildId).toMatch(/^[0-9a-f]{40}$/);
   });
 
   test('1 GiB sampled at 512 KiB reads within 5%, and its frees are exact', async () => {
-    const [tracer, workload] = [await start.tracer({ sampleRate: 512 * 1024 }), await start.workload('tp-known')];
+    const [tracer, workload] = [
+      await start.tracer({ sampleRate: 512 * 1024 }),
+      await start.workload('tp-known'),
+    ];
     await workload.run('shmem 1024', 'huge 64');
     const profile = await tracer.snapshot();
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 1024 * MIB, 0.05);
     expectWithin(totalOf(profile, SHMEM).allocBytes, 1024 * MIB, 0.05);
     // An allocation larger than the rate is always recorded, and must not be scaled.
-    expect(totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) }).inuseBytes).toBe(64 * MIB);
+    expect(
+      totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) }).inuseBytes,
+    ).toBe(64 * MIB);
     const { unwound, remembered } = profile.accuracy.unwinding;
     expect(unwound + remembered).toBeLessThan(profile.accuracy.seenAllocations / 4);
 
@@ -102,13 +124,18 @@ describeKernel('known amounts', () => {
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
 
     await workload.run('release');
-    expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({ inuseBytes: 0, allocBytes: 512 * MIB });
+    expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({
+      inuseBytes: 0,
+      allocBytes: 512 * MIB,
+    });
   });
 
   test('the kernel memory that it states is what its maps take', async () => {
     const { depot } = (await (await start.tracer()).snapshot()).accuracy;
     const locked = fs.readdirSync('/proc/self/fdinfo').reduce((total, descriptor) => {
-      const info = fs.existsSync(`/proc/self/fdinfo/${descriptor}`) ? fs.readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8') : '';
+      const info = fs.existsSync(`/proc/self/fdinfo/${descriptor}`)
+        ? fs.readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8')
+        : '';
       return total + Number(/^memlock:\s*(\d+)/m.exec(info)?.[1] ?? 0);
     }, 0);
     // Before 6.4 the kernel leaves a hash table's overhead out.

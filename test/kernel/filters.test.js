@@ -10,11 +10,18 @@ function ownCgroup() {
 
 describeKernel('filters and labels', () => {
   const start = managed();
-  const valuesOf = (profile, label) => [...new Set(profile.samples.map((sample) => sample.labels[label]))];
+  const valuesOf = (profile, label) => [
+    ...new Set(profile.samples.map((sample) => sample.labels[label])),
+  ];
 
   test.each(['pid', 'comm'])('%s keeps one of two processes', async (name) => {
-    const [wanted, other] = [await start.workload('tp-wanted-by-a-long-name'), await start.workload('tp-other')];
-    const tracer = await start.tracer({ [name]: { pid: wanted.pid, comm: 'tp-wanted-by-a-long-name' }[name] });
+    const [wanted, other] = [
+      await start.workload('tp-wanted-by-a-long-name'),
+      await start.workload('tp-other'),
+    ];
+    const tracer = await start.tracer({
+      [name]: { pid: wanted.pid, comm: 'tp-wanted-by-a-long-name' }[name],
+    });
     await Promise.all([wanted.run('shmem 32'), other.run('shmem 48')]);
     const profile = await tracer.snapshot();
     expect(totalOf(profile, { kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
@@ -37,15 +44,22 @@ describeKernel('filters and labels', () => {
     const tracer = await start.tracer({ labels: ['pid', 'node'], cgroup: ownCgroup() });
     await workload.run('shmem 8');
     const profile = await tracer.snapshot();
-    const mine = profile.samples.filter(({ labels }) => labels.pid === workload.pid && labels.kind === 'shmem');
+    const mine = profile.samples.filter(
+      ({ labels }) => labels.pid === workload.pid && labels.kind === 'shmem',
+    );
     expect(totalOf({ samples: mine }).inuseBytes).toBe(8 * MIB);
     // Inside a cgroup namespace, the label has the host's longer path.
     expect(`${mine[0].labels.cgroup}/`.endsWith(`${ownCgroup().replace(/\/$/, '')}/`)).toBe(true);
-    expect(fs.existsSync(`/sys/devices/system/node/node${mine[0].labels.node}`) || mine[0].labels.node === 0).toBe(true);
+    expect(
+      fs.existsSync(`/sys/devices/system/node/node${mine[0].labels.node}`) ||
+        mine[0].labels.node === 0,
+    ).toBe(true);
   });
 
   test('a cgroup that does not exist is refused', async () => {
-    await expect(start.tracer({ cgroup: '/no/such' })).rejects.toThrow(/there is no cgroup \/no\/such/);
+    await expect(start.tracer({ cgroup: '/no/such' })).rejects.toThrow(
+      /there is no cgroup \/no\/such/,
+    );
   });
 
   test('minOrder keeps the huge pages', async () => {

@@ -15,7 +15,8 @@ async function supervise() {
   const messages = await Promise.all(workers.map((worker) => once(worker, 'message')));
   await Promise.all(workers.map((worker) => worker.terminate()));
   const isBpf = (descriptor) =>
-    fs.existsSync(`/proc/self/fd/${descriptor}`) && /bpf/.test(fs.readlinkSync(`/proc/self/fd/${descriptor}`));
+    fs.existsSync(`/proc/self/fd/${descriptor}`) &&
+    /bpf/.test(fs.readlinkSync(`/proc/self/fd/${descriptor}`));
   console.log(
     JSON.stringify({
       sawAllocations: messages.map(([profile]) => profile.samples.length > 0),

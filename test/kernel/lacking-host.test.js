@@ -14,7 +14,11 @@ describeKernel('a host that lacks something', () => {
   const scratch = scratchFolder();
 
   describe.each([
-    ['privileges', () => ['setpriv', '--bounding-set=-all', '--inh-caps=-all'], /CAP_BPF and CAP_PERFMON.*sudo/s],
+    [
+      'privileges',
+      () => ['setpriv', '--bounding-set=-all', '--inh-caps=-all'],
+      /CAP_BPF and CAP_PERFMON.*sudo/s,
+    ],
     ['BTF', () => NO_BTF, /CONFIG_DEBUG_INFO_BTF/],
     ['libbpf', () => after(`mount --bind /dev/null ${libbpfPath()}`), /apt install libbpf1/],
     ['kernel', () => [...NO_BTF, 'setarch', '--uname-2.6'], /requires ≥ 6\.1/],
@@ -27,7 +31,9 @@ describeKernel('a host that lacks something', () => {
     });
 
     test('doctor reports it', async () => {
-      const { status, stdout } = await runCli(['doctor', '--format', 'json'], { through: through() });
+      const { status, stdout } = await runCli(['doctor', '--format', 'json'], {
+        through: through(),
+      });
       const { canTrace, findings } = JSON.parse(stdout);
       const finding = findings.find((each) => each.name === name);
       expect([status, canTrace, finding.status]).toEqual([1, false, 'no']);
@@ -38,16 +44,44 @@ describeKernel('a host that lacks something', () => {
   test('doctor passes this host, and states the memory that a trace takes', async () => {
     const { status, stdout } = await runCli(['doctor']);
     expect(status).toBe(0);
-    for (const line of [/^memory +yes +a trace takes [\d.]+ [MG]iB/m, /^migration hook +(yes|NO)/m, /^Tracing works/m])
+    for (const line of [
+      /^memory +yes +a trace takes [\d.]+ [MG]iB/m,
+      /^migration hook +(yes|NO)/m,
+      /^Tracing works/m,
+    ])
       expect(stdout).toMatch(line);
   });
 
+  test('pins says so when it has no way to see a failure', async () => {
+    fs.writeFileSync(
+      scratch('btf'),
+      fs
+        .readFileSync('/sys/kernel/btf/vmlinux', 'latin1')
+        .replace('btf_trace_test_pages', 'btf_trace_lost_pages'),
+      'latin1',
+    );
+    const { status, stderr } = await runCli(['pins', '-d', '1', '--no-hooks'], {
+      through: after(`mount --bind ${scratch('btf')} /sys/kernel/btf/vmlinux`),
+    });
+    expect([status, stderr]).toEqual([
+      1,
+      expect.stringMatching(/failed migrations cannot be seen here.*Nor can failed isolations/),
+    ]);
+  });
+
   test('with kallsyms hidden it still counts, and explains the missing names', async () => {
-    fs.writeFileSync(scratch('kallsyms'), fs.readFileSync('/proc/kallsyms', 'utf8').replace(/^\w+/gm, '0'.repeat(16)));
+    fs.writeFileSync(
+      scratch('kallsyms'),
+      fs.readFileSync('/proc/kallsyms', 'utf8').replace(/^\w+/gm, '0'.repeat(16)),
+    );
     const through = after(`mount --bind ${scratch('kallsyms')} /proc/kallsyms`);
-    const { stdout, stderr } = await runCli(['--format', 'json', '--', WORKLOAD, 'shmem 32'], { through });
+    const { stdout, stderr } = await runCli(['--format', 'json', '--', WORKLOAD, 'shmem 32'], {
+      through,
+    });
     const profile = JSON.parse(stdout);
-    expect(totalOf(profile, { comm: 'workload', frame: /^0xffff/ }).allocBytes).toBeGreaterThan(32 * MIB);
+    expect(totalOf(profile, { comm: 'workload', frame: /^0xffff/ }).allocBytes).toBeGreaterThan(
+      32 * MIB,
+    );
     expect(stderr).toMatch(/warning: Kernel symbols are hidden: .*(CAP_SYSLOG|kptr_restrict)/);
   });
 });

@@ -5,7 +5,8 @@ const { ROOT } = require('../support/cli');
 const { describeKernel, managed } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
 
-const runNode = (...args) => promisify(execFile)(process.execPath, args, { cwd: ROOT, env: process.env });
+const runNode = (...args) =>
+  promisify(execFile)(process.execPath, args, { cwd: ROOT, env: process.env });
 
 describeKernel('the library', () => {
   const start = managed();
@@ -23,7 +24,8 @@ describeKernel('the library', () => {
     const profile = await second.snapshot();
     expect(totalOf(profile).inuseBytes).toBe(20 * MIB);
     expect(profile.accuracy.unwinding.disagreements).toBe(0);
-    for (const { stack } of profile.samples) expect(stack[0].name).toMatch(/^__alloc_(frozen_)?pages/);
+    for (const { stack } of profile.samples)
+      expect(stack[0].name).toMatch(/^__alloc_(frozen_)?pages/);
   });
 
   test('stop waits for a snapshot, can be repeated, and closes every descriptor', async () => {
@@ -56,7 +58,8 @@ describeKernel('the library', () => {
   });
 
   test('require does not load the addon', async () => {
-    const script = "require('trace-pages'); Object.keys(require.cache).some((path) => path.endsWith('.node'))";
+    const script =
+      "require('trace-pages'); Object.keys(require.cache).some((path) => path.endsWith('.node'))";
     expect((await runNode('-p', script)).stdout).toBe('false\n');
   });
 

@@ -2,9 +2,19 @@ const fc = require('fast-check');
 const { KINDS } = require('../../dist/profile/model');
 const { profileOf } = require('./profiles');
 
-fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 150) });
+fc.configureGlobal({
+  seed: Number(process.env.SEED ?? 1),
+  numRuns: Number(process.env.RUNS ?? 150),
+});
 
-const FUNCTIONS = ['__alloc_pages', 'kmalloc_trace', 'shmem_fault', 'ext4_read', 'tcp_send', 'drv.isra.0'];
+const FUNCTIONS = [
+  '__alloc_pages',
+  'kmalloc_trace',
+  'shmem_fault',
+  'ext4_read',
+  'tcp_send',
+  'drv.isra.0',
+];
 
 const frame = fc
   .record({

@@ -8,6 +8,7 @@ const executablePath =
     .map((folder) => path.join(folder, 'chromium'))
     .find(fs.existsSync);
 
-const launchBrowser = () => chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+const launchBrowser = () =>
+  chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
 
 module.exports = { launchBrowser };

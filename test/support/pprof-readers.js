@@ -1,10 +1,16 @@
 // Two readers of pprof files that share no code with ours.
 const { execFileSync } = require('node:child_process');
+const { tmpdir } = require('node:os');
 const { gunzipSync } = require('node:zlib');
 const { Profile } = require('pprof-format');
 
 function goPprof(...args) {
-  const options = { encoding: 'utf8', maxBuffer: 2 ** 28, stdio: ['ignore', 'pipe', 'pipe'] };
+  const options = {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+    stdio: ['ignore', 'pipe', 'pipe'],
+    env: { ...process.env, PPROF_TMPDIR: tmpdir() },
+  };
   return execFileSync('go', ['tool', 'pprof', ...args], options);
 }
 
@@ -16,7 +22,9 @@ function readWithGo(file) {
   return {
     raw,
     totals: columnSums(rows.map((row) => row.slice(1).map(Number))),
-    addresses: [...raw.matchAll(/^ +\d+: (0x[0-9a-f]+) M=/gm)].map(([, address]) => BigInt(address)),
+    addresses: [...raw.matchAll(/^ +\d+: (0x[0-9a-f]+) M=/gm)].map(([, address]) =>
+      BigInt(address),
+    ),
   };
 }
 

@@ -4,6 +4,7 @@
 #include <err.h>
 #include <fcntl.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,7 +16,12 @@
 #include <unistd.h>
 
 #define MIB (1L << 20)
-#define MUST(call) ({ long result_ = (long)(call); if (result_ < 0) err(1, "%s", #call); result_; })
+#define MUST(call)                        \
+  ({                                      \
+    long result_ = (long)(call);          \
+    if (result_ < 0) err(1, "%s", #call); \
+    result_;                              \
+  })
 
 static long page_size, huge_size;
 static int file = -1;
@@ -77,6 +83,61 @@ static void release(long unused __attribute__((unused))) {
   area = NULL;
 }
 
+// The same stack as shmem's, but to a file that is never closed.
+static void leak(long pages) {
+  static int kept;
+
+  if (!kept) kept = MUST(memfd_create("leak", 0));
+  MUST(fallocate(kept, 0, lseek(kept, 0, SEEK_END), pages * page_size));
+}
+
+static void map(long unused __attribute__((unused))) {
+  area_size = lseek(file, 0, SEEK_END);
+  area = (char *)MUST(
+      mmap(NULL, area_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0));
+}
+
+// In a child, until this process ends. A page that stays in the TLB would not seem touched.
+static void keep_touching(long unused __attribute__((unused))) {
+  if (MUST(fork())) return;
+  MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
+  for (int protection = PROT_READ;; protection ^= PROT_WRITE) {
+    for (long at = 0; at < area_size; at += page_size) (void)*(volatile char *)(area + at);
+    MUST(mprotect(area, area_size, protection));
+  }
+}
+
+static int pins[2];
+
+// A pipe keeps a reference to each page that is spliced into it: here, one page in `stride`.
+static void pin(long stride) {
+  MUST(pipe(pins));
+  MUST(fcntl(pins[1], F_SETPIPE_SZ, area_size / stride));
+  for (long at = page_size; at < area_size; at += stride * page_size)
+    MUST(vmsplice(pins[1], &(struct iovec){area + at, page_size}, 1, 0));
+}
+
+static void unpin(long unused __attribute__((unused))) {
+  close(pins[0]);
+  close(pins[1]);
+}
+
+static long files_made, files_removed;
+
+static const char *file_name(long number) {
+  static char name[32];
+  snprintf(name, sizeof(name), "%ld", number);
+  return name;
+}
+
+static void create(long count) {
+  while (count--) close(MUST(creat(file_name(files_made++), 0600)));
+}
+
+static void remove_files(long count) {
+  while (count--) MUST(unlink(file_name(files_removed++)));
+}
+
 static void forks(long count) {
   for (long i = 0; i < count; i++) {
     if (MUST(fork()) == 0) _exit(0);
@@ -88,7 +149,8 @@ static void churn_until(time_t end) {
   static char buffer[60000];
   struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
   socklen_t length = sizeof(address);
-  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)), client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)),
+      client = MUST(socket(AF_INET, SOCK_STREAM, 0));
 
   MUST(bind(listener, (void *)&address, length));
   MUST(listen(listener, 1));
@@ -126,8 +188,10 @@ static const struct {
   const char *name;
   void (*run)(long);
 } commands[] = {
-    {"anon", anon},   {"churn", churn}, {"cpu", pin_to},      {"forks", forks}, {"halve", halve},
-    {"huge", huge},   {"punch", punch}, {"release", release}, {"shmem", shmem},
+    {"anon", anon},   {"churn", churn}, {"cpu", pin_to},    {"forks", forks},
+    {"halve", halve}, {"huge", huge},   {"punch", punch},   {"release", release},
+    {"shmem", shmem}, {"leak", leak},   {"map", map},       {"touch", keep_touching},
+    {"pin", pin},     {"unpin", unpin}, {"create", create}, {"remove", remove_files},
 };
 
 static void run(char *line) {
@@ -135,6 +199,10 @@ static void run(char *line) {
 
   if (strcmp(name, "name") == 0) {
     MUST(prctl(PR_SET_NAME, line));
+    return;
+  }
+  if (strcmp(name, "cd") == 0) {
+    MUST(chdir(line));
     return;
   }
   for (size_t i = 0; i < sizeof(commands) / sizeof(*commands); i++) {

@@ -3,17 +3,21 @@ const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/tracer/mem
 const { requireRecentKernel } = require('../../dist/tracer/prerequisites');
 
 test('the memory map is read in frames of any size, and holes take no sections', () => {
-  const iomem = '00100000-bfffffff : System RAM\n  01000000-01ffffff : Kernel code\n10000000000-1007fffffff : System RAM\n';
+  const iomem =
+    '00100000-bfffffff : System RAM\n  01000000-01ffffff : Kernel code\n10000000000-1007fffffff : System RAM\n';
   expect(parseIomem(iomem, 65_536)).toEqual([
     { start: 16, end: 0xc000 },
     { start: 2 ** 24, end: 2 ** 24 + 2 ** 15 },
   ]);
-  expect(sectionsOf(parseIomem(iomem, 65_536), 2 ** 15).map((each) => each.number)).toEqual([0, 1, 512]);
+  expect(sectionsOf(parseIomem(iomem, 65_536), 2 ** 15).map((each) => each.number)).toEqual([
+    0, 1, 512,
+  ]);
   expect(parseIomem('00000000-00000000 : System RAM\n', 4096)).toEqual([]);
 });
 
 test('empty zones are passed over', () => {
-  const text = 'Node 1, zone Normal\n spanned  100\n  start_pfn:  8\nNode 1, zone Movable\n spanned  0\n';
+  const text =
+    'Node 1, zone Normal\n spanned  100\n  start_pfn:  8\nNode 1, zone Movable\n spanned  0\n';
   expect(parseZoneinfo(text)).toEqual([{ start: 8, end: 108, node: 1 }]);
 });
 
@@ -28,6 +32,8 @@ test("the bulk hook takes its arguments' positions from the signature", () => {
 
 test('an old kernel is refused unless it has the backports', () => {
   expect(() => requireRecentKernel({ functions: {} }, '5.15.0-91')).toThrow(/requires ≥ 6\.1/);
-  expect(requireRecentKernel({ functions: { bpf_prog_inc_misses_counter: {} } }, '5.14.0')).toBe('5.14.0');
+  expect(requireRecentKernel({ functions: { bpf_prog_inc_misses_counter: {} } }, '5.14.0')).toBe(
+    '5.14.0',
+  );
   expect(requireRecentKernel(undefined, '7.0.1')).toBe('7.0.1');
 });

@@ -33,7 +33,8 @@ async function open(profile) {
 }
 
 const frame = (page, name) => page.locator(`g[name="${name}"] rect`);
-const hasWidth = (page, name, width) => page.locator(`g[name="${name}"] rect[width="${width}"]`).waitFor({ timeout: 10_000 });
+const hasWidth = (page, name, width) =>
+  page.locator(`g[name="${name}"] rect[width="${width}"]`).waitFor({ timeout: 10_000 });
 
 test('frames are sized by what is in use or what was allocated, and zoom', async () => {
   const page = await open(PROFILE);
@@ -69,8 +70,14 @@ test('the table sorts by number, both ways', async () => {
 test('in a difference, growth is red and shrinkage blue', async () => {
   const later = profileOf([sampleOf('alloc_pages ring_fill probe', {}, 8 * MIB)]);
   const page = await open(difference(PROFILE, later));
-  const colourOf = async (name) => (await page.evaluate(`getComputedStyle(document.querySelector('g[name=${name}] rect')).fill`)).match(/\d+/g).map(Number);
-  const [[red, , notBlue], [notRed, , blue]] = [await colourOf('ring_fill'), await colourOf('cache_fill')];
+  const colourOf = async (name) =>
+    (await page.evaluate(`getComputedStyle(document.querySelector('g[name=${name}] rect')).fill`))
+      .match(/\d+/g)
+      .map(Number);
+  const [[red, , notBlue], [notRed, , blue]] = [
+    await colourOf('ring_fill'),
+    await colourOf('cache_fill'),
+  ];
   expect([red > notBlue + 50, blue > notRed + 50]).toEqual([true, true]);
   await hasWidth(page, 'cache_fill', 500);
 });
@@ -78,9 +85,14 @@ test('in a difference, growth is red and shrinkage blue', async () => {
 test('names from the host stay text', async () => {
   const [comm, name] = ['</script><!--', '<img/src=x/onerror=alert(1)>{{hash}}$&'];
   const page = await open(profileOf([sampleOf(name, { comm }, MIB)], { host: '<b>' }));
-  expect(await page.locator('tbody td').allTextContents()).toEqual(expect.arrayContaining([comm, name]));
+  expect(await page.locator('tbody td').allTextContents()).toEqual(
+    expect.arrayContaining([comm, name]),
+  );
   await page.locator('.d3-flame-graph-label', { hasText: name }).waitFor();
-  expect([await page.title(), await page.locator('img, b').count()]).toEqual(['trace-pages: <b>', 0]);
+  expect([await page.title(), await page.locator('img, b').count()]).toEqual([
+    'trace-pages: <b>',
+    0,
+  ]);
 });
 
 test('the accuracy statement is there, and an empty profile says so', async () => {

@@ -15,13 +15,19 @@ ffffffffc0001080 t nic_free\t[nic]
 ffffffffc0001000 t nic_fill\t[nic]
 `;
 const at = (low) => toAddress(0xffff_ffff_0000_0000n + BigInt(low));
-const stackIn = (symbolizer, lows, epoch = 0) => symbolizer.stackOf(lows.length, (index) => at(lows[index]), epoch);
+const stackIn = (symbolizer, lows, epoch = 0) =>
+  symbolizer.stackOf(lows.length, (index) => at(lows[index]), epoch);
 const parse = (text = LISTING) => Kallsyms.parse(Buffer.from(text), ['bpf_trace_run*']);
 
 test('symbols are found in an unsorted listing, with offsets, sizes and modules', async () => {
   const symbols = await parse();
   expect(symbols.lookup(at(0x81000310))).toEqual({ name: '__alloc_pages', offset: 16, size: 256 });
-  expect(symbols.lookup(at(0xc0001008))).toEqual({ name: 'nic_fill', offset: 8, size: 128, module: 'nic' });
+  expect(symbols.lookup(at(0xc0001008))).toEqual({
+    name: 'nic_fill',
+    offset: 8,
+    size: 128,
+    module: 'nic',
+  });
   expect(symbols.lookup(at(0x80000000))).toBeUndefined();
   expect(symbols.span('bpf_trace_run*')).toEqual({ start: at(0x81000100), end: at(0x81000200) });
 });

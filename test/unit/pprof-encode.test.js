@@ -28,32 +28,40 @@ test('another reader finds every sample, in tables that suit Parca, Alloy and sp
         expect(idsOf(table)).toEqual(oneTo(table));
       expect(message.location.every((location) => location.line.length > 0)).toBe(true);
       expect(new Set(addresses).size).toBe(addresses.length);
-      const real = ours.samples.flatMap((sample) => sample.stack.flatMap((frame) => frame.address ?? []));
+      const real = ours.samples.flatMap((sample) =>
+        sample.stack.flatMap((frame) => frame.address ?? []),
+      );
       expect(addresses).toEqual(expect.arrayContaining(real));
     }),
   );
 });
 
 test('go tool pprof agrees on the totals, keeps a label of 0, and charges the owner', async () => {
-  const ours = profileOf([sampleOf('__alloc_pages_noprof alloc_pages drv_probe main', { order: 0 }, 8192, 2 ** 42)]);
+  const ours = profileOf([
+    sampleOf('__alloc_pages_noprof alloc_pages drv_probe main', { order: 0 }, 8192, 2 ** 42),
+  ]);
   fs.writeFileSync(scratch('p.pb.gz'), await encodePprof(ours));
   const { totals, raw } = readWithGo(scratch('p.pb.gz'));
   expect(totals).toEqual(Object.values(sum(ours.samples)));
-  expect(raw).toContain('alloc_objects/count alloc_space/bytes inuse_objects/count inuse_space/bytes[dflt]');
+  expect(raw).toContain(
+    'alloc_objects/count alloc_space/bytes inuse_objects/count inuse_space/bytes[dflt]',
+  );
   expect(raw).toContain('PeriodType: space bytes');
   expect(raw).toMatch(/order:\[0/);
   expect(goPprof('-top', scratch('p.pb.gz'))).toMatch(/^ +8kB +100% .* drv_probe$/m);
 });
 
 test('a made-up frame has the same address in every file', async () => {
-  const addressOf = async (...samples) => readWithPprofFormat(await encodePprof(profileOf(samples))).addresses.at(-1);
+  const addressOf = async (...samples) =>
+    readWithPprofFormat(await encodePprof(profileOf(samples))).addresses.at(-1);
   const overflow = sampleOf('[overflow]', {}, 4096);
   expect(await addressOf(sampleOf('other', {}, 4096), overflow)).toBe(await addressOf(overflow));
 });
 
 test('a snapshot has no duration', async () => {
   const traced = profileOf([], { durationMs: 1500 });
-  const durationOf = async (options) => Number(readWithPprofFormat(await encodePprof(traced, options)).message.durationNanos);
+  const durationOf = async (options) =>
+    Number(readWithPprofFormat(await encodePprof(traced, options)).message.durationNanos);
   expect([await durationOf(), await durationOf({ snapshot: true })]).toEqual([1.5e9, 0]);
 });
 
@@ -67,5 +75,7 @@ test.each([
   ['a fraction', sampleOf('f', {}, 100)],
   ['an empty stack', { ...sampleOf('f', {}, 4096), stack: [] }],
 ])('%s is refused', async (_, sample) => {
-  await expect(encodePprof(profileOf([sample]))).rejects.toMatchObject({ code: 'ERR_INVALID_PROFILE' });
+  await expect(encodePprof(profileOf([sample]))).rejects.toMatchObject({
+    code: 'ERR_INVALID_PROFILE',
+  });
 });

@@ -8,14 +8,22 @@ const scratch = scratchFolder();
 const DUMP = fixturePath('page_owner-6.12.txt');
 
 describe('report', () => {
-  const pagesIn = async (...args) => JSON.parse((await runCli(['report', '--format', 'json', ...args])).stdout).totals.inuseBytes / PAGE;
+  const pagesIn = async (...args) =>
+    JSON.parse((await runCli(['report', '--format', 'json', ...args])).stdout).totals.inuseBytes /
+    PAGE;
 
   test('works on another system, without the addon, from gzip on stdin', async () => {
-    const preload = "Object.defineProperty(process, 'platform', { value: 'win32' }); process.dlopen = () => process.abort();";
+    const preload =
+      "Object.defineProperty(process, 'platform', { value: 'win32' }); process.dlopen = () => process.abort();";
     fs.writeFileSync(scratch('elsewhere.js'), preload);
-    const result = await runCli(['report', '-'], { input: gzipSync(fs.readFileSync(DUMP)), node: ['-r', scratch('elsewhere.js')] });
+    const result = await runCli(['report', '-'], {
+      input: gzipSync(fs.readFileSync(DUMP)),
+      node: ['-r', scratch('elsewhere.js')],
+    });
     expect(result).toMatchObject({ status: 0, stderr: '' });
-    expect(result.stdout).toMatch(/^ *2\.0 MiB +98\.8% +512 +1 +vmalloc +widget_probe \[widget\] +kworker\/0:1$/m);
+    expect(result.stdout).toMatch(
+      /^ *2\.0 MiB +98\.8% +512 +1 +vmalloc +widget_probe \[widget\] +kworker\/0:1$/m,
+    );
   });
 
   test.each([
@@ -28,14 +36,18 @@ describe('report', () => {
     ['--threshold 4', 516],
     ['--top 1 --sort times', 2],
     ['--page-size 64K', 518 * 16],
-  ])('%s leaves %d pages', async (flags, pages) => expect(await pagesIn(DUMP, ...flags.split(' '))).toBe(pages));
+  ])('%s leaves %d pages', async (flags, pages) =>
+    expect(await pagesIn(DUMP, ...flags.split(' '))).toBe(pages),
+  );
 
   test.each([
     ['module', 'widget 2113536\nkernel 8192\n'],
     ['pid', 'pid 5 2097152\npid 40 16384\npid 77 8192\n'],
     ['kind', 'vmalloc 2097152\nslab 16384\npage-cache 8192\n'],
   ])('--group-by %s', async (key, folded) => {
-    expect((await runCli(['report', DUMP, '--format', 'folded', '--group-by', key])).stdout).toBe(folded);
+    expect((await runCli(['report', DUMP, '--format', 'folded', '--group-by', key])).stdout).toBe(
+      folded,
+    );
   });
 
   test('merges dumps into a file that go tool pprof reads', async () => {
@@ -44,15 +56,31 @@ describe('report', () => {
   });
 
   test('--base shows what grew and what shrank', async () => {
-    fs.writeFileSync(scratch('later'), fixtureText('show_stacks.txt').replace('1200', '944').replace('34', '1058'));
-    const { stdout } = await runCli(['report', scratch('later'), '--base', fixturePath('show_stacks.txt')]);
-    expect(stdout).toMatch(/\+4\.0 MiB +\+1,024 .* widget_desc.*\n-1\.0 MiB +-256 .* page_cache_ra_unbounded/);
+    fs.writeFileSync(
+      scratch('later'),
+      fixtureText('show_stacks.txt').replace('1200', '944').replace('34', '1058'),
+    );
+    const { stdout } = await runCli([
+      'report',
+      scratch('later'),
+      '--base',
+      fixturePath('show_stacks.txt'),
+    ]);
+    expect(stdout).toMatch(
+      /\+4\.0 MiB +\+1,024 .* widget_desc.*\n-1\.0 MiB +-256 .* page_cache_ra_unbounded/,
+    );
   });
 
   test('damage goes to stderr with the file and the line', async () => {
-    fs.writeFileSync(scratch('cut'), fixtureText('show_stacks.txt').replace('nr_base_pages: 34\n', ''));
+    fs.writeFileSync(
+      scratch('cut'),
+      fixtureText('show_stacks.txt').replace('nr_base_pages: 34\n', ''),
+    );
     const { status, stderr } = await runCli(['report', scratch('cut')]);
-    expect([status, stderr]).toEqual([0, `warning: ${scratch('cut')}: line 5: skipped a stack that has lost its count\n`]);
+    expect([status, stderr]).toEqual([
+      0,
+      `warning: ${scratch('cut')}: line 5: skipped a stack that has lost its count\n`,
+    ]);
   });
 
   test.each([
@@ -63,7 +91,11 @@ describe('report', () => {
     [[DUMP, '-o', DUMP], 2, /is an input, and would be overwritten/],
     [[fixturePath('show_stacks.txt'), '--pid', '1'], 1, /does not record pid/],
   ])('%j fails with status %d', async (args, status, message) => {
-    expect(await runCli(['report', ...args])).toMatchObject({ status, stdout: '', stderr: expect.stringMatching(message) });
+    expect(await runCli(['report', ...args])).toMatchObject({
+      status,
+      stdout: '',
+      stderr: expect.stringMatching(message),
+    });
   });
 });
 
@@ -82,7 +114,11 @@ describe('sort', () => {
   });
 
   test('--sort is obeyed, and modules can be grouped and selected', async () => {
-    expect((await sorted('--cull pid --sort -pid')).match(/PID \d+/g)).toEqual(['PID 77', 'PID 41', 'PID 5']);
+    expect((await sorted('--cull pid --sort -pid')).match(/PID \d+/g)).toEqual([
+      'PID 77',
+      'PID 41',
+      'PID 5',
+    ]);
     expect(await sorted('--cull=mod --module widget')).toBe('2 times, 516 pages, module: widget\n');
   });
 
@@ -92,6 +128,10 @@ describe('sort', () => {
     [[DUMP], 2, /name an input and an output/],
     [[fixturePath('show_stacks.txt'), '-'], 1, /not a full page_owner dump/],
   ])('%j fails with status %d, on stderr', async (args, status, message) => {
-    expect(await runCli(['sort', ...args])).toMatchObject({ status, stdout: '', stderr: expect.stringMatching(message) });
+    expect(await runCli(['sort', ...args])).toMatchObject({
+      status,
+      stdout: '',
+      stderr: expect.stringMatching(message),
+    });
   });
 });

@@ -34,20 +34,31 @@ test('stacks is the text of show_stacks, largest first', async () => {
 });
 
 test('the summary names owners outside the allocator, and accounts for the rows it hides', async () => {
-  const samples = [1, 2, 3].map((n) => sampleOf(`alloc_pages owner${n}`, { kind: 'other' }, n * 2 ** 20));
+  const samples = [1, 2, 3].map((n) =>
+    sampleOf(`alloc_pages owner${n}`, { kind: 'other' }, n * 2 ** 20),
+  );
   const text = await renderText(profileOf(samples), 'top', { top: 1 });
   expect(text).toContain('In use: 6.0 MiB in 1,536 allocations.');
   expect(text).toContain('Not explained by /proc/meminfo: other 6.0 MiB.');
   expect(text).toMatch(/^3\.0 MiB +50\.0% +768 .* owner3\n3\.0 MiB .* \(2 more\)$/m);
 });
 
-test.each(FORMATS.filter((format) => format !== 'pprof'))('%s lets no escape code through', async (format) => {
-  const name = 'a\x1b[2J\x9b\r\u202eb';
-  const text = await renderText(profileOf([sampleOf(name, { comm: name }, 4096)], { host: name }), format);
-  for (const character of '\x1b\x9b\r\u202e') expect(text).not.toContain(character);
-});
+test.each(FORMATS.filter((format) => format !== 'pprof'))(
+  '%s lets no escape code through',
+  async (format) => {
+    const name = 'a\x1b[2J\x9b\r\u202eb';
+    const text = await renderText(
+      profileOf([sampleOf(name, { comm: name }, 4096)], { host: name }),
+      format,
+    );
+    for (const character of '\x1b\x9b\r\u202e') expect(text).not.toContain(character);
+  },
+);
 
 test('a semicolon in a name does not make a folded frame', async () => {
-  const text = await renderText(profileOf([sampleOf('leaf root', { comm: 'a;b\n' }, 4096)]), 'folded');
+  const text = await renderText(
+    profileOf([sampleOf('leaf root', { comm: 'a;b\n' }, 4096)]),
+    'folded',
+  );
   expect(text).toBe('a\\x3bb\\x0a;root;leaf 4096\n');
 });

@@ -56,7 +56,10 @@ test('an interval does not count the allocations of a reclaimed site again', asy
 });
 
 test('sorting by times differs from sorting by pages', () => {
-  const samples = [{ ...sampleOf('big', {}, 2 ** 21), inuseObjects: 1 }, sampleOf('many', {}, 8192)];
+  const samples = [
+    { ...sampleOf('big', {}, 2 ** 21), inuseObjects: 1 },
+    sampleOf('many', {}, 8192),
+  ];
   const first = (sort) => selectLargest(profileOf(samples), { by: 'stack', sort, top: 1 });
   expect(first('pages').samples).toEqual([samples[0]]);
   expect(first('times').samples).toEqual([samples[1]]);
@@ -70,14 +73,24 @@ test('a cgroup filter takes descendants, and not siblings with a longer name', (
 });
 
 test('a filter on a label that was not recorded is an error, not an empty result', () => {
-  expect(() => filterProfile(profileOf([sampleOf('f', {}, 4096)]), { pid: [1] })).toThrow(/--labels pid/);
+  expect(() => filterProfile(profileOf([sampleOf('f', {}, 4096)]), { pid: [1] })).toThrow(
+    /--labels pid/,
+  );
 });
 
 test.each([
   ['__alloc_pages __folio_alloc vma_alloc_folio shmem_alloc_folio', 'shmem_alloc_folio', 'shmem'],
   ['__alloc_pages_noprof vma_alloc_folio_noprof do_wp_page', 'do_wp_page', 'anon'],
-  ['alloc_pages_mpol allocate_slab ___slab_alloc kmem_cache_alloc_lru xas_alloc', 'xas_alloc', 'slab'],
-  ['__alloc_pages pte_alloc_one_kernel __pte_alloc_kernel __vmalloc_node_range', 'pte_alloc_one_kernel', 'page-table'],
+  [
+    'alloc_pages_mpol allocate_slab ___slab_alloc kmem_cache_alloc_lru xas_alloc',
+    'xas_alloc',
+    'slab',
+  ],
+  [
+    '__alloc_pages pte_alloc_one_kernel __pte_alloc_kernel __vmalloc_node_range',
+    'pte_alloc_one_kernel',
+    'page-table',
+  ],
   ['__alloc_pages_bulk __vmalloc_area_node.constprop.0 vzalloc drv_probe', 'drv_probe', 'vmalloc'],
   ['folio_alloc page_cache_ra_unbounded', 'page_cache_ra_unbounded', 'page-cache'],
   ['alloc_pages skb_page_frag_refill', 'skb_page_frag_refill', 'network'],

@@ -1,4 +1,10 @@
-const { formatBytes, formatCount, formatDuration, parseDuration, parseSize } = require('../../dist/profile/units');
+const {
+  formatBytes,
+  formatCount,
+  formatDuration,
+  parseDuration,
+  parseSize,
+} = require('../../dist/profile/units');
 
 test.each([
   ['30s', 30_000],
@@ -14,7 +20,8 @@ test.each([
 
 test.each(['', 's', '1,5s', '-1s', '1h30', '30m1h', '1e3', '5 s', '5M', '1s1s', '9'.repeat(30)])(
   '"%s" is not a duration',
-  (text) => expect(() => parseDuration(text, '--duration')).toThrow(/--duration: .* is not a duration/),
+  (text) =>
+    expect(() => parseDuration(text, '--duration')).toThrow(/--duration: .* is not a duration/),
 );
 
 test.each([

@@ -16,6 +16,21 @@ test.each([
   ['--top 0', /--top must be a whole number 1 or more/],
   ['--labels colour', /--labels must be one of/],
   ['--skip (', /--skip: Invalid regular expression/],
+  ['--allocator slab --idle', /--idle is for pages/],
+  ['--max-objects 5', /needs --allocator slab/],
+  ['--idle-sample 1s', /need --idle/],
+  ['--idle --idle-regions 100', /fewest regions and the most/],
+  ['--group-by cache', /needs --allocator slab/],
+  ['serve --listen 0.0.0.0:0', /beyond loopback: give --token-file/],
+  ['serve --listen [::]:0', /beyond loopback/],
+  ['serve --listen localhost', /is not HOST:PORT/],
+  ['serve --token-file /dev/null', /not empty/],
+  ['serve --interval 5s', /needs --push/],
+  ['serve --push 127.0.0.1:1', /must start with http/],
+  ['top', /needs a terminal/],
+  ['leaks -d 10s --min-age 8s', /at most half/],
+  ['leaks -o x.html', /asks for html/],
+  ['pins --reason cma', /--reason must be one of compaction/],
   ['sleep 1', /write: -- sleep/],
 ])('%s is a usage error', async (line, message) => {
   const { status, stdout, stderr } = await runCli(line.split(' '), { cwd: scratch() });
@@ -36,17 +51,29 @@ test.each([
 });
 
 test('on another system, it says that tracing needs Linux', async () => {
-  fs.writeFileSync(scratch('mac.js'), "Object.defineProperty(process, 'platform', { value: 'darwin' })");
+  fs.writeFileSync(
+    scratch('mac.js'),
+    "Object.defineProperty(process, 'platform', { value: 'darwin' })",
+  );
   const { status, stderr } = await runCli([], { cwd: scratch(), node: ['-r', scratch('mac.js')] });
   expect([status, stderr]).toEqual([1, expect.stringMatching(/needs Linux, and this is darwin/)]);
 });
 
 test('--version and --help go to stdout', async () => {
   expect(await runCli(['--version'])).toMatchObject({ status: 0, stdout: `${version}\n` });
-  expect(await runCli(['--help'])).toMatchObject({ status: 0, stdout: expect.stringContaining('--duration') });
+  expect(await runCli(['--help'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('--duration'),
+  });
 });
 
-test.each([[{ pids: [1] }], [{ pid: [] }], [{ pid: '1' }], [{ labels: ['x'] }], [{ maxSites: 0 }], [null]])(
-  'the library refuses the options %j',
-  (options) => expect(PageTracer.start(options)).rejects.toMatchObject({ code: 'ERR_INVALID_OPTION' }),
+test.each([
+  [{ pids: [1] }],
+  [{ pid: [] }],
+  [{ pid: '1' }],
+  [{ labels: ['x'] }],
+  [{ maxSites: 0 }],
+  [null],
+])('the library refuses the options %j', (options) =>
+  expect(PageTracer.start(options)).rejects.toMatchObject({ code: 'ERR_INVALID_OPTION' }),
 );

@@ -6,7 +6,8 @@ import { checkDepth } from '../input/limits';
 import { detached } from '../input/text';
 
 // `[<addr>]`, `[0xaddr]`, or memleak's `0xaddr` and `3 [<addr>]`.
-const LEADING_ADDRESS = /^(?:\d+ )?(?:\[<([0-9a-f]{8,16})>\]|\[0x([0-9a-f]{8,16})\]|0x([0-9a-f]{8,16})(?=\s))\s*/;
+const LEADING_ADDRESS =
+  /^(?:\d+ )?(?:\[<([0-9a-f]{8,16})>\]|\[0x([0-9a-f]{8,16})\]|0x([0-9a-f]{8,16})(?=\s))\s*/;
 const BARE = /^(0x[0-9a-f]{8,16}|[A-Za-z_.$][\w.$]*)(?: \[([^\]\s]+)\])?$/;
 const SOURCE_LINE = / (\S+):(\d+)$/;
 const END_MARKER = /^(0xf{8}|0xf{16}|\(null\)|0x0+)$/;
@@ -27,7 +28,9 @@ function parseFrame(line: string): Frame | undefined {
   const [located, file, lineNumber] = SOURCE_LINE.exec(line) ?? [''];
   const text = line.slice(leading?.[0].length, line.length - located.length).replace(/\s+/g, ' ');
   if (text === '<null sym>' || OUR_OWN.test(text.replace(' [kernel]', '')))
-    return { name: hex ? `0x${hex}` : text.replace(' [kernel]', '').replace('<null sym>', '[unknown]') };
+    return {
+      name: hex ? `0x${hex}` : text.replace(' [kernel]', '').replace('<null sym>', '[unknown]'),
+    };
 
   const [, name, module] = BARE.exec(text) ?? [];
   const symbol = parseSymbol(text) ?? (name === undefined ? undefined : { name, module });
@@ -57,7 +60,8 @@ export class StackBuilder {
   /** Whether the line is part of a stack. A name with nothing else must be expected, to count. */
   add(piece: string, number: number, mayBeBare = false): boolean {
     const line = /^[\w-]*\]$/.test(piece) ? this.unclosed + piece : piece;
-    if (line !== piece) [this.frames, this.lines] = [this.frames.slice(0, -1), this.lines.slice(0, -1)];
+    if (line !== piece)
+      [this.frames, this.lines] = [this.frames.slice(0, -1), this.lines.slice(0, -1)];
     const [, beforeBracket] = UNCLOSED.exec(line) ?? [];
     const isFrame = this.addLine(beforeBracket ?? line, number, mayBeBare);
     this.unclosed = isFrame && beforeBracket ? line : '';
@@ -107,5 +111,7 @@ export class StackBuilder {
 
 /** Whether a line that was not understood held a piece of a stack or a count. */
 export function looksLikeData(line: string): boolean {
-  return /\+0x|\/0x|^\[<|^\d+ (times|bytes)|^(nr_base|stack_count|handle:|PFN |Page alloc)|_pages: /.test(line);
+  return /\+0x|\/0x|^\[<|^\d+ (times|bytes)|^(nr_base|stack_count|handle:|PFN |Page alloc)|_pages: /.test(
+    line,
+  );
 }

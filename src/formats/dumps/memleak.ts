@@ -31,7 +31,10 @@ class MemleakParser extends DumpParser {
       this.hasEntries = true;
     } else if (this.entry && text === 'stack information lost') {
       this.entry.saidLost = true;
-    } else if (!this.takeFrames(text, number) && (looksLikeData(text) || (isCut && /^\d/.test(text)))) {
+    } else if (
+      !this.takeFrames(text, number) &&
+      (looksLikeData(text) || (isCut && /^\d/.test(text)))
+    ) {
       this.warnings.add(number, 'skipped a line', text);
     }
   }
@@ -41,25 +44,34 @@ class MemleakParser extends DumpParser {
     const { stack } = this.frames.take();
     this.entry = undefined;
     if (!entry) return;
-    if (stack === NO_FRAMES && !entry.saidLost) this.warnings.add(entry.number, 'this entry is counted, but has no stack');
+    if (stack === NO_FRAMES && !entry.saidLost)
+      this.warnings.add(entry.number, 'this entry is counted, but has no stack');
     this.hold(stack, {}, entry.objects, entry.bytes);
   }
 
   result(): Dump {
     if (!this.hasEntries && this.earlier) {
       this.samples = this.earlier.samples;
-      this.warnings.add(this.earlier.endedAt, 'the reports from here on are empty or cut, so the one before is used');
+      this.warnings.add(
+        this.earlier.endedAt,
+        'the reports from here on are empty or cut, so the one before is used',
+      );
     }
     const notes = [
       `memleak lists only its top${this.top ? ` ${this.top}` : ''} stacks, and can count memory twice: as pages and as slab objects.`,
-      ...(this.reports > 1 ? [`Each of its ${this.reports} reports is a whole snapshot, so only the last is used.`] : []),
+      ...(this.reports > 1
+        ? [`Each of its ${this.reports} reports is a whole snapshot, so only the last is used.`]
+        : []),
     ];
     return { profile: this.profile('memleak', ['inuseObjects', 'inuseBytes'], notes) };
   }
 
   private takeFrames(text: string, number: number): boolean {
     const lines = LITERAL.exec(text)?.[1]?.split(/(?:\\[nt])+/) ?? [text];
-    return this.entry !== undefined && lines.filter(Boolean).every((line) => this.frames.add(line, number));
+    return (
+      this.entry !== undefined &&
+      lines.filter(Boolean).every((line) => this.frames.add(line, number))
+    );
   }
 }
 

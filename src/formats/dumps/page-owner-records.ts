@@ -37,9 +37,17 @@ function parseHeader(text: string): Header | undefined {
   const order = Number(ORDER.exec(text)?.[1] ?? NaN);
   if (!(order <= MAX_ORDER)) return undefined;
   // A task's name is not escaped, so it runs to the last parenthesis.
-  const [, pid, tgid, comm] = /,\s*pid\s*(\d+)(?:,\s*tgid\s*(\d+))?(?:\s*\((.*)\)$)?/s.exec(text) ?? [];
+  const [, pid, tgid, comm] =
+    /,\s*pid\s*(\d+)(?:,\s*tgid\s*(\d+))?(?:\s*\((.*)\)$)?/s.exec(text) ?? [];
   const gfp = /mask\s*(0x[0-9a-f]+)/.exec(text)?.[1];
-  return { text, order, gfp, pid: pid ? Number(pid) : undefined, tgid: tgid ? Number(tgid) : undefined, comm };
+  return {
+    text,
+    order,
+    gfp,
+    pid: pid ? Number(pid) : undefined,
+    tgid: tgid ? Number(tgid) : undefined,
+    comm,
+  };
 }
 
 function timesStart(header: string): number {
@@ -91,7 +99,12 @@ export class PageOwnerRecords implements LineReader {
       if (!body || !header) break;
 
       this.end();
-      this.onRecord(header, line.slice(split), hasPfn ? block.slice(headerEnd + 1, headEnd) : '', body);
+      this.onRecord(
+        header,
+        line.slice(split),
+        hasPfn ? block.slice(headerEnd + 1, headEnd) : '',
+        body,
+      );
       lines += 2 + Number(hasPfn) + body.lineCount;
       at = end + 2;
     }
@@ -107,9 +120,17 @@ export class PageOwnerRecords implements LineReader {
       this.end();
       this.draft = { number, header: text, pfnLine: '', headLines: 1, trailers: [] };
     } else if (this.draft && this.extend(this.draft, text, number)) {
-      if (isCut && this.frames.depth > 0 && !/\/0x|\]$|\+\d+$/.test(text) && this.draft.trailers.length === 0)
+      if (
+        isCut &&
+        this.frames.depth > 0 &&
+        !/\/0x|\]$|\+\d+$/.test(text) &&
+        this.draft.trailers.length === 0
+      )
         this.warnings.add(number, 'the last frame is cut', text);
-    } else if (looksLikeData(text) || (isCut && (this.draft !== undefined || START.startsWith(text)) && /^\w+$|^Page/.test(text))) {
+    } else if (
+      looksLikeData(text) ||
+      (isCut && (this.draft !== undefined || START.startsWith(text)) && /^\w+$|^Page/.test(text))
+    ) {
       // One warning for a run of lines, such as the end of a record whose header is missing.
       if (!this.lastLineWasLost) this.warnings.add(number, 'skipped a piece of a record', text);
       this.lastLineWasLost = true;
@@ -127,17 +148,20 @@ export class PageOwnerRecords implements LineReader {
     const line = draft.header.replace(/,\s*ts\s*(?=\d* *ns|\d)/, ', ts ');
     const split = timesStart(line);
     const header = this.headerOf(line.slice(0, split));
-    if (!header) return this.warnings.add(draft.number, 'skipped a record whose order is unreadable', line);
+    if (!header)
+      return this.warnings.add(draft.number, 'skipped a record whose order is unreadable', line);
 
     const body = this.bodyOf(stack, lines, draft.trailers);
-    if (body.stack === NO_FRAMES) this.warnings.add(draft.number, 'this record is counted, but has lost its stack');
+    if (body.stack === NO_FRAMES)
+      this.warnings.add(draft.number, 'this record is counted, but has lost its stack');
     this.onRecord(header, line.slice(split), draft.pfnLine, body);
   }
 
   /** Adds a line to the record that is being read, if it can belong there. */
   private extend(draft: Draft, text: string, number: number): boolean {
     const inHead = this.frames.depth === 0 && draft.trailers.length === 0;
-    if (TRAILER.test(text)) return draft.trailers.length < MOST_LINES_IN_HEAD && draft.trailers.push(text) > 0;
+    if (TRAILER.test(text))
+      return draft.trailers.length < MOST_LINES_IN_HEAD && draft.trailers.push(text) > 0;
     if (text.startsWith('PFN ')) {
       if (!inHead || draft.pfnLine) return false;
       draft.pfnLine = text;
@@ -148,7 +172,11 @@ export class PageOwnerRecords implements LineReader {
 
     // Mail wraps at a space, which it drops; a terminal wraps anywhere.
     const joined = (before: string): string =>
-      before + (/(,|order|mask|pid|tgid|ts)$/.test(before) || /^(ns\b|\(.*\),|\(.*\)$)/.test(text) ? ' ' : '') + text;
+      before +
+      (/(,|order|mask|pid|tgid|ts)$/.test(before) || /^(ns\b|\(.*\),|\(.*\)$)/.test(text)
+        ? ' '
+        : '') +
+      text;
     if (draft.pfnLine) draft.pfnLine = joined(draft.pfnLine);
     else draft.header = joined(draft.header);
     return true;
@@ -163,8 +191,14 @@ export class PageOwnerRecords implements LineReader {
     return header;
   }
 
-  private bodyOf(frames: Stack, lines: readonly string[], trailers: readonly string[]): Body & { lineCount: number } {
-    const text = [...lines.map((line) => (line.startsWith('[0x') ? line : ` ${line}`)), ...trailers].map((line) => `${line}\n`).join('');
+  private bodyOf(
+    frames: Stack,
+    lines: readonly string[],
+    trailers: readonly string[],
+  ): Body & { lineCount: number } {
+    const text = [...lines.map((line) => (line.startsWith('[0x') ? line : ` ${line}`)), ...trailers]
+      .map((line) => `${line}\n`)
+      .join('');
     const known = this.bodies.get(text);
     if (known) return known;
 

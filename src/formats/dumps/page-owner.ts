@@ -3,7 +3,13 @@ import { remembered } from '../../profile/identity';
 import type { Labels } from '../../profile/model';
 import type { SampleTally } from '../../profile/sample-set';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
-import { HEADER_START, PageOwnerRecords, timestampIn, type Body, type Header } from './page-owner-records';
+import {
+  HEADER_START,
+  PageOwnerRecords,
+  timestampIn,
+  type Body,
+  type Header,
+} from './page-owner-records';
 
 export function millisecondsIn(times: string): number | undefined {
   const digits = timestampIn(times);
@@ -11,11 +17,18 @@ export function millisecondsIn(times: string): number | undefined {
 }
 
 class PageOwnerParser extends DumpParser {
-  private readonly records = new PageOwnerRecords(this.warnings, (header, times, _, body) => this.count(header, times, body));
+  private readonly records = new PageOwnerRecords(this.warnings, (header, times, _, body) =>
+    this.count(header, times, body),
+  );
   private readonly labelSets = new Map<string, Labels>();
   private readonly tallies = new Map<Body, Map<Labels, SampleTally>>();
   private readonly labelsOf = remembered(({ order, gfp, comm, pid, tgid }: Header) =>
-    this.shared({ order, gfp, comm, pid: this.options.labels.has('pid') ? (tgid ?? pid) : undefined }),
+    this.shared({
+      order,
+      gfp,
+      comm,
+      pid: this.options.labels.has('pid') ? (tgid ?? pid) : undefined,
+    }),
   );
 
   readonly skipAhead = this.records.skipAhead.bind(this.records);
@@ -29,9 +42,12 @@ class PageOwnerParser extends DumpParser {
   }
 
   result(): Dump {
-    const isEarly = ({ stack }: Body): boolean => stack.some((frame) => frame.name === 'register_early_stack');
+    const isEarly = ({ stack }: Body): boolean =>
+      stack.some((frame) => frame.name === 'register_early_stack');
     const notes = [...this.tallies.keys()].some(isEarly)
-      ? ['Pages under register_early_stack were allocated before page_owner started; their owners are unknown.']
+      ? [
+          'Pages under register_early_stack were allocated before page_owner started; their owners are unknown.',
+        ]
       : [];
     return { profile: this.profile('page_owner', ['inuseObjects', 'inuseBytes'], notes) };
   }
@@ -56,7 +72,10 @@ class PageOwnerParser extends DumpParser {
     let tally = byLabels.get(labels);
     if (!tally) {
       const cgroup = wanted.has('cgroup') && body.cgroup !== undefined && { cgroup: body.cgroup };
-      byLabels.set(labels, (tally = this.samples.tallyOf(body.stack, cgroup ? { ...labels, ...cgroup } : labels)));
+      byLabels.set(
+        labels,
+        (tally = this.samples.tallyOf(body.stack, cgroup ? { ...labels, ...cgroup } : labels)),
+      );
     }
     tally.inuseObjects++;
     tally.inuseBytes += pageSize * 2 ** header.order;

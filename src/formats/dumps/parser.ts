@@ -29,8 +29,10 @@ export class Warnings {
   private count = 0;
 
   add(line: number, problem: string, text?: string): void {
-    const quoted = text && (text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text);
-    if (this.count++ < MOST_WARNINGS) this.kept.push(detached(`line ${line}: ${problem}${quoted ? `: ${quoted}` : ''}`));
+    const quoted =
+      text && (text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text);
+    if (this.count++ < MOST_WARNINGS)
+      this.kept.push(detached(`line ${line}: ${problem}${quoted ? `: ${quoted}` : ''}`));
   }
 
   list(): string[] {
@@ -39,10 +41,14 @@ export class Warnings {
   }
 }
 
-export async function feed(blocks: AsyncIterable<string>, reader: LineReader, warnings: Warnings): Promise<void> {
+export async function feed(
+  blocks: AsyncIterable<string>,
+  reader: LineReader,
+  warnings: Warnings,
+): Promise<void> {
   let number = 0;
   for await (const block of blocks) {
-    for (let at = 0; at < block.length; ) {
+    for (let at = 0; at < block.length;) {
       const skipped = reader.skipAhead?.(block, at);
       if (skipped) [at, number] = [skipped.at, number + skipped.lines];
       if (at >= block.length) break;
@@ -80,7 +86,12 @@ export abstract class DumpParser implements LineReader {
     this.samples.add(stack, labels, { allocObjects: 0, allocBytes: 0, inuseObjects, inuseBytes });
   }
 
-  protected profile(source: string, measured: ValueName[], notes: string[] = [], allocator: Allocator = 'page'): Profile {
+  protected profile(
+    source: string,
+    measured: ValueName[],
+    notes: string[] = [],
+    allocator: Allocator = 'page',
+  ): Profile {
     const { pageSize } = this.options;
     const [samples, warnings] = [this.samples.samples(), this.warnings.list()];
     return { source, allocator, pageSize, measured, samples, mappings: [], notes, warnings };

@@ -36,22 +36,31 @@ class ShowStacksParser extends DumpParser {
   }
 
   end(): void {
-    if (this.openedAt !== undefined) this.warnings.add(this.openedAt, 'skipped a stack that has lost its count');
+    if (this.openedAt !== undefined)
+      this.warnings.add(this.openedAt, 'skipped a stack that has lost its count');
     this.frames.take();
     this.openedAt = this.handle = undefined;
   }
 
   result(): Dump {
     const { objects, pages } = this.has;
-    const notes = pages || !objects ? [] : ['stack_count counts allocations, so this dump has no sizes.'];
-    const measured = [...(objects ? ['inuseObjects' as const] : []), ...(pages ? ['inuseBytes' as const] : [])];
-    return { profile: this.profile('show_stacks', measured, notes), stacksByHandle: this.stacksByHandle };
+    const notes =
+      pages || !objects ? [] : ['stack_count counts allocations, so this dump has no sizes.'];
+    const measured = [
+      ...(objects ? ['inuseObjects' as const] : []),
+      ...(pages ? ['inuseBytes' as const] : []),
+    ];
+    return {
+      profile: this.profile('show_stacks', measured, notes),
+      stacksByHandle: this.stacksByHandle,
+    };
   }
 
   private takeFrame(text: string, number: number, isCut: boolean): void {
     if (this.handle) this.end();
     if (this.frames.add(text, number, true)) this.openedAt ??= number;
-    else if (looksLikeData(text) || (isCut && this.openedAt !== undefined)) this.warnings.add(number, 'skipped a line', text);
+    else if (looksLikeData(text) || (isCut && this.openedAt !== undefined))
+      this.warnings.add(number, 'skipped a line', text);
   }
 
   private takeHandle(name: string, number: number): void {
@@ -64,12 +73,18 @@ class ShowStacksParser extends DumpParser {
 
   private takeCounts(objects: string | undefined, pages: string | undefined, number: number): void {
     const [hasObjects, hasPages] = [objects !== undefined, pages !== undefined];
-    if ((this.has.objects || this.has.pages) && (hasObjects !== this.has.objects || hasPages !== this.has.pages))
-      throw corrupt(`line ${number}: it mixes stack_count with nr_base_pages, which cannot be added up`);
+    if (
+      (this.has.objects || this.has.pages) &&
+      (hasObjects !== this.has.objects || hasPages !== this.has.pages)
+    )
+      throw corrupt(
+        `line ${number}: it mixes stack_count with nr_base_pages, which cannot be added up`,
+      );
     Object.assign(this.has, { objects: hasObjects, pages: hasPages });
 
     const stack = this.handle ? handleStack(this.handle) : this.frames.take().stack;
-    if (stack === NO_FRAMES) this.warnings.add(number, 'this count is included, but has lost its stack');
+    if (stack === NO_FRAMES)
+      this.warnings.add(number, 'this count is included, but has lost its stack');
     this.hold(stack, {}, Number(objects ?? 0), Number(pages ?? 0) * this.options.pageSize);
     this.openedAt = this.handle = undefined;
   }

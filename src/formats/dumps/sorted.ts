@@ -31,7 +31,10 @@ class SortedParser extends DumpParser {
     const [, times, pages] = GROUP.exec(text) ?? [];
     if (times !== undefined) {
       this.end();
-      const counts = { times: Number(times), pages: pages === undefined ? undefined : Number(pages) };
+      const counts = {
+        times: Number(times),
+        pages: pages === undefined ? undefined : Number(pages),
+      };
       this.group = { number, ...counts, title: text, titleIsWhole: text.endsWith(':') };
     } else if (/^\d+( t|$)/.test(text) && (isCut || looksLikeData(text))) {
       this.end();
@@ -45,7 +48,11 @@ class SortedParser extends DumpParser {
       group.titleIsWhole = true;
     } else if (looksLikeData(text)) {
       this.warnings.add(number, 'skipped a line', text);
-    } else if (group && !group.titleIsWhole && /(,|PID|TGID|name:|allocated|by)$/.test(group.title)) {
+    } else if (
+      group &&
+      !group.titleIsWhole &&
+      /(,|PID|TGID|name:|allocated|by)$/.test(group.title)
+    ) {
       group.title += ` ${text}`;
     }
   }
@@ -55,10 +62,16 @@ class SortedParser extends DumpParser {
     const { stack } = this.frames.take();
     this.group = undefined;
     if (!group) return;
-    if (group.pages === undefined) return this.warnings.add(group.number, 'skipped a group that has lost its order');
+    if (group.pages === undefined)
+      return this.warnings.add(group.number, 'skipped a group that has lost its order');
     if (stack === NO_FRAMES && group.title.endsWith(':'))
       this.warnings.add(group.number, 'this group is counted, but has lost its stack');
-    this.hold(stack, this.labelsIn(detached(group.title)), group.times, group.pages * this.options.pageSize);
+    this.hold(
+      stack,
+      this.labelsIn(detached(group.title)),
+      group.times,
+      group.pages * this.options.pageSize,
+    );
   }
 
   result(): Dump {
@@ -67,7 +80,10 @@ class SortedParser extends DumpParser {
 
   private labelsIn(title: string): Labels {
     const pid = (/, TGID (\d{1,9})/.exec(title) ?? /, PID (\d{1,9})/.exec(title))?.[1];
-    const comm = /, task_comm_name: (.*?)(?:, allocated by [A-Z ]+|, module: \S+)*(?: ?\((?:UN)?RELEASED\))?:?$/.exec(title)?.[1];
+    const comm =
+      /, task_comm_name: (.*?)(?:, allocated by [A-Z ]+|, module: \S+)*(?: ?\((?:UN)?RELEASED\))?:?$/.exec(
+        title,
+      )?.[1];
     return { ...(pid && { pid: Number(pid) }), ...(comm && { comm }) };
   }
 }

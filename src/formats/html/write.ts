@@ -22,7 +22,9 @@ const MEASURES: readonly (readonly [ValueName, string])[] = [
 
 // Each after those that it needs, and found from the package that depends on it.
 const LIBRARIES = [
-  ...['array', 'format', 'hierarchy', 'selection', 'dispatch', 'ease'].map((name) => [`d3-${name}`]),
+  ...['array', 'format', 'hierarchy', 'selection', 'dispatch', 'ease'].map((name) => [
+    `d3-${name}`,
+  ]),
   ...['color', 'interpolate', 'timer'].map((name) => ['d3-transition', `d3-${name}`]),
   ['d3-transition'],
   ['d3-scale'],
@@ -36,7 +38,9 @@ function folderOf(chain: readonly string[]): string {
 
 function libraryScript(chain: readonly string[], file = `${chain.at(-1)}.min.js`): string {
   const folder = folderOf(chain);
-  const licence = existsSync(join(folder, 'LICENSE')) ? readFileSync(join(folder, 'LICENSE'), 'utf8') : '';
+  const licence = existsSync(join(folder, 'LICENSE'))
+    ? readFileSync(join(folder, 'LICENSE'), 'utf8')
+    : '';
   // The notice that the licences ask to be kept, without Apache's ten kilobytes of terms.
   const notice = licence.includes('Apache License') ? 'Apache License 2.0' : licence.trim();
   return `/* ${chain.at(-1)}: ${notice.replaceAll('*/', '')} */\n${readFileSync(join(folder, 'dist', file), 'utf8')};\n`;
@@ -65,17 +69,31 @@ function pageData(profile: Profile, grouping: Grouping): PageData {
   for (const sample of profile.samples) {
     const path = flamePath(sample).map((name) => numbered(names, name));
     const [, values] = paths.get(path.join()) ?? [path, []];
-    paths.set(path.join(), [path, measures.map(([name], index) => (values[index] ?? 0) + sample[name])]);
+    paths.set(path.join(), [
+      path,
+      measures.map(([name], index) => (values[index] ?? 0) + sample[name]),
+    ]);
   }
 
   const { accuracy } = profile;
   const groups = groupSamples(profile.samples, grouping);
-  const columns = ownerColumns(profile, grouping).filter((column) => groups.some((group) => column.cell(group) !== ''));
-  const blindSpots = accuracy?.blindSpots.map(({ name, effect, fix }) => `Blind to ${name}: ${effect}, because ${fix}.`);
+  const columns = ownerColumns(profile, grouping).filter((column) =>
+    groups.some((group) => column.cell(group) !== ''),
+  );
+  const blindSpots = accuracy?.blindSpots.map(
+    ({ name, effect, fix }) => `Blind to ${name}: ${effect}, because ${fix}.`,
+  );
   return {
     title: printable(`trace-pages${profile.host ? `: ${profile.host}` : ''}`),
-    heading: [`${originLine(profile)} ${totalsLine(profile)}`, breakdownLines(profile).join(' ')].map(printable),
-    caveats: [...caveatLines(profile), ...(blindSpots ?? []), ...(accuracy ? [depotLine(accuracy)] : [])].map(printable),
+    heading: [
+      `${originLine(profile)} ${totalsLine(profile)}`,
+      breakdownLines(profile).join(' '),
+    ].map(printable),
+    caveats: [
+      ...caveatLines(profile),
+      ...(blindSpots ?? []),
+      ...(accuracy ? [depotLine(accuracy)] : []),
+    ].map(printable),
     warnings: allWarnings(profile).map(printable),
     isDifference: profile.isDifference ?? false,
     measures: measures.map(([name, title]) => ({ title, isBytes: name.endsWith('Bytes') })),
@@ -83,7 +101,9 @@ function pageData(profile: Profile, grouping: Grouping): PageData {
     paths: [...paths.values()],
     columns: columns.map((column) => column.title),
     rows: groups.map((group) =>
-      columns.map(({ cell, value }) => (value ? [cell(group), value(group)] : [printable(cell(group))])),
+      columns.map(({ cell, value }) =>
+        value ? [cell(group), value(group)] : [printable(cell(group))],
+      ),
     ),
   };
 }
@@ -97,5 +117,7 @@ export function writeHtml(profile: Profile, grouping: Grouping): string[] {
       `<script type="application/json" id="data">${JSON.stringify(pageData(profile, grouping)).replaceAll('<', '\\u003c')}</script>\n` +
       `<script>${script}</script>`,
   };
-  return template.split(/\{\{(\w+)\}\}/).map((piece, index) => (index % 2 === 0 ? piece : (parts[piece] ?? '')));
+  return template
+    .split(/\{\{(\w+)\}\}/)
+    .map((piece, index) => (index % 2 === 0 ? piece : (parts[piece] ?? '')));
 }

@@ -13,7 +13,10 @@ const CHUNK_BYTES = 2 ** 18;
 const GZIP_MAGIC = 0x8b1f;
 const MOST_GZIP_LAYERS = 3;
 
-async function* rawChunks(source: Source, onProgress: (bytes: number) => void): AsyncGenerator<Buffer> {
+async function* rawChunks(
+  source: Source,
+  onProgress: (bytes: number) => void,
+): AsyncGenerator<Buffer> {
   const isStream = Symbol.asyncIterator in Object(source);
   if (typeof source !== 'string' && !ArrayBuffer.isView(source) && !isStream)
     throw invalidOption('the source must be a path, a Uint8Array or a stream of bytes');
@@ -25,7 +28,10 @@ async function* rawChunks(source: Source, onProgress: (bytes: number) => void): 
         : source;
   try {
     for await (const chunk of chunks) {
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+      const bytes =
+        typeof chunk === 'string'
+          ? Buffer.from(chunk)
+          : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
       for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
         onProgress(Math.min(CHUNK_BYTES, bytes.length - at));
         yield bytes.subarray(at, at + CHUNK_BYTES);
@@ -43,7 +49,7 @@ export async function peek<Item extends { length: number }>(
   isEnough: (latest: Item, length: number) => boolean,
 ): Promise<{ head: Item[]; whole: AsyncGenerator<Item> }> {
   const head: Item[] = [];
-  for (let length = 0, next; !(next = await stream.next()).done; ) {
+  for (let length = 0, next; !(next = await stream.next()).done;) {
     head.push(next.value);
     if (isEnough(next.value, (length += next.value.length))) break;
   }
@@ -58,9 +64,16 @@ export async function peek<Item extends { length: number }>(
   return { head, whole: whole() };
 }
 
-async function* gunzipped(chunks: AsyncGenerator<Buffer>, rawBytes: () => number): AsyncGenerator<Buffer> {
+async function* gunzipped(
+  chunks: AsyncGenerator<Buffer>,
+  rawBytes: () => number,
+): AsyncGenerator<Buffer> {
   // A failure of either stream surfaces when the second is read.
-  const inflated = pipeline(Readable.from(chunks, { highWaterMark: 1 }), createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined);
+  const inflated = pipeline(
+    Readable.from(chunks, { highWaterMark: 1 }),
+    createGunzip({ chunkSize: CHUNK_BYTES }),
+    () => undefined,
+  );
   let total = 0;
   try {
     for await (const chunk of inflated as AsyncIterable<Buffer>) {
@@ -68,7 +81,9 @@ async function* gunzipped(chunks: AsyncGenerator<Buffer>, rawBytes: () => number
       if (total > LIMITS.decompressedBytes)
         throw overLimit(`it decompresses to more than ${formatBytes(LIMITS.decompressedBytes)}`);
       if (total > LIMITS.wholeFileBytes && total > rawBytes() * LIMITS.compressionRatio)
-        throw overLimit(`it decompresses to more than ${LIMITS.compressionRatio} times its size; gunzip it first if that is right`);
+        throw overLimit(
+          `it decompresses to more than ${LIMITS.compressionRatio} times its size; gunzip it first if that is right`,
+        );
       yield chunk;
     }
   } catch (cause) {
@@ -99,8 +114,10 @@ export async function withContent<Result>(
     for (let chunks = raw, layers = 0; ; layers++) {
       const { head, whole } = await peek(chunks, (_, length) => length >= 512);
       const start = Buffer.concat(head).subarray(0, 512);
-      if (start.length < 2 || start.readUInt16LE() !== GZIP_MAGIC) return await read({ start, chunks: whole });
-      if (layers === MOST_GZIP_LAYERS) throw overLimit(`it is gzipped more than ${MOST_GZIP_LAYERS} times over`);
+      if (start.length < 2 || start.readUInt16LE() !== GZIP_MAGIC)
+        return await read({ start, chunks: whole });
+      if (layers === MOST_GZIP_LAYERS)
+        throw overLimit(`it is gzipped more than ${MOST_GZIP_LAYERS} times over`);
       chunks = gunzipped(whole, () => rawBytes);
     }
   } finally {
@@ -114,7 +131,9 @@ export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   let total = 0;
   for await (const chunk of chunks) {
     if ((total += chunk.length) > LIMITS.wholeFileBytes)
-      throw overLimit(`a pprof or JSON profile may be ${formatBytes(LIMITS.wholeFileBytes)} at most, uncompressed`);
+      throw overLimit(
+        `a pprof or JSON profile may be ${formatBytes(LIMITS.wholeFileBytes)} at most, uncompressed`,
+      );
     all.push(chunk);
   }
   return Buffer.concat(all);

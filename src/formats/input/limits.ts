@@ -27,5 +27,6 @@ export function unknownFormat(message: string): TracePagesError {
 }
 
 export function checkDepth(depth: number, where: string): void {
-  if (depth > LIMITS.stackDepth) throw overLimit(`${where}: a stack is deeper than ${LIMITS.stackDepth} frames`);
+  if (depth > LIMITS.stackDepth)
+    throw overLimit(`${where}: a stack is deeper than ${LIMITS.stackDepth} frames`);
 }

@@ -6,7 +6,8 @@ export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
 /** Undefined for binary data. */
 export function encodingOf(start: Buffer): Encoding | undefined {
-  const zerosAt = (parity: number): number => start.filter((byte, at) => byte === 0 && at % 2 === parity).length;
+  const zerosAt = (parity: number): number =>
+    start.filter((byte, at) => byte === 0 && at % 2 === parity).length;
   const [even, odd] = [zerosAt(0), zerosAt(1)];
   const mark = start.toString('hex', 0, 2);
   // Without a mark, UTF-16 shows by the zero in every other byte of ASCII.
@@ -17,7 +18,10 @@ export function encodingOf(start: Buffer): Encoding | undefined {
   return controls > start.length / 50 ? undefined : 'utf-8';
 }
 
-export async function* decoded(chunks: AsyncIterable<Buffer>, encoding: Encoding): AsyncGenerator<string> {
+export async function* decoded(
+  chunks: AsyncIterable<Buffer>,
+  encoding: Encoding,
+): AsyncGenerator<string> {
   if (encoding === 'utf-8') {
     // Several times quicker than TextDecoder on a stream.
     const decoder = new StringDecoder('utf8');
@@ -46,13 +50,15 @@ export function lineTooLong(where: string): Error {
 export async function* blocksOf(pieces: AsyncIterable<string>): AsyncGenerator<string> {
   let rest = '';
   // A terminal's log can have \r\r\n, and an old editor \r alone.
-  const withNewlines = (text: string): string => (text.includes('\r') ? text.replace(/\r{1,2}\n|\r/g, '\n') : text);
+  const withNewlines = (text: string): string =>
+    text.includes('\r') ? text.replace(/\r{1,2}\n|\r/g, '\n') : text;
   for await (const piece of pieces) {
     const joined = rest + piece;
     const heldBack = joined.endsWith('\r\r') ? 2 : Number(joined.endsWith('\r'));
     const text = withNewlines(joined.slice(0, joined.length - heldBack));
     const gap = text.lastIndexOf('\n\n');
-    let end = gap >= 0 && text.length - gap < LIMITS.lineCharacters ? gap + 2 : text.lastIndexOf('\n') + 1;
+    let end =
+      gap >= 0 && text.length - gap < LIMITS.lineCharacters ? gap + 2 : text.lastIndexOf('\n') + 1;
     if (text.length - end > LIMITS.lineCharacters) end = text.length;
     if (end > 0) yield text.slice(0, end);
     rest = text.slice(end) + '\r'.repeat(heldBack);

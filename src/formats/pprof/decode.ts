@@ -8,7 +8,13 @@ import { emptyTally } from '../../profile/values';
 import { checkDepth, corrupt, unknownFormat } from '../input/limits';
 import { descriptionFrom, type Description } from '../metadata';
 import { labelsFrom } from '../stored-labels';
-import { isMadeUp, KERNEL_MAPPING, MADE_UP_MAPPING, METADATA_PREFIX, SAMPLE_TYPES } from './conventions';
+import {
+  isMadeUp,
+  KERNEL_MAPPING,
+  MADE_UP_MAPPING,
+  METADATA_PREFIX,
+  SAMPLE_TYPES,
+} from './conventions';
 import { pprof } from './generated/profile';
 
 type Integer = number | Long | null | undefined;
@@ -22,7 +28,8 @@ const VALUE_BY_TYPE = new Map<string, ValueName>([
 ]);
 const NO_FRAMES = madeUpStack(NO_STACK);
 
-const toNumber = (value: Integer): number => (typeof value === 'number' ? value : (value?.toNumber() ?? 0));
+const toNumber = (value: Integer): number =>
+  typeof value === 'number' ? value : (value?.toNumber() ?? 0);
 const toBigInt = (value: Integer): bigint => BigInt((value ?? 0).toString());
 
 /** Ids may be any 64-bit numbers, but nearly always are small. */
@@ -39,7 +46,8 @@ function tableOf<Entry extends { id?: Integer }, Value>(
   const table = new Map(entries.map((entry) => [keyOf(entry.id), convert(entry)]));
   return (id) => {
     const value = table.get(keyOf(id));
-    if (value === undefined) throw corrupt(`its pprof data refers to ${what} ${keyOf(id)}, which it lacks`);
+    if (value === undefined)
+      throw corrupt(`its pprof data refers to ${what} ${keyOf(id)}, which it lacks`);
     return value;
   };
 }
@@ -56,7 +64,8 @@ class Decoder {
     const types = message.sampleType.map((each) => this.text(each.type));
     const columns = types.map((type) => VALUE_BY_TYPE.get(type));
     // `space` alone is Java's or Node's live heap, but beside `allocations` it is what was allocated.
-    if (types.includes('allocations') && types.includes('space')) columns[types.indexOf('space')] = 'allocBytes';
+    if (types.includes('allocations') && types.includes('space'))
+      columns[types.indexOf('space')] = 'allocBytes';
     if (!columns.some(Boolean))
       throw unknownFormat(`it is a pprof profile of ${types.join(' and ')}, not of memory`);
 
@@ -64,13 +73,19 @@ class Decoder {
     const samples = message.sample.map((sample, index): Sample => {
       const [ids, stored] = [sample.locationId ?? [], sample.value ?? []];
       checkDepth(ids.length, `sample ${index}`);
-      if (stored.length !== columns.length) throw corrupt(`its pprof sample ${index} has the wrong number of values`);
+      if (stored.length !== columns.length)
+        throw corrupt(`its pprof sample ${index} has the wrong number of values`);
       const values = emptyTally();
       columns.forEach((name, column) => name && (values[name] = toNumber(stored[column])));
       const labels = (sample.label ?? []).map(
-        ({ key, str, num }) => [this.text(key), toNumber(str) ? this.text(str) : toNumber(num)] as const,
+        ({ key, str, num }) =>
+          [this.text(key), toNumber(str) ? this.text(str) : toNumber(num)] as const,
       );
-      return { stack: ids.length > 0 ? ids.map(frameOf) : NO_FRAMES, labels: labelsFrom(labels), ...values };
+      return {
+        stack: ids.length > 0 ? ids.map(frameOf) : NO_FRAMES,
+        labels: labelsFrom(labels),
+        ...values,
+      };
     });
 
     const ours = this.description();
@@ -84,7 +99,12 @@ class Decoder {
       startTime: Math.floor(toNumber(message.timeNanos) / 1e6) || undefined,
       durationMs: Math.floor(toNumber(message.durationNanos) / 1e6) || undefined,
     };
-    return { ...description, ...(isDifference && { isDifference }), mappings: this.mappings(), samples };
+    return {
+      ...description,
+      ...(isDifference && { isDifference }),
+      mappings: this.mappings(),
+      samples,
+    };
   }
 
   private text(index: Integer): string {
@@ -129,7 +149,9 @@ class Decoder {
 
   private frames(): (id: Integer) => Frame {
     const { message } = this;
-    const mappingOf = tableOf('mapping', message.mapping, (mapping) => ({ module: this.moduleOf(mapping) }));
+    const mappingOf = tableOf('mapping', message.mapping, (mapping) => ({
+      module: this.moduleOf(mapping),
+    }));
     const functionOf = tableOf('function', message.function, ({ name, systemName, filename }) => ({
       name: this.text(name) || this.text(systemName) || '[unknown]',
       symbol: parseSymbol(this.text(systemName)),
@@ -138,7 +160,10 @@ class Decoder {
 
     return tableOf('location', message.location, (location): Frame => {
       const address = toBigInt(location.address);
-      const lines = (location.line ?? []).map((line) => ({ ...functionOf(line.functionId), line: toNumber(line.line) }));
+      const lines = (location.line ?? []).map((line) => ({
+        ...functionOf(line.functionId),
+        line: toNumber(line.line),
+      }));
       const own = lines.at(-1);
       const hasSource = lines.length > 1 || Boolean(own?.file);
       return {
@@ -147,7 +172,9 @@ class Decoder {
         offset: own?.symbol?.offset,
         size: own?.symbol?.size,
         module: toNumber(location.mappingId) ? mappingOf(location.mappingId).module : undefined,
-        source: hasSource ? lines.map(({ name, file, line }) => ({ function: name, file, line })) : undefined,
+        source: hasSource
+          ? lines.map(({ name, file, line }) => ({ function: name, file, line }))
+          : undefined,
       };
     });
   }

@@ -4,7 +4,14 @@ import { depotLine } from '../../profile/accuracy';
 import { HELPER_PATTERN } from '../../profile/caller';
 import { checkProfile, checkSample } from '../../profile/check';
 import { remembered } from '../../profile/identity';
-import { allWarnings, VALUE_NAMES, withNotes, type Labels, type Profile, type ValueName } from '../../profile/model';
+import {
+  allWarnings,
+  VALUE_NAMES,
+  withNotes,
+  type Labels,
+  type Profile,
+  type ValueName,
+} from '../../profile/model';
 import { paced, steps } from '../../profile/pacing';
 import { counted } from '../../profile/units';
 import { caveatLines } from '../description';
@@ -23,19 +30,34 @@ export interface EncodeOptions {
 
 const ENTRIES_PER_PART = 8;
 const lengthDelimited = (field: number): number => (field << 3) | 2;
-const TAGS = { sample: lengthDelimited(2), locationId: lengthDelimited(1), value: lengthDelimited(2) };
-const NUMBER_UNITS: Readonly<Record<string, string>> = { age: 'milliseconds', delay: 'milliseconds', bytes: 'bytes' };
+const TAGS = {
+  sample: lengthDelimited(2),
+  locationId: lengthDelimited(1),
+  value: lengthDelimited(2),
+};
+const NUMBER_UNITS: Readonly<Record<string, string>> = {
+  age: 'milliseconds',
+  delay: 'milliseconds',
+  bytes: 'bytes',
+};
 
 const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds)) * 1_000_000n;
 
 function commentsOf(profile: Profile): string[] {
   const { accuracy } = profile;
-  const detail = [...allWarnings(profile).map((warning) => `Warning: ${warning}`), ...(accuracy ? [depotLine(accuracy)] : [])];
+  const detail = [
+    ...allWarnings(profile).map((warning) => `Warning: ${warning}`),
+    ...(accuracy ? [depotLine(accuracy)] : []),
+  ];
   const metadata = METADATA_PREFIX + JSON.stringify(metadataOf(profile));
   return [...[...caveatLines(profile), ...detail].map(printable), metadata];
 }
 
-function headerOf(profile: Profile, tables: Tables, options: EncodeOptions): pprof.Profile.$Properties {
+function headerOf(
+  profile: Profile,
+  tables: Tables,
+  options: EncodeOptions,
+): pprof.Profile.$Properties {
   const valueType = (type: string, unit: string): pprof.ValueType.$Properties => ({
     type: tables.string(type),
     unit: tables.string(unit),
@@ -49,7 +71,9 @@ function headerOf(profile: Profile, tables: Tables, options: EncodeOptions): ppr
     dropFrames: tables.string(HELPER_PATTERN),
     periodType: valueType('space', 'bytes'),
     period: profile.sampleRate ?? 1,
-    timeNanos: toLong(nanoseconds(profile.startTime) + nanoseconds(options.snapshot ? profile.durationMs : 0)),
+    timeNanos: toLong(
+      nanoseconds(profile.startTime) + nanoseconds(options.snapshot ? profile.durationMs : 0),
+    ),
     durationNanos: toLong(nanoseconds(options.snapshot ? 0 : profile.durationMs)),
     comment: commentsOf(profile).map((comment) => tables.string(comment)),
     mapping: tables.mappings(),
@@ -70,22 +94,34 @@ function labelsOf(labels: Labels, tables: Tables): pprof.Label.$Properties[] {
 /** Tools take a negative value for part of a difference. Only /proc/allocinfo has any otherwise. */
 function withoutNegativeRows(profile: Profile): Profile {
   if (profile.isDifference || !profile.source.includes('allocinfo')) return profile;
-  const samples = profile.samples.filter((sample) => VALUE_NAMES.every((name) => sample[name] >= 0));
+  const samples = profile.samples.filter((sample) =>
+    VALUE_NAMES.every((name) => sample[name] >= 0),
+  );
   const left = profile.samples.length - samples.length;
-  return left === 0 ? profile : withNotes({ ...profile, samples }, `Left out for being negative: ${counted(left, 'row')}.`);
+  return left === 0
+    ? profile
+    : withNotes({ ...profile, samples }, `Left out for being negative: ${counted(left, 'row')}.`);
 }
 
 /** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
-export async function encodeUncompressed(given: Profile, options: EncodeOptions = {}): Promise<Uint8Array> {
+export async function encodeUncompressed(
+  given: Profile,
+  options: EncodeOptions = {},
+): Promise<Uint8Array> {
   const profile = withoutNegativeRows(given);
   checkProfile(profile, []);
   const tables = new Tables(profile);
   const writer = pprof.Profile.encode({});
-  const write = <Entry>(entries: readonly Entry[], part: (some: Entry[]) => pprof.Profile.$Properties): Promise<void> =>
+  const write = <Entry>(
+    entries: readonly Entry[],
+    part: (some: Entry[]) => pprof.Profile.$Properties,
+  ): Promise<void> =>
     paced(steps(entries.length, ENTRIES_PER_PART), (start) => {
       pprof.Profile.encode(part(entries.slice(start, start + ENTRIES_PER_PART)), writer);
     });
-  const encodedLabels = remembered((labels: Labels) => pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish());
+  const encodedLabels = remembered((labels: Labels) =>
+    pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
+  );
 
   // Nearly all of the file is samples, so these skip the message objects.
   await paced(profile.samples, (sample) => {
@@ -93,14 +129,20 @@ export async function encodeUncompressed(given: Profile, options: EncodeOptions 
     writer.uint32(TAGS.sample).fork().uint32(TAGS.locationId).fork();
     for (const frame of sample.stack) writer.uint32(tables.location(frame));
     writer.ldelim().uint32(TAGS.value).fork();
-    writer.int64(sample.allocObjects).int64(sample.allocBytes).int64(sample.inuseObjects).int64(sample.inuseBytes);
+    writer
+      .int64(sample.allocObjects)
+      .int64(sample.allocBytes)
+      .int64(sample.inuseObjects)
+      .int64(sample.inuseBytes);
     writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
   });
   await write(tables.locations, (location) => ({ location }));
   await write(tables.functions, (functions) => ({ function: functions }));
   pprof.Profile.encode(headerOf(profile, tables, options), writer);
   // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
-  await write([...tables.strings.keys()], (texts) => ({ stringTable: texts.map((text) => Buffer.from(text)) }));
+  await write([...tables.strings.keys()], (texts) => ({
+    stringTable: texts.map((text) => Buffer.from(text)),
+  }));
   return writer.finish();
 }
 

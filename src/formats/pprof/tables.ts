@@ -92,7 +92,7 @@ export class Tables {
 
   /** Two frames can claim one address: in two boots, or in two modules loaded in turn. */
   private findOrAdd(frame: Frame): number {
-    for (let address = frame.address ?? madeUpAddress(frame); ; ) {
+    for (let address = frame.address ?? madeUpAddress(frame); ;) {
       const holder = this.locationsByAddress.get(address);
       if (!holder) return this.addLocation(frame, address);
       if (frameKey(holder.frame) === frameKey(frame)) return holder.id;
@@ -114,7 +114,10 @@ export class Tables {
         line: each.line,
       })),
       // The system name keeps the offset, which pprof has no field for.
-      { functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''), line: own?.line },
+      {
+        functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''),
+        line: own?.line,
+      },
     ];
     const id = this.locations.length + 1;
     this.locationsByAddress.set(address, { frame, id });
@@ -123,10 +126,15 @@ export class Tables {
   }
 
   private function(name: string, systemName: string, file: string): number {
-    const [nameId, systemNameId, filename] = [this.string(name), this.string(systemName), this.string(file)];
+    const [nameId, systemNameId, filename] = [
+      this.string(name),
+      this.string(systemName),
+      this.string(file),
+    ];
     // The system name starts with the name.
     const id = numbered(this.functionIds, file ? `${systemNameId} ${filename}` : systemNameId) + 1;
-    if (id > this.functions.length) this.functions.push({ id, name: nameId, systemName: systemNameId, filename });
+    if (id > this.functions.length)
+      this.functions.push({ id, name: nameId, systemName: systemNameId, filename });
     return id;
   }
 }

@@ -5,6 +5,7 @@
 #include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/proc_fs.h>
+#include <linux/slab.h>
 #include <linux/timer.h>
 #include <linux/uaccess.h>
 #include <linux/vmalloc.h>
@@ -62,6 +63,30 @@ static noinline int leaky_exhaust(void) {
   return count;
 }
 
+struct leaky_object {
+  struct rcu_head head;
+  char rest[168];
+};
+
+static struct kmem_cache *cache;
+static void *objects[MOST_PAGES];
+
+// A constructor keeps the cache from being merged with another.
+static void leaky_construct(void *object) {}
+
+// Leaves a quarter of those that it takes in bulk.
+static noinline void leaky_bulk_objects(int count) {
+  if (!cache) cache = kmem_cache_create("leaky_cache", 256, 256, 0, leaky_construct);
+  if (kmem_cache_alloc_bulk(cache, GFP_KERNEL, count, objects))
+    kmem_cache_free_bulk(cache, count - count / 4, objects);
+}
+
+// Leaves none.
+static noinline void leaky_rcu_objects(int count) {
+  for (int i = 0; i < count; i++) objects[i] = kmalloc(sizeof(struct leaky_object), GFP_KERNEL);
+  for (int i = 0; i < count; i++) kfree_rcu((struct leaky_object *)objects[i], head);
+}
+
 static int exhausted_after;
 module_param(exhausted_after, int, 0444);
 
@@ -79,6 +104,10 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
     leaky_hold(GFP_KERNEL);
   } else if (!strcmp(command, "bulk")) {
     leaky_bulk(min(count, MOST_PAGES));
+  } else if (!strcmp(command, "objects")) {
+    leaky_bulk_objects(min(count, MOST_PAGES));
+  } else if (!strcmp(command, "rcu")) {
+    leaky_rcu_objects(min(count, MOST_PAGES));
   } else if (!strcmp(command, "thin")) {
     leaky_free(2);
   } else if (!strcmp(command, "exhaust")) {

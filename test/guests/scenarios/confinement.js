@@ -9,12 +9,20 @@ const { set, shell, startTracer, startWorkload } = require('./tools');
 // Bound under /run, since another user may not be able to reach the checkout or Node.
 function reachable() {
   if (!fs.existsSync('/run/package'))
-    shell(`mkdir /run/package && touch /run/node && mount --bind '${ROOT}' /run/package && mount --bind '${process.execPath}' /run/node`);
-  return { cli: '/run/node /run/package/bin/trace-pages', workload: WORKLOAD.replace(ROOT, '/run/package') };
+    shell(
+      `mkdir /run/package && touch /run/node && mount --bind '${ROOT}' /run/package && mount --bind '${process.execPath}' /run/node`,
+    );
+  return {
+    cli: '/run/node /run/package/bin/trace-pages',
+    workload: WORKLOAD.replace(ROOT, '/run/package'),
+  };
 }
 
 function profileFrom(line) {
-  const { status, stdout, stderr } = spawnSync('sh', ['-c', line], { encoding: 'utf8', maxBuffer: 2 ** 28 });
+  const { status, stdout, stderr } = spawnSync('sh', ['-c', line], {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+  });
   if (status !== 0) throw new Error(stderr);
   return { profile: JSON.parse(stdout), stderr };
 }
@@ -23,8 +31,12 @@ exports.hiddenPointers = async () => {
   const { cli, workload } = reachable();
   set('/proc/sys/kernel/kptr_restrict', 2);
   try {
-    const { profile, stderr } = profileFrom(`${cli} --format json --comm tp-hidden -- ${workload} "name tp-hidden" "shmem 16"`);
-    const named = profile.samples.flatMap((sample) => sample.stack).filter((frame) => !frame.name.startsWith('0x'));
+    const { profile, stderr } = profileFrom(
+      `${cli} --format json --comm tp-hidden -- ${workload} "name tp-hidden" "shmem 16"`,
+    );
+    const named = profile.samples
+      .flatMap((sample) => sample.stack)
+      .filter((frame) => !frame.name.startsWith('0x'));
     return { stderr, named, ...totalOf(profile) };
   } finally {
     set('/proc/sys/kernel/kptr_restrict', 0);
@@ -36,7 +48,10 @@ exports.capabilitiesOnly = async () => {
   const capabilities = '+bpf,+perfmon,+syslog';
   const user = `setpriv --reuid=65534 --regid=65534 --clear-groups --inh-caps=${capabilities} --ambient-caps=${capabilities}`;
   const { profile } = profileFrom(`${user} ${cli} --format json -- ${workload} "shmem 16"`);
-  return { blindSpots: profile.accuracy.blindSpots, ...totalOf(profile, { comm: 'workload', kind: 'shmem' }) };
+  return {
+    blindSpots: profile.accuracy.blindSpots,
+    ...totalOf(profile, { comm: 'workload', kind: 'shmem' }),
+  };
 };
 
 exports.pidNamespace = async () => {
@@ -51,12 +66,18 @@ exports.pidNamespace = async () => {
        ${workload} "shmem 5"; echo "shmem 16" >/run/tmp/commands; read answer </run/tmp/answers'`,
   );
   const { profile } = profileFrom('unshare --pid --fork --mount-proc sh /run/tmp/inside');
-  return { pids: [...new Set(profile.samples.map((sample) => sample.labels.pid))], ...totalOf(profile, { kind: 'shmem' }) };
+  return {
+    pids: [...new Set(profile.samples.map((sample) => sample.labels.pid))],
+    ...totalOf(profile, { kind: 'shmem' }),
+  };
 };
 
 async function filterByCgroup(mount) {
   const [inside, beside] = [await startWorkload('tp-inside'), await startWorkload('tp-beside')];
-  for (const [workload, path] of [[inside, 'pod/app'], [beside, 'pod2']]) {
+  for (const [workload, path] of [
+    [inside, 'pod/app'],
+    [beside, 'pod2'],
+  ]) {
     fs.mkdirSync(`${mount}/${path}`, { recursive: true });
     set(`${mount}/${path}/cgroup.procs`, workload.pid);
   }
@@ -65,7 +86,10 @@ async function filterByCgroup(mount) {
   await inside.stop();
   fs.rmdirSync(`${mount}/pod/app`);
   const profile = await tracer.snapshot();
-  return { cgroups: [...new Set(profile.samples.map((sample) => sample.labels.cgroup))], ...totalOf(profile) };
+  return {
+    cgroups: [...new Set(profile.samples.map((sample) => sample.labels.cgroup))],
+    ...totalOf(profile),
+  };
 }
 
 exports.cgroupV2 = () => filterByCgroup('/sys/fs/cgroup');

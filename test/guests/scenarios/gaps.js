@@ -11,7 +11,11 @@ const GIGANTIC_PAGES = '/sys/kernel/mm/hugepages/hugepages-1048576kB/nr_hugepage
 async function heldThenFreed(tracers, where, allocate, free) {
   const read = async () => {
     const [withHooks, without] = await Promise.all(tracers.map((tracer) => tracer.snapshot()));
-    return { ...totalOf(withHooks, where), without: totalOf(without, where), accuracy: without.accuracy };
+    return {
+      ...totalOf(withHooks, where),
+      without: totalOf(without, where),
+      accuracy: without.accuracy,
+    };
   };
   allocate();
   const held = await read();
@@ -21,7 +25,8 @@ async function heldThenFreed(tracers, where, allocate, free) {
 
 function reserveGiganticPage() {
   set(GIGANTIC_PAGES, 1);
-  if (Number(fs.readFileSync(GIGANTIC_PAGES)) !== 1) throw new Error('the guest has no free aligned GiB');
+  if (Number(fs.readFileSync(GIGANTIC_PAGES)) !== 1)
+    throw new Error('the guest has no free aligned GiB');
 }
 
 async function partlyFilledArray(tracer) {
@@ -38,9 +43,18 @@ async function compaction(tracers) {
   await workload.run('anon 16', 'shmem 256', 'punch 1');
   const read = async (tracer) => {
     const profile = await tracer.snapshot();
-    const mine = profile.samples.filter(({ labels }) => labels.comm === 'tp-compact' && labels.kind !== 'slab');
-    const stacks = groupSamples(mine, { by: 'stack' }).map((group) => [group.stack.map(frameText).join(), group.inuseBytes]);
-    return { stacks: Object.fromEntries(stacks), accuracy: profile.accuracy, shmem: totalOf({ samples: mine }, { kind: 'shmem' }) };
+    const mine = profile.samples.filter(
+      ({ labels }) => labels.comm === 'tp-compact' && labels.kind !== 'slab',
+    );
+    const stacks = groupSamples(mine, { by: 'stack' }).map((group) => [
+      group.stack.map(frameText).join(),
+      group.inuseBytes,
+    ]);
+    return {
+      stacks: Object.fromEntries(stacks),
+      accuracy: profile.accuracy,
+      shmem: totalOf({ samples: mine }, { kind: 'shmem' }),
+    };
   };
   const before = await read(tracers[0]);
   const [waited, migratedBefore] = [performance.now(), vmstat('pgmigrate_success')];
@@ -49,7 +63,13 @@ async function compaction(tracers) {
   const migrated = vmstat('pgmigrate_success') - migratedBefore;
   const old = await tracers[0].snapshot({ minAge: Math.floor(performance.now() - waited) - 500 });
   const oldShmemBytes = totalOf(old, { comm: 'tp-compact', kind: 'shmem' }).inuseBytes;
-  return { migrated, before, oldShmemBytes, after: await read(tracers[0]), without: await read(tracers[1]) };
+  return {
+    migrated,
+    before,
+    oldShmemBytes,
+    after: await read(tracers[0]),
+    without: await read(tracers[1]),
+  };
 }
 
 exports.all = async () => {
@@ -57,12 +77,22 @@ exports.all = async () => {
   const tracers = [await startTracer(), await startTracer({ hooks: false })];
   const measure = (where, allocate, free) => heldThenFreed(tracers, where, allocate, free);
   const results = {
-    vmalloc: await measure({ frame: /^leaky_vmalloc/, kind: 'vmalloc' }, () => leaky('vmalloc 8192'), () => leaky('free')),
+    vmalloc: await measure(
+      { frame: /^leaky_vmalloc/, kind: 'vmalloc' },
+      () => leaky('vmalloc 8192'),
+      () => leaky('free'),
+    ),
     partlyFilled: await partlyFilledArray(tracers[0]),
-    gigantic: await measure({ frame: /hugepages_store/, order: 18 }, reserveGiganticPage, () => set(GIGANTIC_PAGES, 0)),
+    gigantic: await measure({ frame: /hugepages_store/, order: 18 }, reserveGiganticPage, () =>
+      set(GIGANTIC_PAGES, 0),
+    ),
   };
   if (fs.existsSync(CMA))
-    results.cma = await measure({ frame: /^cma_alloc_write/, order: 12 }, () => set(`${CMA}/alloc`, 3000), () => set(`${CMA}/free`, 3000));
+    results.cma = await measure(
+      { frame: /^cma_alloc_write/, order: 12 },
+      () => set(`${CMA}/alloc`, 3000),
+      () => set(`${CMA}/free`, 3000),
+    );
   results.compaction = await compaction(tracers);
   return results;
 };

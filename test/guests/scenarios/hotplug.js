@@ -12,11 +12,15 @@ exports.holeThenMore = async () => {
   const before = await tracer.snapshot();
   const zones = fs.readFileSync('/proc/zoneinfo', 'utf8');
   const lastFrame = Math.max(
-    ...[...zones.matchAll(/spanned +([1-9]\d*)[^]*?start_pfn: +(\d+)/g)].map(([, spanned, start]) => +spanned + +start),
+    ...[...zones.matchAll(/spanned +([1-9]\d*)[^]*?start_pfn: +(\d+)/g)].map(
+      ([, spanned, start]) => +spanned + +start,
+    ),
   );
 
   const ram = os.totalmem();
-  console.log('@monitor object_add memory-backend-ram,id=more,size=256M;device_add pc-dimm,memdev=more,addr=0x2000000000');
+  console.log(
+    '@monitor object_add memory-backend-ram,id=more,size=256M;device_add pc-dimm,memdev=more,addr=0x2000000000',
+  );
   await eventually(() => os.totalmem() >= ram + 2 ** 28, 'the new memory');
   await workload.run('name tp-added', 'shmem 400');
   const after = await tracer.snapshot();

@@ -6,31 +6,47 @@ const { set, shell, startTracer, startWorkload, vmstat } = require('./tools');
 // page_owner's clock is also that of the kernel's log.
 const markTime = () => set('/dev/kmsg', '<7>trace-pages mark\n');
 const markedNanoseconds = () =>
-  [...shell('busybox dmesg').matchAll(/\[ *([\d.]+)\] trace-pages mark/g)].map(([, time]) => time * 1e9);
+  [...shell('busybox dmesg').matchAll(/\[ *([\d.]+)\] trace-pages mark/g)].map(
+    ([, time]) => time * 1e9,
+  );
 
 exports.mixedLoad = async () => {
   const tracer = await startTracer();
   markTime();
-  const [files, anon, huge] = await Promise.all(['tp-files', 'tp-anon', 'tp-huge'].map(startWorkload));
-  shell('tar -cf - /usr/include/linux /usr/lib/x86_64-linux-gnu/libc.a 2>/dev/null | tar -xf - -C /run/tmp');
+  const [files, anon, huge] = await Promise.all(
+    ['tp-files', 'tp-anon', 'tp-huge'].map(startWorkload),
+  );
+  shell(
+    'tar -cf - /usr/include/linux /usr/lib/x86_64-linux-gnu/libc.a 2>/dev/null | tar -xf - -C /run/tmp',
+  );
   shell('mkdir /run/tmp/many && cd /run/tmp/many && seq 5000 | xargs touch');
-  await Promise.all([files.run('churn 2', 'forks 50', 'shmem 128'), anon.run('anon 24', 'forks 5'), huge.run('huge 32', 'halve', 'huge 16')]);
+  await Promise.all([
+    files.run('churn 2', 'forks 50', 'shmem 128'),
+    anon.run('anon 24', 'forks 5'),
+    huge.run('huge 32', 'halve', 'huge 16'),
+  ]);
   await files.run('punch 1');
   const migratedBefore = vmstat('pgmigrate_success');
   set('/proc/sys/vm/compact_memory', 1);
   const migrated = vmstat('pgmigrate_success') - migratedBefore;
 
   const { object, plan, layouts } = tracer.probes;
-  const table = () => object.readMapped('owners', 0, plan.capacities.owners * layouts.owner_line.size);
+  const table = () =>
+    object.readMapped('owners', 0, plan.capacities.owners * layouts.owner_line.size);
   markTime();
   const before = table();
-  shell('dd if=/sys/kernel/debug/page_owner of=/run/shared/page_owner.txt ibs=4k obs=1M status=none');
+  shell(
+    'dd if=/sys/kernel/debug/page_owner of=/run/shared/page_owner.txt ibs=4k obs=1M status=none',
+  );
   const after = table();
   fs.writeFileSync('/run/shared/owners-before', before);
   fs.writeFileSync('/run/shared/owners-after', after);
 
   const { accuracy } = await tracer.snapshot();
-  const sites = [...tracer.depot.sites].map(([id, { stack, labels }]) => [id, { frames: stack.map(frameText), ...labels }]);
+  const sites = [...tracer.depot.sites].map(([id, { stack, labels }]) => [
+    id,
+    { frames: stack.map(frameText), ...labels },
+  ]);
   const [startedAt, comparedAt] = markedNanoseconds();
   return {
     ...{ startedAt, comparedAt, migrated, accuracy },

@@ -15,10 +15,17 @@ async function moduleLeak(tracer) {
   // Loaded and unloaded between two snapshots.
   shell('busybox rmmod leaky; busybox insmod /run/shared/module/leaky.ko; busybox rmmod leaky');
   const { samples } = await tracer.snapshot();
-  const leaks = samples.filter((sample) => sample.labels.order === 5 && hasFrame(sample, /^do_one_initcall/));
+  const leaks = samples.filter(
+    (sample) => sample.labels.order === 5 && hasFrame(sample, /^do_one_initcall/),
+  );
   return {
     buildId: mappings.find((mapping) => mapping.module === 'leaky')?.buildId,
-    frames: leaks.map((sample) => sample.stack.filter((frame) => frame.module).map(frameText).join()),
+    frames: leaks.map((sample) =>
+      sample.stack
+        .filter((frame) => frame.module)
+        .map(frameText)
+        .join(),
+    ),
     bytes: totalOf({ samples: leaks }).inuseBytes,
   };
 }
@@ -51,7 +58,10 @@ async function cpuOffline(tracer) {
   const whileOffline = totalOf(await tracer.snapshot(), { comm: 'tp-cpu', kind: 'shmem' });
   set('/sys/devices/system/cpu/cpu1/online', 1);
   await workload.run('cpu 1', 'shmem 3');
-  return { whileOffline, afterwards: totalOf(await tracer.snapshot(), { comm: 'tp-cpu', kind: 'shmem' }) };
+  return {
+    whileOffline,
+    afterwards: totalOf(await tracer.snapshot(), { comm: 'tp-cpu', kind: 'shmem' }),
+  };
 }
 
 async function outOfMemory(tracer) {

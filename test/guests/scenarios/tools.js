@@ -7,7 +7,8 @@ const started = [];
 const keep = async (promise) => started[started.push(await promise) - 1];
 const shell = (line) => execFileSync('sh', ['-c', line], { encoding: 'utf8', maxBuffer: 2 ** 28 });
 const set = (path, value) => fs.writeFileSync(path, String(value));
-const vmstat = (name) => Number(new RegExp(`^${name} (\\d+)`, 'm').exec(fs.readFileSync('/proc/vmstat', 'utf8'))[1]);
+const vmstat = (name) =>
+  Number(new RegExp(`^${name} (\\d+)`, 'm').exec(fs.readFileSync('/proc/vmstat', 'utf8'))[1]);
 
 function leaky(...commands) {
   if (!fs.existsSync('/proc/leaky')) shell('busybox insmod /run/shared/module/leaky.ko');
@@ -15,6 +16,7 @@ function leaky(...commands) {
 }
 
 module.exports = {
+  keep,
   leaky,
   set,
   shell,

@@ -29,6 +29,8 @@ interface FlameChart {
 }
 
 declare const flamegraph: { default(): FlameChart };
-declare const d3: { select(element: Element): { datum(data: FlameData): { call(chart: FlameChart): void } } };
+declare const d3: {
+  select(element: Element): { datum(data: FlameData): { call(chart: FlameChart): void } };
+};
 
 type PageData = import('../page-data.js').PageData;

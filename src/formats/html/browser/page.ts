@@ -5,7 +5,10 @@ function byId<Found extends HTMLElement>(id: string): Found {
   return document.getElementById(id) as Found;
 }
 
-function element<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, ...content: (Node | string)[]): HTMLElementTagNameMap[Tag] {
+function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  ...content: (Node | string)[]
+): HTMLElementTagNameMap[Tag] {
   const made = document.createElement(tag);
   made.append(...content);
   return made;
@@ -21,7 +24,9 @@ function amount(value: number): string {
   const sign = data.isDifference && value > 0 ? '+' : '';
   if (!data.measures[measure.selectedIndex]?.isBytes) return sign + value.toLocaleString('en');
   const power = Math.min(4, Math.floor(Math.log2(Math.abs(value) || 1) / 10));
-  return power === 0 ? `${sign}${value} B` : `${sign}${(value / 1024 ** power).toFixed(1)} ${'KMGT'[power - 1]}iB`;
+  return power === 0
+    ? `${sign}${value} B`
+    : `${sign}${(value / 1024 ** power).toFixed(1)} ${'KMGT'[power - 1]}iB`;
 }
 
 function buildTree(): FlameData {
@@ -34,7 +39,12 @@ function buildTree(): FlameData {
     for (const name of path) {
       const parent = nodes[nodes.length - 1] ?? root;
       const children = childrenByName.get(parent) ?? new Map<number, FlameData>();
-      const child = children.get(name) ?? { name: data.names[name] ?? '', value: 0, net: 0, children: [] };
+      const child = children.get(name) ?? {
+        name: data.names[name] ?? '',
+        value: 0,
+        net: 0,
+        children: [],
+      };
       if (!children.has(name)) parent.children.push(child);
       childrenByName.set(parent, children.set(name, child));
       nodes.push(child);
@@ -46,26 +56,33 @@ function buildTree(): FlameData {
 
 function colourOf({ data: { name, net, value }, highlight }: FlameNode): string {
   if (highlight) return 'hsl(285, 75%, 72%)';
-  if (data.isDifference) return `hsl(${net > 0 ? 0 : 215}, 85%, ${94 - (26 * Math.abs(net)) / value}%)`;
+  if (data.isDifference)
+    return `hsl(${net > 0 ? 0 : 215}, 85%, ${94 - (26 * Math.abs(net)) / value}%)`;
   const hash = [...name].reduce((soFar, letter) => (soFar * 31 + letter.charCodeAt(0)) % 997, 7);
   return `hsl(${18 + (hash % 32)}, 88%, ${64 + (hash % 13)}%)`;
 }
 
-const matches = (name: string): boolean => search.value !== '' && name.toLowerCase().includes(search.value.toLowerCase());
+const matches = (name: string): boolean =>
+  search.value !== '' && name.toLowerCase().includes(search.value.toLowerCase());
 
 function showMatches(): void {
   const matching = data.names.map(matches);
   const total = data.paths
     .filter(([path]) => path.some((name) => matching[name]))
     .reduce((soFar, [, values]) => soFar + (values[measure.selectedIndex] ?? 0), 0);
-  restingDetails = search.value ? `Matched: ${amount(total)}` : chart ? 'Click a frame to zoom.' : 'Nothing to draw.';
+  restingDetails = search.value
+    ? `Matched: ${amount(total)}`
+    : chart
+      ? 'Click a frame to zoom.'
+      : 'Nothing to draw.';
   byId('details').textContent = restingDetails;
   chart?.search(search.value);
 }
 
 function drawGraph(): void {
   const [graph, tree] = [byId('graph'), buildTree()];
-  const share = (node: FlameNode): string => (data.isDifference ? '' : ` (${((100 * node.data.value) / tree.value).toFixed(1)}%)`);
+  const share = (node: FlameNode): string =>
+    data.isDifference ? '' : ` (${((100 * node.data.value) / tree.value).toFixed(1)}%)`;
   graph.replaceChildren();
   chart = undefined;
   if (tree.value > 0) {
@@ -98,27 +115,42 @@ function sortBy(column: number): void {
 
 function drawTable(): void {
   const rows = [...data.rows].sort((a, b) => {
-    const [[leftText = '', left] = [], [rightText = '', right] = []] = [a[table.column], b[table.column]];
+    const [[leftText = '', left] = [], [rightText = '', right] = []] = [
+      a[table.column],
+      b[table.column],
+    ];
     const order = left === undefined ? leftText.localeCompare(rightText) : left - (right ?? 0);
     return table.descending ? -order : order;
   });
   const cell = (tag: 'th' | 'td', column: number, content: Node | string): HTMLElement =>
-    Object.assign(element(tag, content), { className: data.rows[0]?.[column]?.[1] === undefined ? '' : 'number' });
+    Object.assign(element(tag, content), {
+      className: data.rows[0]?.[column]?.[1] === undefined ? '' : 'number',
+    });
   const headers = data.columns.map((title, column) => {
-    const header = cell('th', column, Object.assign(element('button', title), { onclick: () => sortBy(column) }));
-    if (column === table.column) header.setAttribute('aria-sort', table.descending ? 'descending' : 'ascending');
+    const header = cell(
+      'th',
+      column,
+      Object.assign(element('button', title), { onclick: () => sortBy(column) }),
+    );
+    if (column === table.column)
+      header.setAttribute('aria-sort', table.descending ? 'descending' : 'ascending');
     return header;
   });
   const body = element('tbody');
   for (const row of rows.slice(0, table.rowsShown))
     body.append(element('tr', ...row.map(([text], column) => cell('td', column, text))));
   byId('owners').replaceChildren(element('thead', element('tr', ...headers)), body);
-  Object.assign(byId('more'), { hidden: rows.length <= table.rowsShown, textContent: `Show all ${rows.length}` });
+  Object.assign(byId('more'), {
+    hidden: rows.length <= table.rowsShown,
+    textContent: `Show all ${rows.length}`,
+  });
 }
 
 document.title = byId('title').textContent = data.title;
-for (const part of ['heading', 'warnings', 'caveats'] as const) byId(part).append(...data[part].map((line) => element('p', line)));
-if (data.isDifference) byId('legend').textContent = 'Red grew and blue shrank. Width is the size of the change.';
+for (const part of ['heading', 'warnings', 'caveats'] as const)
+  byId(part).append(...data[part].map((line) => element('p', line)));
+if (data.isDifference)
+  byId('legend').textContent = 'Red grew and blue shrank. Width is the size of the change.';
 measure.append(...data.measures.map(({ title }) => element('option', title)));
 measure.onchange = drawGraph;
 search.oninput = showMatches;

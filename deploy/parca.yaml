@@ -1,0 +1,13 @@
+# The part of Parca's configuration that scrapes the agent.
+scrape_configs:
+  - job_name: trace-pages
+    scrape_interval: 30s
+    static_configs:
+      - targets: ['127.0.0.1:9479']
+    profiling_config:
+      pprof_config:
+        memory: { enabled: true, path: /debug/pprof/allocs }
+        block: { enabled: false }
+        goroutine: { enabled: false }
+        mutex: { enabled: false }
+        process_cpu: { enabled: false }

@@ -1,0 +1,96 @@
+const fs = require('node:fs');
+const { readProfile } = require('../..');
+const { runCli } = require('../support/cli');
+const { goPprof } = require('../support/pprof-readers');
+const { testSlab } = require('./every-kernel');
+const { CACHE, guestWith } = require('./guest');
+const { eventsOf, expectLetGo, names } = require('./pinned');
+
+const TREE = `${CACHE}/reference/build`;
+
+describe('the reference kernel, asked about pins and call sites', () => {
+  const guest = guestWith({
+    kernel: 'reference',
+    // Movable pages come from the CMA area while it is more than half of what is free.
+    memory: '1536M',
+    boot: 'cma=1024M',
+    scenarios: ['pins.cma', 'slab.silentPaths', 'slab.besideAllocinfo'],
+  });
+  testSlab(guest);
+
+  test('pins names the allocating stack, the releasing stack and the delay', () => {
+    const result = guest.result('pins.cma');
+    expectLetGo(result, 'released', {
+      allocatedIn: /anonymous_page|handle_mm_fault/,
+      reason: 'contig_range',
+    });
+    expect(names(eventsOf(result.report, 'tp-lets-go', 'released')[0].failedIn)).toContain(
+      'cma_alloc',
+    );
+    expect(result.report.sees).toBe('puts');
+    expect(result.stdout).toMatch(/1 page let go [\d.]+s after the failure, by tp-lets-go:/);
+  });
+
+  test('a page that is unmapped but still pinned is listed as held, with the puts on it', () => {
+    const { report, stdout } = guest.result('pins.cma');
+    expect(eventsOf(report, 'tp-keeps', 'held')).not.toEqual([]);
+    expect(eventsOf(report, 'tp-keeps', 'released')).toEqual([]);
+    expect(
+      eventsOf(report, 'tp-keeps', 'put')
+        .map(({ by }) => names(by))
+        .join(),
+    ).toContain('munmap');
+    expect(stdout).toMatch(/still held at the end/);
+  });
+
+  async function withLines(names, ...flags) {
+    // The module's debug info is found by its build id, in a debuginfod cache.
+    const { buildId } = (await readProfile(guest.file('module.json'))).mappings.find(
+      ({ module }) => module === 'leaky',
+    );
+    fs.cpSync(guest.file('module/leaky.ko'), guest.file(`debuginfod_client/${buildId}/debuginfo`));
+    const env = { ...process.env, XDG_CACHE_HOME: guest.file('') };
+    const result = await runCli(
+      ['report', '--vmlinux', `${TREE}/vmlinux`, ...flags, ...names.map(guest.file)],
+      { env },
+    );
+    expect(result.status).toBe(0);
+    return result.stdout;
+  }
+
+  const bytesBySite = (text) => {
+    const sites = new Map();
+    for (const [, bytes, place, name] of text.matchAll(/^ *(\d+) +\d+ (\S+) .*func:(\S+)/gm))
+      sites.set(`${place} ${name}`, (sites.get(`${place} ${name}`) ?? 0) + Number(bytes));
+    return sites;
+  };
+  const growth = (before, after) =>
+    new Map([...after].map(([site, bytes]) => [site, bytes - (before.get(site) ?? 0)]));
+
+  test('the ten call sites that grew most in /proc/allocinfo agree with ours within 1%', async () => {
+    guest.result('slab.besideAllocinfo');
+    const kernels = (when) => bytesBySite(fs.readFileSync(guest.file(`${when}.allocinfo`), 'utf8'));
+    const own = async (when) =>
+      bytesBySite(await withLines([`${when}-0.json`, `${when}-1.json`], '--format', 'allocinfo'));
+    const ours = growth(await own('before'), await own('after'));
+    const largest = [...growth(kernels('before'), kernels('after'))]
+      .sort((a, b) => b[1] - a[1])
+      .slice(0, 10);
+    const rows = largest.map(([site, bytes]) => ({ site, bytes, ours: ours.get(site) ?? 0 }));
+    process.stderr.write(`against /proc/allocinfo: ${JSON.stringify(rows)}\n`);
+    expect(rows.length).toBe(10);
+    expect(rows.filter((row) => Math.abs(row.ours - row.bytes) > 0.01 * row.bytes)).toEqual([]);
+  });
+
+  test('pprof -list shows the line that allocates', async () => {
+    await withLines(['after-1.json'], '-o', guest.file('lines.pb.gz'));
+    const listing = goPprof(
+      '-list',
+      '^shmem_alloc_inode$',
+      '-source_path',
+      TREE,
+      guest.file('lines.pb.gz'),
+    );
+    expect(listing).toMatch(/[\d.]+MB +[\d.]+MB +\d+:.*alloc_inode_sb\(sb, shmem_inode_cachep/);
+  });
+});

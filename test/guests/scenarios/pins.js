@@ -1,0 +1,58 @@
+// The command, while a process holds pages in a pipe.
+const fs = require('node:fs');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { startCli } = require('../../support/cli');
+const { set, startWorkload } = require('./tools');
+
+const CMA = '/sys/kernel/debug/cma/reserved';
+const HOLD_MS = 1500;
+
+async function pinsWhile(flags, work) {
+  const cli = startCli(['pins', '-o', '/run/tmp/pins.json', ...flags]);
+  await cli.tracing();
+  const measured = await work().finally(() => cli.child.kill('SIGINT'));
+  const { status, stdout, stderr } = await cli.done;
+  if (status !== 0) throw new Error(stderr);
+  return { ...measured, stdout, report: JSON.parse(fs.readFileSync('/run/tmp/pins.json')) };
+}
+
+/** Resolves to the bounds of the true delay. */
+async function failThenLetGo(fail, letGo) {
+  const started = performance.now();
+  fail();
+  await sleep(HOLD_MS);
+  await letGo();
+  return { leastMs: HOLD_MS, mostMs: performance.now() - started };
+}
+
+function failToAllocate() {
+  try {
+    set(`${CMA}/alloc`, fs.readFileSync(`${CMA}/count`));
+  } catch {
+    return;
+  }
+  throw new Error('the CMA allocation succeeded');
+}
+
+exports.cma = () =>
+  pinsWhile(['--reason', 'contig_range'], async () => {
+    const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
+    await first.run('anon 8', 'pin 256');
+    const bounds = await failThenLetGo(failToAllocate, () => first.run('unpin'));
+    // Unmapping puts the page too, but does not end the pin.
+    await second.run('shmem 8', 'map', 'pin 256');
+    failToAllocate();
+    await second.run('release');
+    return bounds;
+  });
+
+exports.compaction = () =>
+  pinsWhile(['--reason', 'compaction', '--comm', 'tp-lets-go,tp-keeps'], async () => {
+    const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
+    for (const workload of [first, second])
+      await workload.run('shmem 64', 'map', 'pin 64', 'punch 1');
+    return failThenLetGo(
+      () => set('/proc/sys/vm/compact_memory', 1),
+      () => first.run('release', 'unpin'),
+    );
+  });

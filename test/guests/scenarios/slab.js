@@ -1,0 +1,54 @@
+const fs = require('node:fs');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { writeJson } = require('../../../dist/formats/json');
+const { totalOf } = require('../../support/profiles');
+const { leaky, shell, startTracer, startWorkload } = require('./tools');
+
+const save = (name, profile) =>
+  fs.writeFileSync(`/run/shared/${name}`, [...writeJson(profile)].join(''));
+
+exports.silentPaths = async () => {
+  leaky();
+  const tracer = await startTracer({ allocator: 'slab' });
+  leaky('objects 400', 'rcu 3000');
+  // Old kernels batch kfree_rcu for up to five seconds.
+  for (let tries = 0; ; tries++) {
+    const profile = await tracer.snapshot();
+    const rcu = totalOf(profile, { frame: /^leaky_rcu_objects/, bytes: 192 });
+    if (rcu.inuseObjects > 0 && tries < 30) {
+      await sleep(500);
+      continue;
+    }
+    save('module.json', profile);
+    return { rcu, bulk: totalOf(profile, { cache: 'leaky_cache' }), accuracy: profile.accuracy };
+  }
+};
+
+/** Both allocators, as the kernel's file covers both. The host compares them, with its vmlinux. */
+exports.besideAllocinfo = async () => {
+  leaky();
+  const workload = await startWorkload('tp-load');
+  shell('mkdir /run/files && mount -t tmpfs -o nr_inodes=0 none /run/files');
+  await workload.run('cd /run/files');
+  const options = { unwind: 'remember' };
+  const tracers = [
+    await startTracer(options),
+    await startTracer({ ...options, allocator: 'slab' }),
+  ];
+
+  const snapshots = async (when) => {
+    for (const [index, tracer] of tracers.entries())
+      save(`${when}-${index}.json`, await tracer.snapshot());
+  };
+  const allocinfo = (when) =>
+    fs.writeFileSync(`/run/shared/${when}.allocinfo`, fs.readFileSync('/proc/allocinfo'));
+  await snapshots('before');
+  allocinfo('before');
+  await workload.run('create 15000', 'remove 5000', 'shmem 64', 'huge 64');
+  leaky('vmalloc 4096', 'pages 2000');
+  await sleep(2000);
+  allocinfo('after');
+  await snapshots('after');
+  leaky('free');
+  return true;
+};

@@ -1,0 +1,49 @@
+const { MIB } = require('../support/profiles');
+const { guestWith } = require('./guest');
+const { eventsOf, expectLetGo } = require('./pinned');
+
+describe("Debian's 6.12, asked who pins and who touches a page", () => {
+  const guest = guestWith({
+    kernel: 'stock-6.12',
+    boot: 'sysctl.vm.compaction_proactiveness=0',
+    scenarios: ['pins.compaction', 'idle.all'],
+  });
+  const idle = () => guest.result('idle.all');
+
+  test('pins records the final free, and says that this is all it could see', () => {
+    const result = guest.result('pins.compaction');
+    expectLetGo(result, 'freed', { allocatedIn: /shmem_fallocate/, reason: 'compaction' });
+    expect(eventsOf(result.report, 'tp-keeps', 'held')).not.toEqual([]);
+    expect([result.report.sees, result.stdout]).toEqual([
+      'frees',
+      expect.stringContaining("Only a marked page's final free"),
+    ]);
+  });
+
+  test('of two 200 MiB mappings, one touched and one not, 80% of each has the right label', () => {
+    const { active, idle: untouched, summary } = idle().labels;
+    process.stderr.write(
+      `rightly active: ${active / MIB} MiB, rightly idle: ${untouched / MIB} MiB\n`,
+    );
+    expect(Math.min(active, untouched)).toBeGreaterThanOrEqual(0.8 * 200 * MIB);
+    expect(summary).toMatch(/^Access: idle .* MiB, active .* MiB, unknown .*IN USE .* IDLE /ms);
+  });
+
+  test('what DAMON cannot sample, or has not yet, is unknown', () => {
+    expect(idle().labels.unsampled).toEqual(['unknown']);
+    expect(idle().labels.newAndUnknown).toBeGreaterThanOrEqual(4 * MIB);
+  });
+
+  test.each([
+    ['configured', /someone else has configured it/],
+    ['reclaiming', /damon_reclaim is running/],
+    ['alive', /another trace-pages is using it/],
+    ['adopted', /someone else has configured it/],
+  ])("another's DAMON (%s) is named and left alone", (name, message) => {
+    expect(idle()[name]).toEqual({ refusal: expect.stringMatching(message), changed: false });
+  });
+
+  test('the run after a kill -9 clears the leftovers, and leaves none itself', () => {
+    expect([idle().leftOver, idle().afterwards]).toEqual([1, 0]);
+  });
+});

@@ -1,0 +1,61 @@
+// usage: npm run soak [-- --short]. Needs root. Each part runs in a process of its own.
+const { execFileSync, spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const os = require('node:os');
+const path = require('node:path');
+const { parseArgs } = require('node:util');
+const { ROOT } = require('../support/cli');
+const buildWorkload = require('../support/global-setup');
+
+const { short } = parseArgs({ options: { short: { type: 'boolean' } } }).values;
+const [processes, cycles] = short ? [20_000, 24] : [200_000, 1000];
+
+function part(script, count, env = {}) {
+  const { status } = spawnSync(
+    process.execPath,
+    ['--expose-gc', path.join(__dirname, script), count],
+    { stdio: 'inherit', env: { ...process.env, ...env } },
+  );
+  if (status !== 0) process.exitCode = 1;
+}
+
+/** The addon with AddressSanitizer, where node-gyp-build will find it. Returns the environment. */
+function sanitized(folder) {
+  const headers = [
+    path.join(process.execPath, '../../include/node'),
+    `${ROOT}/node_modules/node-addon-api`,
+  ];
+  const sources = fs.readdirSync(`${ROOT}/native`).filter((name) => /^(?!check).*\.cc$/.test(name));
+  const defines = [
+    ...fs.readFileSync(`${ROOT}/binding.gyp`, 'utf8').matchAll(/"(N(?:API|ODE)_[\w=]+)"/g),
+  ].map(([, name]) => `-D${name}`);
+  fs.mkdirSync(`${folder}/build/Release`, { recursive: true });
+  const flags = [
+    '-std=c++17',
+    '-g1',
+    '-fsanitize=address',
+    '-fPIC',
+    '-shared',
+    '-Wl,-z,nodelete',
+    ...defines,
+    ...headers.map((each) => `-I${each}`),
+  ];
+  execFileSync('g++', [...flags, '-o', `${folder}/build/Release/trace_pages.node`, ...sources], {
+    cwd: `${ROOT}/native`,
+    stdio: 'inherit',
+  });
+  return {
+    TRACE_PAGES_PREBUILD: folder,
+    LD_PRELOAD: String(execFileSync('gcc', ['-print-file-name=libasan.so'])).trim(),
+  };
+}
+
+buildWorkload();
+part('processes.js', processes);
+part('cycles.js', cycles);
+const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'trace-pages-asan-'));
+try {
+  part('cycles.js', cycles, sanitized(folder));
+} finally {
+  fs.rmSync(folder, { recursive: true });
+}

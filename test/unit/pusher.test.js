@@ -1,0 +1,119 @@
+const { startPusher } = require('../..');
+const { capSamples } = require('../../dist/profile/cap');
+const { sum } = require('../../dist/profile/values');
+const { fc, profile: anyProfile } = require('../support/arbitraries');
+const { eventually } = require('../support/cli');
+const { localServers, pyroscopeStandIn } = require('../support/http');
+const { columnSums } = require('../support/pprof-readers');
+const { MIB, profileOf, sampleOf } = require('../support/profiles');
+
+const listen = localServers();
+
+/** Allocates 1 MiB more with each snapshot, and always holds 1 MiB. */
+function growingTracer(startTime = Date.now()) {
+  const tracer = { snapshots: 0 };
+  tracer.snapshot = async () =>
+    profileOf([sampleOf('a b', { comm: 'x', kind: 'anon' }, MIB, ++tracer.snapshots * MIB)], {
+      host: 'h',
+      startTime,
+      durationMs: Date.now() - startTime,
+    });
+  return tracer;
+}
+
+test('it sends deltas of what was allocated, all that is in use, and its headers', async () => {
+  const [server, tracer] = [pyroscopeStandIn(), growingTracer()];
+  const url = `${(await listen(server.listener)).replace('//', '//user:pass@')}/prefix/`;
+  const pusher = startPusher(tracer, { url, interval: 20, headers: { 'X-Scope-OrgID': 'team' } });
+  await eventually(() => server.accepted.length >= 3, 'pushes');
+  expect(await pusher.stop()).toBe(true);
+
+  expect(server.accepted.map(({ totals }) => [totals[1], totals[3]])).toEqual(
+    Array(tracer.snapshots).fill([MIB, MIB]),
+  );
+  expect(server.accepted[1]).toMatchObject({
+    pathname: '/prefix/ingest',
+    query: { name: 'trace-pages{host=h,allocator=page}' },
+    headers: { 'x-scope-orgid': 'team', authorization: `Basic ${btoa('user:pass')}` },
+  });
+  expect(server.accepted[1].samples[0].labels).toEqual({ kind: 'anon' });
+});
+
+test.each([
+  ['down', /answered 503 try later/],
+  ['hung', /no answer in 300ms/],
+])(
+  'what a server missed while %s arrives later, dated so that it is accepted',
+  async (mode, message) => {
+    const [server, tracer, errors] = [
+      pyroscopeStandIn(),
+      growingTracer(Date.now() - 86_400_000),
+      [],
+    ];
+    const url = (await listen(server.listener)).replace('//', '//user:secret@');
+    server.mode = mode;
+    const pusher = startPusher(tracer, {
+      url,
+      interval: 20,
+      timeout: 300,
+      onError: (error) => errors.push(error.message),
+    });
+    await eventually(() => errors.length >= 4, 'failures');
+    server.mode = 'up';
+    await eventually(() => server.accepted.length >= 2, 'pushes');
+    await pusher.stop();
+
+    expect(columnSums(server.accepted.map(({ totals }) => totals))[1]).toBe(tracer.snapshots * MIB);
+    expect([errors[0], errors.join().includes('secret')]).toEqual([
+      expect.stringMatching(message),
+      false,
+    ]);
+    // The fourth try comes after the third doubling.
+    expect(server.attempts[3] - server.attempts[2]).toBeGreaterThanOrEqual(78);
+  },
+);
+
+test('stop says when the last push did not arrive', async () => {
+  const server = Object.assign(pyroscopeStandIn(), { mode: 'down' });
+  expect(await startPusher(growingTracer(), { url: await listen(server.listener) }).stop()).toBe(
+    false,
+  );
+});
+
+test.each([
+  ['samples', 20_000, (index) => `f${index % 200} g${Math.floor(index / 200)}`],
+  ['bytes', 3000, (index) => `${'f'.repeat(2000)}${index}`],
+])('a profile with too many %s is folded, and its totals hold', async (_, count, stackOf) => {
+  const samples = Array.from({ length: count }, (_, index) =>
+    sampleOf(stackOf(index), { kind: 'slab' }, 4096 * (1 + (index % 7))),
+  );
+  const server = pyroscopeStandIn();
+  await startPusher(
+    { snapshot: async () => profileOf(samples, { startTime: Date.now() }) },
+    { url: await listen(server.listener) },
+  ).stop();
+  expect(server.accepted.map(({ totals }) => totals)).toEqual([Object.values(sum(samples))]);
+  expect(server.accepted[0].samples.at(-1).names).toEqual(['[other]']);
+});
+
+test('any cap holds, and keeps the totals', () => {
+  fc.assert(
+    fc.property(anyProfile, fc.integer({ min: 1, max: 20 }), (whole, most) => {
+      const { samples } = capSamples(whole, most);
+      expect([samples.length <= most, sum(samples)]).toEqual([true, sum(whole.samples)]);
+    }),
+  );
+});
+
+test.each([
+  [{}],
+  [{ url: 'localhost:4040' }],
+  [{ name: 'a b' }],
+  [{ headers: { A: 'x\r\nB: y' } }],
+  [{ intervalMs: 5 }],
+])('%j is refused', (options) => {
+  const url = Object.keys(options).length > 0 ? 'http://127.0.0.1:1' : undefined;
+  expect(() => startPusher(growingTracer(), { url, ...options })).toThrow(
+    expect.objectContaining({ code: 'ERR_INVALID_OPTION' }),
+  );
+});
