@@ -14,20 +14,15 @@ DEFINE_MAP(regions, ARRAY, __u32, struct region, BPF_F_MMAPABLE);
 
 SEC("raw_tp/damon_aggregated")
 int on_damon_region(struct bpf_raw_tracepoint_args *context) {
+  // The region, and then the number of regions.
+  __u64 arguments[2] = {};
+  __u32 position = control.regions_filled++, total, index;
   struct damon_region *from;
   struct region *to;
-  __u32 position = control.regions_filled++, total, index;
 
-  // The barriers keep the two pairs of loads apart: the verifier wants constant offsets.
-  if (settings.region_argument == 1) {
-    from = (void *)context->args[1];
-    total = context->args[2];
-    asm volatile("// second");
-  } else {
-    from = (void *)context->args[2];
-    total = context->args[3];
-    asm volatile("// third");
-  }
+  bpf_probe_read_kernel(arguments, sizeof(arguments), &context->args[settings.region_argument]);
+  from = (void *)arguments[0];
+  total = arguments[1];
   index = (control.aggregations & 1) * settings.max_regions + position;
   to = position < settings.max_regions ? bpf_map_lookup_elem(&regions, &index) : NULL;
   if (to) {

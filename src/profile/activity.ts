@@ -3,6 +3,7 @@ import { groupSamples, type Group, type GroupKey } from './group';
 import { StackIndex } from './identity';
 import type { Profile } from './model';
 import { interval } from './subtract';
+import { emptyTally } from './values';
 
 export interface Activity {
   /** The same for the same group in every snapshot. */
@@ -16,19 +17,18 @@ export interface Activity {
   readonly rate: number;
 }
 
-interface History {
+interface Row extends Activity {
+  /** What was in use at each of the last few snapshots. */
   readonly recent: readonly number[];
-  readonly peak: number;
 }
 
 const GROWTH_SNAPSHOTS = 5;
-const MOST_DORMANT_GROUPS = 10_000;
+const MOST_DORMANT_GROUPS = 1000;
 
 /** Follows every grouping at once, so that a peak is known when the user regroups. */
 export class ActivityLog {
   private readonly stacks = new StackIndex();
-  private readonly histories = new Map<GroupKey, Map<string | number, History>>();
-  private readonly latest = new Map<GroupKey, Activity[]>();
+  private readonly latest = new Map<GroupKey, Row[]>();
   private times = [0];
   profile?: Profile;
 
@@ -48,38 +48,33 @@ export class ActivityLog {
     return this.latest.get(by) ?? [];
   }
 
-  private follow(change: Profile, by: GroupKey): Activity[] {
-    const before = this.histories.get(by) ?? new Map<string | number, History>();
-    const after = new Map<string | number, History>();
+  private follow(change: Profile, by: GroupKey): Row[] {
+    const before = new Map(this.latest.get(by)?.map((row) => [row.key, row]));
     const windowMs = (this.times.at(-1) ?? 0) - (this.times[0] ?? 0);
-    const advance = (key: string | number, bytes: number): History => {
-      const { recent = [], peak = 0 } = before.get(key) ?? {};
-      const history = {
-        recent: [...recent.slice(-GROWTH_SNAPSHOTS), bytes],
-        peak: Math.max(peak, bytes),
-      };
-      after.set(key, history);
-      return history;
-    };
-
-    const rows = groupSamples(change.samples, { by, skip: this.skip }).map((group) => {
-      const key = by === 'stack' ? this.stacks.idOf(group.stack) : group.name;
-      const { recent, peak } = advance(key, group.inuseBytes);
-      const grown = group.inuseBytes - (recent.at(-this.times.length) ?? 0);
+    const advance = (key: Row['key'], group: Group): Row => {
+      const earlier = before.get(key);
+      const recent = [...(earlier?.recent.slice(-GROWTH_SNAPSHOTS) ?? []), group.inuseBytes];
+      before.delete(key);
       return {
         key,
         group,
-        peak,
-        growth: (1000 * grown) / (windowMs || 1),
+        recent,
+        peak: Math.max(earlier?.peak ?? 0, group.inuseBytes),
+        growth:
+          (1000 * (group.inuseBytes - (recent.at(-this.times.length) ?? 0))) / (windowMs || 1),
         rate: (1000 * group.allocBytes) / (change.durationMs || 1),
       };
-    });
-    // Pids come and go without end, so only so many past peaks are kept.
-    for (const key of [...before.keys()]
-      .filter((each) => !after.has(each))
-      .slice(0, MOST_DORMANT_GROUPS))
-      advance(key, 0);
-    this.histories.set(by, after);
-    return rows;
+    };
+
+    const active = groupSamples(change.samples, { by, skip: this.skip }).map((group) =>
+      advance(by === 'stack' ? this.stacks.idOf(group.stack) : group.name, group),
+    );
+    // Pids come and go without end, so only the highest of the past peaks are kept.
+    const dormant = [...before.values()]
+      .filter((row) => row.peak > 0)
+      .sort((a, b) => b.peak - a.peak)
+      .slice(0, MOST_DORMANT_GROUPS)
+      .map(({ key, group }) => advance(key, { ...group, ...emptyTally(), members: [] }));
+    return [...active, ...dormant];
   }
 }

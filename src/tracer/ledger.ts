@@ -3,7 +3,7 @@ import type { Labels, Sample } from '../profile/model';
 import { paced, steps } from '../profile/pacing';
 import type { SampleTally } from '../profile/sample-set';
 import { reclaimedLabels } from '../profile/subtract';
-import { addTo } from '../profile/values';
+import { addTo, emptyTally } from '../profile/values';
 import type { Depot, Site } from './depot';
 import { doubtTest } from './doubt';
 import { accessOf } from './idleness';
@@ -49,7 +49,7 @@ export class Ledger {
       if (!site) return;
 
       const whole = emptySample(site, site.labels);
-      const parts: Sample[] = [];
+      const parts: SampleTally[] = [];
       for (; holdings.site(row) === id; row++) {
         if (ageLimits.length === 0 && !tagging) {
           this.addHolding(whole, site, holdings, row);
@@ -64,11 +64,15 @@ export class Ledger {
         addTo(whole, part);
         parts.push(part);
       }
-      this.raiseToCounted(whole, id, site, totals.objects(id), totals.units(id));
+      this.setAllocated(whole, id, site, totals.objects(id), totals.units(id));
 
       // What is still held has an age and an access. What was freed stays in a sample with neither.
       const held = whole.inuseObjects / this.weightOf(site);
-      for (const part of parts) addTo(whole, part, -1);
+      for (const part of parts) {
+        part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
+        part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
+        addTo(whole, part, -1);
+      }
       if (whole.allocBytes > 0 || whole.allocObjects > 0) parts.push(whole);
       const isMarked = held > 0 && isInDoubt(site.labels, totals.missedFrees(id), held);
       for (const part of parts)
@@ -92,7 +96,7 @@ export class Ledger {
       );
     }
     const final = emptySample(heir.site, heir.site.labels);
-    this.raiseToCounted(final, id, heir.site, objects, units);
+    this.setAllocated(final, id, heir.site, objects, units);
     addTo(heir.sample, final);
     this.reportedObjects[id] = this.reportedBytes[id] = 0;
     this.depot.forget(id);
@@ -105,7 +109,6 @@ export class Ledger {
     return Math.max(1, Math.floor(settings.sampleRate / unitBytes / 2 ** sizeClass));
   }
 
-  /** What is held has also been allocated. */
   private addHolding(sample: SampleTally, site: Site, holdings: Holdings, row: number): void {
     const { plan, unitBytes } = this.probes;
     const weight = this.weightOf(site);
@@ -113,12 +116,9 @@ export class Ledger {
     sample.inuseObjects +=
       holdings.objects(row) * 2 ** Math.max(0, plan.frameShift - site.sizeClass) * weight;
     sample.inuseBytes += holdings.units(row) * 2 ** plan.frameShift * unitBytes * weight;
-    sample.allocObjects = sample.inuseObjects;
-    sample.allocBytes = sample.inuseBytes;
   }
 
-  // Only raises: an estimate, or the pieces of a split page that have moved apart, can be more.
-  private raiseToCounted(
+  private setAllocated(
     sample: SampleTally,
     id: number,
     site: Site,
@@ -127,12 +127,15 @@ export class Ledger {
   ): void {
     const weight = this.weightOf(site);
     const bytes = units * this.probes.unitBytes * weight;
+    // The pieces of a split page that have moved apart are more objects than were counted. But an
+    // estimate of what is held must not leak into the exact count.
+    const held = this.probes.plan.frameShift === 0 ? sample : emptyTally();
     sample.allocObjects = Math.max(
-      sample.allocObjects,
+      held.inuseObjects,
       objects * weight,
       this.reportedObjects[id] ?? 0,
     );
-    sample.allocBytes = Math.max(sample.allocBytes, bytes, this.reportedBytes[id] ?? 0);
+    sample.allocBytes = Math.max(held.inuseBytes, bytes, this.reportedBytes[id] ?? 0);
     this.reportedObjects[id] = sample.allocObjects;
     this.reportedBytes[id] = sample.allocBytes;
   }

@@ -202,7 +202,7 @@ export function programsFor(
   ];
   if (isSlab) requireSlabArguments(types);
   const regionArgument = idle ? positionOf(types, 'damon_aggregated', 'r') : 1;
-  if (regionArgument !== 1 && regionArgument !== 2)
+  if (regionArgument < 0)
     throw unsupported(
       "this kernel's damon_aggregated tracepoint has arguments that trace-pages does not know",
     );

@@ -1,8 +1,10 @@
 const fs = require('node:fs');
-const { readProfile } = require('../..');
+const { encodePprof, readProfile } = require('../..');
+const { pinsAsProfile } = require('../../dist/formats/pins');
+const { pagesWith } = require('../../dist/profile/pins');
 const { runCli } = require('../support/cli');
-const { goPprof } = require('../support/pprof-readers');
-const { testSlab } = require('./every-kernel');
+const { goPprof, readWithGo } = require('../support/pprof-readers');
+const { PAGE, testSlab } = require('./every-kernel');
 const { CACHE, guestWith } = require('./guest');
 const { eventsOf, expectLetGo, names } = require('./pinned');
 
@@ -13,7 +15,7 @@ describe('the reference kernel, asked about pins and call sites', () => {
     kernel: 'reference',
     // Movable pages come from the CMA area while it is more than half of what is free.
     memory: '1536M',
-    boot: 'cma=1024M',
+    boot: 'cma=1024M transparent_hugepage=madvise',
     scenarios: ['pins.cma', 'slab.silentPaths', 'slab.besideAllocinfo'],
   });
   testSlab(guest);
@@ -41,6 +43,22 @@ describe('the reference kernel, asked about pins and call sites', () => {
         .join(),
     ).toContain('munmap');
     expect(stdout).toMatch(/still held at the end/);
+  });
+
+  test('as pprof, in use is what is still held, and the releasing stack survives', async () => {
+    const { report } = guest.result('pins.cma');
+    const bytes = await encodePprof(
+      pinsAsProfile(
+        JSON.parse(JSON.stringify(report), (key, value) =>
+          /^(address|start|end)$/.test(key) ? BigInt(value) : value,
+        ),
+      ),
+    );
+    fs.writeFileSync(guest.file('pins.pb.gz'), bytes);
+    const traces = goPprof('-traces', '-sample_index=alloc_objects', guest.file('pins.pb.gz'));
+    expect(traces).toMatch(/pipe_release\n(.*\n)*? +\[released\]\n(.*\n)*? +handle_mm_fault/);
+    const held = report.groups.reduce((pages, group) => pages + pagesWith(group, 'held'), 0);
+    expect(readWithGo(guest.file('pins.pb.gz')).totals[3]).toBe(held * PAGE);
   });
 
   async function withLines(names, ...flags) {

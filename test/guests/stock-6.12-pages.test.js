@@ -5,19 +5,30 @@ const { eventsOf, expectLetGo } = require('./pinned');
 describe("Debian's 6.12, asked who pins and who touches a page", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
-    boot: 'sysctl.vm.compaction_proactiveness=0',
-    scenarios: ['pins.compaction', 'idle.all'],
+    boot: 'sysctl.vm.compaction_proactiveness=0 movablecore=512M',
+    scenarios: ['pins.compactThenOffline', 'idle.all'],
   });
   const idle = () => guest.result('idle.all');
 
   test('pins records the final free, and says that this is all it could see', () => {
-    const result = guest.result('pins.compaction');
+    const result = guest.result('pins.compactThenOffline');
     expectLetGo(result, 'freed', { allocatedIn: /shmem_fallocate/, reason: 'compaction' });
-    expect(eventsOf(result.report, 'tp-keeps', 'held')).not.toEqual([]);
+    // The kernel also counts the page for which compaction found no target.
+    const pages = eventsOf(result.report, 'tp-lets-go', 'freed').reduce(
+      (sum, event) => sum + event.pages,
+      0,
+    );
+    expect(pages).toBeLessThanOrEqual(result.failed);
+    expect(pages).toBeGreaterThan(0.9 * result.failed);
     expect([result.report.sees, result.stdout]).toEqual([
       'frees',
       expect.stringContaining("Only a marked page's final free"),
     ]);
+  });
+
+  test('pages that keep memory from going offline are listed as held', () => {
+    const held = eventsOf(guest.result('pins.compactThenOffline').report, 'tp-keeps', 'held');
+    expect(held.map(({ reasons }) => reasons)).toContainEqual(['memory_hotplug']);
   });
 
   test('of two 200 MiB mappings, one touched and one not, 80% of each has the right label', () => {

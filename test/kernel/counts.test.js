@@ -122,6 +122,7 @@ describeKernel('known amounts', () => {
     expect(profile.accuracy.depot.kernelBytes).toBeLessThanOrEqual(12 * MIB);
     expect(profile.notes.join()).toMatch(/estimates, scaled from one page frame in \d+/);
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
+    expect(totalOf(profile, SHMEM).allocBytes).toBe(512 * MIB);
 
     await workload.run('release');
     expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({

@@ -6,6 +6,8 @@ const { describeKernel, managed } = require('../support/kernel');
 
 describeKernel('top', () => {
   const start = managed();
+  // Before the folder with its socket is removed.
+  afterEach(() => tmux('kill-server'));
   const scratch = scratchFolder();
   const tmux = (...args) =>
     execFileSync('tmux', ['-u', '-f', '/dev/null', '-S', scratch('socket'), ...args], {
@@ -20,7 +22,6 @@ describeKernel('top', () => {
   const modes = () =>
     tmux('display', '-p', '#{alternate_on} #{cursor_flag} #{wrap_flag}') +
     execFileSync('stty', ['-g', '-F', tmux('display', '-p', '#{pane_tty}').trim()]);
-  afterEach(() => tmux('kill-server'));
 
   async function openTop(flags) {
     tmux('new-session', '-d', '-x', '110', '-y', '24', 'PS1=ready: sh -i');

@@ -15,26 +15,23 @@ async function main(count) {
   const [forker, holder] = [await Workload.start('tp-forks'), await Workload.start('tp-holder')];
   await holder.run('shmem 32');
   let allocated = new Map();
-  let profile;
   const memory = [];
 
   for (let round = 0; round < ROUNDS; round++) {
     // Snapshots are taken while sites come and go.
     const forking = forker.run(`forks ${count / ROUNDS}`);
     await sleep(200);
-    profile = await tracer.snapshot();
     const now = new Map();
-    for (const { stack, allocBytes } of profile.samples)
+    for (const { stack, allocBytes } of (await tracer.snapshot()).samples)
       now.set(stack, (now.get(stack) ?? 0) + allocBytes);
     for (const [stack, bytes] of allocated)
       assert.ok(now.get(stack) >= bytes, 'a cumulative count went down');
     allocated = now;
     await forking;
-    profile = undefined;
     memory.push(await settledMemory());
   }
 
-  profile = await tracer.snapshot();
+  const profile = await tracer.snapshot();
   const { overflowBytes, depot, seenBytes } = profile.accuracy;
   // The table fills and is reclaimed in turn, so each half is judged by its peak.
   const peak = (some) => ({

@@ -33,7 +33,7 @@ function readWithPprofFormat(bytes) {
   const text = (index) => message.stringTable.strings[Number(index)];
   const nameOf = (line) => text(message.function[Number(line.functionId) - 1].name);
   const samples = message.sample.map((sample) => ({
-    values: sample.value.map(Number),
+    values: sample.value.map((value) => Number(BigInt.asIntN(64, BigInt(value)))),
     names: sample.locationId.flatMap((id) => message.location[Number(id) - 1].line.map(nameOf)),
     labels: Object.fromEntries(
       sample.label.map(({ key, str, num }) => [text(key), str ? text(str) : Number(num)]),

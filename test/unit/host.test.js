@@ -1,4 +1,5 @@
-const { findHook, PAGE_HOOKS } = require('../../dist/tracer/hooks');
+const { findHook } = require('../../dist/tracer/hooks');
+const { ALL_HOOKS } = require('../../dist/tracer/programs');
 const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/tracer/memory-map');
 const { requireRecentKernel } = require('../../dist/tracer/prerequisites');
 
@@ -23,7 +24,7 @@ test('empty zones are passed over', () => {
 
 test("the bulk hook takes its arguments' positions from the signature", () => {
   const hookFor = (...parameters) =>
-    findHook(PAGE_HOOKS[0], { functions: { alloc_pages_bulk_noprof: { id: 1, parameters } } });
+    findHook(ALL_HOOKS[0], { functions: { alloc_pages_bulk_noprof: { id: 1, parameters } } });
   const common = ['gfp', 'preferred_nid', 'nodemask', 'nr_pages'];
   expect(hookFor(...common, 'page_list', 'page_array').settings.bulk_array_argument).toBe(5);
   expect(hookFor(...common, 'page_array').settings.bulk_array_argument).toBe(4);

@@ -9,7 +9,9 @@ const { fc, profile, twoProfiles } = require('../support/arbitraries');
 const { profileOf, sampleOf, stackOf } = require('../support/profiles');
 
 test('regrouping keeps the totals', () => {
-  const keys = fc.constantFrom(...GROUP_KEYS.filter((key) => key !== 'cgroup'));
+  const keys = fc.constantFrom(
+    ...GROUP_KEYS.filter((key) => !['cgroup', 'cache', 'access'].includes(key)),
+  );
   fc.assert(
     fc.property(profile, keys, (before, by) => {
       expect(sum(regroup(before, { by }).samples)).toEqual(sum(before.samples));

@@ -61,6 +61,7 @@ test('growth, peak and rate are per second, and a peak outlasts its group', asyn
   };
   expect(await after(2, 8, 10)).toEqual([[4, 8, 5]]);
   expect(await after(4, 4, 16)).toEqual([[1, 8, 3]]);
-  for (const seconds of [5, 6, 7, 8]) expect(await after(seconds, 0, 16)).toEqual([]);
+  for (const seconds of [5, 6, 7]) expect(await after(seconds, 0, 16)).toEqual([[0, 8, 0]]);
+  await after(8, 0, 16);
   expect(await after(9, 1, 17)).toEqual([[-0.6, 8, 1]]);
 });

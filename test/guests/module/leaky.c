@@ -81,6 +81,10 @@ static noinline void leaky_bulk_objects(int count) {
     kmem_cache_free_bulk(cache, count - count / 4, objects);
 }
 
+static noinline void leaky_kmalloc(int count) {
+  for (int i = 0; i < count; i++) objects[i] = kmalloc(1500, GFP_KERNEL);
+}
+
 // Leaves none.
 static noinline void leaky_rcu_objects(int count) {
   for (int i = 0; i < count; i++) objects[i] = kmalloc(sizeof(struct leaky_object), GFP_KERNEL);
@@ -106,6 +110,8 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
     leaky_bulk(min(count, MOST_PAGES));
   } else if (!strcmp(command, "objects")) {
     leaky_bulk_objects(min(count, MOST_PAGES));
+  } else if (!strcmp(command, "kmalloc")) {
+    leaky_kmalloc(min(count, MOST_PAGES));
   } else if (!strcmp(command, "rcu")) {
     leaky_rcu_objects(min(count, MOST_PAGES));
   } else if (!strcmp(command, "thin")) {

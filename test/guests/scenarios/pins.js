@@ -2,9 +2,10 @@
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { startCli } = require('../../support/cli');
-const { set, startWorkload } = require('./tools');
+const { set, shell, startWorkload, vmstat } = require('./tools');
 
 const CMA = '/sys/kernel/debug/cma/reserved';
+const BLOCKS = '/sys/devices/system/memory';
 const HOLD_MS = 1500;
 
 async function pinsWhile(flags, work) {
@@ -46,13 +47,21 @@ exports.cma = () =>
     return bounds;
   });
 
-exports.compaction = () =>
-  pinsWhile(['--reason', 'compaction', '--comm', 'tp-lets-go,tp-keeps'], async () => {
+exports.compactThenOffline = () =>
+  pinsWhile(['--comm', 'tp-lets-go,tp-keeps'], async () => {
     const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
-    for (const workload of [first, second])
-      await workload.run('shmem 64', 'map', 'pin 64', 'punch 1');
-    return failThenLetGo(
+    await first.run('shmem 400', 'map', 'pin 64', 'punch 1');
+    const failedBefore = vmstat('pgmigrate_fail');
+    const bounds = await failThenLetGo(
       () => set('/proc/sys/vm/compact_memory', 1),
       () => first.run('release', 'unpin'),
     );
+    const failed = vmstat('pgmigrate_fail') - failedBefore;
+
+    // An offline retries for ever, so it is given a time limit.
+    await second.run('shmem 16', 'map', 'pin 64');
+    shell(
+      `for block in $(grep -l Movable ${BLOCKS}/*/valid_zones); do timeout 1.5 sh -c "echo 0 > \${block%/*}/online"; echo 1 > \${block%/*}/online; done; true`,
+    );
+    return { ...bounds, failed };
   });

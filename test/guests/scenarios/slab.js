@@ -36,19 +36,20 @@ exports.besideAllocinfo = async () => {
     await startTracer({ ...options, allocator: 'slab' }),
   ];
 
-  const snapshots = async (when) => {
-    for (const [index, tracer] of tracers.entries())
-      save(`${when}-${index}.json`, await tracer.snapshot());
-  };
-  const allocinfo = (when) =>
-    fs.writeFileSync(`/run/shared/${when}.allocinfo`, fs.readFileSync('/proc/allocinfo'));
-  await snapshots('before');
-  allocinfo('before');
-  await workload.run('create 15000', 'remove 5000', 'shmem 64', 'huge 64');
-  leaky('vmalloc 4096', 'pages 2000');
+  // Nothing is saved until the end, since that would allocate between one reading and the next.
+  const read = async () => ({
+    profiles: await Promise.all(tracers.map((tracer) => tracer.snapshot())),
+    allocinfo: fs.readFileSync('/proc/allocinfo'),
+  });
+  await read();
+  const before = await read();
+  await workload.run('create 30000', 'remove 10000', 'shmem 64', 'huge 64');
+  leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
   await sleep(2000);
-  allocinfo('after');
-  await snapshots('after');
+  for (const [when, { profiles, allocinfo }] of Object.entries({ before, after: await read() })) {
+    fs.writeFileSync(`/run/shared/${when}.allocinfo`, allocinfo);
+    profiles.forEach((profile, index) => save(`${when}-${index}.json`, profile));
+  }
   leaky('free');
   return true;
 };
