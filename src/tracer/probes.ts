@@ -147,6 +147,15 @@ async function attachHooks(object: BpfObject, hooks: Hook[]): Promise<[string[],
   return [attached, blindSpots.filter((spot) => spot.effect)];
 }
 
+/**
+ * Before 1.3, libbpf fails the load if the kernel lacks something optional and it may not look for
+ * that in modules. It only ever tries once, so a lookup that is meant to fail uses up the try.
+ */
+async function skipModuleTypes(object: BpfObject): Promise<void> {
+  if (prerequisites.hasCapability('CAP_SYS_ADMIN')) return;
+  await object.enable('on_migrate', 'no such function').catch(() => undefined);
+}
+
 class HooksRejected extends Error {
   constructor(readonly hooks: Hook[]) {
     super('the object did not load with its optional hooks');
@@ -167,6 +176,7 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
       await object.enable(program, '');
     for (const { definition, target } of hooks.filter(isUsable))
       for (const program of definition.programs) await object.enable(program, target);
+    await skipModuleTypes(object);
     await object.load().catch((error: unknown) => {
       if (!hooks.some(isUsable)) throw error;
       const errno = (error as NativeError).errno ?? 0;

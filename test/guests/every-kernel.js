@@ -3,7 +3,11 @@ const { MIB } = require('../support/profiles');
 
 const PAGE = 4096; // The guests are x86-64.
 // With room for a 1 GiB page, which a kernel placed at random might be in the middle of.
-const ROOMY = { memory: '2560M', boot: 'nokaslr sysctl.vm.compaction_proactiveness=0' };
+// Compaction only has work in a zone that is nearly full, so the movable one is small.
+const ROOMY = {
+  memory: '2560M',
+  boot: 'nokaslr sysctl.vm.compaction_proactiveness=0 movablecore=512M',
+};
 const warningsOf = (result) => result.accuracy.warnings.join('\n');
 
 function expectHeldThenFreed({ held, freed }, bytes) {

@@ -10,7 +10,7 @@ const { CACHE, guestWith } = require('./guest');
 describe('the reference kernel with page_owner on', () => {
   const guest = guestWith({
     kernel: 'reference',
-    boot: 'page_owner=on printk.time=1',
+    boot: 'page_owner=on printk.time=1 movablecore=256M',
     scenarios: ['page-owner.mixedLoad'],
   });
 

@@ -15,7 +15,7 @@ describe('the reference kernel, asked about pins and call sites', () => {
     kernel: 'reference',
     // Movable pages come from the CMA area while it is more than half of what is free.
     memory: '1536M',
-    boot: 'cma=1024M transparent_hugepage=madvise',
+    boot: 'nokaslr cma=1024M transparent_hugepage=madvise',
     scenarios: ['pins.cma', 'slab.silentPaths', 'slab.besideAllocinfo'],
   });
   testSlab(guest);

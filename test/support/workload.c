@@ -117,6 +117,14 @@ static void pin(long stride) {
     MUST(vmsplice(pins[1], &(struct iovec){area + at, page_size}, 1, 0));
 }
 
+static void fill_pipe(long mib) {
+  static char block[4096];
+
+  MUST(pipe(pins));
+  MUST(fcntl(pins[1], F_SETPIPE_SZ, mib * MIB));
+  for (long at = 0; at < mib * MIB; at += sizeof(block)) MUST(write(pins[1], block, sizeof(block)));
+}
+
 static void unpin(long unused __attribute__((unused))) {
   close(pins[0]);
   close(pins[1]);
@@ -188,10 +196,23 @@ static const struct {
   const char *name;
   void (*run)(long);
 } commands[] = {
-    {"anon", anon},   {"churn", churn}, {"cpu", pin_to},    {"forks", forks},
-    {"halve", halve}, {"huge", huge},   {"punch", punch},   {"release", release},
-    {"shmem", shmem}, {"leak", leak},   {"map", map},       {"touch", keep_touching},
-    {"pin", pin},     {"unpin", unpin}, {"create", create}, {"remove", remove_files},
+    {"anon", anon},
+    {"churn", churn},
+    {"cpu", pin_to},
+    {"forks", forks},
+    {"halve", halve},
+    {"huge", huge},
+    {"punch", punch},
+    {"release", release},
+    {"shmem", shmem},
+    {"leak", leak},
+    {"map", map},
+    {"touch", keep_touching},
+    {"pin", pin},
+    {"pipe", fill_pipe},
+    {"unpin", unpin},
+    {"create", create},
+    {"remove", remove_files},
 };
 
 static void run(char *line) {

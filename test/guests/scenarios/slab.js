@@ -43,7 +43,8 @@ exports.besideAllocinfo = async () => {
   });
   await read();
   const before = await read();
-  await workload.run('create 30000', 'remove 10000', 'shmem 64', 'huge 64');
+  await workload.run('create 30000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
+  shell('cat /usr/bin/qemu-system-x86_64 >/dev/null');
   leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
   await sleep(2000);
   for (const [when, { profiles, allocinfo }] of Object.entries({ before, after: await read() })) {
