@@ -57,17 +57,19 @@ int on_cache_alloc(struct bpf_raw_tracepoint_args *context) {
   return trace_object(context, PROGRAM_CACHE, context->args[3], object_size(cache), cache);
 }
 
-SEC("raw_tp/kfree")
-int on_kfree(struct bpf_raw_tracepoint_args *context) {
-  forget_object(context->args[1]);
-  return 0;
-}
+// Two programs for each. An interrupt that lands in one has its events hidden from that one, and
+// can bring thousands of RCU frees, which would all pass for leaks. Forgetting twice does no harm.
+#define ON_FREE(tracepoint, name)                     \
+  SEC("raw_tp/" #tracepoint)                          \
+  int name(struct bpf_raw_tracepoint_args *context) { \
+    forget_object(context->args[1]);                  \
+    return 0;                                         \
+  }
 
-SEC("raw_tp/kmem_cache_free")
-int on_cache_free(struct bpf_raw_tracepoint_args *context) {
-  forget_object(context->args[1]);
-  return 0;
-}
+ON_FREE(kfree, on_kfree)
+ON_FREE(kfree, on_kfree_again)
+ON_FREE(kmem_cache_free, on_cache_free)
+ON_FREE(kmem_cache_free, on_cache_free_again)
 
 struct object_array {
   __u64 start;

@@ -133,23 +133,23 @@ List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &
 }
 
 // A CPU empties a memo before it adds to the total, so reading in the other order counts nothing
-// twice. Reading the totals again finds most of what was on its way between the two.
+// twice. A second pass finds what was on its way between the two during the first.
 List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
-  List<SiteTotal> totals;
-  totals.reserve(counts.size);
-  for (const site_counts &each : counts) totals.push_back(Read(each));
+  // Touched before the first read: their own page faults would keep a memo on the move.
+  List<SiteTotal> highest(counts.size), totals(counts.size);
 
-  for (memo_set &set : memos) {
-    for (memo &way : set.ways) {
-      __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
-      if (site < totals.size()) AddPending(totals[site], pending);
+  for (int pass = 0; pass < 2; pass++) {
+    std::transform(counts.begin(), counts.end(), totals.begin(), Read);
+    for (memo_set &set : memos) {
+      for (memo &way : set.ways) {
+        __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
+        if (site < totals.size()) AddPending(totals[site], pending);
+      }
     }
+    for (size_t site = 0; site < totals.size(); site++)
+      if (totals[site].objects >= highest[site].objects) highest[site] = totals[site];
   }
-  for (size_t site = 0; site < totals.size(); site++) {
-    SiteTotal later = Read(counts.data[site]);
-    if (later.objects > totals[site].objects) totals[site] = later;
-  }
-  return totals;
+  return highest;
 }
 
 List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,

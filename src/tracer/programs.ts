@@ -97,19 +97,16 @@ export const ALLOCATION_PROGRAMS = [
   'on_cache_alloc',
   'on_objects_alloc',
 ];
-export const FREE_PROGRAMS = [
-  'on_page_free',
-  'on_kfree',
-  'on_cache_free',
-  'on_objects_free',
-  'on_rcu_free',
-];
+/** Without slab's tracepoints, where each of two programs catches what the other drops. */
+export const FREE_PROGRAMS = ['on_page_free', 'on_objects_free', 'on_rcu_free'];
 
-/** For each tracepoint, its program. Frees come first, so that none is missed at the start. */
+/** For each tracepoint, its programs. Frees come first, so that none is missed at the start. */
+type Events = Record<string, string | string[]>;
+
 const PAGE_EVENTS = { mm_page_free: 'on_page_free', mm_page_alloc: 'on_page_alloc' };
 const SLAB_EVENTS = {
-  kfree: 'on_kfree',
-  kmem_cache_free: 'on_cache_free',
+  kfree: ['on_kfree', 'on_kfree_again'],
+  kmem_cache_free: ['on_cache_free', 'on_cache_free_again'],
   kmalloc: 'on_kmalloc',
   kmem_cache_alloc: 'on_cache_alloc',
 };
@@ -184,13 +181,13 @@ export function programsFor(
   types: KernelTypes,
 ): Programs {
   const has = (tracepoint: string): boolean => types.tracepoints.includes(tracepoint);
-  const available = (events: Record<string, string>): string[] =>
-    Object.entries(events).flatMap(([tracepoint, program]) => (has(tracepoint) ? [program] : []));
-  const required = (events: Record<string, string>, option: string): string[] => {
+  const available = (events: Events): string[] =>
+    Object.entries(events).flatMap(([tracepoint, program]) => (has(tracepoint) ? program : []));
+  const required = (events: Events, option: string): string[] => {
     const missing = Object.keys(events).find((tracepoint) => !has(tracepoint));
     if (missing)
       throw unsupported(`this kernel has no ${missing} tracepoint: it needs ${option}=y`);
-    return Object.values(events);
+    return Object.values(events).flat();
   };
 
   const isSlab = allocator === 'slab';

@@ -8,7 +8,7 @@ const { ROOT } = require('../support/cli');
 const buildWorkload = require('../support/global-setup');
 
 const { short } = parseArgs({ options: { short: { type: 'boolean' } } }).values;
-const [processes, cycles] = short ? [20_000, 24] : [200_000, 1000];
+const [processes, cycles] = short ? [30_000, 24] : [200_000, 1000];
 
 function part(script, count, env = {}) {
   const { status } = spawnSync(
