@@ -46,7 +46,7 @@ export async function render(whole: Profile, format: Format, view: View = {}): P
 
   if (format === 'top') {
     // The table has its own row for the rest, so its totals stay whole under --top.
-    const profile = selectLargest(whole, { ...grouping, threshold });
+    const profile = threshold ? selectLargest(whole, { ...grouping, threshold }) : whole;
     return writeTop(profile, { ...grouping, by: groupBy ?? 'caller' }, top);
   }
   const profile = selectLargest(regrouped, { by: 'stack', sort, threshold, top });

@@ -1,6 +1,6 @@
 import { callerIndex, plainName } from './caller';
 import { remembered } from './identity';
-import type { Frame, Kind, Profile, Stack } from './model';
+import type { Frame, Kind, Labels, Profile, Stack } from './model';
 
 // In order of precedence: a page table made for a vmalloc area is a page table.
 const SIGNS: readonly (readonly [Kind, RegExp])[] = [
@@ -44,12 +44,14 @@ export function kindOf(stack: Stack): Kind {
 /** /proc/meminfo has a line for every kind but these. */
 export const UNEXPLAINED_KINDS: readonly Kind[] = ['network', 'other'];
 
-/** Labels each sample that has no kind yet. */
+/** Labels each sample that has no kind yet. Samples that shared their labels go on doing so. */
 export function classify(profile: Profile): Profile {
-  const samples = profile.samples.map((sample) =>
-    sample.labels.kind
-      ? sample
-      : { ...sample, labels: { ...sample.labels, kind: kindOf(sample.stack) } },
-  );
+  const kindOfStack = remembered(kindOf);
+  const variantsOf = remembered<Labels, Partial<Record<Kind, Labels>>>(() => ({}));
+  const samples = profile.samples.map((sample) => {
+    if (sample.labels.kind) return sample;
+    const kind = kindOfStack(sample.stack);
+    return { ...sample, labels: (variantsOf(sample.labels)[kind] ??= { ...sample.labels, kind }) };
+  });
   return { ...profile, samples };
 }

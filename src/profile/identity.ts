@@ -1,5 +1,5 @@
 // What makes two frames, stacks or sets of labels the same. Addresses do not: they change at boot.
-import type { Frame, Labels, Sample, Stack } from './model';
+import type { Frame, Labels, Stack } from './model';
 
 /** Caches a function of an immutable object for as long as the object lives. */
 export function remembered<Key extends object, Value>(
@@ -60,10 +60,6 @@ export class StackIndex {
       this.byArray.set(stack, id);
     }
     return id;
-  }
-
-  sampleKey({ stack, labels }: Pick<Sample, 'stack' | 'labels'>): string {
-    return `${this.idOf(stack)} ${labelsKey(labels)}`;
   }
 }
 

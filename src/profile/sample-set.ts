@@ -1,18 +1,26 @@
-import { StackIndex } from './identity';
+import { labelsKey, numbered, StackIndex } from './identity';
 import type { Labels, Sample, Stack, Values } from './model';
-import { addTo, emptyTally, isZero, type Tally } from './values';
+import { addTo, isZero, type Tally } from './values';
 
 export type SampleTally = Tally & Pick<Sample, 'stack' | 'labels'>;
+
+// No Map holds more. Odd, so that the keys spread over a hash table.
+const MOST_STACKS = 2 ** 24 + 1;
 
 /** Sums values by stack and labels. */
 export class SampleSet {
   private readonly index = new StackIndex();
-  private readonly byKey = new Map<string, SampleTally>();
+  private readonly labelIds = new Map<string, number>();
+  /** By a number made of both ids, which takes a fraction of the room of a string. */
+  private readonly byKey = new Map<number, SampleTally>();
 
   tallyOf(stack: Stack, labels: Labels): SampleTally {
-    const key = this.index.sampleKey({ stack, labels });
+    const key = numbered(this.labelIds, labelsKey(labels)) * MOST_STACKS + this.index.idOf(stack);
     let tally = this.byKey.get(key);
-    if (!tally) this.byKey.set(key, (tally = { stack, labels, ...emptyTally() }));
+    if (!tally) {
+      tally = { stack, labels, allocObjects: 0, allocBytes: 0, inuseObjects: 0, inuseBytes: 0 };
+      this.byKey.set(key, tally);
+    }
     return tally;
   }
 

@@ -9,7 +9,9 @@ import { corrupt, LIMITS, overLimit } from './limits';
 /** A file's path, its content, or a stream of its content. */
 export type Source = string | Uint8Array | AsyncIterable<Uint8Array>;
 
-const CHUNK_BYTES = 2 ** 18;
+const READ_BYTES = 2 ** 18;
+// V8 maps fresh memory for each string of 128 KiB or more.
+const CHUNK_BYTES = 2 ** 16;
 const GZIP_MAGIC = 0x8b1f;
 const MOST_GZIP_LAYERS = 3;
 
@@ -22,7 +24,7 @@ async function* rawChunks(
     throw invalidOption('the source must be a path, a Uint8Array or a stream of bytes');
   const chunks: AsyncIterable<Uint8Array> | Uint8Array[] =
     typeof source === 'string'
-      ? createReadStream(source, { highWaterMark: CHUNK_BYTES })
+      ? createReadStream(source, { highWaterMark: READ_BYTES })
       : ArrayBuffer.isView(source)
         ? [source]
         : source;

@@ -1,4 +1,5 @@
 // From bytes to lines, as people's mail, terminals and editors leave them.
+import { isAscii } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import { LIMITS, overLimit } from './limits';
 
@@ -25,7 +26,11 @@ export async function* decoded(
   if (encoding === 'utf-8') {
     // Several times quicker than TextDecoder on a stream.
     const decoder = new StringDecoder('utf8');
-    for await (const chunk of chunks) yield decoder.write(chunk);
+    let isBetweenCharacters = true;
+    for await (const chunk of chunks) {
+      yield isBetweenCharacters && isAscii(chunk) ? chunk.toString('latin1') : decoder.write(chunk);
+      if (chunk.length > 0) isBetweenCharacters = isAscii(chunk.subarray(-1));
+    }
     yield decoder.end();
   } else {
     const decoder = new TextDecoder(encoding);
