@@ -69,7 +69,9 @@ export class Lifetime {
       this.durationMs !== undefined && `for ${formatDuration(this.durationMs)}`,
       name !== undefined && `until ${shellQuoted(name)} exits`,
     ].filter(Boolean);
-    say(`Tracing ${what} ${limits.join(' or ') || 'until Ctrl-C'}.`);
+    say(
+      `Tracing ${what} ${limits.join(' or ') || (process.stderr.isTTY ? 'until Ctrl-C' : 'until it is stopped')}.`,
+    );
     if (this.signal.aborted) return;
 
     this.deadline = performance.now() + (this.durationMs ?? Infinity);

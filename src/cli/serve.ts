@@ -113,12 +113,7 @@ export const serve: Command = {
       'push-header-file': valued('Send the headers in this file, one a line; use it for secrets'),
       'push-timeout': valued('Give up on a push after this long (default: 10s)'),
     },
-    Tracing: {
-      ...shared.DURATION_FLAG,
-      ...shared.TRACER_FLAGS,
-      ...shared.IDLE_FLAGS,
-      vmlinux: shared.VMLINUX_FLAG,
-    },
+    Tracing: shared.LIVE_FLAGS,
     Filters: shared.FILTER_FLAGS,
   },
 

@@ -71,6 +71,14 @@ export const DEBUG_INFO_FLAGS: FlagSet = {
   'no-debug-info': switched("Do not look for the kernel's debug info"),
 };
 
+/** For the commands that take snapshot after snapshot. */
+export const LIVE_FLAGS: FlagSet = {
+  ...DURATION_FLAG,
+  ...TRACER_FLAGS,
+  ...IDLE_FLAGS,
+  vmlinux: VMLINUX_FLAG,
+};
+
 export function whatIsTraced({ allocator = 'page' }: TracerOptions): string {
   return `${allocator} allocations`;
 }

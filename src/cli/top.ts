@@ -30,12 +30,7 @@ export const top: Command = {
   usage: '$0 top',
   summary: 'Watch who holds memory, live',
   flags: {
-    Tracing: {
-      ...shared.DURATION_FLAG,
-      ...shared.TRACER_FLAGS,
-      ...shared.IDLE_FLAGS,
-      vmlinux: shared.VMLINUX_FLAG,
-    },
+    Tracing: shared.LIVE_FLAGS,
     Filters: shared.FILTER_FLAGS,
     View: { interval: valued('Refresh this often (default: 1s)'), ...shared.VIEW_FLAGS },
   },
