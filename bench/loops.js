@@ -1,7 +1,7 @@
 // What each tracer adds to one allocation and free.
 const os = require('node:os');
 const { compileLoad, medianOf, printTable, runLoad, scratchFolder } = require('./common');
-const { bpftrace, inTurn, peer, tracePages, untraced } = require('./tracers');
+const { bpftrace, floor, inTurn, peer, tracePages, untraced } = require('./tracers');
 
 const SECONDS = 0.4;
 
@@ -41,6 +41,7 @@ async function compare(title, loops, ours, baseline, { rounds, peers }) {
 
 exports.pages = (options) => {
   const ours = [
+    floor,
     tracePages(),
     tracePages('--sample-rate', '512KiB'),
     tracePages('--unwind', 'always'),

@@ -59,6 +59,11 @@ const tracePages = (...flags) => ({
   start: () => launch([process.execPath, CLI, '-o', '/dev/null', ...flags], { ready: /^Tracing/m }),
 });
 
+const floor = {
+  name: 'programs that return at once',
+  start: () => launch([process.execPath, `${__dirname}/floor.js`], { ready: /^Tracing/m }),
+};
+
 const bpftrace = (allocator) => ({
   name: 'bpftrace',
   start: () =>
@@ -95,4 +100,4 @@ async function inTurn(tracers, rounds, measure) {
   return results;
 }
 
-module.exports = { bpftrace, inTurn, peer, tracePages, untraced };
+module.exports = { bpftrace, floor, inTurn, peer, tracePages, untraced };

@@ -1,0 +1,8 @@
+// What the kernel charges for calling the two programs at all: attached, but not started.
+const { PageTracer } = require('..');
+
+PageTracer.start().then((tracer) => {
+  tracer.probes.control.set('vmemmap', 0);
+  console.log('Tracing nothing.');
+  setInterval(() => {}, 60_000);
+});
