@@ -3,6 +3,7 @@ const assert = require('node:assert/strict');
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { encodePprof, PageTracer } = require('../..');
+const { keepHeapSmall } = require('../../dist/cli/heap');
 const { eventually } = require('../support/cli');
 const { growthText, settledMemory } = require('./memory');
 
@@ -34,6 +35,7 @@ async function cycle(count) {
 }
 
 async function main(count) {
+  keepHeapSmall();
   const others = mapsInKernel();
   await cycle(WARM_UP);
   const [before, open] = [await settledMemory(), descriptors()];
@@ -51,7 +53,7 @@ async function main(count) {
   await eventually(() => mapsInKernel().every((id) => others.includes(id)), 'the maps to go');
   assert.ok(after.heap < before.heap + 3, 'the heap grew');
   // The sanitizer holds on to freed memory.
-  assert.ok(isSanitized || after.resident < before.resident + 30, 'resident memory grew');
+  assert.ok(isSanitized || after.resident < before.resident + 15, 'resident memory grew');
 }
 
 main(Number(process.argv[2]));

@@ -52,7 +52,8 @@ function sanitized(folder) {
 
 buildWorkload();
 part('processes.js', processes);
-part('cycles.js', cycles);
+// With a fixed threshold glibc gives large blocks back, so resident memory is what is really held.
+part('cycles.js', cycles, { MALLOC_MMAP_THRESHOLD_: '65536' });
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'trace-pages-asan-'));
 try {
   part('cycles.js', cycles, sanitized(folder));
