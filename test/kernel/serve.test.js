@@ -91,13 +91,14 @@ describeKernel('the agent', () => {
     const { child, address } = await announced(
       'prometheus',
       flags,
-      /"Listening on" address=(\S+).*ready to receive/s,
+      /"Listening on" address=(\S+)\n/,
     );
-    const query = async () =>
-      JSON.parse(
-        (await get(`http://${address}/api/v1/query?query=trace_pages_inuse_bytes{kind="shmem"}`))
-          .text,
-      ).data.result[0];
+    const query = async () => {
+      const { status, text } = await get(
+        `http://${address}/api/v1/query?query=trace_pages_inuse_bytes{kind="shmem"}`,
+      );
+      return status === 200 && JSON.parse(text).data.result[0];
+    };
     expect((await eventually(query, 'a scrape')).value[1]).toBe(String(64 * MIB));
     child.kill('SIGKILL');
     await once(child, 'close');
