@@ -5,7 +5,7 @@ import type { SampleTally } from '../profile/sample-set';
 import { reclaimedLabels } from '../profile/subtract';
 import { addTo, emptyTally } from '../profile/values';
 import type { Depot, Site } from './depot';
-import { doubtTest } from './doubt';
+import { Doubts } from './doubt';
 import { accessOf } from './idleness';
 import type { Probes } from './probes';
 import { Holdings, Totals, type Tagging } from './tables';
@@ -24,12 +24,14 @@ export class Ledger {
   private readonly reportedObjects: Float64Array;
   private readonly reportedBytes: Float64Array;
   private readonly heirs = new Map<string, { site: Site; sample: SampleTally }>();
+  private readonly doubts: Doubts;
   reclaimedSites = 0;
 
   constructor(
     private readonly probes: Probes,
     private readonly depot: Depot,
   ) {
+    this.doubts = new Doubts(probes);
     const ids = probes.layouts.constant('first_site') + probes.settings.maxSites;
     [this.reportedObjects, this.reportedBytes] = [new Float64Array(ids), new Float64Array(ids)];
   }
@@ -39,9 +41,12 @@ export class Ledger {
     const holdings = await Holdings.scan(this.probes, ageLimits, tagging);
     const totals = await Totals.read(this.probes);
     const siteCount = await this.depot.update();
+    await paced(steps(this.probes.settings.allocator === 'slab' ? totals.length : 0), (id) => {
+      const site = this.depot.site(id);
+      if (site) this.doubts.noteMissedFrees(site, totals.missedFrees(id));
+    });
 
     const samples: Sample[] = [];
-    const isInDoubt = doubtTest(this.probes);
     let row = 0;
     await paced(steps(totals.length), (id) => {
       while (holdings.site(row) < id) row++;
@@ -74,7 +79,7 @@ export class Ledger {
         addTo(whole, part, -1);
       }
       if (whole.allocBytes > 0 || whole.allocObjects > 0) parts.push(whole);
-      const isMarked = held > 0 && isInDoubt(site.labels, totals.missedFrees(id), held);
+      const isMarked = this.doubts.covers(site, totals.missedFrees(id), held);
       for (const part of parts)
         samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
     });
@@ -83,7 +88,7 @@ export class Ledger {
   }
 
   /** Adds a reclaimed site's final counts to those of its stack, without the task's labels. */
-  retire(id: number, keys: Buffer, at: number, objects: number, units: number): void {
+  retire(id: number, keys: Buffer, at: number, drained: Totals, row: number): void {
     const key = this.probes.layouts.site_key;
     const part = (field: string): number => key.number(keys, field, at);
     const identity = `${part('stack')} ${part('gfp')} ${part('size')} ${key.word(keys, 'origin', at)}`;
@@ -96,7 +101,8 @@ export class Ledger {
       );
     }
     const final = emptySample(heir.site, heir.site.labels);
-    this.setAllocated(final, id, heir.site, objects, units);
+    this.setAllocated(final, id, heir.site, drained.objects(row), drained.units(row));
+    this.doubts.noteMissedFrees(heir.site, drained.missedFrees(row));
     addTo(heir.sample, final);
     this.reportedObjects[id] = this.reportedBytes[id] = 0;
     this.depot.forget(id);

@@ -67,13 +67,7 @@ export class Reclaimer {
       const drained = new Totals(await object.drainSites(ids));
       await object.updateAll('free_sites', Buffer.alloc(0), ids);
       await paced(empty.entries(), ([row, index]) => {
-        this.ledger.retire(
-          idAt(index),
-          entries.keys,
-          index * keyBytes,
-          drained.objects(row),
-          drained.units(row),
-        );
+        this.ledger.retire(idAt(index), entries.keys, index * keyBytes, drained, row);
       });
     }
     this.sitesAfterLastRound =

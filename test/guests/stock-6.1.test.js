@@ -18,6 +18,7 @@ describe("Debian's 6.1", () => {
       'stress.all',
       'slab.silentPaths',
       'idle.absent',
+      'pins.withoutHook',
       'confinement.pidNamespace',
       'confinement.capabilitiesOnly',
       'confinement.cgroupV1',
@@ -28,6 +29,15 @@ describe("Debian's 6.1", () => {
   testSlab(guest);
   testPidNamespace(guest);
   testCgroup(guest, 'confinement.cgroupV1');
+
+  test('pins starts, and says that it sees failed isolations only', () => {
+    expect(guest.result('pins.withoutHook')).toEqual({
+      sees: 'frees',
+      warnings: [
+        expect.stringMatching(/failed migrations are not seen.* no migrate_folio_undo_src/),
+      ],
+    });
+  });
 
   test('--idle says that there is no DAMON', () => {
     expect(guest.result('idle.absent')).toMatch(/^ERR_UNSUPPORTED_FEATURE .*CONFIG_DAMON_SYSFS/);

@@ -6,11 +6,23 @@ describe("Debian's 6.12", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
     ...ROOMY,
-    scenarios: ['gaps.all', 'stress.all', 'confinement.hiddenPointers', 'confinement.cgroupV2'],
+    scenarios: [
+      'gaps.all',
+      'stress.all',
+      'slab.withoutHooks',
+      'confinement.hiddenPointers',
+      'confinement.cgroupV2',
+    ],
   });
   testGaps(guest);
   testStress(guest);
   testCgroup(guest, 'confinement.cgroupV2');
+
+  test('without the hooks, what was given to kfree_rcu is marked, for every task', () => {
+    const phantoms = guest.result('slab.withoutHooks');
+    expect(phantoms).toContain('tp-other no');
+    expect(phantoms.filter((each) => !each.endsWith(' no'))).toEqual([]);
+  });
 
   test('with kptr_restrict=2 it counts, and says why there are no names', () => {
     const { stderr, named, allocBytes } = guest.result('confinement.hiddenPointers');

@@ -82,6 +82,22 @@ test('in a difference, growth is red and shrinkage blue', async () => {
   await hasWidth(page, 'cache_fill', 500);
 });
 
+test('with access labels there is an idle column, in which unknown is not zero', async () => {
+  const accesses = [
+    ['ring', 'idle', 3],
+    ['ring', 'active', 5],
+    ['driver', 'unknown', 1],
+  ];
+  const page = await open(
+    profileOf(accesses.map(([name, access, mib]) => sampleOf(name, { access }, mib * MIB))),
+  );
+  const column = (await page.locator('th').allTextContents()).indexOf('IDLE') + 1;
+  expect(await page.locator(`td:nth-child(${column})`).allTextContents()).toEqual([
+    '3.0 MiB',
+    'unknown',
+  ]);
+});
+
 test('names from the host stay text', async () => {
   const [comm, name] = ['</script><!--', '<img/src=x/onerror=alert(1)>{{hash}}$&'];
   const page = await open(profileOf([sampleOf(name, { comm }, MIB)], { host: '<b>' }));

@@ -1,8 +1,9 @@
 // The command, while a process holds pages in a pipe.
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
+const { PinTracer } = require('../../../dist/tracer/pin-tracer');
 const { startCli } = require('../../support/cli');
-const { set, shell, startWorkload, vmstat } = require('./tools');
+const { keep, set, shell, startWorkload, vmstat } = require('./tools');
 
 const CMA = '/sys/kernel/debug/cma/reserved';
 const BLOCKS = '/sys/devices/system/memory';
@@ -65,3 +66,8 @@ exports.compactThenOffline = () =>
     );
     return { ...bounds, failed };
   });
+
+exports.withoutHook = async () => {
+  const { warnings, sees } = await (await keep(PinTracer.start({}))).report();
+  return { warnings, sees };
+};

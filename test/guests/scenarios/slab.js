@@ -1,7 +1,8 @@
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { writeJson } = require('../../../dist/formats/json');
-const { totalOf } = require('../../support/profiles');
+const { eventually } = require('../../support/cli');
+const { hasFrame, totalOf } = require('../../support/profiles');
 const { leaky, shell, startTracer, startWorkload } = require('./tools');
 
 const save = (name, profile) =>
@@ -53,4 +54,28 @@ exports.besideAllocinfo = async () => {
   }
   leaky('free');
   return true;
+};
+
+/** The second task's objects have not been caught out, but their stack has. */
+exports.withoutHooks = async () => {
+  leaky();
+  const tracer = await startTracer({ allocator: 'slab', hooks: false });
+  const phantoms = async () =>
+    (await tracer.snapshot()).samples.filter(
+      (sample) =>
+        sample.inuseObjects > 0 &&
+        sample.labels.bytes === 192 &&
+        hasFrame(sample, /^leaky_rcu_objects/),
+    );
+  const isCaught = async () => {
+    leaky('rcu 1000');
+    await sleep(1000);
+    return (await phantoms()).some(({ labels }) => labels.accurate === 'no');
+  };
+  await eventually(isCaught, 'an address to be reused');
+  const name = process.title;
+  process.title = 'tp-other';
+  await isCaught();
+  process.title = name;
+  return (await phantoms()).map(({ labels }) => `${labels.comm} ${labels.accurate}`);
 };
