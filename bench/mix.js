@@ -4,7 +4,7 @@ const { promisify } = require('node:util');
 const { PageTracer } = require('..');
 const { lastDisagreement } = require('../test/support/profiles');
 const { compileLoad, median, medianOf, printTable, runLoad, scratchFolder } = require('./common');
-const { bpftrace, inTurn, peer, tracePages, untraced } = require('./tracers');
+const { bpftrace, floor, inTurn, peer, tracePages, untraced } = require('./tracers');
 
 const CHECKED_EVENTS = 10_000_000;
 
@@ -23,8 +23,12 @@ function prepareMix() {
 
 exports.mix = async ({ rounds, peers }) => {
   const { load, command } = prepareMix();
-  const tracers = [untraced, tracePages(), bpftrace('page'), ...peers.map(peer)];
-  const results = await inTurn(tracers, 3 * rounds, () => runLoad(load, 'command', ...command)[0]);
+  const tracers = [untraced, floor, tracePages(), bpftrace('page'), ...peers.map(peer)];
+  const results = await inTurn(tracers, 3 * rounds, () => {
+    // Each tracer has only just started, and the first run teaches it the stacks.
+    execFileSync(command[0], command.slice(1));
+    return runLoad(load, 'command', ...command)[0];
+  });
   const typicalYardstick = medianOf([...results.values()].flat(), 'yardstick');
   const slowdowns = (tracer) =>
     results
