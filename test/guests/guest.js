@@ -80,7 +80,8 @@ async function runInGuest(
   const guest = spawn(
     'qemu-system-x86_64',
     [
-      ...['-accel', 'tcg,thread=multi', '-cpu', 'max', '-smp', '2', '-m', memory, '-nic', 'none'],
+      // With a thread for each CPU, QEMU before 8.1 can run stale code that the kernel has patched.
+      ...['-accel', 'tcg,thread=single', '-cpu', 'max', '-smp', '2', '-m', memory, '-nic', 'none'],
       ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
       ...['-monitor', `unix:${folder}/monitor,server,nowait`],
       ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder)],

@@ -1,9 +1,11 @@
 // The command, while a process holds pages in a pipe.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { PinTracer } = require('../../../dist/tracer/pin-tracer');
-const { startCli } = require('../../support/cli');
-const { keep, set, shell, startWorkload, vmstat } = require('./tools');
+const { eventually, startCli } = require('../../support/cli');
+const { keep, set, startWorkload, vmstat } = require('./tools');
 
 const CMA = '/sys/kernel/debug/cma/reserved';
 const BLOCKS = '/sys/devices/system/memory';
@@ -48,6 +50,27 @@ exports.cma = () =>
     return bounds;
   });
 
+/** The memory block that holds the second page of the workload's file, which it has pinned. */
+function blockOfPinnedPage(pid) {
+  const [, start] = /^(\w+)-.*memfd:workload/m.exec(fs.readFileSync(`/proc/${pid}/maps`, 'utf8'));
+  const [entry, pagemap] = [Buffer.alloc(8), fs.openSync(`/proc/${pid}/pagemap`)];
+  fs.readSync(pagemap, entry, 0, 8, (BigInt(`0x${start}`) / 4096n + 1n) * 8n);
+  fs.closeSync(pagemap);
+  const blockBytes = parseInt(fs.readFileSync(`${BLOCKS}/block_size_bytes`, 'utf8'), 16);
+  return Math.floor((entry.readUInt32LE() * 4096) / blockBytes);
+}
+
+// An offline retries for ever, so it is ended once it has failed a few times over.
+async function failToOffline(block) {
+  const failedBefore = vmstat('pgmigrate_fail');
+  const child = spawn('sh', ['-c', `echo 0 > ${BLOCKS}/memory${block}/online`]);
+  const closed = once(child, 'close');
+  await eventually(() => vmstat('pgmigrate_fail') > failedBefore + 200, 'failures').finally(() =>
+    child.kill(),
+  );
+  await closed;
+}
+
 exports.compactThenOffline = () =>
   pinsWhile(['--comm', 'tp-lets-go,tp-keeps'], async () => {
     const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
@@ -59,11 +82,8 @@ exports.compactThenOffline = () =>
     );
     const failed = vmstat('pgmigrate_fail') - failedBefore;
 
-    // An offline retries for ever, so it is given a time limit.
     await second.run('shmem 16', 'map', 'pin 64');
-    shell(
-      `for block in $(grep -l Movable ${BLOCKS}/*/valid_zones); do timeout 1.5 sh -c "echo 0 > \${block%/*}/online"; echo 1 > \${block%/*}/online; done; true`,
-    );
+    await failToOffline(blockOfPinnedPage(second.pid));
     return { ...bounds, failed };
   });
 
