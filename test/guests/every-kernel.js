@@ -43,10 +43,10 @@ function testGaps(guest) {
     const { migrated, before, after, without, oldShmemBytes } = gaps().compaction;
     expect(migrated).toBeGreaterThan(1000);
     expect(after.stacks).toEqual(before.stacks);
-    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([128 * MIB, 128 * MIB]);
+    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([256 * MIB, 256 * MIB]);
     expect(after.accuracy).toMatchObject({ accurate: true, blindSpots: [] });
 
-    const lostPages = (128 * MIB - without.shmem.inuseBytes) / PAGE;
+    const lostPages = (256 * MIB - without.shmem.inuseBytes) / PAGE;
     expect(lostPages).toBeGreaterThan(0);
     expect(without.accuracy.migrationsNotFollowed).toBeGreaterThanOrEqual(lostPages);
     expect(warningsOf(without)).toMatch(/migrated without being followed/);

@@ -40,7 +40,8 @@ async function partlyFilledArray(tracer) {
 
 async function compaction(tracers) {
   const workload = await startWorkload('tp-compact');
-  await workload.run('anon 16', 'shmem 256', 'punch 1');
+  // Fills the movable zone, so that there are pages to move and holes above them, wherever they fall.
+  await workload.run('anon 16', 'shmem 512', 'punch 1');
   const read = async (tracer) => {
     const profile = await tracer.snapshot();
     const mine = profile.samples.filter(
