@@ -6,7 +6,8 @@ describe("Debian's 6.12, asked who pins and who touches a page", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
     boot: 'sysctl.vm.compaction_proactiveness=0 movablecore=512M',
-    scenarios: ['pins.compactThenOffline', 'idle.all'],
+    // In this order: the second fragments memory, which would mix the first's hot and cold pages.
+    scenarios: ['idle.all', 'pins.compactThenOffline'],
   });
   const idle = () => guest.result('idle.all');
 

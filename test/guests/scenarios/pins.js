@@ -9,6 +9,7 @@ const { keep, set, startWorkload, vmstat } = require('./tools');
 
 const CMA = '/sys/kernel/debug/cma/reserved';
 const BLOCKS = '/sys/devices/system/memory';
+const PAGE = 4096;
 const HOLD_MS = 1500;
 
 async function pinsWhile(flags, work) {
@@ -50,14 +51,24 @@ exports.cma = () =>
     return bounds;
   });
 
-/** The memory block that holds the second page of the workload's file, which it has pinned. */
-function blockOfPinnedPage(pid) {
-  const [, start] = /^(\w+)-.*memfd:workload/m.exec(fs.readFileSync(`/proc/${pid}/maps`, 'utf8'));
+/** A movable block with a pinned page. The last has firmware in it, and cannot go offline at all. */
+function blockWithPin(pid) {
+  const [, start, end] = /^(\w+)-(\w+).*memfd:workload/m.exec(
+    fs.readFileSync(`/proc/${pid}/maps`, 'utf8'),
+  );
   const [entry, pagemap] = [Buffer.alloc(8), fs.openSync(`/proc/${pid}/pagemap`)];
-  fs.readSync(pagemap, entry, 0, 8, (BigInt(`0x${start}`) / 4096n + 1n) * 8n);
-  fs.closeSync(pagemap);
   const blockBytes = parseInt(fs.readFileSync(`${BLOCKS}/block_size_bytes`, 'utf8'), 16);
-  return Math.floor((entry.readUInt32LE() * 4096) / blockBytes);
+  const blocks = new Set();
+  for (let page = parseInt(start, 16) / PAGE + 1; page < parseInt(end, 16) / PAGE; page += 64) {
+    fs.readSync(pagemap, entry, 0, 8, page * 8);
+    blocks.add(Math.floor((entry.readUInt32LE() * PAGE) / blockBytes));
+  }
+  fs.closeSync(pagemap);
+  return [...blocks].find(
+    (block) =>
+      fs.existsSync(`${BLOCKS}/memory${block + 1}`) &&
+      fs.readFileSync(`${BLOCKS}/memory${block}/valid_zones`, 'utf8') === 'Movable\n',
+  );
 }
 
 // An offline retries for ever, so it is ended once it has failed a few times over.
@@ -82,8 +93,8 @@ exports.compactThenOffline = () =>
     );
     const failed = vmstat('pgmigrate_fail') - failedBefore;
 
-    await second.run('shmem 16', 'map', 'pin 64');
-    await failToOffline(blockOfPinnedPage(second.pid));
+    await second.run('shmem 300', 'map', 'pin 64');
+    await failToOffline(blockWithPin(second.pid));
     return { ...bounds, failed };
   });
 
