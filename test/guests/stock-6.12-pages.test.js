@@ -5,7 +5,8 @@ const { eventsOf, expectLetGo } = require('./pinned');
 describe("Debian's 6.12, asked who pins and who touches a page", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
-    boot: 'sysctl.vm.compaction_proactiveness=0 movablecore=512M',
+    // A kernel placed at random may lie in the movable zone, and keep a block of it from going offline.
+    boot: 'nokaslr sysctl.vm.compaction_proactiveness=0 movablecore=512M',
     // In this order: the second fragments memory, which would mix the first's hot and cold pages.
     scenarios: ['idle.all', 'pins.compactThenOffline'],
   });
@@ -20,7 +21,7 @@ describe("Debian's 6.12, asked who pins and who touches a page", () => {
       0,
     );
     expect(pages).toBeLessThanOrEqual(result.failed);
-    expect(pages).toBeGreaterThan(0.9 * result.failed);
+    expect(pages).toBeGreaterThan(Math.max(100, 0.9 * result.failed));
     expect([result.report.sees, result.stdout]).toEqual([
       'frees',
       expect.stringContaining("Only a marked page's final free"),

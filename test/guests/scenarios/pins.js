@@ -85,7 +85,7 @@ async function failToOffline(block) {
 exports.compactThenOffline = () =>
   pinsWhile(['--comm', 'tp-lets-go,tp-keeps'], async () => {
     const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
-    await first.run('shmem 400', 'map', 'pin 64', 'punch 1');
+    await first.run('shmem 512', 'map', 'pin 64', 'punch 1');
     const failedBefore = vmstat('pgmigrate_fail');
     const bounds = await failThenLetGo(
       () => set('/proc/sys/vm/compact_memory', 1),
