@@ -19,7 +19,7 @@ export interface Line {
 }
 
 export interface Viewer {
-  lines(width: number, height: number): readonly Line[];
+  lines(height: number): readonly Line[];
   press(key: string): void;
 }
 
@@ -42,7 +42,7 @@ export class Screen {
   readonly draw = (): void => {
     if (!this.isOpen) return;
     const [width, height] = [process.stdout.columns || 80, process.stdout.rows || 24];
-    const lines = this.viewer.lines(width, height).slice(0, height);
+    const lines = this.viewer.lines(height).slice(0, height);
     const drawn = lines.map(
       ({ text, isInverse }) =>
         ERASE_LINE +

@@ -82,7 +82,7 @@ export class TopView implements Viewer {
     }
   }
 
-  lines(_: number, height: number): Line[] {
+  lines(height: number): Line[] {
     const { profile } = this.log;
     if (!profile) return [{ text: 'Waiting for the first snapshot.' }];
     const heading = this.heading(profile).map((text) => ({ text: printable(text) }));

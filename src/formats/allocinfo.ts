@@ -38,12 +38,7 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
       frame.source?.find((line) => !isHelper(line.function)) ??
       (isLast ? frame.source?.at(-1) : undefined);
     // What the compiler inlined into a helper is a part of it.
-    if (
-      !isLast &&
-      (isSkipped(frame.name, skip) || isHelper(frame.name)) &&
-      !TAGGED_BY_KERNEL.test(site?.function ?? '')
-    )
-      continue;
+    if (!isLast && isHelper(frame.name) && !TAGGED_BY_KERNEL.test(site?.function ?? '')) continue;
     if (site) return tagOf(frame, `${site.file}:${site.line}`, withoutSuffix(site.function));
     return tagOf(
       frame,

@@ -1,6 +1,7 @@
 // The ranking of leaks, as text and as JSON.
-import { dominantLabel, type Group } from '../profile/group';
-import { growthOf, type Grower, type LeakReport } from '../profile/leaks';
+import { dominantLabel, isInDoubt, type Group } from '../profile/group';
+import type { Grower, LeakReport } from '../profile/leaks';
+import { growthOf } from '../profile/trend';
 import { counted, formatBytes, formatDuration } from '../profile/units';
 import { caveatLines, originLine } from './description';
 import { stringify } from './json';
@@ -14,8 +15,6 @@ const OTHERS_SHOWN = 5;
 
 const oldestAge = ({ members }: Group): number =>
   members.reduce((most, { labels }) => Math.max(most, labels.age ?? 0), 0);
-const isInDoubt = ({ members }: Group): boolean =>
-  members.some(({ labels }) => labels.accurate === 'no');
 
 function* leakLines(
   { group, gains, bytesPerHour, steadiness }: Grower,

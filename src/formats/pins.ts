@@ -7,6 +7,7 @@ import {
   type Actor,
   type PinEvent,
   type PinGroup,
+  type PinOutcome,
   type PinReport,
 } from '../profile/pins';
 import { counted, formatDuration } from '../profile/units';
@@ -16,14 +17,13 @@ import { printable } from './printable';
 import { stackLines } from './stacks';
 import { DEFAULT_ROWS } from './top';
 
-const PHRASES: Readonly<Record<PinEvent['what'], (pages: string, delay: string) => string>> = {
+const PHRASES: Readonly<Record<PinOutcome, (pages: string, delay: string) => string>> = {
   held: (pages, delay) => `${pages} still held at the end, ${delay} after the failure`,
   released: (pages, delay) => `${pages} let go ${delay} after the failure`,
   freed: (pages, delay) => `${pages} freed ${delay} after the failure`,
   migrated: (pages, delay) => `${pages} let go unseen, and migrated ${delay} after the failure`,
   gone: (pages, delay) => `${pages} let go unseen, within ${delay} of the failure`,
   busy: (pages) => `${pages} failed with no extra reference: locked, dirty or unmovable`,
-  put: (pages) => pages,
 };
 
 function delayText({ least, most }: PinEvent['delayMs']): string {

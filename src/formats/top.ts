@@ -1,5 +1,11 @@
 import { callerIndex } from '../profile/caller';
-import { dominantLabel, groupSamples, type Group, type Grouping } from '../profile/group';
+import {
+  dominantLabel,
+  groupSamples,
+  isInDoubt,
+  type Group,
+  type Grouping,
+} from '../profile/group';
 import type { Profile, Values } from '../profile/model';
 import { formatBytes, formatCount } from '../profile/units';
 import { sum } from '../profile/values';
@@ -100,7 +106,7 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     {
       title: 'ACCURATE',
       alignLeft: true,
-      cell: ({ members }) => (members.some(({ labels }) => labels.accurate === 'no') ? 'no' : ''),
+      cell: (group) => (isInDoubt(group) ? 'no' : ''),
     },
   ];
   return columns.filter((column) => column !== false);

@@ -118,3 +118,7 @@ export function dominantLabel(group: Group, label: string): { value?: string; mi
   }
   return { value: [...weights].sort((a, b) => b[1] - a[1])[0]?.[0], mixed: weights.size > 1 };
 }
+
+export function isInDoubt({ members }: Group): boolean {
+  return members.some(({ labels }) => labels.accurate === 'no');
+}

@@ -3,7 +3,7 @@ import { TracePagesError } from './errors';
 import { groupSamples, type Group, type Grouping } from './group';
 import { StackIndex } from './identity';
 import type { Profile } from './model';
-import { FEWEST_POINTS, trendOf, type Trend } from './trend';
+import { FEWEST_POINTS, growthOf, trendOf, type Trend } from './trend';
 import { counted } from './units';
 
 export interface Grower extends Trend {
@@ -21,8 +21,6 @@ export interface LeakReport {
   /** Those that grew in some other way, most first. */
   readonly others: readonly Grower[];
 }
-
-export const growthOf = ({ gains }: Trend): number => gains.reduce((a, b) => a + b, 0);
 
 export class LeakFinder {
   private readonly stacks = new StackIndex();

@@ -26,6 +26,8 @@ const HOUR_MS = 3_600_000;
 
 const total = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
+export const growthOf = ({ gains }: Trend): number => total(gains);
+
 function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;

@@ -21,11 +21,6 @@ export class Reclaimer {
     private readonly ledger: Ledger,
   ) {}
 
-  /** The share of the site table in use. */
-  get load(): number {
-    return this.sitesInUse() / this.probes.settings.maxSites;
-  }
-
   /** Once a quarter of the room that the last round left has been taken. */
   get isDue(): boolean {
     const room = this.probes.settings.maxSites - this.sitesAfterLastRound;
