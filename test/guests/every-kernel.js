@@ -1,12 +1,13 @@
 // The tests that each of the three kernels must pass.
 const { MIB } = require('../support/profiles');
+const { NO_BACKGROUND_COMPACTION } = require('./guest');
 
 const PAGE = 4096; // The guests are x86-64.
 // With room for a 1 GiB page, which a kernel placed at random might be in the middle of.
 // Compaction only has work in a zone that is nearly full, so the movable one is small.
 const ROOMY = {
   memory: '2560M',
-  boot: 'nokaslr sysctl.vm.compaction_proactiveness=0 movablecore=512M',
+  boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
 };
 const warningsOf = (result) => result.accuracy.warnings.join('\n');
 
@@ -43,10 +44,10 @@ function testGaps(guest) {
     const { migrated, before, after, without, oldShmemBytes } = gaps().compaction;
     expect(migrated).toBeGreaterThan(1000);
     expect(after.stacks).toEqual(before.stacks);
-    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([256 * MIB, 256 * MIB]);
+    expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([64 * MIB, 64 * MIB]);
     expect(after.accuracy).toMatchObject({ accurate: true, blindSpots: [] });
 
-    const lostPages = (256 * MIB - without.shmem.inuseBytes) / PAGE;
+    const lostPages = (64 * MIB - without.shmem.inuseBytes) / PAGE;
     expect(lostPages).toBeGreaterThan(0);
     expect(without.accuracy.migrationsNotFollowed).toBeGreaterThanOrEqual(lostPages);
     expect(warningsOf(without)).toMatch(/migrated without being followed/);

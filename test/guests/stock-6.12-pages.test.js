@@ -1,12 +1,12 @@
 const { MIB } = require('../support/profiles');
-const { guestWith } = require('./guest');
+const { guestWith, NO_BACKGROUND_COMPACTION } = require('./guest');
 const { eventsOf, expectLetGo } = require('./pinned');
 
 describe("Debian's 6.12, asked who pins and who touches a page", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
     // A kernel placed at random may lie in the movable zone, and keep a block of it from going offline.
-    boot: 'nokaslr sysctl.vm.compaction_proactiveness=0 movablecore=512M',
+    boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
     // In this order: the second fragments memory, which would mix the first's hot and cold pages.
     scenarios: ['idle.all', 'pins.compactThenOffline'],
   });
@@ -21,7 +21,7 @@ describe("Debian's 6.12, asked who pins and who touches a page", () => {
       0,
     );
     expect(pages).toBeLessThanOrEqual(result.failed);
-    expect(pages).toBeGreaterThan(Math.max(100, 0.9 * result.failed));
+    expect(pages).toBeGreaterThan(Math.max(500, 0.9 * result.failed));
     expect([result.report.sees, result.stdout]).toEqual([
       'frees',
       expect.stringContaining("Only a marked page's final free"),
@@ -29,8 +29,10 @@ describe("Debian's 6.12, asked who pins and who touches a page", () => {
   });
 
   test('pages that keep memory from going offline are listed as held', () => {
-    const held = eventsOf(guest.result('pins.compactThenOffline').report, 'tp-keeps', 'held');
-    expect(held.map(({ reasons }) => reasons)).toContainEqual(['memory_hotplug']);
+    const { report, pinsInBlock } = guest.result('pins.compactThenOffline');
+    expect(eventsOf(report, 'tp-keeps', 'held')).toMatchObject([
+      { reasons: ['memory_hotplug'], pages: pinsInBlock },
+    ]);
   });
 
   test('of two 200 MiB mappings, one touched and one not, 80% of each has the right label', () => {

@@ -51,10 +51,14 @@ static void shmem(long mib) {
   MUST(fallocate(file, 0, 0, mib * MIB));
 }
 
-// Frees every other run of pages, which leaves compaction plenty to move.
-static void punch(long pages) {
-  for (long at = 0, end = lseek(file, 0, SEEK_END); at < end; at += 2 * pages * page_size)
-    MUST(fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, at, pages * page_size));
+// Keeps the second page of each `stride`, as `pin` does. Compaction moves pages only into blocks
+// that are partly used, so the thinner these are, the less it matters what else wants the room.
+static void thin(long stride) {
+  const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
+  MUST(fallocate(file, mode, 0, page_size));
+  for (long at = 2 * page_size, end = lseek(file, 0, SEEK_END); at < end; at += stride * page_size)
+    MUST(fallocate(file, mode, at, (stride - 1) * page_size));
 }
 
 static void touch(long size, int advice) {
@@ -202,7 +206,7 @@ static const struct {
     {"forks", forks},
     {"halve", halve},
     {"huge", huge},
-    {"punch", punch},
+    {"thin", thin},
     {"release", release},
     {"shmem", shmem},
     {"leak", leak},

@@ -41,7 +41,7 @@ async function partlyFilledArray(tracer) {
 async function compaction(tracers) {
   const workload = await startWorkload('tp-compact');
   // Fills the movable zone, so that there are pages to move and holes above them, wherever they fall.
-  await workload.run('anon 16', 'shmem 512', 'punch 1');
+  await workload.run('anon 16', 'shmem 512', 'thin 8');
   const read = async (tracer) => {
     const profile = await tracer.snapshot();
     const mine = profile.samples.filter(

@@ -21,11 +21,11 @@ exports.mixedLoad = async () => {
   );
   shell('mkdir /run/tmp/many && cd /run/tmp/many && seq 5000 | xargs touch');
   await Promise.all([
-    files.run('churn 2', 'forks 50', 'shmem 128'),
+    files.run('churn 2', 'forks 50', 'shmem 256'),
     anon.run('anon 24', 'forks 5'),
     huge.run('huge 32', 'halve', 'huge 16'),
   ]);
-  await files.run('punch 1');
+  await files.run('thin 4');
   const migratedBefore = vmstat('pgmigrate_success');
   set('/proc/sys/vm/compact_memory', 1);
   const migrated = vmstat('pgmigrate_success') - migratedBefore;

@@ -11,6 +11,8 @@ const CMA = '/sys/kernel/debug/cma/reserved';
 const BLOCKS = '/sys/devices/system/memory';
 const PAGE = 4096;
 const HOLD_MS = 1500;
+const STRIDE = 64;
+const ONLY_PINS = ['shmem 512', 'map', `pin ${STRIDE}`, `thin ${STRIDE}`];
 
 async function pinsWhile(flags, work) {
   const cli = startCli(['pins', '-o', '/run/tmp/pins.json', ...flags]);
@@ -51,33 +53,35 @@ exports.cma = () =>
     return bounds;
   });
 
-/** A movable block with a pinned page. The last has firmware in it, and cannot go offline at all. */
-function blockWithPin(pid) {
+/** A movable block, and the pins in it. The last has firmware in it, and cannot go offline at all. */
+function blockWithPins(pid) {
   const [, start, end] = /^(\w+)-(\w+).*memfd:workload/m.exec(
     fs.readFileSync(`/proc/${pid}/maps`, 'utf8'),
   );
   const [entry, pagemap] = [Buffer.alloc(8), fs.openSync(`/proc/${pid}/pagemap`)];
   const blockBytes = parseInt(fs.readFileSync(`${BLOCKS}/block_size_bytes`, 'utf8'), 16);
-  const blocks = new Set();
-  for (let page = parseInt(start, 16) / PAGE + 1; page < parseInt(end, 16) / PAGE; page += 64) {
+  const pinsByBlock = new Map();
+  const [firstPage, endPage] = [start, end].map((address) => parseInt(address, 16) / PAGE);
+  for (let page = firstPage + 1; page < endPage; page += STRIDE) {
     fs.readSync(pagemap, entry, 0, 8, page * 8);
-    blocks.add(Math.floor((entry.readUInt32LE() * PAGE) / blockBytes));
+    const block = Math.floor((entry.readUInt32LE() * PAGE) / blockBytes);
+    pinsByBlock.set(block, (pinsByBlock.get(block) ?? 0) + 1);
   }
   fs.closeSync(pagemap);
-  return [...blocks].find(
-    (block) =>
+  return [...pinsByBlock].find(
+    ([block]) =>
       fs.existsSync(`${BLOCKS}/memory${block + 1}`) &&
       fs.readFileSync(`${BLOCKS}/memory${block}/valid_zones`, 'utf8') === 'Movable\n',
   );
 }
 
 // An offline retries for ever, so it is ended once it has failed a few times over.
-async function failToOffline(block) {
+async function failToOffline(block, pins) {
   const failedBefore = vmstat('pgmigrate_fail');
   const child = spawn('sh', ['-c', `echo 0 > ${BLOCKS}/memory${block}/online`]);
   const closed = once(child, 'close');
-  await eventually(() => vmstat('pgmigrate_fail') > failedBefore + 200, 'failures').finally(() =>
-    child.kill(),
+  await eventually(() => vmstat('pgmigrate_fail') > failedBefore + 3 * pins, 'failures').finally(
+    () => child.kill(),
   );
   await closed;
 }
@@ -85,17 +89,19 @@ async function failToOffline(block) {
 exports.compactThenOffline = () =>
   pinsWhile(['--comm', 'tp-lets-go,tp-keeps'], async () => {
     const [first, second] = [await startWorkload('tp-lets-go'), await startWorkload('tp-keeps')];
-    await first.run('shmem 512', 'map', 'pin 64', 'punch 1');
+    await first.run(...ONLY_PINS);
     const failedBefore = vmstat('pgmigrate_fail');
     const bounds = await failThenLetGo(
       () => set('/proc/sys/vm/compact_memory', 1),
-      () => first.run('release', 'unpin'),
+      // A page that failed may still be in either CPU's LRU batch, which would be its last holder.
+      () => first.run('cpu 0', 'cpu 1', 'release', 'unpin'),
     );
     const failed = vmstat('pgmigrate_fail') - failedBefore;
 
-    await second.run('shmem 300', 'map', 'pin 64');
-    await failToOffline(blockWithPin(second.pid));
-    return { ...bounds, failed };
+    await second.run(...ONLY_PINS);
+    const [block, pinsInBlock] = blockWithPins(second.pid);
+    await failToOffline(block, pinsInBlock);
+    return { ...bounds, failed, pinsInBlock };
   });
 
 exports.withoutHook = async () => {
