@@ -43,6 +43,7 @@ exports.pages = (options) => {
   const ours = [
     floor,
     tracePages(),
+    tracePages('--lanes', '3'),
     tracePages('--sample-rate', '512KiB'),
     tracePages('--unwind', 'always'),
   ];
@@ -53,7 +54,7 @@ exports.slab = (options) =>
   compare(
     'A slab object allocated and freed',
     ['slab'],
-    [tracePages('--allocator', 'slab')],
+    [tracePages('--allocator', 'slab'), tracePages('--allocator', 'slab', '--lanes', '3')],
     bpftrace('slab'),
     options,
   );

@@ -100,6 +100,7 @@ struct allocation {
   __u64 origin;
   __u64 units;
   __u32 caller;  // where the tracepoint tells it, to spread stacks over the sets
+  __u32 lane;
 };
 
 // The two slab programs can interrupt each other, so each has half of a CPU's sets.
@@ -108,9 +109,13 @@ static __always_inline __u32 choose_set(__u32 program, const struct allocation *
   __u32 hash = (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (room == 0)) *
                0x9e3779b1;
   __u32 sets = settings.memo_sets, own = settings.object_buckets ? sets / 2 : sets;
+  __u32 first = program == PROGRAM_CACHE ? own : 0;
 
-  return bpf_get_smp_processor_id() * sets + (program == PROGRAM_CACHE ? own : 0) +
-         ((__u64)hash * own >> 32);
+  if (allocation->lane) {
+    own = settings.relief_sets;
+    first = sets + (program - settings.first_relief_program) * own;
+  }
+  return bpf_get_smp_processor_id() * settings.sets_per_cpu + first + ((__u64)hash * own >> 32);
 }
 
 // Unwinds, and returns the way that now holds the stack, or NO_WAY with its id in worker->key.

@@ -105,9 +105,13 @@ static __always_inline __u64 locate(struct worker *worker, void *context,
 }
 
 static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 program) {
-  long bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
   __u64 room = locate(worker, context, bpf_get_current_task_btf());
+  long bytes;
 
+  // The helper borrows from a per-CPU stack of registers, which preempted tasks would tangle.
+  if (settings.preemptible) bpf_preempt_disable();
+  bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
+  if (settings.preemptible) bpf_preempt_enable();
   worker->statistics.unwinds++;
   worker->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
   return intern_stack(program, room == 0);

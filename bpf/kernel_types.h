@@ -101,6 +101,8 @@ enum migrate_reason { MR_MEMORY_HOTPLUG, MR_CONTIG_RANGE };
 enum cgroup_subsys_id { memory_cgrp_id };
 
 extern void *bpf_rdonly_cast(const void *address, __u32 type_id) __ksym __weak;
+extern void bpf_preempt_disable(void) __ksym __weak;
+extern void bpf_preempt_enable(void) __ksym __weak;
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)

@@ -28,8 +28,8 @@ __noinline int count_passed(__u64 address, __u32 steps, __u64 change) {
   return 0;
 }
 
-// Returns the site that held the object, or 0.
-__noinline __u32 forget_object(__u64 address) {
+// Returns the site that holds the object, or 0.
+static __always_inline __u32 find_object(__u64 address, bool forget) {
   for (__u32 step = 0; address && step < BUCKETS_TRIED; step++) {
     struct object_bucket *bucket = bucket_at(address, step);
 
@@ -39,6 +39,7 @@ __noinline __u32 forget_object(__u64 address) {
       if (bucket->addresses[i] != address) continue;
       __u32 site = bucket->slots[i] & SLOT_SITE_MASK;
 
+      if (!forget) return site;
       bucket->slots[i] = 0;
       // A barrier too: the next owner's slot must not be the one that is cleared.
       __sync_lock_test_and_set(&bucket->addresses[i], 0);
@@ -49,6 +50,10 @@ __noinline __u32 forget_object(__u64 address) {
   }
   return 0;
 }
+
+__noinline __u32 forget_object(__u64 address) { return find_object(address, true); }
+
+__noinline int is_recorded(__u64 address) { return find_object(address, false) != 0; }
 
 __noinline int claim_entry(__u64 address, __u32 step, __u64 slot, __u32 size) {
   struct object_bucket *bucket = bucket_at(address, step);

@@ -3,45 +3,64 @@
 #pragma once
 
 #include "charge.h"
+#include "lanes.h"
 #include "owners.h"
 
-SEC("raw_tp/mm_page_alloc")
-int on_page_alloc(struct bpf_raw_tracepoint_args *context) {
+static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 page = context->args[0], frame;
   __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site;
-  struct worker *worker;
+  __u32 program = program_in_lane(PROGRAM_ALLOC, lane);
+  struct worker *worker = worker_of(program), *first = lane ? worker_of(PROGRAM_ALLOC) : worker;
 
-  if (unlikely(!page)) return 0;
-  if (unlikely(!control.vmemmap)) {
-    control.any_page = page;
-    return 0;
-  }
-  worker = worker_of(PROGRAM_ALLOC);
-  if (!worker) return 0;
-  worker->last_page = page;
+  if (!worker || !first) return;
+  first->last_page = page;
   count_seen(worker, 1ULL << order);
-  if (!is_sampled(worker, order) || !is_wanted(order)) return 0;
+  if (!is_sampled(worker, order) || !is_wanted(order)) return;
 
   frame = frame_of(page);
-  site = charge(context, worker, PROGRAM_ALLOC,
-                &(struct allocation){gfp, order, node_at(frame), 1ULL << order});
-  if (site != NO_SITE)
-    own_pages(worker, PROGRAM_ALLOC, frame, 1ULL << order, make_slot(site, order));
-  return 0;
+  site = charge(context, worker, program,
+                &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
+  if (site != NO_SITE) own_pages(worker, program, frame, 1ULL << order, make_slot(site, order));
 }
 
-SEC("raw_tp/mm_page_free")
-int on_page_free(struct bpf_raw_tracepoint_args *context) {
-  __u32 order = context->args[1] & SLOT_ORDER_MASK;
-  __u64 frame = frame_of(context->args[0]), *slot;
+// Not inlined, so that the object holds it once for all the later lanes.
+static __noinline void record_pages_late(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  record_pages(context, lane);
+}
 
-  if (unlikely(!control.vmemmap)) return 0;
-  if (order) {
-    fill_slots(PROGRAM_ALLOC, frame, 1ULL << order, 0);
-    return 0;
+static __always_inline bool is_owned(__u64 page) {
+  __u64 *slot = slot_of(frame_of(page));
+
+  return slot && *slot;
+}
+
+static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  struct turn turn = turn_of(context, settings.has_lanes);
+  __u64 page = context->args[0];
+
+  if (unlikely(!control.vmemmap)) {
+    if (page) control.any_page = page;
+  } else if (is_untaken(turn, page, lane) && !(lane && page && is_owned(page))) {
+    count_relieved_allocation(turn, lane);
+    if (likely(page)) (lane ? record_pages_late : record_pages)(context, lane);
   }
-  slot = slot_of(frame);
-  // Without looking first: a store need not wait for the cache, and a load would.
-  if (slot) *slot = 0;
-  return 0;
+  leave_receipt(turn, page, lane);
 }
+
+static __always_inline void page_freed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  struct turn turn = turn_of(context, settings.has_lanes);
+  __u64 page = context->args[0], frame = frame_of(page), *slot;
+  __u32 order = context->args[1] & SLOT_ORDER_MASK;
+
+  if (likely(control.vmemmap) && is_untaken(turn, page, lane)) {
+    count_relieved_free(turn, lane);
+    if (order) fill_slots(PROGRAM_ALLOC, frame, 1ULL << order, 0);
+    // Without looking first: a store need not wait for the cache, and a load would.
+    else if ((slot = slot_of(frame)))
+      *slot = 0;
+  }
+  leave_receipt(turn, page, lane);
+}
+
+IN_LANES(mm_page_alloc, on_page_alloc, page_allocated)
+IN_LANES(mm_page_free, on_page_free, page_freed)

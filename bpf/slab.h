@@ -3,6 +3,7 @@
 #pragma once
 
 #include "charge.h"
+#include "lanes.h"
 #include "objects.h"
 #include "owners.h"
 
@@ -29,47 +30,70 @@ static __always_inline void own_object(struct worker *worker, __u64 address, __u
     worker->statistics.untracked_units += size;
 }
 
-static __always_inline int trace_object(struct bpf_raw_tracepoint_args *context, __u32 program,
-                                        __u32 gfp, __u32 size, __u64 cache) {
-  struct allocation allocation = {gfp, size, cache, size, .caller = context->args[0]};
+static __always_inline void record_allocation(struct bpf_raw_tracepoint_args *context,
+                                              __u32 program, const struct allocation *allocation) {
   struct worker *worker = worker_of(program);
   __u64 address = context->args[1];
+  __u32 size = allocation->size;
 
-  if (!worker || !control.traces_objects || IS_NO_OBJECT(address)) return 0;
-  if (admit_object(worker, address, size))
-    own_object(worker, address, charge(context, worker, program, &allocation), size);
-  return 0;
+  if (worker && !IS_NO_OBJECT(address) && admit_object(worker, address, size))
+    own_object(worker, address, charge(context, worker, program, allocation), size);
+}
+
+// Not inlined, so that the object holds it once for all the later lanes.
+static __noinline void record_allocation_late(struct bpf_raw_tracepoint_args *context,
+                                              __u32 program, const struct allocation *allocation) {
+  record_allocation(context, program, allocation);
+}
+
+static __always_inline void trace_object(struct bpf_raw_tracepoint_args *context, __u32 program,
+                                         __u32 lane, __u32 gfp, __u32 size, __u64 cache) {
+  struct allocation allocation = {gfp, size, cache, size, context->args[0], lane};
+  struct turn turn = turn_of(context, settings.has_lanes);
+  __u64 address = context->args[1];
+
+  if (control.traces_objects && is_untaken(turn, address, lane) &&
+      !(lane && is_recorded(address))) {
+    count_relieved_allocation(turn, lane);
+    if (lane)
+      record_allocation_late(context, program_in_lane(program, lane), &allocation);
+    else
+      record_allocation(context, program, &allocation);
+  }
+  leave_receipt(turn, address, lane);
 }
 
 static __always_inline __u32 object_size(__u64 cache) {
   return BPF_CORE_READ((struct kmem_cache *)cache, size);
 }
 
-SEC("raw_tp/kmalloc")
-int on_kmalloc(struct bpf_raw_tracepoint_args *context) {
-  return trace_object(context, PROGRAM_KMALLOC, context->args[4], context->args[3], 0);
+static __always_inline void kmalloced(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  trace_object(context, PROGRAM_KMALLOC, lane, context->args[4], context->args[3], 0);
 }
 
-SEC("raw_tp/kmem_cache_alloc")
-int on_cache_alloc(struct bpf_raw_tracepoint_args *context) {
+static __always_inline void cache_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 cache = context->args[2];
 
-  return trace_object(context, PROGRAM_CACHE, context->args[3], object_size(cache), cache);
+  trace_object(context, PROGRAM_CACHE, lane, context->args[3], object_size(cache), cache);
 }
 
-// Two programs for each. An interrupt that lands in one has its events hidden from that one, and
-// can bring thousands of RCU frees, which would all pass for leaks. Forgetting twice does no harm.
-#define ON_FREE(tracepoint, name)                     \
-  SEC("raw_tp/" #tracepoint)                          \
-  int name(struct bpf_raw_tracepoint_args *context) { \
-    forget_object(context->args[1]);                  \
-    return 0;                                         \
-  }
+// Always in two lanes or more: one interrupt can bring thousands of RCU frees, which would all
+// pass for leaks.
+static __always_inline void object_freed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  struct turn turn = turn_of(context, true);
+  __u64 address = context->args[1];
 
-ON_FREE(kfree, on_kfree)
-ON_FREE(kfree, on_kfree_again)
-ON_FREE(kmem_cache_free, on_cache_free)
-ON_FREE(kmem_cache_free, on_cache_free_again)
+  if (is_untaken(turn, address, lane)) {
+    count_relieved_free(turn, lane);
+    forget_object(address);
+  }
+  leave_receipt(turn, address, lane);
+}
+
+IN_LANES(kmalloc, on_kmalloc, kmalloced)
+IN_LANES(kmem_cache_alloc, on_cache_alloc, cache_allocated)
+IN_LANES(kfree, on_kfree, object_freed)
+IN_LANES(kmem_cache_free, on_cache_free, object_freed)
 
 struct object_array {
   __u64 start;

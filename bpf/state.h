@@ -22,11 +22,16 @@ struct settings {
   __u32 frame_shift;
   __u32 max_stacks;
   __u32 max_sites;
-  __u32 memo_sets;
+  __u32 memo_sets;    // on each CPU, for the first lane
+  __u32 relief_sets;  // for each program of a later lane
+  __u32 sets_per_cpu;
+  __u32 first_relief_program;
   __u32 min_order;
   __u32 object_buckets;  // 0 when tracing pages
   __u32 pin_reasons;
   __u32 max_regions;
+  __u8 has_lanes;
+  __u8 preemptible;
   __u8 check_memos;
   __u8 direct_loads;
   __u8 memory_cgroup_v1;
@@ -136,7 +141,8 @@ struct candidate {
 #define WINDOW_BYTES 4096
 #define CANDIDATES 64
 
-// Interrupts nest one program inside another but never inside itself, so each has its own.
+// One program can interrupt or preempt another but never itself, so each has its own worker.
+// Those of later lanes follow.
 enum program {
   PROGRAM_ALLOC,
   PROGRAM_BULK,

@@ -197,8 +197,8 @@ Napi::Value PossibleCpus(Call call) {
 }
 
 Napi::Value DescribeKernelTypes(Call call) {
-  return InBackground(call.Env(), [functions = TextsOf(call[0]), tracepoints = TextsOf(call[1])] {
-    return DescribeKernel(functions, tracepoints);
+  return InBackground(call.Env(), [functions = TextsOf(call[0]), typedefs = TextsOf(call[1])] {
+    return DescribeKernel(functions, typedefs);
   });
 }
 

@@ -65,7 +65,7 @@ inline Napi::Value ToJs(Napi::Env env, const Layout &layout) {
   return Pair("size", ToJs(env, layout.size), "fields", ToJs(env, layout.fields));
 }
 inline Napi::Value ToJs(Napi::Env env, const KernelTypes &types) {
-  return Pair("functions", ToJs(env, types.functions), "tracepoints", ToJs(env, types.tracepoints));
+  return Pair("functions", ToJs(env, types.functions), "typedefs", ToJs(env, types.typedefs));
 }
 
 inline Napi::Error ToError(Napi::Env env, const Failure &failure) {

@@ -21,7 +21,7 @@ Layout DescribeStruct(const btf *types, const std::string &name) {
 }
 
 KernelTypes DescribeKernel(const std::vector<std::string> &functions,
-                           const std::vector<std::string> &tracepoints) {
+                           const std::vector<std::string> &typedefs) {
   std::unique_ptr<btf, void (*)(btf *)> types(libbpf().btf__load_vmlinux_btf(), libbpf().btf__free);
   int error = errno;
   std::string log = TakeLibbpfLog();
@@ -39,10 +39,9 @@ KernelTypes DescribeKernel(const std::vector<std::string> &functions,
     for (unsigned i = 0; i < BTF_INFO_VLEN(prototype->info); i++)
       entry.parameters.push_back(libbpf().btf__name_by_offset(types.get(), parameters[i].name_off));
   }
-  for (const std::string &name : tracepoints) {
-    std::string type = "btf_trace_" + name;
-    if (libbpf().btf__find_by_name_kind(types.get(), type.c_str(), BTF_KIND_TYPEDEF) >= 0)
-      found.tracepoints.push_back(name);
+  for (const std::string &name : typedefs) {
+    if (libbpf().btf__find_by_name_kind(types.get(), name.c_str(), BTF_KIND_TYPEDEF) >= 0)
+      found.typedefs.push_back(name);
   }
   return found;
 }

@@ -26,12 +26,12 @@ struct KernelFunction {
 
 struct KernelTypes {
   std::map<std::string, KernelFunction> functions;
-  std::vector<std::string> tracepoints;
+  std::vector<std::string> typedefs;
 };
 
-// Of the functions and tracepoints asked for, those that the kernel has.
+// Of the functions and typedefs asked for, those that the kernel has.
 KernelTypes DescribeKernel(const std::vector<std::string> &functions,
-                           const std::vector<std::string> &tracepoints);
+                           const std::vector<std::string> &typedefs);
 
 // Loads an empty fentry program for a function, perhaps attaches it, and drops it.
 // Returns 0, or the errno.

@@ -5,6 +5,7 @@ import { kernelMapping, moduleMappings } from './mappings';
 
 const TRACER_FRAME =
   /^(bpf_(prog|trampoline|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
+const PROGRAM_AND_TRAMPOLINE = 2;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 
 function frameOf(address: Address, symbol: Frame | undefined): Frame {
@@ -29,13 +30,12 @@ export class Symbolizer {
    * the modules loaded since the start.
    */
   noteSymbol(address: Address, epoch: number, text: string): void {
-    const symbol = parseSymbol(text);
-    if (symbol) this.moduleFrames.set(`${epoch} ${address}`, frameOf(address, symbol));
+    // Where the kernel had no name, the nearest one in kallsyms would be a wrong one.
+    this.moduleFrames.set(`${epoch} ${address}`, frameOf(address, parseSymbol(text)));
   }
 
   stackOf(depth: number, addressAt: (index: number) => Address, epoch: number): Stack {
-    let first = 0;
-    while (first < depth && this.isTracerFrame(addressAt(first), epoch)) first++;
+    const first = this.tracerFrames(depth, addressAt, epoch);
     if (first === depth) return UNKNOWN_STACK;
     // Sized at once: a growing array would take twice the room, for as long as the tracer runs.
     const stack = new Array<Frame>(depth - first);
@@ -57,10 +57,22 @@ export class Symbolizer {
     return text !== undefined && address >= text.start && address < text.end;
   }
 
-  // The allocator is never a module, so a leading frame outside the kernel is one of our programs.
-  private isTracerFrame(address: Address, epoch: number): boolean {
-    if (!this.kallsyms.text) return false;
-    return !this.inCore(address) || TRACER_FRAME.test(this.frameAt(address, epoch).name);
+  private tracerFrames(
+    depth: number,
+    addressAt: (index: number) => Address,
+    epoch: number,
+  ): number {
+    let [count, outside] = [0, 0];
+    for (; this.kallsyms.text && count < depth; count++) {
+      const address = addressAt(count);
+      // Our programs may have no names, and the next frame can be a driver's.
+      const isOurs = this.inCore(address)
+        ? TRACER_FRAME.test(this.frameAt(address, epoch).name)
+        : outside++ < PROGRAM_AND_TRAMPOLINE &&
+          !this.moduleFrames.get(`${epoch} ${address}`)?.module;
+      if (!isOurs) break;
+    }
+    return count;
   }
 
   private frameAt(address: Address, epoch: number): Frame {

@@ -51,7 +51,7 @@ export interface KernelFunction {
 
 export interface KernelTypes {
   readonly functions: Readonly<Record<string, KernelFunction>>;
-  readonly tracepoints: readonly string[];
+  readonly typedefs: readonly string[];
 }
 
 export interface Addon {
@@ -62,10 +62,7 @@ export interface Addon {
   possibleCpus(): number;
   nextMapId(after: number): number;
   readFile(path: string): Promise<Buffer>;
-  describeKernel(
-    functions: readonly string[],
-    tracepoints: readonly string[],
-  ): Promise<KernelTypes>;
+  describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
   probeHook(functionId: number, attach: boolean): Promise<number>;
 }
 

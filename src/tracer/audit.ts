@@ -1,11 +1,11 @@
 // Measures what a trace has missed.
 import type { Accuracy, BlindSpot, DepotFigures } from '../profile/accuracy';
 import type { Values } from '../profile/model';
+import { Drops } from './drops';
 import { readKernelCounters, type KernelCounters } from './kernel-counters';
 import { WORKERS } from './layouts';
 import { hiddenSymbolsFix } from './prerequisites';
 import type { Probes } from './probes';
-import { ALLOCATION_PROGRAMS, FREE_PROGRAMS } from './programs';
 import { warningsFor, type Measurements } from './warnings';
 
 export type Observation = Omit<
@@ -21,33 +21,34 @@ export interface Sums {
 
 export class Audit {
   private readonly atStart: KernelCounters;
+  private readonly drops: Drops;
 
   constructor(private readonly probes: Probes) {
     this.atStart = this.kernelCounters();
+    this.drops = new Drops(probes);
   }
 
   /** Synchronous, so that the kernel's counts and the programs' are of the same moment. */
   observe(): Observation {
-    const { object, layouts, unitBytes, programs, settings } = this.probes;
+    const { object, layouts, unitBytes, programs, settings, plan } = this.probes;
     const now = this.kernelCounters();
-    const workers = Object.values(WORKERS).map((worker) => object.lookupPerCpu('workers', worker));
-    const total = (field: string, from = workers): number => {
+    const workers = new Map(
+      [...Object.values(WORKERS), ...plan.reliefWorkers].map((number) => [
+        number,
+        object.lookupPerCpu('workers', number),
+      ]),
+    );
+    const total = (field: string, without?: number): number => {
       let sum = 0;
-      for (const perCpu of from)
-        for (let at = 0; at < perCpu.length; at += layouts.worker.size)
-          sum += layouts.statistics.number(perCpu, field, at);
+      for (const [number, perCpu] of workers)
+        if (number !== without) sum += layouts.statistics.sum(perCpu, field, layouts.worker.size);
       return sum;
     };
-    const dropped = (names: string[]): number =>
-      names.reduce(
-        (sum, name) => sum + (programs.includes(name) ? object.recursionMisses(name) : 0),
-        0,
-      );
     const since = (name: keyof KernelCounters): number =>
       Math.max(0, (now[name] ?? 0) - (this.atStart[name] ?? 0));
 
     // The kernel's count leaves out contiguous ranges.
-    const comparable = total('seen_units', workers.slice(0, WORKERS.contiguous));
+    const comparable = total('seen_units', WORKERS.contiguous);
     const unseen = Math.max(0, since('allocatedPages') - comparable);
     return {
       seenAllocations: total('seen_objects'),
@@ -55,8 +56,7 @@ export class Audit {
       seenShare:
         now.allocatedPages === undefined ? undefined : 1 - unseen / (since('allocatedPages') || 1),
       unseenBytes: unseen * unitBytes,
-      droppedAllocations: dropped(ALLOCATION_PROGRAMS),
-      droppedFrees: dropped(FREE_PROGRAMS),
+      ...this.drops.read(),
       missedFrees: total('missed_frees'),
       untrackedBytes: total('untracked_units') * unitBytes,
       migratedPages: total('migrated_pages'),
@@ -83,10 +83,11 @@ export class Audit {
       doubtfulBytes: doubtful.inuseBytes,
       depot,
     };
-    const { settings, pageSize } = this.probes;
+    const { settings, pageSize, plan } = this.probes;
     const warnings = warningsFor(
       measured,
       settings.allocator === 'slab' ? all.inuseObjects : all.inuseBytes / pageSize,
+      plan.lanes,
     );
     return { accurate: warnings.length === 0, warnings, ...measured };
   }

@@ -29,10 +29,10 @@ const write = (path: string, value: string | number): void =>
   writeFileSync(`${KDAMONDS}/${path}`, String(value));
 const ownerTag = (mapId: number): string => `7472${String(mapId).padStart(10, '0')}`;
 
-function busy(who: string): TracePagesError {
+function busy(who: string, fix = ''): TracePagesError {
   return new TracePagesError(
     'ERR_BUSY',
-    `--idle needs DAMON to itself, but ${who}. Nothing was changed.`,
+    `--idle needs DAMON to itself, but ${who}. Nothing was changed.${fix && ` ${fix}`}`,
   );
 }
 
@@ -78,10 +78,11 @@ function mapExists(addon: Addon, id: number): boolean {
   }
 }
 
+const switchOf = (module: string): string => `/sys/module/${module}/parameters/enabled`;
+
 function runningModule(): string | undefined {
   return namesIn('/sys/module').find(
-    (name) =>
-      name.startsWith('damon') && textAt(`/sys/module/${name}/parameters/enabled`).trim() === 'Y',
+    (name) => name.startsWith('damon') && textAt(switchOf(name)).trim() === 'Y',
   );
 }
 
@@ -96,7 +97,8 @@ export function requireDamon(addon: Addon): boolean {
   if (read('nr_kdamonds') === '')
     throw new TracePagesError('ERR_PERMISSION', '--idle needs root, to set up DAMON.');
   const module = runningModule();
-  if (module) throw busy(`${module} is running`);
+  if (module)
+    throw busy(`${module} is running`, `If nothing relies on it: echo N > ${switchOf(module)}`);
   if (read('nr_kdamonds') === '0') return false;
 
   const owner = ownerMapId();

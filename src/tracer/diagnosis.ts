@@ -13,7 +13,7 @@ import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
 import { describeMachine, makePlan } from './plan';
 import * as prerequisites from './prerequisites';
-import { ALL_HOOKS } from './programs';
+import { ALL_HOOKS, hasTracepoint } from './programs';
 
 export interface Finding {
   readonly name: string;
@@ -85,7 +85,7 @@ class Examination {
 
   /** What only some commands and flags use. */
   async extras(addon: Addon, types: KernelTypes): Promise<void> {
-    if (types.tracepoints.includes('page_ref_mod'))
+    if (hasTracepoint(types, 'page_ref_mod'))
       this.optional('page_ref events', 'yes', 'pins sees every put');
     else
       this.optional(
@@ -118,10 +118,15 @@ class Examination {
   }
 }
 
-async function kernelBytesFor(addon: Addon, options: TracerOptions): Promise<number> {
+async function kernelBytesFor(
+  addon: Addon,
+  options: TracerOptions,
+  types?: KernelTypes,
+): Promise<number> {
   const object = openBpfObject(addon);
   try {
-    return makePlan(describeMachine(addon), layoutsOf(object), settingsFrom(options)).kernelBytes;
+    return makePlan(describeMachine(addon), layoutsOf(object), settingsFrom(options), types)
+      .kernelBytes;
   } finally {
     await object.close();
   }
@@ -145,7 +150,7 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
   const kernelBytes = await exam.require(
     'memory',
     usable,
-    (loaded) => kernelBytesFor(loaded, options),
+    (loaded) => kernelBytesFor(loaded, options, types),
     (bytes) =>
       `a trace takes ${formatBytes(bytes)} of kernel memory, ` +
       `${((100 * bytes) / totalmem()).toFixed(2)}% of RAM`,

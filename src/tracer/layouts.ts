@@ -12,6 +12,7 @@ const STRUCTS = [
   'pin_key',
   'pin_tally',
   'prefilled',
+  'receipts',
   'region',
   'section',
   'settings',

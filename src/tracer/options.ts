@@ -10,6 +10,7 @@ import {
   type Check,
   type Checked,
 } from './checks';
+import { MAX_LANES } from './lanes';
 
 export const LABEL_NAMES = [
   'order',
@@ -47,6 +48,8 @@ export interface TracerOptions {
   readonly unwind?: UnwindMode;
   /** Set to false to do without the optional fentry and fexit hooks. */
   readonly hooks?: boolean;
+  /** Copies of each program, from 1 to 8. More drop fewer events, and cost more for each. */
+  readonly lanes?: number;
   readonly maxStacks?: number;
   readonly maxSites?: number;
   /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
@@ -81,6 +84,8 @@ export interface Settings {
   readonly sampleRate: number;
   readonly unwind: UnwindMode;
   readonly hooks: boolean;
+  /** The default depends on the kernel. */
+  readonly lanes?: number;
   readonly maxStacks: number;
   readonly maxSites: number;
   readonly maxMemory: number;
@@ -119,6 +124,7 @@ export const OPTION_CHECKS = {
   sampleRate: wholeNumber(0, 2 ** 30),
   unwind: oneOf(UNWIND_MODES),
   hooks: oneOf([true, false]),
+  lanes: wholeNumber(1, MAX_LANES),
   maxStacks: wholeNumber(1, MOST_ENTRIES),
   maxSites: wholeNumber(1, MOST_ENTRIES),
   maxMemory: wholeNumber(1),
@@ -183,6 +189,7 @@ export function settingsFrom(options: TracerOptions): Settings {
     sampleRate: checked.sampleRate ?? 0,
     unwind: checked.unwind ?? 'remember',
     hooks: checked.hooks ?? true,
+    lanes: checked.lanes,
     maxStacks: checked.maxStacks ?? DEFAULT_MAX_STACKS,
     maxSites: checked.maxSites ?? DEFAULT_MAX_SITES,
     maxMemory: checked.maxMemory ?? Infinity,

@@ -13,6 +13,7 @@ import {
 import { counted } from '../profile/units';
 import { explainBpfError } from './bpf-error';
 import { Depot } from './depot';
+import { missesOf } from './drops';
 import { settingsFrom, type TracerOptions } from './options';
 import { groupPins, type PinRow } from './pin-groups';
 import { hiddenSymbolsFix } from './prerequisites';
@@ -180,18 +181,16 @@ export class PinTracer {
   }
 
   private warnings(): string[] {
-    const { object, control, programs, settings, blindSpots, kallsyms } = this.probes;
+    const { control, settings, blindSpots, kallsyms } = this.probes;
     const lost = control.number('pin_events_lost');
-    const dropped = programs
-      .filter((name) => PIN_PROGRAMS.includes(name))
-      .reduce((count, name) => count + object.recursionMisses(name), 0);
+    const dropped = missesOf(this.probes, PIN_PROGRAMS);
     const blind = blindSpots.find((spot) => spot.name === 'failed-migration');
     return [
       blind && `On this host ${blind.effect}, because ${blind.fix}.`,
       lost > 0 &&
         `${counted(lost, 'event')} found no room: raise --max-sites above ${settings.maxSites}.`,
       dropped > 0 &&
-        `${counted(dropped, 'event')} interrupted the tracer and went unseen; any may have been of a marked page.`,
+        `${counted(dropped, 'event')} came while the tracer was busy and went unseen; any may have been of a marked page.`,
       !kallsyms.text && `Kernel symbols are hidden: ${hiddenSymbolsFix()}.`,
     ].filter((warning) => typeof warning === 'string');
   }

@@ -1,7 +1,8 @@
 // How large to make each map, and what that costs.
 import { invalidOption } from '../profile/errors';
 import { formatBytes } from '../profile/units';
-import type { Addon } from './addon';
+import type { Addon, KernelTypes } from './addon';
+import { lanesFor } from './lanes';
 import type { Layouts } from './layouts';
 import { readMemoryMap, sectionsOf, type FrameRange, type Section } from './memory-map';
 import type { Settings } from './options';
@@ -21,7 +22,11 @@ export interface Plan {
   readonly linesPerSection: number;
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
-  readonly memoSets: number;
+  readonly lanes: number;
+  /** The numbers of the workers of the lanes after the first. */
+  readonly reliefWorkers: readonly number[];
+  /** On each CPU: for the first lane, for each relief worker, and in all. */
+  readonly memoSets: { readonly first: number; readonly relief: number; readonly all: number };
   /** 0 when tracing pages. */
   readonly maxObjects: number;
   readonly objectBuckets: number;
@@ -37,7 +42,7 @@ const NAMES = 4096;
 const PREFILLED_ARRAYS = 512;
 const MIGRATING_THREADS = 1024;
 const OBJECTS = { ramBytesEach: 16_384, leastByDefault: 262_144, load: 0.8 };
-const MEMO_SETS = { least: 4, most: 32 };
+const MEMO_SETS = { least: 4, most: 32, reliefShare: 1 / 8 };
 // What is left of "0.2% of RAM plus 24 MiB" after the owner table and a default depot.
 const PER_CPU_BUDGET = { bytes: 2 * MIB, shareOfRam: 0.00004 };
 const HASH_ELEMENT_BYTES = 48;
@@ -103,17 +108,38 @@ function objectTable(layouts: Layouts, ramBytes: number, room: number, asked?: n
   };
 }
 
-export function makePlan(machine: Machine, layouts: Layouts, settings: Settings): Plan {
+function memoSetsFor(affordable: number, reliefWorkers: number): Plan['memoSets'] {
+  const { least, most, reliefShare } = MEMO_SETS;
+  const share = Math.floor(affordable / (1 + reliefWorkers * reliefShare));
+  const first = Math.min(most, Math.max(least, share));
+  const relief = Math.max(1, Math.floor(first * reliefShare));
+  return { first, relief, all: first + reliefWorkers * relief };
+}
+
+export function makePlan(
+  machine: Machine,
+  layouts: Layouts,
+  settings: Settings,
+  types?: KernelTypes,
+): Plan {
   const framesPerSection = 2 ** layouts.constant('section_shift');
   const sections = sectionsOf(machine.memory, framesPerSection);
   const ramBytes = sections.length * framesPerSection * machine.pageSize;
-  const workers = layouts.constant(settings.pinReasons ? 'programs_with_pins' : 'programs');
+  const lanes = lanesFor(settings.lanes, types);
+  const firstRelief = layouts.constant(settings.pinReasons ? 'programs_with_pins' : 'programs');
+  const reliefWorkers = Array.from(
+    { length: (lanes - 1) * (settings.allocator === 'slab' ? 2 : 1) },
+    (_, index) => firstRelief + index,
+  );
+  const workers = firstRelief + reliefWorkers.length;
   const workerBytes = machine.possibleCpus * workers * layouts.worker.size;
 
   const memoBudget = PER_CPU_BUDGET.bytes + PER_CPU_BUDGET.shareOfRam * ramBytes - workerBytes;
   const affordable = Math.floor(memoBudget / machine.presentCpus / layouts.memo_set.size);
   const remembers = machine.canRemember && settings.unwind !== 'always';
-  const memoSets = remembers ? Math.min(MEMO_SETS.most, Math.max(MEMO_SETS.least, affordable)) : 0;
+  const memoSets = remembers
+    ? memoSetsFor(affordable, reliefWorkers.length)
+    : { first: 0, relief: 0, all: 0 };
 
   // DAMON can overshoot its limit for one aggregation.
   const maxRegions = 2 * (settings.idle?.mostRegions ?? 0);
@@ -130,7 +156,7 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
     counts: layouts.constant('first_site') + settings.maxSites,
     names: NAMES,
     prefilled_arrays: PREFILLED_ARRAYS,
-    memos: Math.max(1, memoSets * machine.presentCpus),
+    memos: Math.max(1, memoSets.all * machine.presentCpus),
     sections: (sections.at(-1)?.number ?? 0) + 1,
     wanted_pids: settings.filter.pid?.length ?? 1,
     wanted_comms: settings.filter.comm?.length ?? 1,
@@ -138,6 +164,7 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
   const fixedBytes =
     PROGRAMS_AND_HEADERS_BYTES +
     workerBytes +
+    machine.possibleCpus * layouts.receipts.size +
     hashBytes(capacities.stacks, layouts.stack.size, layouts.stack_info.size) +
     hashBytes(capacities.sites, layouts.site_key.size, 4) +
     hashBytes(capacities.names, layouts.name_key.size, layouts.name.size) +
@@ -166,6 +193,8 @@ export function makePlan(machine: Machine, layouts: Layouts, settings: Settings)
   return {
     ...table,
     sections,
+    lanes,
+    reliefWorkers,
     memoSets,
     maxRegions,
     capacities: { ...capacities, ...entries },

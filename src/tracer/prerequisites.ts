@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { reasonOf, TracePagesError } from '../profile/errors';
 import type { Addon, KernelTypes } from './addon';
-import { KERNEL_FUNCTIONS, TRACEPOINTS } from './programs';
+import { KERNEL_FUNCTIONS, KERNEL_TYPEDEFS } from './programs';
 import { textAt } from './system-files';
 
 const BTF_PATH = '/sys/kernel/btf/vmlinux';
@@ -83,7 +83,7 @@ export async function requireBtf(addon: Addon): Promise<KernelTypes> {
     );
   if (!existsSync(BTF_PATH)) throw failure('does not exist');
   return addon
-    .describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], TRACEPOINTS)
+    .describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], KERNEL_TYPEDEFS)
     .catch((cause) => {
       throw failure(`cannot be read (${reasonOf(cause)})`, cause);
     });

@@ -10,6 +10,7 @@ import { chooseCgroup, type CgroupChoice } from './cgroups';
 import { Control } from './control';
 import { requireDamon } from './damon';
 import { blindSpot, findHook, isUsable, probeHook, refused, type Hook } from './hooks';
+import { isPreemptible } from './lanes';
 import type { FrameRange } from './memory-map';
 import { layoutsOf, type Layouts } from './layouts';
 import type { Settings } from './options';
@@ -94,7 +95,12 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
     frame_shift: plan.frameShift,
     max_stacks: settings.maxStacks,
     max_sites: settings.maxSites,
-    memo_sets: plan.memoSets,
+    memo_sets: plan.memoSets.first,
+    relief_sets: plan.memoSets.relief,
+    sets_per_cpu: plan.memoSets.all,
+    first_relief_program: plan.reliefWorkers[0] ?? 0,
+    has_lanes: plan.lanes > 1,
+    preemptible: isPreemptible(types) && types.functions.bpf_preempt_disable !== undefined,
     object_buckets: plan.objectBuckets,
     max_regions: plan.maxRegions,
     pin_reasons: settings.pinReasons ?? 0,
@@ -167,7 +173,7 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
   const object = openBpfObject(addon);
   try {
     const layouts = layoutsOf(object);
-    const plan = makePlan(machine, layouts, settings);
+    const plan = makePlan(machine, layouts, settings, from.types);
     const hooks = given ?? (await chooseHooks(from, plan));
 
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);

@@ -2,6 +2,7 @@
 import { TracePagesError } from '../profile/errors';
 import type { KernelTypes } from './addon';
 import type { HookDefinition } from './hooks';
+import { inLanes, lanesFor, PREEMPTIBLE_GUARD } from './lanes';
 import type { Settings } from './options';
 
 const PAGE_HOOKS: readonly HookDefinition[] = [
@@ -97,19 +98,25 @@ export const ALLOCATION_PROGRAMS = [
   'on_cache_alloc',
   'on_objects_alloc',
 ];
-/** Without slab's tracepoints, where each of two programs catches what the other drops. */
-export const FREE_PROGRAMS = ['on_page_free', 'on_objects_free', 'on_rcu_free'];
+export const FREE_PROGRAMS = [
+  'on_page_free',
+  'on_kfree',
+  'on_cache_free',
+  'on_objects_free',
+  'on_rcu_free',
+];
 
-/** For each tracepoint, its programs. Frees come first, so that none is missed at the start. */
-type Events = Record<string, string | string[]>;
+/** For each tracepoint, its program. Frees come first, so that none is missed at the start. */
+type Events = Record<string, string>;
 
 const PAGE_EVENTS = { mm_page_free: 'on_page_free', mm_page_alloc: 'on_page_alloc' };
 const SLAB_EVENTS = {
-  kfree: ['on_kfree', 'on_kfree_again'],
-  kmem_cache_free: ['on_cache_free', 'on_cache_free_again'],
+  kfree: 'on_kfree',
+  kmem_cache_free: 'on_cache_free',
   kmalloc: 'on_kmalloc',
   kmem_cache_alloc: 'on_cache_alloc',
 };
+const LEAST_SLAB_FREE_LANES = 2;
 const PIN_EVENTS = {
   mm_migrate_pages: 'on_migration_end',
   mm_migrate_pages_start: 'on_migration_start',
@@ -135,17 +142,23 @@ const SLAB_ARGUMENTS = {
 
 const dispatcherOf = (tracepoint: string): string => `__traceiter_${tracepoint}`;
 
-export const TRACEPOINTS = Object.keys({
-  ...PAGE_EVENTS,
-  ...SLAB_EVENTS,
-  ...PIN_EVENTS,
-  ...IDLE_EVENTS,
-  ...MODULE_EVENTS,
-});
+const typedefOf = (tracepoint: string): string => `btf_trace_${tracepoint}`;
+
+export function hasTracepoint(types: KernelTypes, tracepoint: string): boolean {
+  return types.typedefs.includes(typedefOf(tracepoint));
+}
+
+export const KERNEL_TYPEDEFS = [
+  ...[PAGE_EVENTS, SLAB_EVENTS, PIN_EVENTS, IDLE_EVENTS, MODULE_EVENTS]
+    .flatMap(Object.keys)
+    .map(typedefOf),
+  PREEMPTIBLE_GUARD,
+];
 export const KERNEL_FUNCTIONS = [
   ...ALL_HOOKS.flatMap((hook) => hook.functions),
   ...Object.keys({ ...SLAB_ARGUMENTS, ...IDLE_EVENTS }).map(dispatcherOf),
   'bpf_rdonly_cast',
+  'bpf_preempt_disable',
 ];
 
 export interface Programs {
@@ -177,23 +190,28 @@ function requireSlabArguments(types: KernelTypes): void {
 }
 
 export function programsFor(
-  { allocator, idle, pinReasons }: Settings,
+  { allocator, idle, pinReasons, lanes: asked }: Settings,
   types: KernelTypes,
 ): Programs {
-  const has = (tracepoint: string): boolean => types.tracepoints.includes(tracepoint);
+  const has = (tracepoint: string): boolean => hasTracepoint(types, tracepoint);
   const available = (events: Events): string[] =>
     Object.entries(events).flatMap(([tracepoint, program]) => (has(tracepoint) ? program : []));
   const required = (events: Events, option: string): string[] => {
     const missing = Object.keys(events).find((tracepoint) => !has(tracepoint));
     if (missing)
       throw unsupported(`this kernel has no ${missing} tracepoint: it needs ${option}=y`);
-    return Object.values(events).flat();
+    return Object.values(events);
   };
 
   const isSlab = allocator === 'slab';
+  const lanes = lanesFor(asked, types);
+  const lanesOf = (program: string): number =>
+    isSlab && FREE_PROGRAMS.includes(program) ? Math.max(lanes, LEAST_SLAB_FREE_LANES) : lanes;
   const attached = [
     ...available(MODULE_EVENTS),
-    ...required(isSlab ? SLAB_EVENTS : PAGE_EVENTS, 'CONFIG_BPF_EVENTS'),
+    ...required(isSlab ? SLAB_EVENTS : PAGE_EVENTS, 'CONFIG_BPF_EVENTS').flatMap((program) =>
+      inLanes(program, lanesOf(program)),
+    ),
     ...(idle ? required(IDLE_EVENTS, 'CONFIG_DAMON') : []),
     ...(pinReasons ? available(PIN_EVENTS) : []),
   ];

@@ -1,6 +1,7 @@
 // Decides which shortfalls are large enough to change what a reader would conclude.
 import { formatShare, type Accuracy } from '../profile/accuracy';
 import { counted, formatBytes, formatCount } from '../profile/units';
+import { MAX_LANES } from './lanes';
 
 export type Measurements = Omit<Accuracy, 'accurate' | 'warnings'>;
 
@@ -13,7 +14,7 @@ function missesTooMuch({ unseenBytes, seenShare = 1 }: Measurements): boolean {
   return (unseenBytes > MIB && seenShare < 0.99) || (unseenBytes > 16 * MIB && seenShare < 0.999);
 }
 
-export function warningsFor(measured: Measurements, heldCount: number): string[] {
+export function warningsFor(measured: Measurements, heldCount: number, lanes: number): string[] {
   const { depot, unwinding } = measured;
   const spot = (name: string): string | undefined => {
     const found = measured.blindSpots.find((each) => each.name === name);
@@ -24,6 +25,12 @@ export function warningsFor(measured: Measurements, heldCount: number): string[]
   // A dropped free is made good when its page is next allocated, and counts as missed then.
   const dropped =
     measured.droppedAllocations + Math.max(0, measured.droppedFrees - measured.missedFrees);
+  const unseenCauses = [
+    matters(measured.droppedAllocations) && 'events were dropped',
+    spot('bulk'),
+  ].filter(Boolean);
+  const fewerDrops =
+    lanes < MAX_LANES ? `raise --lanes above ${lanes}` : '--sample-rate shortens the time at risk';
   const fullTable = depot.stacks >= depot.stackCapacity ? 'stack' : 'site';
   const capacity = fullTable === 'stack' ? depot.stackCapacity : depot.siteCapacity;
 
@@ -31,7 +38,7 @@ export function warningsFor(measured: Measurements, heldCount: number): string[]
     missesTooMuch(measured) &&
       `${formatBytes(measured.unseenBytes)} of the pages allocated were not seen ` +
         `(${formatShare(measured.seenShare ?? 1)} were): ` +
-        `${spot('bulk') ?? 'the kernel allocated them by a path that has no hook'}.`,
+        `${unseenCauses.join('; and ') || 'the kernel allocated them by a path that has no hook'}.`,
     measured.contiguousNotSeen > 0 &&
       `${counted(measured.contiguousNotSeen, 'contiguous allocation')} went unrecorded: ${spot('contiguous')}.`,
     matters(measured.migrationsNotFollowed) &&
@@ -49,8 +56,8 @@ export function warningsFor(measured: Measurements, heldCount: number): string[]
       `${formatBytes(measured.doubtfulBytes)} in use, marked as not accurate, may have been freed: ` +
         `${spot('bulk-free') ?? "some of its owners' objects were freed without an event"}.`,
     matters(dropped) &&
-      `${formatCount(dropped)} events were dropped because they interrupted the tracer, so in-use ` +
-        'values may be off by as many allocations: --sample-rate shortens the time at risk.',
+      `${formatCount(dropped)} events were dropped while the tracer was busy on their CPU, so ` +
+        `in-use values may be off by as many allocations: ${fewerDrops}.`,
     Boolean(unwinding.disagreements) &&
       `${counted(unwinding.disagreements ?? 0, 'remembered stack')} differed from the unwinder's: ` +
         'use --unwind always on this kernel.',

@@ -1,4 +1,4 @@
-// The tests that each of the three kernels must pass.
+// The tests that each of the kernels must pass.
 const { MIB } = require('../support/profiles');
 const { NO_BACKGROUND_COMPACTION } = require('./guest');
 
@@ -16,17 +16,19 @@ function expectHeldThenFreed({ held, freed }, bytes) {
   expect([freed.inuseBytes, freed.allocBytes]).toEqual([0, bytes]);
 }
 
-function testGaps(guest) {
+function testGaps(guest, { vmallocIsBulk = true } = {}) {
   const gaps = () => guest.result('gaps.all');
 
-  test('an unaccounted vmalloc appears at its size, and without hooks is reported missing', () => {
+  test('an unaccounted vmalloc appears at its size, and without hooks is seen or reported missing', () => {
     // vmalloc also keeps a pointer to each page, in pages of its own.
     expectHeldThenFreed(gaps().vmalloc, 8192 * (PAGE + 8));
     const { held } = gaps().vmalloc;
     expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(
       0.99 * 8192 * PAGE,
     );
-    expect(warningsOf(held)).toMatch(/MiB of the pages allocated were not seen .* drop --no-hooks/);
+    expect(warningsOf(held)).toMatch(
+      vmallocIsBulk ? /MiB of the pages allocated were not seen.* drop --no-hooks/ : /^$/,
+    );
   });
 
   test('a partly filled bulk array counts no page twice', () => {

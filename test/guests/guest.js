@@ -52,13 +52,15 @@ function makeInitramfs(kernel, folder) {
 
 function buildModule(kernel, folder) {
   fs.cpSync(`${__dirname}/module`, `${folder}/module`, { recursive: true });
-  run('make', [
-    '-C',
-    `${kernel}/build`,
-    `M=${folder}/module`,
-    'CONFIG_DEBUG_INFO_BTF_MODULES=',
-    'modules',
-  ]);
+  const make = (build, module) =>
+    `make -C '${build}' M='${module}' CONFIG_DEBUG_INFO_BTF_MODULES= modules`;
+  if (!fs.existsSync(`${kernel}/usr/bin/make`)) {
+    run('sh', ['-c', make(`${kernel}/build`, `${folder}/module`)]);
+    return;
+  }
+  // This kernel comes with a system of its own, as it needs a newer compiler and C library.
+  const line = `mount --bind '${folder}/module' mnt && mount -t proc proc proc && chroot . ${make('/build', '/mnt')}`;
+  run('unshare', ['--mount', 'sh', '-c', line], { cwd: kernel });
 }
 
 /** Scenarios are named `file.export`, after scenarios/. Resolves to their results by name. */

@@ -39,6 +39,23 @@ test("the tracer's own frames are trimmed", async () => {
   expect(stack[0].address).toBe(0xffffffff81000310n);
 });
 
+test.each([
+  ['named', ['bpf_prog_0123_on_bulk_exit+0x8/0x100', 'bpf_trampoline_6442517816+0x96/0x139']],
+  ['without names', ['0xffffffffc0009000', '0xffffffffc000a000']],
+  ['never noted', []],
+])("a hook's stack can start in a module, with our own frames %s", async (_, notes) => {
+  const symbolizer = new Symbolizer(await parse());
+  const addresses = [0xc0009000, 0xc000a000, 0xc0001008, 0x81000410];
+  notes.forEach((text, index) => symbolizer.noteSymbol(at(addresses[index]), 0, text));
+  expect(stackIn(symbolizer, addresses).map((frame) => frame.name)).toEqual(['nic_fill', 'caller']);
+});
+
+test('an address that the kernel could not name is not given to the nearest module', async () => {
+  const symbolizer = new Symbolizer(await parse());
+  symbolizer.noteSymbol(at(0xc0009000), 0, '0xffffffffc0009000');
+  expect(stackIn(symbolizer, [0x81000310, 0xc0009000])[1].name).toBe('0xffffffffc0009000');
+});
+
 test('once a module has been loaded, the old listing does not name module addresses', async () => {
   const symbolizer = new Symbolizer(await parse());
   symbolizer.noteSymbol(at(0xc0001008), 2, 'other_init+0x8/0x1000 [other]');

@@ -8,10 +8,15 @@
 #include <linux/slab.h>
 #include <linux/timer.h>
 #include <linux/uaccess.h>
+#include <linux/version.h>
 #include <linux/vmalloc.h>
 
 #define MOST_PAGES 4096
 #define INIT_ORDER 5
+
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 14, 0)
+#define alloc_pages_bulk_array alloc_pages_bulk
+#endif
 
 static void *area;
 static struct page *pages[MOST_PAGES];

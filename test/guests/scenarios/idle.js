@@ -6,6 +6,8 @@ const { renderText } = require('../../support/rendered');
 const { leaky, set, shell, startTracer, startWorkload } = require('./tools');
 
 const KDAMONDS = '/sys/kernel/mm/damon/admin/kdamonds';
+// Debian's newer kernels start it at boot.
+const DAMON_STAT = '/sys/module/damon_stat/parameters/enabled';
 const SAMPLE_US = `${KDAMONDS}/0/contexts/0/monitoring_attrs/intervals/sample_us`;
 
 const kdamonds = () => Number(fs.readFileSync(`${KDAMONDS}/nr_kdamonds`));
@@ -53,6 +55,7 @@ exports.absent = refusal;
 
 exports.all = async () => {
   leaky();
+  if (fs.existsSync(DAMON_STAT)) set(DAMON_STAT, 'N');
   set(`${KDAMONDS}/nr_kdamonds`, 1);
   set(`${KDAMONDS}/0/contexts/nr_contexts`, 1);
   const results = { configured: await refusalAndChange() };

@@ -1,0 +1,70 @@
+// The tests of `pins` and `--idle` on a stock kernel.
+const { MIB } = require('../support/profiles');
+const { guestWith, NO_BACKGROUND_COMPACTION } = require('./guest');
+const { eventsOf, expectLetGo } = require('./pinned');
+
+function testPinsAndIdle(kernel) {
+  const guest = guestWith({
+    kernel,
+    // A kernel placed at random may lie in the movable zone, and keep a block of it from going offline.
+    boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
+    // In this order: the second fragments memory, which would mix the first's hot and cold pages.
+    scenarios: ['idle.all', 'pins.compactThenOffline'],
+  });
+  const idle = () => guest.result('idle.all');
+
+  test('pins records the final free, and says that this is all it could see', () => {
+    const result = guest.result('pins.compactThenOffline');
+    expectLetGo(result, 'freed', { allocatedIn: /shmem_fallocate/, reason: 'compaction' });
+    // The kernel also counts the page for which compaction found no target.
+    const pages = eventsOf(result.report, 'tp-lets-go', 'freed').reduce(
+      (sum, event) => sum + event.pages,
+      0,
+    );
+    expect(pages).toBeLessThanOrEqual(result.failed);
+    expect(pages).toBeGreaterThan(Math.max(500, 0.9 * result.failed));
+    expect([result.report.sees, result.stdout]).toEqual([
+      'frees',
+      expect.stringContaining("Only a marked page's final free"),
+    ]);
+  });
+
+  test('pages that keep memory from going offline are listed as held', () => {
+    const { report, pinsInBlock } = guest.result('pins.compactThenOffline');
+    expect(eventsOf(report, 'tp-keeps', 'held')).toMatchObject([
+      { reasons: ['memory_hotplug'], pages: pinsInBlock },
+    ]);
+  });
+
+  test('of two 200 MiB mappings, one touched and one not, 80% of each has the right label', () => {
+    const { active, idle: untouched, summary } = idle().labels;
+    process.stderr.write(
+      `rightly active: ${active / MIB} MiB, rightly idle: ${untouched / MIB} MiB\n`,
+    );
+    expect(Math.min(active, untouched)).toBeGreaterThanOrEqual(0.8 * 200 * MIB);
+    expect(summary).toMatch(/^Access: idle .* MiB, active .* MiB, unknown .*IN USE .* IDLE /ms);
+  });
+
+  test('what DAMON cannot sample, or has not yet, is unknown', () => {
+    expect(idle().labels.unsampled).toEqual(['unknown']);
+    expect(idle().labels.newAndUnknown).toBeGreaterThanOrEqual(4 * MIB);
+  });
+
+  test.each([
+    ['configured', /someone else has configured it/],
+    [
+      'reclaiming',
+      /damon_reclaim is running.* echo N > \/sys\/module\/damon_reclaim\/parameters\/enabled/,
+    ],
+    ['alive', /another trace-pages is using it/],
+    ['adopted', /someone else has configured it/],
+  ])("another's DAMON (%s) is named and left alone", (name, message) => {
+    expect(idle()[name]).toEqual({ refusal: expect.stringMatching(message), changed: false });
+  });
+
+  test('the run after a kill -9 clears the leftovers, and leaves none itself', () => {
+    expect([idle().leftOver, idle().afterwards]).toEqual([1, 0]);
+  });
+}
+
+module.exports = { testPinsAndIdle };
