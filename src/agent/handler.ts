@@ -2,6 +2,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { reasonOf } from '../profile/errors';
+import { DAY_MS } from '../profile/units';
 import { checkOptions, secretText, wholeNumber } from '../tracer/checks';
 import { endpointsOf, refusal, tooBusy, type Answer } from './endpoints';
 import { feedOf, type ProfileSource } from './feed';
@@ -21,10 +22,10 @@ export interface HandlerOptions {
 
 const CHECKS = {
   token: secretText,
-  maxSeconds: wholeNumber(1, 86_400),
+  maxSeconds: wholeNumber(1, DAY_MS / 1000),
   maxWaiting: wholeNumber(1),
   maxRequests: wholeNumber(1),
-  sendTimeout: wholeNumber(1, 86_400_000),
+  sendTimeout: wholeNumber(1, DAY_MS),
 } satisfies Record<keyof HandlerOptions, unknown>;
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();

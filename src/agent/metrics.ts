@@ -2,7 +2,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { bytesWithAccess } from '../formats/description';
 import type { Accuracy } from '../profile/accuracy';
-import { isAgeFiltered } from '../profile/filter';
 import { groupSamples, type Group } from '../profile/group';
 import { ACCESSES, KINDS, type Profile, type ValueName } from '../profile/model';
 import { sum } from '../profile/values';
@@ -55,7 +54,7 @@ function memoryMetrics(profile: Profile): Metric[] {
     : undefined;
   // Under a minimum age these cover only what is still held, and so could go down.
   const cumulative = (value: ValueName): Series[] | undefined =>
-    isAgeFiltered(profile) ? undefined : byKind(value);
+    profile.minAge ? undefined : byKind(value);
   return [
     [
       'inuse_bytes',

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { invalidOption } from '../profile/errors';
 import type { Profile } from '../profile/model';
 import { interval } from '../profile/subtract';
+import { DAY_MS } from '../profile/units';
 import { checkOptions, secretText, someText, wholeNumber, type Check } from '../tracer/checks';
 import { feedOf, type ProfileSource } from './feed';
 import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
@@ -26,7 +27,6 @@ export interface Pusher extends AsyncDisposable {
   stop(): Promise<boolean>;
 }
 
-const DAY_MS = 86_400_000;
 const LONGEST_BACK_OFF_MS = 5 * 60_000;
 
 const headerSet: Check<Record<string, string>> = (value, option) => {

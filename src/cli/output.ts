@@ -15,6 +15,9 @@ export interface Destination {
   readonly format: Format;
 }
 
+const withStdoutAsDash = (path?: string): string | undefined =>
+  path === '/dev/stdout' ? STDOUT : path;
+
 function requireShowable(path: string, format: string): void {
   if (path === STDOUT && format === 'pprof' && process.stdout.isTTY)
     throw invalidOption('a pprof profile is binary: name a file with -o, or redirect the output');
@@ -25,9 +28,8 @@ export function chooseDestination(
   asked: { path?: string; format?: Format },
   defaults: { format: Format; path?: string },
 ): Destination {
-  const named = asked.path === '/dev/stdout' ? STDOUT : asked.path;
-  const isFile = named !== undefined && named !== STDOUT;
-  const format = asked.format ?? (isFile ? formatOfPath(named) : undefined) ?? defaults.format;
+  const named = withStdoutAsDash(asked.path);
+  const format = asked.format ?? formatOfPath(named ?? STDOUT) ?? defaults.format;
   const path = named ?? (format === 'pprof' ? defaults.path : undefined) ?? STDOUT;
   requireShowable(path, format);
   return { path, format };
@@ -39,7 +41,7 @@ export function chooseReportDestination<Own extends string>(
   asked: Own | undefined,
   formats: readonly Own[],
 ): { path: string; format: Own | 'text' } {
-  const path = named === undefined || named === '/dev/stdout' ? STDOUT : named;
+  const path = withStdoutAsDash(named) ?? STDOUT;
   const implied = formatOfPath(path)?.replace(/^top$/, 'text') ?? 'text';
   const format = asked ?? formats.find((each) => each === implied);
   if (!format)

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../profile/model';
+import { DAY_MS } from '../profile/units';
 import type { PageTracer } from '../tracer/page-tracer';
 
 // On a host with terabytes, a snapshot takes long enough to matter.
 const LEAST_REST_PER_WORK = 9;
 
-/** A snapshot about every `intervalMs`, until the signal. */
+/** A snapshot about every `intervalMs` and at least daily, until the signal. */
 export async function* snapshotsOf(
   tracer: PageTracer,
   intervalMs: number,
@@ -14,7 +15,7 @@ export async function* snapshotsOf(
 ): AsyncGenerator<Profile> {
   for (let workMs = 0; ;) {
     const restMs = Math.max(intervalMs - workMs, workMs * leastRestPerWork);
-    await sleep(restMs, undefined, { signal }).catch(() => undefined);
+    await sleep(Math.min(restMs, DAY_MS), undefined, { signal }).catch(() => undefined);
     if (signal.aborted) return;
     const started = performance.now();
     const profile = await tracer.snapshot();

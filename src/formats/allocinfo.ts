@@ -50,11 +50,10 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
 }
 
 function doubtTest(profile: Profile): (sample: Sample) => boolean {
-  const { accuracy, sampleRate, notes, source } = profile;
+  const { accuracy, isEstimate = false, source } = profile;
   // Estimates, and shortfalls that could have come out of any row.
   const isAllInDoubt =
-    Boolean(sampleRate) ||
-    notes.some((note) => note.includes('estimates')) ||
+    isEstimate ||
     (accuracy
       ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0
       : allWarnings(profile).length > 0 && source !== 'allocinfo');

@@ -1,6 +1,6 @@
 // The sentences that every format uses to say what a profile is.
 import { accuracyLine } from '../profile/accuracy';
-import { UNEXPLAINED_KINDS } from '../profile/classify';
+import { isHugetlb, UNEXPLAINED_KINDS } from '../profile/classify';
 import { groupSamples } from '../profile/group';
 import {
   ACCESSES,
@@ -73,11 +73,15 @@ function kindLines(profile: Profile): string[] {
       .map((group) => `${group.name} ${amount(group.inuseBytes)}`)
       .join(', ') || 'none';
   const unknown = sum(profile.samples).inuseBytes - sum(groups).inuseBytes;
+  const hugetlb = sum(
+    known.filter(({ labels, stack }) => labels.kind === 'other' && isHugetlb(stack)),
+  ).inuseBytes;
+  const exception = hugetlb ? `, less ${amount(hugetlb)} that is its Hugetlb` : '';
   // The page cache grows on any busy host, and would hide it.
   const largest = groups.find((group) => group.name !== 'page-cache');
   return [
     `Ordinary: ${listed(false)}.`,
-    `Not explained by /proc/meminfo: ${listed(true)}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
+    `Not explained by /proc/meminfo: ${listed(true)}${exception}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
     ...(largest?.name === 'slab' && largest.inuseBytes >= NOTABLE_BYTES
       ? ['Slab holds the growth: see whose objects they are with --allocator slab.']
       : []),

@@ -50,6 +50,8 @@ const FIELDS = {
   startTime: optional(number),
   durationMs: optional(number),
   sampleRate: optional(count),
+  isEstimate: optional(flag),
+  minAge: optional(count),
   isDifference: optional(flag),
   accuracy: optional(ACCURACY),
 } satisfies Record<keyof Description, unknown>;

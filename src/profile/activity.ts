@@ -1,6 +1,5 @@
 // Growth, peak and allocation rate, from one snapshot to the next.
-import { groupSamples, type Group, type GroupKey } from './group';
-import { StackIndex } from './identity';
+import { GroupIds, groupSamples, type Group, type GroupKey } from './group';
 import type { Profile } from './model';
 import { interval } from './subtract';
 import { emptyTally } from './values';
@@ -27,7 +26,7 @@ const MOST_DORMANT_GROUPS = 1000;
 
 /** Follows every grouping at once, so that a peak is known when the user regroups. */
 export class ActivityLog {
-  private readonly stacks = new StackIndex();
+  private readonly ids = new GroupIds();
   private readonly latest = new Map<GroupKey, Row[]>();
   private times = [0];
   profile?: Profile;
@@ -67,7 +66,7 @@ export class ActivityLog {
     };
 
     const active = groupSamples(change.samples, { by, skip: this.skip }).map((group) =>
-      advance(by === 'stack' ? this.stacks.idOf(group.stack) : group.name, group),
+      advance(this.ids.of(group, by), group),
     );
     // Pids come and go without end, so only the highest of the past peaks are kept.
     const dormant = [...before.values()]

@@ -19,7 +19,8 @@ const HELPER_NAMES = [
   /alloc_contig\w*|cma_alloc\w*|page_cache_alloc|vma_alloc_zeroed_movable_folio|pagetable_alloc/,
   // Slab.
   /alloc_slab_page|allocate_slab|new_slab\w*|slab_alloc\w*|cache_grow\w*|cache_alloc_refill|kmem_getpages/,
-  /kmem_cache_z?alloc\w*|(do_)?kv?[mzc]alloc(_\w+)?|(do_)?kv?realloc\w*|(refill|alloc_full|alloc_empty)_sheaf|pcs_replace_empty_main/,
+  /kmem_cache_z?alloc\w*|(do_)?kv?[mzc]alloc(_\w+)?|(do_)?kv?realloc\w*/,
+  /(kmem_cache_)?(p?refill|alloc_full|alloc_empty)_sheaf\w*|pcs_replace_empty_main|refill_objects\w*|alloc_from_(pcs\w*|new_slab)/,
   /kv?memdup\w*|kstrn?dup\w*|kv?asprintf\w*|v?memdup_user\w*|strndup_user|devm_k\w+|alloc_dr|mempool_(alloc|kmalloc)\w*/,
   // vmalloc.
   /v[mzc]alloc(_\w+)?|vrealloc\w*|vm_area_alloc_pages/,

@@ -1,4 +1,4 @@
-import { callerIndex, plainName } from './caller';
+import { callerIndex, callerOf, plainName } from './caller';
 import { remembered } from './identity';
 import type { Frame, Kind, Labels, Profile, Stack } from './model';
 
@@ -43,6 +43,13 @@ export function kindOf(stack: Stack): Kind {
 
 /** /proc/meminfo has a line for every kind but these. */
 export const UNEXPLAINED_KINDS: readonly Kind[] = ['network', 'other'];
+
+const HUGETLB = /^(only_)?alloc_(gigantic_|(buddy|fresh|pool|surplus)_(hugetlb|huge)_)/;
+
+/** Of the kind `other`, and yet /proc/meminfo has a line for it. */
+export function isHugetlb(stack: Stack): boolean {
+  return HUGETLB.test(callerOf(stack).name);
+}
 
 /** Labels each sample that has no kind yet. Samples that shared their labels go on doing so. */
 export function classify(profile: Profile): Profile {

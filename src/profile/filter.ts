@@ -69,10 +69,6 @@ export function filterNotes(filter: Filter): string[] {
   return testsOf(filter).map((test) => `Only allocations with ${test.text}.`);
 }
 
-export function isAgeFiltered({ notes }: Profile): boolean {
-  return notes.some((note) => note.startsWith('Only allocations with age '));
-}
-
 export function predicateOf(filter: Filter): (labels: Labels) => boolean {
   const tests = testsOf(filter);
   return (labels) => tests.every((test) => test.accepts(labels));
@@ -97,5 +93,6 @@ export function filterProfile(profile: Profile, filter: Filter): Profile {
   for (const { label } of testsOf(filter)) requireLabel(profile, label);
   const accepts = predicateOf(filter);
   const samples = profile.samples.filter((sample) => accepts(sample.labels));
-  return withNotes({ ...profile, samples }, ...filterNotes(filter));
+  const minAge = Math.max(profile.minAge ?? 0, filter.minAge ?? 0);
+  return withNotes({ ...profile, samples, ...(minAge > 0 && { minAge }) }, ...filterNotes(filter));
 }

@@ -91,6 +91,15 @@ export function groupSamples(samples: readonly Sample[], grouping: Grouping): Gr
   return [...groups.values()].sort(bySize(grouping.sort));
 }
 
+/** Gives a group the same id in one snapshot after another. */
+export class GroupIds {
+  private readonly stacks = new StackIndex();
+
+  of(group: Group, by: GroupKey): string | number {
+    return by === 'stack' ? this.stacks.idOf(group.stack) : group.name;
+  }
+}
+
 /** Gives each sample its group's stack, keeping only the labels that describe the memory itself. */
 export function regroup(profile: Profile, grouping: Grouping): Profile {
   const { by } = grouping;

@@ -1,7 +1,6 @@
 // Follows how much old memory each stack holds, and ranks the stacks by steady growth.
 import { TracePagesError } from './errors';
-import { groupSamples, type Group, type Grouping } from './group';
-import { StackIndex } from './identity';
+import { GroupIds, groupSamples, type Group, type Grouping } from './group';
 import type { Profile } from './model';
 import { FEWEST_POINTS, growthOf, trendOf, type Trend } from './trend';
 import { counted } from './units';
@@ -23,7 +22,7 @@ export interface LeakReport {
 }
 
 export class LeakFinder {
-  private readonly stacks = new StackIndex();
+  private readonly ids = new GroupIds();
   private readonly times: number[] = [];
   /** A hole is a snapshot in which the group held nothing. */
   private readonly series = new Map<string | number, (number | undefined)[]>();
@@ -71,6 +70,6 @@ export class LeakFinder {
   }
 
   private keyOf(group: Group): string | number {
-    return this.grouping.by === 'stack' ? this.stacks.idOf(group.stack) : group.name;
+    return this.ids.of(group, this.grouping.by);
   }
 }

@@ -71,6 +71,8 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
     measured,
     host: shared((profile) => profile.host),
     kernel: shared((profile) => profile.kernel),
+    isEstimate: profiles.some((profile) => profile.isEstimate) || undefined,
+    minAge: shared((profile) => profile.minAge),
     isDifference: profiles.some((profile) => profile.isDifference) || undefined,
     notes: distinct(notes),
     warnings: distinct(profiles.flatMap(allWarnings)),

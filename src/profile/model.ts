@@ -111,6 +111,10 @@ export interface Profile {
   readonly durationMs?: number;
   /** Bytes for each sampled allocation. The values are already scaled. */
   readonly sampleRate?: number;
+  /** Values were scaled up from some allocations or some page frames, here or in an input. */
+  readonly isEstimate?: boolean;
+  /** Only memory held for this many milliseconds is counted, so allocated values can go down. */
+  readonly minAge?: number;
   /** The values are changes, and may be negative. */
   readonly isDifference?: boolean;
   readonly accuracy?: Accuracy;

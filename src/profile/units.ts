@@ -1,6 +1,8 @@
 import { invalidOption } from './errors';
 
-const MILLISECONDS = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
+/** The longest interval that an option takes, well within what a timer can wait. */
+export const DAY_MS = 86_400_000;
+const MILLISECONDS = { d: DAY_MS, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
 const NUMBER = String.raw`\d+(?:\.\d+)?`;
 const DURATION = new RegExp(
   `^${Object.keys(MILLISECONDS)

@@ -1,6 +1,7 @@
 import { invalidOption } from '../profile/errors';
 import type { Filter } from '../profile/filter';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
+import { DAY_MS } from '../profile/units';
 import {
   checkOptions,
   listOf,
@@ -101,7 +102,6 @@ export const DEFAULT_MAX_SITES = 65_536;
 // With fewer than ten samples to an aggregation, DAMON never merges a region that was touched
 // into one that was not.
 const IDLE_DEFAULTS = { aggregateMs: 2000, samples: 8, regions: [1000, 4000] };
-const DAY_MS = 86_400_000;
 const MOST_ENTRIES = 4_194_304;
 const PID_MAX_LIMIT = 4_194_304;
 

@@ -168,6 +168,8 @@ export class PageTracer implements AsyncDisposable {
       startTime: this.startTime,
       durationMs,
       ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
+      ...((settings.sampleRate > 0 || plan.frameShift > 0) && { isEstimate: true }),
+      ...(minAge ? { minAge } : {}),
       notes: [
         ...methodNotes(this.probes),
         ...(access ? [access.note] : []),

@@ -103,6 +103,7 @@ describeKernel('known amounts', () => {
     const profile = await tracer.snapshot();
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 1024 * MIB, 0.05);
     expectWithin(totalOf(profile, SHMEM).allocBytes, 1024 * MIB, 0.05);
+    expect(profile.isEstimate).toBe(true);
     // An allocation larger than the rate is always recorded, and must not be scaled.
     expect(
       totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) }).inuseBytes,
@@ -114,12 +115,24 @@ describeKernel('known amounts', () => {
     expect(totalOf(await tracer.snapshot(), SHMEM).inuseBytes).toBe(0);
   });
 
+  test('in eight lanes each page counts once, and a sample is scaled once', async () => {
+    const tracers = [
+      await start.tracer({ lanes: 8 }),
+      await start.tracer({ lanes: 8, sampleRate: 512 * 1024 }),
+    ];
+    await (await start.workload('tp-known')).run('shmem 256', 'release', 'shmem 256');
+    const [exact, sampled] = await Promise.all(tracers.map((tracer) => tracer.snapshot()));
+    expect(totalOf(exact, SHMEM)).toMatchObject({ allocBytes: 512 * MIB, inuseBytes: 256 * MIB });
+    expectWithin(totalOf(sampled, SHMEM).allocBytes, 512 * MIB, 0.05);
+  });
+
   test('under a memory limit, what is in use is estimated and what was allocated stays exact', async () => {
     const limits = { maxStacks: 2048, maxSites: 4096, maxMemory: 12 * MIB };
     const [tracer, workload] = [await start.tracer(limits), await start.workload('tp-known')];
     await workload.run('shmem 512');
     const profile = await tracer.snapshot();
     expect(profile.accuracy.depot.kernelBytes).toBeLessThanOrEqual(12 * MIB);
+    expect(profile.isEstimate).toBe(true);
     expect(profile.notes.join()).toMatch(/estimates, scaled from one page frame in \d+/);
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
     expect(totalOf(profile, SHMEM).allocBytes).toBe(512 * MIB);

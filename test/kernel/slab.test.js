@@ -40,6 +40,12 @@ describeKernel('slab objects', () => {
     );
   });
 
+  test('in eight lanes each object counts once', async () => {
+    const tracer = await traceFiles({ lanes: 8 }, 'create 5000');
+    const { allocObjects, inuseObjects } = totalOf(await tracer.snapshot(), INODES);
+    expect([allocObjects, inuseObjects]).toEqual([5000, 5000]);
+  });
+
   test('a full table is reported with its flag, and empties again', async () => {
     const tracer = await traceFiles({ maxObjects: 1000, comm: 'tp-files' }, 'create 5000');
     const full = await tracer.snapshot();

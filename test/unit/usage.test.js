@@ -28,6 +28,7 @@ test.each([
   ['serve --interval 5s', /needs --push/],
   ['serve --push 127.0.0.1:1', /must start with http/],
   ['top', /needs a terminal/],
+  ['--lanes 9', /--lanes must be a whole number from 1 to 8/],
   ['leaks -d 10s --min-age 8s', /at most half/],
   ['leaks -o x.html', /asks for html/],
   ['pins --reason cma', /--reason must be one of compaction/],
