@@ -7,7 +7,7 @@
 #define NO_STACK 0
 
 struct stack_info {
-  __u64 anchor;  // one whole address, to restore the others' high bits
+  __u64 anchor;  // a whole address in the kernel, to restore the frames' high bits
   __u32 id;
   __u32 module_epoch;
 };
@@ -83,7 +83,7 @@ __noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
   if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
   made.module_epoch = control.module_epoch;
   if (control.kernel_text.end) bpf_loop(worker->stack.depth, name_frame, &worker, 0);
-  made.anchor = unwound_frame(worker, 0);
+  made.anchor = control.kernel_text.start ?: unwound_frame(worker, worker->stack.depth - 1);
   made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;
   if (!bpf_map_update_elem(&stacks, &worker->stack, &made, BPF_NOEXIST)) {
     __sync_fetch_and_add(&control.stacks_stored, 1);

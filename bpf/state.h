@@ -103,7 +103,8 @@ volatile struct control control SEC(".data.control");
 #define STACK_DEPTH 63
 #define TRACER_FRAMES 8
 
-// Frames keep their low 32 bits: all kernel code lies within 2 GiB of any one frame.
+// Frames keep their low 32 bits: the kernel and its modules lie within 2 GiB. On arm64 BPF programs
+// do not, and get their whole addresses from the table of names.
 struct stack {
   __u32 frames[STACK_DEPTH];
   __u16 depth;

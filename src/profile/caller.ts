@@ -10,7 +10,7 @@ export function plainName(name: string): string {
 
 const HELPER_NAMES = [
   // Tracers and page_owner, in other tools' dumps.
-  /bpf_(prog|trampoline|trace|get_stack)\w*|traceiter_\w+|save_stack\w*|set_page_owner\w*/,
+  /bpf_(prog|trampoline|trace|get_stack)\w*|traceiter_\w+|(do_)?trace_(kmalloc|kmem_cache_alloc|mm_page_alloc)|save_stack\w*|set_page_owner\w*/,
   // Pages.
   /get_page_from_freelist|prep_new_page|post_alloc_hook|split_(map|free)_pages|rmqueue\w*/,
   /alloc_(frozen_)?pages?(_(mpol|node|nodemask|current|vma|interleave|preferred_many|nolock))?/,

@@ -20,6 +20,7 @@ export const toAddress = (word: bigint): Address => Number(BigInt.asIntN(64, wor
 export const toWord = (address: Address): bigint => BigInt.asUintN(64, BigInt(address));
 
 const NEWLINE = 0x0a;
+const DOLLAR = 0x24;
 const CLOSING_BRACKET = 0x5d;
 const NAME_COLUMN = 19;
 const CHUNK_BYTES = 4096;
@@ -125,9 +126,11 @@ export class Kallsyms {
         // Hidden addresses are 0, and per-CPU variables have small offsets.
         if (address >= 0) continue;
         const inModule = bytes[end - 1] === CLOSING_BRACKET;
+        const start = line + NAME_COLUMN;
+        // arm64's modules mark their code and data with symbols such as $x and $d.
+        if (bytes[start] === DOLLAR) continue;
         (inModule ? symbols.modules : symbols.core).add(address, line);
 
-        const start = line + NAME_COLUMN;
         if (inModule || end - start < 4 || !beginnings.has(bytes.readInt32LE(start))) continue;
         const name = bytes.toString('latin1', start, end);
         if (pattern.test(name)) symbols.landmarks.set(name, address);

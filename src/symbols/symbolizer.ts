@@ -8,6 +8,9 @@ const TRACER_FRAME =
 const PROGRAM_AND_TRAMPOLINE = 2;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 
+// A stack has only the low bits right, for code that is far from the kernel.
+const keyOf = (address: Address, epoch: number): string => `${epoch} ${address | 0}`;
+
 function frameOf(address: Address, symbol: Frame | undefined): Frame {
   const word = toWord(address);
   const { name = `0x${word.toString(16)}`, offset, size, module } = symbol ?? {};
@@ -18,7 +21,9 @@ function frameOf(address: Address, symbol: Frame | undefined): Frame {
 export class Symbolizer {
   /** By the low 32 bits of the address, which are enough, and far quicker as a key. */
   private readonly coreFrames = new Map<number, Frame>();
-  private readonly moduleFrames = new Map<string, Frame>();
+  private readonly otherFrames = new Map<string, Frame>();
+  /** The low 32 bits of every address that the kernel has said is outside its own code. */
+  private readonly noted = new Set<number>();
   private readonly modulesSeen = new Set<string>();
   private readonly knownMappings = new Map<string | undefined, Mapping>();
 
@@ -31,7 +36,8 @@ export class Symbolizer {
    */
   noteSymbol(address: Address, epoch: number, text: string): void {
     // Where the kernel had no name, the nearest one in kallsyms would be a wrong one.
-    this.moduleFrames.set(`${epoch} ${address}`, frameOf(address, parseSymbol(text)));
+    this.otherFrames.set(keyOf(address, epoch), frameOf(address, parseSymbol(text)));
+    this.noted.add(address | 0);
   }
 
   stackOf(depth: number, addressAt: (index: number) => Address, epoch: number): Stack {
@@ -54,7 +60,12 @@ export class Symbolizer {
 
   private inCore(address: Address): boolean {
     const { text } = this.kallsyms;
-    return text !== undefined && address >= text.start && address < text.end;
+    return (
+      text !== undefined &&
+      address >= text.start &&
+      address < text.end &&
+      !this.noted.has(address | 0)
+    );
   }
 
   private tracerFrames(
@@ -65,11 +76,13 @@ export class Symbolizer {
     let [count, outside] = [0, 0];
     for (; this.kallsyms.text && count < depth; count++) {
       const address = addressAt(count);
+      const isCore = this.inCore(address);
+      const known = isCore
+        ? this.frameAt(address, epoch)
+        : this.otherFrames.get(keyOf(address, epoch));
       // Our programs may have no names, and the next frame can be a driver's.
-      const isOurs = this.inCore(address)
-        ? TRACER_FRAME.test(this.frameAt(address, epoch).name)
-        : outside++ < PROGRAM_AND_TRAMPOLINE &&
-          !this.moduleFrames.get(`${epoch} ${address}`)?.module;
+      const isUnnamed = !isCore && outside++ < PROGRAM_AND_TRAMPOLINE && !known?.module;
+      const isOurs = isUnnamed || TRACER_FRAME.test(known?.name ?? '');
       if (!isOurs) break;
     }
     return count;
@@ -83,12 +96,12 @@ export class Symbolizer {
         this.coreFrames.set(key, (frame = frameOf(address, this.kallsyms.lookup(address))));
       return frame;
     }
-    const key = `${epoch} ${address}`;
+    const key = keyOf(address, epoch);
     // After a module is loaded, the list from the start may name what used to be at the address.
     const frame =
-      this.moduleFrames.get(key) ??
+      this.otherFrames.get(key) ??
       frameOf(address, epoch === 0 ? this.kallsyms.lookup(address) : undefined);
-    this.moduleFrames.set(key, frame);
+    this.otherFrames.set(key, frame);
     if (frame.module !== undefined) this.modulesSeen.add(frame.module);
     return frame;
   }

@@ -12,6 +12,7 @@ ffffffff81000500 t bpf_trace_run4.cold
 ffffffff81000600 T _etext
 ffffffffc0002000 t late_work\t[late]
 ffffffffc0001080 t nic_free\t[nic]
+ffffffffc0001000 t $x\t[nic]
 ffffffffc0001000 t nic_fill\t[nic]
 `;
 const at = (low) => toAddress(0xffff_ffff_0000_0000n + BigInt(low));
@@ -54,6 +55,19 @@ test('an address that the kernel could not name is not given to the nearest modu
   const symbolizer = new Symbolizer(await parse());
   symbolizer.noteSymbol(at(0xc0009000), 0, '0xffffffffc0009000');
   expect(stackIn(symbolizer, [0x81000310, 0xc0009000])[1].name).toBe('0xffffffffc0009000');
+});
+
+test('code far from the kernel is named, though a stack keeps only its low bits', async () => {
+  const symbolizer = new Symbolizer(await parse());
+  const far = (low) => toAddress(0xffff_8000_0000_0000n + BigInt(low));
+  // The low bits of the second are those of a function in the kernel.
+  const ours = [0xc0009000, 0x81000420, 0xc000a000];
+  for (const low of ours) symbolizer.noteSymbol(far(low), 0, 'bpf_trampoline_1+0x8/0x100');
+  symbolizer.noteSymbol(far(0xc000b000), 0, 'bpf_prog_0123_firewall+0x8/0x100');
+  expect(stackIn(symbolizer, [...ours, 0x81000310, 0xc000b000])).toMatchObject([
+    { name: '__alloc_pages' },
+    { name: 'bpf_prog_0123_firewall', address: 0xffff_8000_c000_b000n },
+  ]);
 });
 
 test('once a module has been loaded, the old listing does not name module addresses', async () => {

@@ -106,6 +106,7 @@ test.each([
     'mas_alloc_cyclic',
     'slab',
   ],
+  ['trace_kmalloc __kmalloc_cache_noprof drv_probe', 'drv_probe', 'slab'],
   ['folio_alloc page_cache_ra_unbounded', 'page_cache_ra_unbounded', 'page-cache'],
   ['alloc_pages skb_page_frag_refill', 'skb_page_frag_refill', 'network'],
   ['alloc_pages alloc_pages_for_ring drv_mmap do_cow_fault', 'alloc_pages_for_ring', 'other'],
