@@ -25,8 +25,10 @@ async function compare(title, loops, ours, baseline, { rounds, peers }) {
   const added = (tracer, index) => time(tracer, index) - time(untraced, index);
   const cell = (tracer, index) => {
     if (tracer === untraced) return time(tracer, index).toFixed(0);
-    const ratio = added(baseline, index) / added(tracer, index);
-    return `+${added(tracer, index).toFixed(0)}${tracer === baseline ? '' : ` (1/${ratio.toFixed(1)})`}`;
+    const cost = added(tracer, index);
+    if (cost < 1) return 'none';
+    const ratio = (added(baseline, index) / cost).toFixed(1);
+    return `+${cost.toFixed(0)}${tracer === baseline ? '' : ` (1/${ratio})`}`;
   };
   printTable(
     `${title}: median ns of ${rounds} rounds (and as a share of what bpftrace adds)`,
