@@ -3,7 +3,6 @@
 // A shared machine's speed swings by half from one second to the next. So each result is a multiple
 // of a yardstick that allocates nothing traced, timed alongside it; both numbers are printed.
 #define _GNU_SOURCE
-#include <arpa/inet.h>
 #include <err.h>
 #include <fcntl.h>
 #include <sched.h>
@@ -19,13 +18,9 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "../test/support/helpers.h"
+
 #define MOST_BATCHES 100000
-#define MUST(call)                        \
-  ({                                      \
-    long result_ = (long)(call);          \
-    if (result_ < 0) err(1, "%s", #call); \
-    result_;                              \
-  })
 
 static char buffer[65536];
 static int ends[2];
@@ -100,13 +95,6 @@ static double time_each(long (*batch)(void)) {
   return (now(CLOCK_MONOTONIC) - start) / count;
 }
 
-static void pin_to(int cpu) {
-  cpu_set_t set;
-  CPU_ZERO(&set);
-  CPU_SET(cpu, &set);
-  MUST(sched_setaffinity(0, sizeof(set), &set));
-}
-
 static void measure(const struct loop *loop, double seconds) {
   static double multiples[MOST_BATCHES], yardsticks[MOST_BATCHES];
   int count = 0;
@@ -155,18 +143,9 @@ static int measure_command(char **command) {
 }
 
 static void send_over_loopback(long mib) {
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  socklen_t length = sizeof(address);
-  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)),
-      client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+  struct connection loopback = connect_over_loopback();
 
-  MUST(bind(listener, (void *)&address, length));
-  MUST(listen(listener, 1));
-  MUST(getsockname(listener, (void *)&address, &length));
-  MUST(connect(client, (void *)&address, length));
-  int server = MUST(accept(listener, NULL, NULL));
-  for (long sent = 0; sent < mib << 20; sent += 60000)
-    MUST(recv(server, buffer, MUST(send(client, buffer, 60000, 0)), MSG_WAITALL));
+  for (long sent = 0; sent < mib << 20; sent += 60000) pass_through(loopback, buffer, 60000);
 }
 
 int main(int argc, char **argv) {

@@ -1,6 +1,5 @@
 // Allocates known amounts. Reads a command a line, does it, and answers "ok".
 #define _GNU_SOURCE
-#include <arpa/inet.h>
 #include <err.h>
 #include <fcntl.h>
 #include <sched.h>
@@ -15,25 +14,14 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "helpers.h"
+
 #define MIB (1L << 20)
-#define MUST(call)                        \
-  ({                                      \
-    long result_ = (long)(call);          \
-    if (result_ < 0) err(1, "%s", #call); \
-    result_;                              \
-  })
 
 static long page_size, huge_size;
 static int file = -1;
 static char *area;
 static long area_size;
-
-static void pin_to(long cpu) {
-  cpu_set_t set;
-  CPU_ZERO(&set);
-  CPU_SET(cpu, &set);
-  MUST(sched_setaffinity(0, sizeof(set), &set));
-}
 
 static char *map_anonymous(long size) {
   return (char *)MUST(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
@@ -159,21 +147,12 @@ static void forks(long count) {
 
 static void churn_until(time_t end) {
   static char buffer[60000];
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  socklen_t length = sizeof(address);
-  int listener = MUST(socket(AF_INET, SOCK_STREAM, 0)),
-      client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+  struct connection loopback = connect_over_loopback();
 
-  MUST(bind(listener, (void *)&address, length));
-  MUST(listen(listener, 1));
-  MUST(getsockname(listener, (void *)&address, &length));
-  MUST(connect(client, (void *)&address, length));
-  int server = MUST(accept(listener, NULL, NULL));
   while (time(NULL) < end) {
     shmem(2);
     anon(2);
-    for (int i = 0; i < 16; i++)
-      MUST(recv(server, buffer, MUST(send(client, buffer, sizeof(buffer), 0)), MSG_WAITALL));
+    for (int i = 0; i < 16; i++) pass_through(loopback, buffer, sizeof(buffer));
     release(0);
     forks(1);
   }
