@@ -44,7 +44,8 @@ exports.besideAllocinfo = async () => {
   });
   await read();
   const before = await read();
-  await workload.run('create 30000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
+  // The tenth site must outgrow this process's own heap, which moves between the two readings.
+  await workload.run('create 55000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
   shell('cat /usr/bin/qemu-system-x86_64 >/dev/null');
   leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
   await sleep(2000);
