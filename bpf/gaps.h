@@ -83,13 +83,12 @@ static long find_last_new_page(__u32 index, struct bulk *bulk) {
 }
 
 static long own_bulk_page(__u32 index, struct bulk *bulk) {
-  __u64 page = new_page_at(bulk, index), frame = frame_of(page), *slot;
+  __u64 page = new_page_at(bulk, index), frame = frame_of(page);
   struct worker *worker = bulk->worker;
 
   if (!page) return 0;
   // Filled by the tracepoint, if the task moved to another CPU on its way out.
-  slot = slot_of(frame);
-  if (slot && *slot) return 0;
+  if (is_owned(frame)) return 0;
   count_seen(worker, 1);
   if (bulk->site == NO_SITE || !is_sampled(worker, 0)) return 0;
   worker->cursor++;

@@ -60,6 +60,12 @@ static __always_inline __u64 *slot_of(__u64 frame) {
   return section ? slot_in(section, frame) : NULL;
 }
 
+static __always_inline bool is_owned(__u64 frame) {
+  __u64 *slot = slot_of(frame);
+
+  return slot && *slot;
+}
+
 static __always_inline __u64 make_slot(__u32 site, __u64 order) {
   return bpf_jiffies64() << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
 }

@@ -28,19 +28,13 @@ static __noinline void record_pages_late(struct bpf_raw_tracepoint_args *context
   record_pages(context, lane);
 }
 
-static __always_inline bool is_owned(__u64 page) {
-  __u64 *slot = slot_of(frame_of(page));
-
-  return slot && *slot;
-}
-
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   struct turn turn = turn_of(context, settings.has_lanes);
   __u64 page = context->args[0];
 
   if (unlikely(!control.vmemmap)) {
     if (page) control.any_page = page;
-  } else if (is_untaken(turn, page, lane) && !(lane && page && is_owned(page))) {
+  } else if (is_untaken(turn, page, lane) && !(lane && page && is_owned(frame_of(page)))) {
     count_relieved_allocation(turn, lane);
     if (likely(page)) (lane ? record_pages_late : record_pages)(context, lane);
   }

@@ -46,14 +46,29 @@ static __noinline void record_allocation_late(struct bpf_raw_tracepoint_args *co
   record_allocation(context, program, allocation);
 }
 
+static __always_inline __u32 object_size(__u64 cache) {
+  return BPF_CORE_READ((struct kmem_cache *)cache, size);
+}
+
+static __always_inline struct allocation allocation_in(struct bpf_raw_tracepoint_args *context,
+                                                       __u32 program, __u32 lane) {
+  bool has_cache = program == PROGRAM_CACHE;
+  __u64 cache = has_cache ? context->args[2] : 0;
+  __u32 size = has_cache ? object_size(cache) : context->args[3];
+  __u32 gfp = has_cache ? context->args[3] : context->args[4];
+
+  return (struct allocation){gfp, size, cache, size, context->args[0], lane};
+}
+
 static __always_inline void trace_object(struct bpf_raw_tracepoint_args *context, __u32 program,
-                                         __u32 lane, __u32 gfp, __u32 size, __u64 cache) {
-  struct allocation allocation = {gfp, size, cache, size, context->args[0], lane};
+                                         __u32 lane) {
   struct turn turn = turn_of(context, settings.has_lanes);
   __u64 address = context->args[1];
 
   if (control.traces_objects && is_untaken(turn, address, lane) &&
       !(lane && is_recorded(address))) {
+    struct allocation allocation = allocation_in(context, program, lane);
+
     count_relieved_allocation(turn, lane);
     if (lane)
       record_allocation_late(context, program_in_lane(program, lane), &allocation);
@@ -63,18 +78,12 @@ static __always_inline void trace_object(struct bpf_raw_tracepoint_args *context
   leave_receipt(turn, address, lane);
 }
 
-static __always_inline __u32 object_size(__u64 cache) {
-  return BPF_CORE_READ((struct kmem_cache *)cache, size);
-}
-
 static __always_inline void kmalloced(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  trace_object(context, PROGRAM_KMALLOC, lane, context->args[4], context->args[3], 0);
+  trace_object(context, PROGRAM_KMALLOC, lane);
 }
 
 static __always_inline void cache_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  __u64 cache = context->args[2];
-
-  trace_object(context, PROGRAM_CACHE, lane, context->args[3], object_size(cache), cache);
+  trace_object(context, PROGRAM_CACHE, lane);
 }
 
 // Always in two lanes or more: one interrupt can bring thousands of RCU frees, which would all

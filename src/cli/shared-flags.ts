@@ -5,6 +5,7 @@ import type { Filter } from '../profile/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../profile/group';
 import { ALLOCATORS, KINDS } from '../profile/model';
 import { wholeNumber } from '../tracer/checks';
+import { MAX_LANES } from '../tracer/lanes';
 import {
   DEFAULT_MAX_SITES,
   DEFAULT_MAX_STACKS,
@@ -51,7 +52,9 @@ export const TRACER_FLAGS: FlagSet = {
   'sample-rate': valued('Record about one allocation for each this many bytes: 512KiB'),
   unwind: valued('remember stacks (default), always unwind, or check one against the other'),
   'no-hooks': switched('Do without the optional fentry and fexit hooks'),
-  lanes: valued('Copies of each program, 1 to 8: more drop fewer events (default: by kernel)'),
+  lanes: valued(
+    `Copies of each program, 1 to ${MAX_LANES}: more drop fewer events (default: by kernel)`,
+  ),
   'max-stacks': valued(`Distinct stacks to make room for (default: ${DEFAULT_MAX_STACKS})`),
   'max-sites': valued(`Stacks with their labels to make room for (default: ${DEFAULT_MAX_SITES})`),
   'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),

@@ -1,8 +1,9 @@
 // The tests that each of the kernels must pass.
 const { MIB } = require('../support/profiles');
-const { NO_BACKGROUND_COMPACTION } = require('./guest');
 
 const PAGE = 4096; // The guests are x86-64.
+const NO_BACKGROUND_COMPACTION =
+  'sysctl.vm.compaction_proactiveness=0 sysctl.vm.watermark_boost_factor=0';
 // With room for a 1 GiB page, which a kernel placed at random might be in the middle of.
 // Compaction only has work in a zone that is nearly full, so the movable one is small.
 const ROOMY = {
@@ -27,7 +28,7 @@ function testGaps(guest, { vmallocIsBulk = true } = {}) {
       0.99 * 8192 * PAGE,
     );
     expect(warningsOf(held)).toMatch(
-      vmallocIsBulk ? /MiB of the pages allocated were not seen.* drop --no-hooks/ : /^$/,
+      vmallocIsBulk ? /MiB of the pages allocated were not seen .* drop --no-hooks/ : /^$/,
     );
   });
 

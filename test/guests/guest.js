@@ -11,8 +11,6 @@ const CACHE =
   process.env.TRACE_PAGES_CACHE ??
   path.join(process.env.XDG_CACHE_HOME ?? path.join(os.homedir(), '.cache'), 'trace-pages');
 const BOOT_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
-const NO_BACKGROUND_COMPACTION =
-  'sysctl.vm.compaction_proactiveness=0 sysctl.vm.watermark_boost_factor=0';
 const LIMIT_MS = 8 * 60_000;
 const run = (program, args, options) => execFileSync(program, args, { stdio: 'pipe', ...options });
 
@@ -146,4 +144,4 @@ function guestWith(setUp) {
   };
 }
 
-module.exports = { CACHE, guestWith, NO_BACKGROUND_COMPACTION, runInGuest };
+module.exports = { CACHE, guestWith, runInGuest };

@@ -1,13 +1,14 @@
 // The tests of `pins` and `--idle` on a stock kernel.
 const { MIB } = require('../support/profiles');
-const { guestWith, NO_BACKGROUND_COMPACTION } = require('./guest');
+const { ROOMY } = require('./every-kernel');
+const { guestWith } = require('./guest');
 const { eventsOf, expectLetGo } = require('./pinned');
 
 function testPinsAndIdle(kernel) {
   const guest = guestWith({
     kernel,
     // A kernel placed at random may lie in the movable zone, and keep a block of it from going offline.
-    boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
+    boot: ROOMY.boot,
     // In this order: the second fragments memory, which would mix the first's hot and cold pages.
     scenarios: ['idle.all', 'pins.compactThenOffline'],
   });
