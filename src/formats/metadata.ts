@@ -47,6 +47,7 @@ const FIELDS = {
   warnings: optional(list(text)),
   host: optional(text),
   kernel: optional(text),
+  traceId: optional(text),
   startTime: optional(number),
   durationMs: optional(number),
   sampleRate: optional(count),

@@ -71,6 +71,7 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
     measured,
     host: shared((profile) => profile.host),
     kernel: shared((profile) => profile.kernel),
+    traceId: shared((profile) => profile.traceId),
     isEstimate: profiles.some((profile) => profile.isEstimate) || undefined,
     minAge: shared((profile) => profile.minAge),
     isDifference: profiles.some((profile) => profile.isDifference) || undefined,

@@ -106,6 +106,8 @@ export interface Profile {
   readonly warnings?: readonly string[];
   readonly host?: string;
   readonly kernel?: string;
+  /** The same in every snapshot of one trace, and in no other. */
+  readonly traceId?: string;
   /** Milliseconds since the epoch. */
   readonly startTime?: number;
   readonly durationMs?: number;

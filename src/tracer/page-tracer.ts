@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { hostname, release } from 'node:os';
 import { ageLimits } from '../profile/ages';
 import { TracePagesError } from '../profile/errors';
@@ -10,6 +11,7 @@ import { kernelBuildId } from '../symbols/mappings';
 import { Audit } from './audit';
 import { explainBpfError } from './bpf-error';
 import { checkOptions } from './checks';
+import { TraceClock } from './clock';
 import { Depot } from './depot';
 import { Idleness } from './idleness';
 import { Ledger } from './ledger';
@@ -27,8 +29,8 @@ const UPKEEP = { pollMs: 20, fruitlessPauseMs: 1000 };
 
 /** Traces the page or slab allocator of the running kernel until it is stopped. */
 export class PageTracer implements AsyncDisposable {
-  private readonly startTime = Date.now();
-  private readonly startedAt = performance.now();
+  private readonly traceId = randomUUID();
+  private readonly clock = new TraceClock();
   private readonly audit: Audit;
   private readonly depot: Depot;
   private readonly ledger: Ledger;
@@ -39,6 +41,9 @@ export class PageTracer implements AsyncDisposable {
   private upkeep?: NodeJS.Timeout;
   private stopping?: Promise<void>;
   private failure?: TracePagesError;
+  private reportFailure?: (error: TracePagesError) => void;
+  /** @internal Resolves, with the reason, if the tracer fails between snapshots. */
+  readonly failed = new Promise<TracePagesError>((resolve) => (this.reportFailure = resolve));
   /** @internal */
   readonly probes: Probes;
 
@@ -119,13 +124,14 @@ export class PageTracer implements AsyncDisposable {
     } catch (error) {
       // Half a round may have lost counts, so no later snapshot could be trusted.
       this.failure = explainBpfError(error);
+      this.reportFailure?.(this.failure);
     }
   }
 
   private async takeSnapshot(minAge: number | undefined): Promise<Profile> {
     if (this.failure) throw this.failure;
     const { settings, plan, pageSize } = this.probes;
-    const durationMs = Math.round(performance.now() - this.startedAt);
+    const time = this.clock.read();
     const observed = this.audit.observe();
     const access = this.idleness?.read();
     const reading = await this.ledger.read(
@@ -165,8 +171,8 @@ export class PageTracer implements AsyncDisposable {
       measured: VALUE_NAMES,
       host: hostname(),
       kernel: release(),
-      startTime: this.startTime,
-      durationMs,
+      traceId: this.traceId,
+      ...time,
       ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
       ...((settings.sampleRate > 0 || plan.frameShift > 0) && { isEstimate: true }),
       ...(minAge ? { minAge } : {}),

@@ -12,6 +12,7 @@ import {
 } from '../profile/pins';
 import { counted } from '../profile/units';
 import { explainBpfError } from './bpf-error';
+import { TraceClock } from './clock';
 import { Depot } from './depot';
 import { missesOf } from './drops';
 import { settingsFrom, type TracerOptions } from './options';
@@ -50,8 +51,7 @@ function requireFailures(
 
 /** Follows the pages that fail to migrate. It reclaims no sites: a mark outlives its page's owner. */
 export class PinTracer {
-  private readonly startTime = Date.now();
-  private readonly startedAt = performance.now();
+  private readonly clock = new TraceClock();
   private readonly depot: Depot;
   private stopping?: Promise<void>;
 
@@ -81,7 +81,7 @@ export class PinTracer {
 
   async report(): Promise<PinReport> {
     const { programs, pageSize, settings, blindSpots } = this.probes;
-    const durationMs = Math.round(performance.now() - this.startedAt);
+    const time = this.clock.read();
     const rows = await this.rows().catch((error: unknown) =>
       Promise.reject(explainBpfError(error)),
     );
@@ -99,8 +99,7 @@ export class PinTracer {
     return {
       host: hostname(),
       kernel: release(),
-      startTime: this.startTime,
-      durationMs,
+      ...time,
       pageSize,
       sees,
       notes,
