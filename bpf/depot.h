@@ -109,10 +109,11 @@ static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 
   long bytes;
 
   // The helper borrows from a per-CPU stack of registers, which preempted tasks would tangle.
-  if (settings.preemptible) bpf_preempt_disable();
+  if (settings.can_disable_preemption) bpf_preempt_disable();
   bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
-  if (settings.preemptible) bpf_preempt_enable();
+  if (settings.can_disable_preemption) bpf_preempt_enable();
   worker->statistics.unwinds++;
+  if (bytes <= 0) worker->statistics.failed_unwinds++;
   worker->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
   return intern_stack(program, room == 0);
 }

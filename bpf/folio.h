@@ -18,13 +18,6 @@ static __always_inline __u32 folio_order(__u64 folio) {
   return BPF_CORE_READ(in_flags, _flags_1) & FOLIO_ORDER_MASK;
 }
 
-static __always_inline __u64 folio_of(__u64 address) {
-  struct page *page = (void *)address;
-  __u64 head = bpf_core_field_exists(page->compound_head) ? BPF_CORE_READ(page, compound_head) : 0;
-
-  return head & 1 ? head - 1 : address;
-}
-
 // The references that migration cannot account for. Any at all make it fail.
 __noinline long extra_references(__u64 folio) {
   struct page *page = (void *)folio;

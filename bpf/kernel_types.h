@@ -16,7 +16,6 @@ typedef struct {
 
 struct page {
   struct address_space *mapping;
-  unsigned long compound_head;
   atomic_t _mapcount;
   atomic_t _refcount;
 };
@@ -36,6 +35,10 @@ struct folio___order_in_field {
 struct kmem_cache {
   unsigned int size;
   const char *name;
+};
+
+struct module {
+  char name[56];
 };
 
 struct damon_addr_range {
@@ -80,7 +83,21 @@ struct pid {
   struct upid numbers[1];
 };
 
+struct compact_control {
+  int order;
+};
+
+struct capture_control {
+  struct compact_control *cc;
+  struct page *page;
+};
+
+struct capture_control___with_order {
+  int order;
+};
+
 struct task_struct {
+  struct capture_control *capture_control;
   void *stack;
   int tgid;
   struct task_struct *group_leader;
@@ -96,7 +113,23 @@ struct refcount_struct {
 
 #pragma clang attribute pop
 
-enum pageflags { PG_head, PG_lru, PG_private, PG_swapbacked, PG_owner_priv_1 };
+enum pageflags {
+  PG_head,
+  PG_lru,
+  PG_private,
+  PG_swapbacked,
+  PG_owner_priv_1,
+  PG_reserved,
+  PG_slab
+};
+enum pagetype {
+  PGTY_slab,
+  PGTY_large_kmalloc,
+  PGTY_table,
+  PGTY_hugetlb,
+  PGTY_zsmalloc,
+  PGTY_offline
+};
 enum migrate_reason { MR_MEMORY_HOTPLUG, MR_CONTIG_RANGE };
 enum cgroup_subsys_id { memory_cgrp_id };
 

@@ -12,6 +12,10 @@
 #define SLOT_ORDER_MASK ((1ULL << SLOT_ORDER_BITS) - 1)
 // A contiguous range need not be aligned, so its first page stands for the whole allocation.
 #define SLOT_ORDER_RANGE_TAIL SLOT_ORDER_MASK
+// Has no site: the page is in use, and rightly not in the profile. See spot_check.h.
+#define SLOT_PLACEHOLDER (1ULL << SLOT_TIME_SHIFT)
+// Has no site either: the trace missed this page, which has since moved from a checked frame.
+#define SLOT_MISSED (2ULL << SLOT_TIME_SHIFT)
 
 #define SECTION_SHIFT 15
 #define SLOTS_PER_LINE 8

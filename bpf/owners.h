@@ -95,7 +95,7 @@ static long fill_line(__u32 index, struct fill *fill) {
 #pragma unroll
   for (int i = 0; i < SLOTS_PER_LINE; i++) {
     if (kept_frame((start >> settings.frame_shift) + i) - fill->first >= fill->count) continue;
-    if (value && line->slots[i]) fill->statistics->missed_frees++;
+    if (value && line->slots[i] & SLOT_SITE_MASK) fill->statistics->missed_frees++;
     line->slots[i] = value;
   }
   return 0;
@@ -123,7 +123,7 @@ static __always_inline void own_pages(struct worker *worker, __u32 program, __u6
   } else if (count > 1) {
     fill_slots(program, frame, count, value);
   } else if ((slot = slot_in(section, frame))) {
-    if (unlikely(*slot)) worker->statistics.missed_frees++;
+    if (unlikely(*slot & SLOT_SITE_MASK)) worker->statistics.missed_frees++;
     *slot = value;
   }
 }

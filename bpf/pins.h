@@ -3,8 +3,7 @@
 #pragma once
 
 #include "charge.h"
-#include "folio.h"
-#include "owners.h"
+#include "page_use.h"
 
 #define UNKNOWN_REASON 31
 #define REASON_BITS 8
@@ -139,8 +138,7 @@ int on_isolation_test(struct bpf_raw_tracepoint_args *context) {
     if (within(&control.offline_text, unwound_frame(worker, i)))
       reason = bpf_core_enum_value(enum migrate_reason, MR_MEMORY_HOTPLUG);
   }
-  mark_folio(folio_of(control.vmemmap + blocker * bpf_core_type_size(struct page)), reason,
-             failure);
+  mark_folio(head_page_at(blocker), reason, failure);
   return 0;
 }
 

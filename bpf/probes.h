@@ -26,6 +26,15 @@ int is_readable(struct bpf_raw_tracepoint_args *context) {
 }
 
 SEC("raw_tp")
+int name_address(struct bpf_raw_tracepoint_args *context) {
+  static const char format[] = "%ps";
+  __u64 address = context->args[0];
+
+  bpf_snprintf((char *)control.symbol, sizeof(control.symbol), format, &address, sizeof(address));
+  return 0;
+}
+
+SEC("raw_tp")
 int read_clock(void *context) {
   control.now = bpf_jiffies64();
   return 0;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "charge.h"
+#include "hook_lanes.h"
 #include "lanes.h"
 #include "objects.h"
 #include "owners.h"
@@ -120,26 +121,26 @@ static long own_array_entry(__u32 index, struct object_array *array) {
   return 0;
 }
 
-SEC("fexit")
-int on_objects_alloc(void *context) {
+static __always_inline void objects_allocated(void *context, __u32 lane) {
+  __u32 program = bulk_program_in_lane(lane);
+  struct worker *worker = worker_of(program);
   __u64 cache = argument(context, settings.objects_cache_argument), succeeded = 0;
   struct object_array array = {.start = argument(context, settings.objects_array_argument),
-                               .size = object_size(cache),
-                               .worker = worker_of(PROGRAM_BULK)};
-  struct worker *worker = array.worker;
+                               .worker = worker};
 
+  if (!takes_call(context, HOOK_OBJECTS_ALLOC, lane, array.start)) return;
   bpf_get_func_ret(context, &succeeded);
-  if (!worker || !control.traces_objects || !(int)succeeded) return 0;
+  if (!worker || !control.traces_objects || !(int)succeeded) return;
+  array.size = object_size(cache);
   if (is_wanted(0)) {
     describe(worker, argument(context, settings.objects_gfp_argument), array.size, cache);
-    array.site = site_of_unwound(PROGRAM_BULK, unwind(context, worker, PROGRAM_BULK),
-                                 size_class_of(array.size));
+    array.site =
+        site_of_unwound(program, unwind(context, worker, program), size_class_of(array.size));
   }
   worker->cursor = 0;
   bpf_loop(argument(context, settings.objects_count_argument), own_array_entry, &array, 0);
   if (array.site != NO_SITE)
     add_to_site(array.site, worker->cursor, (__u64)worker->cursor * array.size);
-  return 0;
 }
 
 static long forget_array_entry(__u32 index, __u64 *array) {
@@ -147,17 +148,20 @@ static long forget_array_entry(__u32 index, __u64 *array) {
   return 0;
 }
 
-SEC("fentry")
-int on_objects_free(void *context) {
+static __always_inline void objects_freed(void *context, __u32 lane) {
   __u64 array = argument(context, settings.freed_array_argument);
 
-  bpf_loop(argument(context, settings.freed_count_argument), forget_array_entry, &array, 0);
-  return 0;
+  if (takes_call(context, HOOK_OBJECTS_FREE, lane, array))
+    bpf_loop(argument(context, settings.freed_count_argument), forget_array_entry, &array, 0);
 }
 
 // With sheaves, an object handed to kfree_rcu is recycled without passing any free function.
-SEC("fentry")
-int on_rcu_free(void *context) {
-  forget_object(argument(context, settings.rcu_object_argument));
-  return 0;
+static __always_inline void object_given_to_rcu(void *context, __u32 lane) {
+  __u64 address = argument(context, settings.rcu_object_argument);
+
+  if (takes_call(context, HOOK_RCU_FREE, lane, address)) forget_object(address);
 }
+
+HOOK_IN_LANES("fexit", on_objects_alloc, objects_allocated)
+HOOK_IN_LANES("fentry", on_objects_free, objects_freed)
+HOOK_IN_LANES("fentry", on_rcu_free, object_given_to_rcu)

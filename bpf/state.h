@@ -20,18 +20,21 @@ struct settings {
   __u64 frame_seed;
   __u64 wanted_cgroup;
   __u32 frame_shift;
+  __u32 check_shift;
   __u32 max_stacks;
   __u32 max_sites;
   __u32 memo_sets;    // on each CPU, for the first lane
   __u32 relief_sets;  // for each program of a later lane
   __u32 sets_per_cpu;
   __u32 first_relief_program;
+  __u32 first_hook_program;
+  __u32 hook_lanes;
   __u32 min_order;
   __u32 object_buckets;  // 0 when tracing pages
   __u32 pin_reasons;
   __u32 max_regions;
   __u8 has_lanes;
-  __u8 preemptible;
+  __u8 can_disable_preemption;
   __u8 check_memos;
   __u8 direct_loads;
   __u8 memory_cgroup_v1;
@@ -63,7 +66,18 @@ struct address_range {
   __u64 end;
 };
 
-#define INTERRUPT_RANGES 6
+#define INTERRUPT_RANGES 7
+
+// The hooks that have lanes. A tracer is for either pages or slab.
+enum hook {
+  HOOK_BULK_ENTRY,
+  HOOK_BULK_EXIT,
+  HOOK_MIGRATE,
+  HOOKS,
+  HOOK_OBJECTS_ALLOC = 0,
+  HOOK_OBJECTS_FREE,
+  HOOK_RCU_FREE,
+};
 
 struct control {
   // The address of frame 0's struct page. Setting it starts all the page programs at once.
@@ -85,6 +99,11 @@ struct control {
   __u32 wrongly_remembered;  // the stacks of the last disagreement
   __u32 unwound_instead;
   __u64 pin_events_lost;
+  __u64 names_lost;
+  __u64 captured_pages;
+  __u64 checked_missing;
+  __u64 checked_freed;
+  __u64 taken_by_later_lanes[HOOKS];
   __u64 aggregations;
   __u64 aggregation_start;  // in jiffies
   __u64 aggregation_end;
@@ -96,6 +115,7 @@ struct control {
   struct address_range system_call_text;
   struct address_range interrupt_text[INTERRUPT_RANGES];
   struct address_range interrupt_exit_text[2];
+  char symbol[128];
 };
 
 volatile struct control control SEC(".data.control");
@@ -120,7 +140,9 @@ struct name {
 struct statistics {
   __u64 seen_objects;
   __u64 seen_units;
+  __u64 freed_pages;
   __u64 unwinds;
+  __u64 failed_unwinds;
   __u64 remembered;
   __u64 disagreements;
   __u64 missed_frees;

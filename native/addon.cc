@@ -155,8 +155,12 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   }
 
   static ScanRequest RequestOf(Call call) {
-    return {WordOf(call[0]), CopyOf<double>(call[1]), CopyOf<SlotRange>(call[2]),
-            call[3].ToNumber().DoubleValue()};
+    return {WordOf(call[0]),
+            CopyOf<double>(call[1]),
+            CopyOf<SlotRange>(call[2]),
+            call[3].ToNumber().DoubleValue(),
+            CopyOf<SlotRange>(call[4]),
+            CountOf(call[5])};
   }
   Napi::Value ScanOwners(Call call) {
     return Later(call, [request = RequestOf(call)](Session &s) {

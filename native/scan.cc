@@ -12,21 +12,39 @@ T Load(const T &word) {
   return __atomic_load_n(&word, __ATOMIC_ACQUIRE);
 }
 
-// Signed, since what was allocated during the scan is younger than `now`.
+// A slot's time wraps around. What was allocated during the scan is younger than `now`, so the last
+// sliver of the range is negative, and all the rest is the past.
 int64_t AgeOf(uint64_t slot, uint64_t now) {
-  return static_cast<int64_t>((now - (slot >> SLOT_TIME_SHIFT)) << SLOT_TIME_SHIFT) >>
-         SLOT_TIME_SHIFT;
+  constexpr int64_t kRange = 1LL << (64 - SLOT_TIME_SHIFT), kFuture = kRange >> 10;
+  return static_cast<int64_t>((now - (slot >> SLOT_TIME_SHIFT) + kFuture) % kRange) - kFuture;
 }
+
+// Looks up slots in ascending order.
+class RangeCursor {
+ public:
+  explicit RangeCursor(const List<SlotRange> &ranges) : next_(ranges.begin()), end_(ranges.end()) {}
+
+  double TagAt(size_t index) {
+    while (next_ != end_ && next_->end <= index) next_++;
+    return next_ != end_ && next_->start <= index ? next_->tag : 0;
+  }
+
+ private:
+  List<SlotRange>::const_iterator next_, end_;
+};
 
 class Holdings {
  public:
   explicit Holdings(const ScanRequest &request) : request_(request) {}
 
-  void Add(uint64_t slot, double tag, bool starts_object, uint64_t units) {
-    if (slot != last_slot_ || tag != rows_[last_row_].tag) last_row_ = RowOf(slot, tag);
+  Holding &Add(uint64_t slot, double tag, double node, bool starts_object, uint64_t units) {
+    if (slot != last_slot_ || tag != rows_[last_row_].tag || node != rows_[last_row_].node)
+      last_row_ = RowOf(slot, tag, node);
     last_slot_ = slot;
-    rows_[last_row_].objects += starts_object;
-    rows_[last_row_].units += units;
+    Holding &row = rows_[last_row_];
+    row.objects += starts_object;
+    row.units += units;
+    return row;
   }
 
   List<Holding> BySite() const {
@@ -46,14 +64,15 @@ class Holdings {
            limits.begin();
   }
 
-  uint32_t RowOf(uint64_t slot, double tag) {
+  uint32_t RowOf(uint64_t slot, double tag, double node) {
     uint32_t site = slot & SLOT_SITE_MASK;
     double bucket = AgeBucket(slot);
     if (site >= first_row_.size()) first_row_.resize(2 * site + 1, kNone);
     for (uint32_t row = first_row_[site]; row != kNone; row = next_row_[row])
-      if (rows_[row].age_bucket == bucket && rows_[row].tag == tag) return row;
+      if (rows_[row].age_bucket == bucket && rows_[row].tag == tag && rows_[row].node == node)
+        return row;
 
-    rows_.push_back({static_cast<double>(site), bucket, tag, 0, 0});
+    rows_.push_back({static_cast<double>(site), bucket, tag, node, 0, 0, 0, 0});
     next_row_.push_back(first_row_[site]);
     return first_row_[site] = rows_.size() - 1;
   }
@@ -68,15 +87,19 @@ class Holdings {
 // What is left of a split block is still one allocation: the same slot in the same aligned block.
 class ObjectFinder {
  public:
+  explicit ObjectFinder(unsigned frame_shift) : frame_shift_(frame_shift) {}
+
   bool StartsObject(uint64_t slot, size_t index) {
     unsigned order = slot >> SLOT_SITE_BITS & SLOT_ORDER_MASK;
     if (order == SLOT_ORDER_RANGE_TAIL) return false;
+    unsigned slot_order = order - std::min(order, frame_shift_);
     // The table keeps alignment within a section only.
-    std::pair<uint64_t, size_t> block{slot, order > SECTION_SHIFT ? 0 : index >> order};
+    std::pair<uint64_t, size_t> block{slot, order > SECTION_SHIFT ? 0 : index >> slot_order};
     return std::exchange(last_block_[order], block) != block;
   }
 
  private:
+  unsigned frame_shift_;
   std::array<std::pair<uint64_t, size_t>, SLOT_ORDER_MASK> last_block_{};
 };
 
@@ -101,19 +124,20 @@ void AddPending(SiteTotal &total, __u64 pending) {
 
 List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
   Holdings holdings(request);
-  ObjectFinder objects;
-  auto range = request.ranges.begin();
+  ObjectFinder objects(request.frame_shift);
+  RangeCursor tags(request.ranges), nodes(request.nodes);
 
   for (size_t index = 0; index < slots.size; index++) {
     // Most of the table is empty on most hosts.
     while (index + SLOTS_PER_LINE < slots.size && IsEmptyLine(&slots.data[index]))
       index += SLOTS_PER_LINE;
     uint64_t slot = Load(slots.data[index]);
-    if (!slot) continue;
-    while (range != request.ranges.end() && range->end <= index) range++;
-    bool is_tagged = range != request.ranges.end() && range->start <= index &&
-                     AgeOf(slot, request.now) >= request.least_tagged_age;
-    holdings.Add(slot, is_tagged ? range->tag : 0, objects.StartsObject(slot, index), 1);
+    if (!slot || slot == SLOT_PLACEHOLDER) continue;
+    double tag = AgeOf(slot, request.now) >= request.least_tagged_age ? tags.TagAt(index) : 0;
+    Holding &row =
+        holdings.Add(slot, tag, nodes.TagAt(index), objects.StartsObject(slot, index), 1);
+    if (row.units == 1) row.first_slot = index;
+    row.last_slot = index;
   }
   return holdings.BySite();
 }
@@ -126,7 +150,7 @@ List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &
       if (!slot) continue;
       uint32_t size = Load(bucket.sizes[i]);
       // If the entry has changed hands meanwhile, the size may be the next object's.
-      if (Load(bucket.slots[i]) == slot) holdings.Add(slot, 0, true, size);
+      if (Load(bucket.slots[i]) == slot) holdings.Add(slot, 0, 0, true, size);
     }
   }
   return holdings.BySite();

@@ -14,17 +14,21 @@ struct ScanRequest {
   List<double> age_limits;  // ascending, in jiffies
   List<SlotRange> ranges;
   double least_tagged_age;  // younger pages get no tag
+  List<SlotRange> nodes;    // the tag is the NUMA node
+  uint32_t frame_shift;     // a slot stands for 2^frame_shift frames
 };
 
-// What one site holds, in one age bucket and under one tag.
+// What one site holds, in one age bucket, under one tag and on one node.
 struct Holding {
-  double site, age_bucket, tag, objects, units;
+  double site, age_bucket, tag, node, objects, units;
+  double first_slot, last_slot;  // two of its pages, as examples
 };
 
 struct SiteTotal {
   double objects, units, moves, missed_frees;
 };
 
+// The rows of site 0 count the slots that hold SLOT_MISSED.
 List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request);
 List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &request);
 

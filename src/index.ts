@@ -4,7 +4,7 @@ export { startPusher, type Pusher, type PusherOptions } from './agent/pusher';
 export { encodePprof, type EncodeOptions } from './formats/pprof/encode';
 export type { Source } from './formats/input/bytes';
 export { readProfile, type ReadOptions } from './formats/read';
-export type { Accuracy, BlindSpot, DepotFigures } from './profile/accuracy';
+export type { Accuracy, BlindSpot, DepotFigures, InuseError } from './profile/accuracy';
 export { TracePagesError, type ErrorCode } from './profile/errors';
 export type { Frame, Kind, Labels, Mapping, Profile, Sample, SourceLine } from './profile/model';
 export type { TracerOptions } from './tracer/options';

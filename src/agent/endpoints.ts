@@ -85,11 +85,21 @@ export function endpointsOf(
     headers: { 'Content-Type': 'text/html; charset=utf-8' },
     body: [...(await render(profile, 'html'))].join(''),
   }));
-  return new Map([
+  const stable = ofSnapshot(async (profile) =>
+    download('stable', await feed.stable.encode(profile)),
+  );
+  return new Map<string, Endpoint>([
     ['/', page],
     ['/metrics', metrics],
     ['/debug/pprof/heap', profileEndpoint('heap', 'inuseBytes')],
     ['/debug/pprof/allocs', profileEndpoint('allocs', 'allocBytes')],
+    [
+      '/debug/pprof/stable',
+      async (query) =>
+        query.has('seconds')
+          ? refusal(400, '"seconds" is for /debug/pprof/heap and allocs')
+          : stable(),
+    ],
   ]);
 }
 

@@ -3,6 +3,7 @@ import { invalidOption } from '../profile/errors';
 import { remembered } from '../profile/identity';
 import type { Profile } from '../profile/model';
 import { AddressHider } from './kaslr';
+import { StableScrape } from './stable-scrape';
 
 /** A PageTracer, or anything that stands in for one. */
 export interface ProfileSource {
@@ -12,6 +13,7 @@ export interface ProfileSource {
 
 export class Feed {
   private readonly hider = new AddressHider();
+  readonly stable = new StableScrape();
   private underWay?: Promise<Profile>;
   lastSnapshotMs = 0;
   /** Undefined until a pusher starts. */

@@ -53,7 +53,7 @@ function send(
   response.end(body);
 }
 
-/** A listener for `http.createServer`: /debug/pprof/heap and allocs, /metrics, /healthz and /. */
+/** A listener for `http.createServer`: /debug/pprof/heap, allocs and stable, /metrics, /healthz and /. */
 export function createHandler(
   tracer: ProfileSource,
   options: HandlerOptions = {},

@@ -1,22 +1,21 @@
 // One request to Pyroscope's /ingest.
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
-import { compress, encodeUncompressed } from '../formats/pprof/encode';
+import { compress } from '../formats/pprof/encode';
 import { printable } from '../formats/printable';
-import { capSamples } from '../profile/cap';
 import { invalidOption, reasonOf, TracePagesError } from '../profile/errors';
-import { remembered } from '../profile/identity';
-import type { Labels, Profile } from '../profile/model';
+import type { Profile } from '../profile/model';
 import { paced } from '../profile/pacing';
 import { SampleSet } from '../profile/sample-set';
 import { formatDuration } from '../profile/units';
+import { encodeCapped, fromOwner, seriesLabels, SIZE_LIMITS } from './size-cap';
 
-/** Pyroscope's default limits. */
-const LIMITS = { samples: 16_000, bytes: 4 * 2 ** 20 };
-// By default it also refuses a profile that is dated more than an hour ago.
+// By default Pyroscope refuses a profile that is dated more than an hour ago.
 const LONGEST_SPAN_MS = 10 * 60_000;
 const NAME = /^[\w./-]+(\{([\w.]+=[^,{}]+(,[\w.]+=[^,{}]+)*)?\})?$/;
-const QUOTED_CHARACTERS = 200;
+const QUOTED_CHARACTERS = 400;
+// A push that is larger than the burst is answered as if the rate had been exceeded.
+const TOO_LARGE = { statuses: [413, 429], text: /exceeds the (size|samples count) limit/ };
 
 export interface Target {
   readonly url: URL;
@@ -30,14 +29,37 @@ export class PushError extends TracePagesError {
     { url }: Target,
     reason: string,
     readonly retryAfterMs = 0,
+    /** Its uncompressed size, if a smaller push might be accepted. */
+    readonly refusedBytes?: number,
   ) {
     // Not the whole URL, which may hold a password.
     super('ERR_IO', `cannot push to ${url.origin}${url.pathname}: ${printable(reason)}`);
   }
 }
 
+/** A / ? or # in a password ends the address early, and puts the real host in the path. */
+function hasRawPassword(text: string, url: URL | undefined): boolean {
+  if (!/^https?:\/\/[^/?#]*:.*@/is.test(text)) return false;
+  return (
+    !url || /[^/]@/.test(url.pathname) || /^\?[^=]*@/.test(url.search) || url.hash.includes('@')
+  );
+}
+
+function canBeDecoded({ username, password }: URL): boolean {
+  try {
+    decodeURIComponent(`${username}:${password}`);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function ingestUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (hasRawPassword(text, url) || (url && !canBeDecoded(url)))
+    throw invalidOption(
+      'percent-encode the user and password in the URL to push to: write % as %25, / as %2F, ? as %3F and # as %23',
+    );
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
     throw invalidOption('the URL to push to must start with http:// or https://');
   url.pathname = `${url.pathname.replace(/(\/ingest)?\/*$/, '')}/ingest`;
@@ -51,22 +73,17 @@ export function checkName(name: string): string {
   );
 }
 
-// Pyroscope makes a series of each distinct set of labels, and task names are without number.
-const seriesLabels = remembered(({ kind, cgroup }: Labels): Labels => ({ kind, cgroup }));
-
-async function bodyOf(profile: Profile): Promise<Buffer> {
+async function encodedWithin(bytes: number, profile: Profile): Promise<Uint8Array> {
   const set = new SampleSet();
   await paced(profile.samples, (sample) =>
-    set.add(sample.stack, seriesLabels(sample.labels), sample),
+    set.add(fromOwner(sample.stack), seriesLabels(sample.labels), sample),
   );
-  const samples = set.samples();
-  for (let most = Math.min(LIMITS.samples, samples.length); ; most = Math.floor(most * 0.6)) {
-    const bytes = await encodeUncompressed(capSamples({ ...profile, samples }, most));
-    if (bytes.length <= LIMITS.bytes || most <= 1) return compress(bytes);
-  }
+  return (await encodeCapped({ ...profile, samples: set.samples() }, { ...SIZE_LIMITS, bytes }))
+    .encoded;
 }
 
-function post(target: Target, url: URL, body: Buffer): Promise<void> {
+async function post(target: Target, url: URL, encoded: Uint8Array): Promise<void> {
+  const body = await compress(encoded);
   // Loaded late, as TLS takes a while and a plain trace has no use for it.
   const { request } = createRequire(__filename)(
     `node:${url.protocol.slice(0, -1)}`,
@@ -90,11 +107,13 @@ function post(target: Target, url: URL, body: Buffer): Promise<void> {
       if (status >= 200 && status < 300) return resolve();
       response.on('close', () => {
         const retryAfterMs = 1000 * Number(response.headers['retry-after']) || 0;
+        const isTooLarge = TOO_LARGE.statuses.includes(status) || TOO_LARGE.text.test(text);
         reject(
           new PushError(
             target,
             `it answered ${status} ${text.slice(0, QUOTED_CHARACTERS).trim()}`.trim(),
             retryAfterMs,
+            isTooLarge ? encoded.length : undefined,
           ),
         );
       });
@@ -110,7 +129,7 @@ function post(target: Target, url: URL, body: Buffer): Promise<void> {
 }
 
 /** `change` has what was allocated since the last push, and what is in use now. */
-export async function ingest(target: Target, change: Profile): Promise<void> {
+export async function ingest(target: Target, change: Profile, mostBytes: number): Promise<void> {
   const { startTime = Date.now(), durationMs = 0, allocator, host = hostname() } = change;
   const [until, span] = [startTime + durationMs, Math.min(durationMs, LONGEST_SPAN_MS)];
   const url = new URL(target.url);
@@ -122,5 +141,9 @@ export async function ingest(target: Target, change: Profile): Promise<void> {
     spyName: 'trace-pages',
   };
   for (const [name, value] of Object.entries(query)) url.searchParams.set(name, String(value));
-  await post(target, url, await bodyOf({ ...change, startTime: until - span, durationMs: span }));
+  await post(
+    target,
+    url,
+    await encodedWithin(mostBytes, { ...change, startTime: until - span, durationMs: span }),
+  );
 }

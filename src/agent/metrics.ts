@@ -83,12 +83,22 @@ function memoryMetrics(profile: Profile): Metric[] {
 }
 
 function accuracyMetrics(accuracy: Accuracy): Metric[] {
-  const { depot, unwinding, blindSpots } = accuracy;
+  const { depot, unwinding, blindSpots, inuseError } = accuracy;
   return [
     [
       'accurate',
       '0 if a shortfall is large enough to matter, and otherwise 1.',
       Number(accuracy.accurate),
+    ],
+    [
+      'inuse_error_bytes',
+      'The most by which the memory in use can be wrong: missing from the profile, in excess, or by sampling.',
+      inuseError &&
+        by('error', {
+          missing: inuseError.missing.most,
+          excess: inuseError.excess.most,
+          sampling: inuseError.samplingBytes,
+        }),
     ],
     [
       'seen_ratio',
@@ -97,7 +107,7 @@ function accuracyMetrics(accuracy: Accuracy): Metric[] {
     ],
     [
       'dropped_events_total',
-      'Events lost because they interrupted the tracer.',
+      'Events lost because the tracer was busy on their CPU.',
       by('event', { alloc: accuracy.droppedAllocations, free: accuracy.droppedFrees }),
     ],
     [

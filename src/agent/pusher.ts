@@ -7,6 +7,7 @@ import { DAY_MS } from '../profile/units';
 import { checkOptions, secretText, someText, wholeNumber, type Check } from '../tracer/checks';
 import { feedOf, type ProfileSource } from './feed';
 import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
+import { SIZE_LIMITS } from './size-cap';
 
 export interface PusherOptions {
   /** Pyroscope's address, with or without /ingest. A user and password in it are sent as basic auth. */
@@ -18,7 +19,7 @@ export interface PusherOptions {
   readonly interval?: number;
   /** For one request, in milliseconds. Default: 10,000. */
   readonly timeout?: number;
-  /** Told of each failed push. The next one includes what it would have sent. */
+  /** Told of each failed push. The next one includes what it would have sent. What it throws is ignored. */
   readonly onError?: (error: Error) => void;
 }
 
@@ -28,6 +29,8 @@ export interface Pusher extends AsyncDisposable {
 }
 
 const LONGEST_BACK_OFF_MS = 5 * 60_000;
+// A refusal may have been for the whole fleet's rate, so a smaller size is not for ever.
+const SHRINKING = { leastBytes: 16_384, pushesToDouble: 100 };
 
 const headerSet: Check<Record<string, string>> = (value, option) => {
   if (typeof value !== 'object' || value === null)
@@ -84,21 +87,31 @@ export function startPusher(tracer: ProfileSource, options: PusherOptions): Push
   const stopped = new AbortController();
   let delivered: Profile | undefined;
   let failures = 0;
+  let size = { mostBytes: SIZE_LIMITS.bytes, accepted: 0 };
 
   /** Resolves to how long to wait before the next. */
   async function push(): Promise<number> {
     const started = performance.now();
     try {
       const profile = await feed.snapshot();
-      await ingest(target, delivered ? await interval(delivered, profile, true) : profile);
+      await ingest(
+        target,
+        delivered ? await interval(delivered, profile, true) : profile,
+        size.mostBytes,
+      );
       [delivered, failures] = [profile, 0];
       pushes.succeeded++;
+      if (++size.accepted >= SHRINKING.pushesToDouble)
+        size = { mostBytes: Math.min(SIZE_LIMITS.bytes, 2 * size.mostBytes), accepted: 0 };
       return Math.max(0, intervalMs - (performance.now() - started));
     } catch (error) {
       pushes.failed++;
       // At random, so that a fleet does not come back all at once.
       const backOffMs = intervalMs * 2 ** Math.min(failures++, 30) * (1 + Math.random() / 2);
-      onError?.(error as Error);
+      if (error instanceof PushError && error.refusedBytes)
+        size = { mostBytes: Math.max(SHRINKING.leastBytes, error.refusedBytes / 2), accepted: 0 };
+      // Nothing awaits this loop, so an error from the callback would end the whole process.
+      new Promise((resolve) => resolve(onError?.(error as Error))).catch(() => undefined);
       const askedMs = error instanceof PushError ? error.retryAfterMs : 0;
       return Math.max(intervalMs, Math.min(LONGEST_BACK_OFF_MS, Math.max(backOffMs, askedMs)));
     }

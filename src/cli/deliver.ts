@@ -6,6 +6,9 @@ import type { Profile } from '../profile/model';
 import { print, STDOUT, write, writeOrRescue, type Destination } from './output';
 import { say, shellQuoted, warnOfInaccuracy } from './terminal';
 
+// With the two lines after it and the next prompt, it fits a terminal of 24.
+const SUMMARY_LINES = 21;
+
 const OPENERS: Readonly<Record<string, string>> = {
   pprof: 'go tool pprof -http=:',
   html: process.platform === 'darwin' ? 'open' : 'xdg-open',
@@ -24,7 +27,7 @@ export async function deliver(
   if (path !== STDOUT) {
     const command = `${OPENERS[format] ?? 'less'} ${shellQuoted(path.startsWith('-') ? `./${path}` : path)}`;
     await print([
-      ...(await render(profile, 'top', view)),
+      ...(await render(profile, 'top', { ...view, lines: SUMMARY_LINES })),
       `Wrote ${printable(path)}\nOpen it with: ${printable(command)}\n`,
     ]);
   } else if (format !== 'top') {

@@ -92,6 +92,7 @@ export const leaks: Command = {
       }
     } finally {
       clearStatus();
+      lifetime.end();
       lifetime.stopCommand();
       await tracer.stop();
     }

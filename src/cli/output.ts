@@ -4,8 +4,9 @@ import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:
 import { open, rename, rm, writeFile, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { formatOfPath, type Format, type Rendered } from '../formats/render';
+import { extensionOf, formatOfPath, type Format, type Rendered } from '../formats/render';
 import { errnoOf, invalidOption, reasonOf, TracePagesError } from '../profile/errors';
+import { warn } from './terminal';
 
 export const STDOUT = '-';
 const BATCH_CHARACTERS = 2 ** 16;
@@ -23,6 +24,16 @@ function requireShowable(path: string, format: string): void {
     throw invalidOption('a pprof profile is binary: name a file with -o, or redirect the output');
 }
 
+function warnOfUnknownExtension(path: string, format: string): void {
+  const extension = extensionOf(path);
+  if (!extension || formatOfPath(path)) return;
+  const content =
+    { pprof: 'a gzipped pprof profile', top: 'the summary as text' }[format] ?? format;
+  warn(
+    `trace-pages has no ${extension} format, so ${path} will hold ${content}. Choose another with --format.`,
+  );
+}
+
 /** `defaults.path` is for a pprof profile that has been given no place. */
 export function chooseDestination(
   asked: { path?: string; format?: Format },
@@ -32,6 +43,7 @@ export function chooseDestination(
   const format = asked.format ?? formatOfPath(named ?? STDOUT) ?? defaults.format;
   const path = named ?? (format === 'pprof' ? defaults.path : undefined) ?? STDOUT;
   requireShowable(path, format);
+  if (!asked.format) warnOfUnknownExtension(path, format);
   return { path, format };
 }
 
@@ -49,6 +61,7 @@ export function chooseReportDestination<Own extends string>(
       `the name ${path} asks for ${implied}, but the formats here are ${formats.join(', ')}`,
     );
   requireShowable(path, format);
+  if (!asked) warnOfUnknownExtension(path, format);
   return { path, format };
 }
 

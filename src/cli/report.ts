@@ -38,13 +38,14 @@ export const report: Command = {
       shared.labelsFrom(given),
     ];
     const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
+    const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     const options = {
+      keepSlabPages: destination.format === 'allocinfo',
       pageSize: given.size('page-size'),
       labels,
       minAge: filter.minAge,
       onProgress: progressBar(),
     };
-    const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     requireDistinct(destination.path, [...files, ...bases]);
     await requireWritable(destination.path);
 

@@ -143,9 +143,11 @@ export const serve: Command = {
       server.on('error', (error) => warn(reasonOf(error)));
       const pusher = pushing && startPusher(tracer, pushing);
       lifetime.begin(shared.whatIsTraced(options));
-      await lifetime.ended;
+      const failure = await Promise.race([lifetime.ended, tracer.failed]);
+      if (failure) throw failure;
       return (await pusher?.stop()) === false ? 1 : lifetime.exitStatus();
     } finally {
+      lifetime.end();
       server.close().closeAllConnections();
       lifetime.stopCommand();
       await tracer.stop();

@@ -4,7 +4,7 @@ import { printable } from '../formats/printable';
 import { stackLines } from '../formats/stacks';
 import { tableLines, type Column } from '../formats/table';
 import type { View } from '../formats/render';
-import { accuracyLine } from '../profile/accuracy';
+import { accuracyLines } from '../profile/accuracy';
 import type { Activity, ActivityLog } from '../profile/activity';
 import { groupSamples, type GroupKey } from '../profile/group';
 import { allWarnings, type Profile } from '../profile/model';
@@ -124,7 +124,7 @@ export class TopView implements Viewer {
     );
     return [
       `${profile.allocator === 'slab' ? 'Slab objects' : 'Pages'} of the last ${elapsed}: ${total('u')} in use, allocating ${total('r')}.`,
-      ...(profile.accuracy ? [accuracyLine(profile.accuracy)] : []),
+      ...(profile.accuracy ? accuracyLines(profile.accuracy).slice(0, 1) : []),
       ...allWarnings(profile)
         .slice(0, 1)
         .map((warning) => `Warning: ${warning}`),

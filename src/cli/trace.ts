@@ -3,17 +3,19 @@ import { formatBytes, formatCount, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 import { kernelBuildId } from '../symbols/mappings';
 import { PageTracer } from '../tracer/page-tracer';
-import type { Command } from './arguments';
+import { valued, type Command } from './arguments';
 import { deliver } from './deliver';
 import { keepHeapSmall } from './heap';
 import { Lifetime } from './lifetime';
 import { chooseDestination, requireWritable, STDOUT } from './output';
+import { requireNumberable, saveSeries } from './series';
 import * as shared from './shared-flags';
 import { snapshotsOf } from './snapshots';
 import { sourceLinesFor } from './source-lines';
 import { clearStatus, showsProgress, showStatus } from './terminal';
 
 const PROGRESS_INTERVAL_MS = 1000;
+const LEAST_INTERVAL_MS = 100;
 
 function defaultPath(): string {
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
@@ -50,7 +52,12 @@ export const trace: Command = {
   flags: {
     Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS },
     Filters: shared.FILTER_FLAGS,
-    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },
+    Output: {
+      ...shared.OUTPUT_FLAGS,
+      interval: valued('Also save a snapshot this often, as FILE.001.pb.gz and so on'),
+      ...shared.VIEW_FLAGS,
+      ...shared.DEBUG_INFO_FLAGS,
+    },
   },
 
   async run(given) {
@@ -59,6 +66,8 @@ export const trace: Command = {
       format: 'pprof',
       path: defaultPath(),
     });
+    const intervalMs = given.duration('interval', LEAST_INTERVAL_MS);
+    if (intervalMs) requireNumberable(destination.path);
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(destination.path);
     const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());
@@ -67,12 +76,25 @@ export const trace: Command = {
     const tracer = await PageTracer.start(options);
     try {
       lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: destination.path === STDOUT });
-      await Promise.all([lifetime.ended, showsProgress() && showProgress(tracer, lifetime)]);
+      // If it fails, the snapshot below says why.
+      void tracer.failed.then(() => lifetime.end());
+      await Promise.all([
+        lifetime.ended,
+        showsProgress() && showProgress(tracer, lifetime),
+        intervalMs &&
+          saveSeries(
+            snapshotsOf(tracer, intervalMs, lifetime.signal, 1),
+            destination,
+            view,
+            addLines,
+          ),
+      ]);
       const profile = await tracer.snapshot();
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
       await deliver(await addLines(profile), destination, view);
     } finally {
+      lifetime.end();
       lifetime.stopCommand();
       await tracer.stop();
     }

@@ -1,14 +1,8 @@
 // Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
-import { isAllocatorHelper, isSkipped } from '../profile/caller';
+import { isInAllocator, isSkipped } from '../profile/caller';
+import { doubtTest } from '../profile/doubt';
 import { symbolText } from '../profile/identity';
-import {
-  allWarnings,
-  OVERFLOW,
-  type Frame,
-  type Profile,
-  type Sample,
-  type Stack,
-} from '../profile/model';
+import type { Frame, Profile, Stack } from '../profile/model';
 import { printable } from './printable';
 
 const word = (text: string): string => printable(text).replace(/\s/g, '_');
@@ -20,8 +14,6 @@ function tagOf(frame: Frame, where: string, name: string): string {
 // Helpers elsewhere in trace-pages, but the kernel's own file has a row for each.
 const TAGGED_BY_KERNEL =
   /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
-const MOVABLE_KINDS: readonly unknown[] = ['anon', 'shmem', 'page-cache'];
-const BULK_KINDS: readonly unknown[] = ['vmalloc', 'network'];
 
 const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
 
@@ -30,7 +22,7 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
   const isHelper = (name: string): boolean =>
     isSkipped(name, skip) ||
     name.includes('_noprof') ||
-    (isAllocatorHelper(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
+    (isInAllocator(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
   for (const [index, frame] of stack.entries()) {
     // There is nobody further out to charge. So it is with a row of the kernel's own file.
     const isLast = index === stack.length - 1;
@@ -47,24 +39,6 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
     );
   }
   return '';
-}
-
-function doubtTest(profile: Profile): (sample: Sample) => boolean {
-  const { accuracy, isEstimate = false, source } = profile;
-  // Estimates, and shortfalls that could have come out of any row.
-  const isAllInDoubt =
-    isEstimate ||
-    (accuracy
-      ? accuracy.overflowInuseBytes > 0 || accuracy.untrackedBytes > 0
-      : allWarnings(profile).length > 0 && source !== 'allocinfo');
-  const missesBulk = accuracy?.blindSpots.some((spot) => spot.name === 'bulk') ?? false;
-  const missesMoves = (accuracy?.migrationsNotFollowed ?? 0) > 0;
-  return ({ labels: { accurate, kind }, stack }) =>
-    isAllInDoubt ||
-    accurate === 'no' ||
-    stack[0]?.name === OVERFLOW ||
-    (missesBulk && BULK_KINDS.includes(kind)) ||
-    (missesMoves && MOVABLE_KINDS.includes(kind));
 }
 
 export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {

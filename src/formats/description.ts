@@ -1,7 +1,7 @@
 // The sentences that every format uses to say what a profile is.
-import { accuracyLine } from '../profile/accuracy';
-import { isHugetlb, UNEXPLAINED_KINDS } from '../profile/classify';
-import { groupSamples } from '../profile/group';
+import { accuracyLines } from '../profile/accuracy';
+import { finestKindOf, isMissingFromMeminfo, withKind } from '../profile/classify';
+import { groupSamples, type Group } from '../profile/group';
 import {
   ACCESSES,
   type Access,
@@ -14,6 +14,20 @@ import { counted, formatBytes, formatDuration } from '../profile/units';
 import { sum } from '../profile/values';
 
 const NOTABLE_BYTES = 2 ** 20;
+
+/** For the kinds whose names do not explain themselves. */
+const KIND_MEANINGS: Readonly<Partial<Record<Kind, string>>> = {
+  'page-cache': 'cached files',
+  anon: "programs' own memory",
+  shmem: 'tmpfs and shared memory',
+  slab: 'small kernel objects',
+  'page-table': 'address maps',
+  vmalloc: 'large kernel buffers',
+  percpu: 'kernel data for each CPU',
+  hugetlb: 'reserved huge pages',
+  compressed: 'zram and zswap',
+  balloon: 'lent to the hypervisor',
+};
 
 /** With a plus sign on growth, in a difference. */
 export function signed(profile: Profile, value: number, format: (value: number) => string): string {
@@ -28,7 +42,9 @@ export function originLine(profile: Profile): string {
   const { source, allocator, host, kernel, durationMs, isDifference } = profile;
   const where = `${host ? ` on ${host}` : ''}${kernel ? ` (Linux ${kernel})` : ''}`;
   const howLong = durationMs ? ` for ${formatDuration(durationMs)}` : '';
-  const what = allocator === 'slab' ? 'slab objects' : 'pages';
+  const hasObjects = profile.samples.some(({ labels }) => labels.bytes !== undefined);
+  const what =
+    allocator === 'slab' ? 'slab objects' : hasObjects ? 'pages and slab objects' : 'pages';
   const origin = source === 'trace' ? `Traced ${what}${howLong}${where}.` : `Read from ${source}.`;
   return isDifference ? `${origin} Values are changes.` : origin;
 }
@@ -60,47 +76,54 @@ function isClassifiable({ stack, labels }: Sample): boolean {
   );
 }
 
-function kindLines(profile: Profile): string[] {
-  if (profile.allocator === 'slab' || profile.source === 'pprof') return [];
-  const known = profile.samples.filter((sample) => sample.labels.kind && isClassifiable(sample));
-  const groups = groupSamples(known, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
-  if (groups.length === 0 || profile.source === 'allocinfo') return [];
-
-  const amount = (bytes: number): string => signed(profile, bytes, formatBytes);
-  const listed = (unexplained: boolean): string =>
-    groups
-      .filter((group) => UNEXPLAINED_KINDS.includes(group.name as Kind) === unexplained)
-      .map((group) => `${group.name} ${amount(group.inuseBytes)}`)
-      .join(', ') || 'none';
-  const unknown = sum(profile.samples).inuseBytes - sum(groups).inuseBytes;
-  const hugetlb = sum(
-    known.filter(({ labels, stack }) => labels.kind === 'other' && isHugetlb(stack)),
-  ).inuseBytes;
-  const exception = hugetlb ? `, less ${amount(hugetlb)} that is its Hugetlb` : '';
-  // The page cache grows on any busy host, and would hide it.
-  const largest = groups.find((group) => group.name !== 'page-cache');
-  return [
-    `Ordinary: ${listed(false)}.`,
-    `Not explained by /proc/meminfo: ${listed(true)}${exception}.${unknown ? ` Without a stack to tell by: ${amount(unknown)}.` : ''}`,
-    ...(largest?.name === 'slab' && largest.inuseBytes >= NOTABLE_BYTES
-      ? ['Slab holds the growth: see whose objects they are with --allocator slab.']
-      : []),
-  ];
-}
-
 export function bytesWithAccess(samples: readonly Sample[], access: Access): number {
   return sum(samples.filter(({ labels }) => labels.access === access)).inuseBytes;
 }
 
+function byKind(samples: readonly Sample[]): Group[] {
+  return groupSamples(samples, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
+}
+
+function kindLines(profile: Profile): (string | false)[] {
+  const { allocator, source, samples } = profile;
+  if (allocator === 'slab' || source === 'pprof' || source === 'allocinfo') return [];
+  const known = samples
+    .filter((sample) => sample.labels.kind && isClassifiable(sample))
+    .map((sample) => ({ ...sample, labels: withKind(sample.labels, finestKindOf(sample)) }));
+  const [kinds, unexplained] = [byKind(known), byKind(known.filter(isMissingFromMeminfo))];
+  if (kinds.length === 0) return [];
+
+  const amount = (bytes: number): string => signed(profile, bytes, formatBytes);
+  const item = ({ name, inuseBytes }: Group): string => `${name} ${amount(inuseBytes)}`;
+  const explained = (group: Group): string => {
+    const meaning = KIND_MEANINGS[group.name as Kind];
+    return meaning ? `${item(group)} (${meaning})` : item(group);
+  };
+  const unknown = sum(samples).inuseBytes - sum(kinds).inuseBytes;
+  const items = [...kinds.map(explained), ...(unknown ? [`not known ${amount(unknown)}`] : [])];
+  // The page cache grows on any busy host, and would hide it.
+  const largest = kinds.find((group) => group.name !== 'page-cache');
+  const isInSlabPages =
+    largest?.name === 'slab' &&
+    largest.inuseBytes >= NOTABLE_BYTES &&
+    largest.members.every(({ labels }) => labels.bytes === undefined);
+  return [
+    `By kind: ${items.join(', ')}.`,
+    unexplained.length > 0 &&
+      `Not explained by /proc/meminfo: ${unexplained.map(item).join(', ')}.`,
+    isInSlabPages && 'To see whose objects are in the slab pages, trace with --allocator slab.',
+  ];
+}
+
 export function breakdownLines(profile: Profile): string[] {
   const { samples } = profile;
-  if (!samples.some(({ labels }) => labels.access)) return kindLines(profile);
-  const parts = ACCESSES.map(
-    (access) => `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`,
-  );
-  return [...kindLines(profile), `Access: ${parts.join(', ')}.`];
+  const ofAccess = (access: Access): string =>
+    `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`;
+  const access =
+    samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`;
+  return [...kindLines(profile), access].filter((line) => typeof line === 'string');
 }
 
 export function caveatLines({ notes, accuracy }: Profile): string[] {
-  return accuracy ? [...notes, accuracyLine(accuracy)] : [...notes];
+  return accuracy ? [...notes, ...accuracyLines(accuracy)] : [...notes];
 }

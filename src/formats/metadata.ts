@@ -8,10 +8,17 @@ export const FORMAT_VERSION = 1;
 
 export type Description = Omit<Profile, 'samples' | 'mappings'>;
 
+const AMOUNT = record(all(number, 'likely', 'most'));
+
 const ACCURACY = record({
   accurate: flag,
   warnings: list(text),
+  inuseError: optional(
+    record({ missing: AMOUNT, excess: AMOUNT, samplingBytes: number, matters: flag }),
+  ),
   seenShare: optional(number),
+  droppedFreeBytes: optional(number),
+  lostNames: optional(number),
   ...all(
     number,
     'seenAllocations',
@@ -55,6 +62,7 @@ const FIELDS = {
   minAge: optional(count),
   isDifference: optional(flag),
   accuracy: optional(ACCURACY),
+  inaccurateKinds: optional(list(text)),
 } satisfies Record<keyof Description, unknown>;
 
 function described(from: object): Description {

@@ -9,7 +9,7 @@ import { writeFolded } from './folded';
 import { writeJson } from './json';
 import { encodePprof } from './pprof/encode';
 import { writeStacks } from './stacks';
-import { writeTop } from './top';
+import { writeSummary } from './summary';
 
 export const FORMATS = ['pprof', 'top', 'stacks', 'allocinfo', 'folded', 'json', 'html'] as const;
 export type Format = (typeof FORMATS)[number];
@@ -28,12 +28,19 @@ export function formatOfPath(path: string): Format | undefined {
   return EXTENSIONS.find(([pattern]) => pattern.test(path))?.[1];
 }
 
+/** With its dot, and both parts of one such as `.pb.gz`. Empty if the name has none. */
+export function extensionOf(path: string): string {
+  return /(?<=[^/])(\.[a-z]+(?=\.gz$))?\.[a-z][a-z\d]*$/i.exec(path)?.[0] ?? '';
+}
+
 export interface View {
   readonly groupBy?: GroupKey;
   readonly sort?: SortKey;
   readonly threshold?: number;
   readonly top?: number;
   readonly skip?: readonly RegExp[];
+  /** The room that the summary should fit in. */
+  readonly lines?: number;
 }
 
 export type Rendered = Iterable<string | Uint8Array>;
@@ -47,12 +54,16 @@ export async function render(whole: Profile, format: Format, view: View = {}): P
   if (format === 'top') {
     // The table has its own row for the rest, so its totals stay whole under --top.
     const profile = threshold ? selectLargest(whole, { ...grouping, threshold }) : whole;
-    return writeTop(profile, { ...grouping, by: groupBy ?? 'caller' }, top);
+    return writeSummary(
+      profile,
+      { ...grouping, by: groupBy ?? 'caller' },
+      { rows: top, lines: view.lines },
+    );
   }
   const profile = selectLargest(regrouped, { by: 'stack', sort, threshold, top });
   switch (format) {
     case 'pprof':
-      return [await encodePprof(profile)];
+      return [await encodePprof(profile, { skip })];
     case 'stacks':
       return writeStacks(profile, sort);
     case 'folded':

@@ -1,28 +1,14 @@
+// The columns of a table of owners.
 import { callerIndex } from '../profile/caller';
-import {
-  dominantLabel,
-  groupSamples,
-  isInDoubt,
-  type Group,
-  type Grouping,
-} from '../profile/group';
+import { dominantLabel, isInDoubt, type Group, type Grouping } from '../profile/group';
 import type { Profile, Values } from '../profile/model';
 import { formatBytes, formatCount } from '../profile/units';
 import { sum } from '../profile/values';
-import {
-  breakdownLines,
-  bytesWithAccess,
-  caveatLines,
-  originLine,
-  pagesOf,
-  signed,
-  totalsLine,
-} from './description';
-import { printable } from './printable';
-import { tableLines, type Column } from './table';
+import { bytesWithAccess, pagesOf, signed } from './description';
+import type { Column } from './table';
 
 export const DEFAULT_ROWS = 10;
-const CALLERS_SHOWN = 3;
+export const CALLERS_SHOWN = 3;
 
 export function labelCell(group: Group, label: string): string {
   const { value = '', mixed } = dominantLabel(group, label);
@@ -110,27 +96,4 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     },
   ];
   return columns.filter((column) => column !== false);
-}
-
-/** The summary: totals, the largest owners, and what the numbers leave out. */
-export function* writeTop(
-  profile: Profile,
-  grouping: Grouping,
-  rows = DEFAULT_ROWS,
-): Generator<string> {
-  const groups = groupSamples(profile.samples, grouping);
-  const rest = groups.slice(rows);
-  const others = {
-    ...sum(rest),
-    name: `(${formatCount(rest.length)} more)`,
-    stack: [],
-    members: rest.flatMap((group) => group.members),
-  };
-  const shown = [...groups.slice(0, rows), ...(rest.length > 0 ? [others] : [])];
-  const table =
-    shown.length > 0 ? tableLines(ownerColumns(profile, grouping), shown) : ['No allocations.'];
-
-  const heading = [originLine(profile), totalsLine(profile), ...breakdownLines(profile)];
-  for (const line of [...heading, '', ...table, '', ...caveatLines(profile)])
-    yield `${printable(line)}\n`;
 }

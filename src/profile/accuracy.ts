@@ -19,20 +19,44 @@ export interface DepotFigures {
   readonly kernelBytes: number;
 }
 
+export interface Amount {
+  readonly likely: number;
+  readonly most: number;
+}
+
+/**
+ * How far the bytes in use can be from the truth, for the whole profile or any part of it. For pages
+ * `most` is a bound. For slab objects it is an estimate, which leaves out the blind spots.
+ */
+export interface InuseError {
+  /** In use, and not in the profile. */
+  readonly missing: Amount;
+  /** In the profile, and no longer in use. */
+  readonly excess: Amount;
+  /** A further error either way, if the values are scaled up from samples. */
+  readonly samplingBytes: number;
+  /** Whether what is likely missing or in excess could change a conclusion. */
+  readonly matters: boolean;
+}
+
 /** What a trace did not see. The counts are of the whole host, before any filter or sampling. */
 export interface Accuracy {
   /** Whether `warnings` is empty. */
   readonly accurate: boolean;
   /** The shortfalls large enough to matter, each with its fix. */
   readonly warnings: readonly string[];
+  /** Absent from profiles that were saved before it was measured. */
+  readonly inuseError?: InuseError;
   readonly seenAllocations: number;
   readonly seenBytes: number;
   /** The share, from 0 to 1, of the kernel's own count of allocated pages that was seen. */
   readonly seenShare?: number;
   readonly unseenBytes: number;
-  /** Events lost because they interrupted the program that handles them. */
+  /** Events lost because the program that handles them was busy. */
   readonly droppedAllocations: number;
   readonly droppedFrees: number;
+  /** The size of the dropped frees of pages. */
+  readonly droppedFreeBytes?: number;
   /** Pages or objects that were allocated again with no free seen in between. */
   readonly missedFrees: number;
   /** Allocated while the stack or site table was full, and so under `[overflow]`. */
@@ -44,40 +68,82 @@ export interface Accuracy {
   readonly doubtfulBytes: number;
   readonly migratedPages: number;
   readonly migrationsNotFollowed: number;
-  /** CMA allocations and gigantic pages made while their hook was not attached. */
+  /** CMA allocations and gigantic pages that their hook did not record. */
   readonly contiguousNotSeen: number;
+  /** Names of module functions, cgroups and caches that found no room. */
+  readonly lostNames?: number;
   readonly blindSpots: readonly BlindSpot[];
-  /** Stacks unwound, stacks recognised instead, and those that checking found to be wrong. */
+  /** Stacks unwound, stacks recognised instead, not unwound after all, and found wrong by checking. */
   readonly unwinding: {
     readonly unwound: number;
     readonly remembered: number;
+    readonly failed?: number;
     readonly disagreements?: number;
   };
   readonly depot: DepotFigures;
 }
 
-/** Rounded down, so that only everything reads as 100%. */
-export function formatShare(share: number): string {
-  return `${Math.floor(share * 10_000) / 100}%`;
+/** What was counted, before it is judged. */
+export type Measurements = Omit<Accuracy, 'accurate' | 'warnings' | 'inuseError'>;
+
+const BLIND_SPOT_WORDS: Readonly<Record<string, string>> = {
+  bulk: 'pages taken in batches',
+  contiguous: 'very large ranges',
+  migration: 'pages that move',
+  'bulk-alloc': 'objects allocated in batches',
+  'bulk-free': 'objects freed in batches',
+};
+
+function amountText({ likely, most }: Amount, what: string): string | false {
+  if (most === 0) return false;
+  if (likely === most) return `up to ${formatBytes(most)} ${what}`;
+  const expected = likely === 0 ? 'probably nothing' : `about ${formatBytes(likely)}`;
+  return `${expected} ${what} (at most ${formatBytes(most)})`;
 }
 
-export function accuracyLine(accuracy: Accuracy): string {
-  const { seenShare, blindSpots, migrationsNotFollowed, overflowBytes, untrackedBytes } = accuracy;
+function errorText({ missing, excess, samplingBytes, matters }: InuseError): string {
   const parts = [
-    seenShare === undefined
-      ? `saw ${counted(accuracy.seenAllocations, 'allocation')}`
-      : `saw ${formatShare(seenShare)} of allocated pages`,
-    `${formatCount(accuracy.droppedAllocations + accuracy.droppedFrees)} dropped`,
-    counted(accuracy.missedFrees, 'missed free'),
-    overflowBytes > 0 && `${formatBytes(overflowBytes)} overflow`,
-    untrackedBytes > 0 && `${formatBytes(untrackedBytes)} untracked`,
-    accuracy.doubtfulBytes > 0 && `${formatBytes(accuracy.doubtfulBytes)} in doubt`,
-    migrationsNotFollowed > 0 && `${counted(migrationsNotFollowed, 'migration')} not followed`,
-    accuracy.contiguousNotSeen > 0 &&
-      `${counted(accuracy.contiguousNotSeen, 'contiguous range')} not seen`,
+    amountText(missing, 'in use is missing from these figures'),
+    amountText(excess, 'that they show as in use has been freed'),
   ].filter(Boolean);
-  const blind = blindSpots.map((spot) => spot.name).join(', ');
-  return `Accuracy: ${parts.join(', ')}; ${blind ? `blind to ${blind}` : 'no blind spots'}.`;
+  const verdict = matters ? 'enough to mislead' : 'too little to matter';
+  const sampling =
+    samplingBytes > 0 ? ` Sampling can be off by ${formatBytes(samplingBytes)}.` : '';
+  if (parts.length === 0) return `nothing was found to be missing.${sampling}`;
+  return `${parts.join(', and ')}. That is ${verdict}.${sampling}`;
+}
+
+/** For a profile that does not state its error. */
+function countsText({
+  unseenBytes,
+  droppedAllocations,
+  droppedFrees,
+  migrationsNotFollowed,
+}: Accuracy): string {
+  return (
+    `${formatBytes(unseenBytes)} was allocated unseen, ` +
+    `${counted(droppedAllocations + droppedFrees, 'event')} dropped, and ` +
+    `${counted(migrationsNotFollowed, 'moved page')} not followed.`
+  );
+}
+
+export function accuracyLines(accuracy: Accuracy): string[] {
+  const { inuseError, blindSpots, overflowInuseBytes } = accuracy;
+  const unowned =
+    overflowInuseBytes > 0
+      ? ` The owner of ${formatBytes(overflowInuseBytes)}, under [overflow], is not known.`
+      : '';
+  // Hidden symbols lose no memory, and have a warning of their own.
+  const unseen = blindSpots.flatMap(({ name }) => BLIND_SPOT_WORDS[name] ?? []).join(', ');
+  const isAllowedFor = inuseError && !accuracy.depot.objectCapacity;
+  return [
+    `Accuracy: ${inuseError ? errorText(inuseError) : countsText(accuracy)}${unowned}`,
+    ...(unseen
+      ? [
+          `${isAllowedFor ? 'This allows for what the tracer' : 'The tracer'} could not see: ${unseen}.`,
+        ]
+      : []),
+  ];
 }
 
 export function depotLine({ depot }: Accuracy): string {

@@ -3,7 +3,7 @@ import { SampleSet } from './sample-set';
 import { counted } from './units';
 import { sum } from './values';
 
-const REST = madeUpStack('[other]');
+export const REST = madeUpStack('[other]');
 
 /** At most `most` samples: the largest, and the rest summed by kind, so that every total holds. */
 export function capSamples(profile: Profile, most: number): Profile {
@@ -16,13 +16,16 @@ export function capSamples(profile: Profile, most: number): Profile {
       Math.abs(inuseBytes / (total.inuseBytes || 1)),
       Math.abs(allocBytes / (total.allocBytes || 1)),
     );
-  const kinds = new Set(samples.map((sample) => sample.labels.kind)).size;
+  const kinds = new Set(samples.map(({ labels }) => `${labels.kind} ${labels.accurate}`)).size;
   const sorted = samples.toSorted((a, b) => weight(b) - weight(a));
   const folded = sorted.splice(Math.max(0, most - kinds));
 
   const rest = new SampleSet();
-  for (const sample of folded)
-    rest.add(REST, kinds <= most ? { kind: sample.labels.kind } : {}, sample);
+  for (const sample of folded) {
+    const { kind, accurate } = sample.labels;
+    if (kinds <= most) rest.add(REST, { kind, accurate }, sample);
+    else rest.addNet(REST, {}, sample);
+  }
   const note = `The smallest ${counted(folded.length, 'sample')} are summed under [other].`;
   return withNotes({ ...profile, samples: [...sorted, ...rest.samples()] }, note);
 }

@@ -1,10 +1,12 @@
 // Sums and differences of profiles, which may come from different boots, hosts and tools.
-import { accuracyLine } from './accuracy';
+import { accuracyLines } from './accuracy';
 import { plainName } from './caller';
+import { inaccurateKindsOf } from './doubt';
 import { TracePagesError } from './errors';
 import { remembered } from './identity';
 import { allWarnings, VALUE_NAMES, withNotes } from './model';
 import type { Frame, Profile, Sample, Stack, ValueName } from './model';
+import { differenceWarnings, sumWarnings, traceOf, withSlabOnce } from './overlap';
 import { SampleSet } from './sample-set';
 import { emptyTally } from './values';
 
@@ -16,6 +18,10 @@ const WORDS: Readonly<Record<ValueName, string>> = {
 };
 
 const distinct = <Value>(values: readonly Value[]): Value[] => [...new Set(values)];
+
+const hasSlabPages = ({ allocator, source, samples }: Profile): boolean =>
+  allocator === 'page' &&
+  (source !== 'trace' || samples.some(({ labels }) => labels.kind === 'slab'));
 
 /** What can be said of the profiles together. A value that one of them lacks would be a wrong sum. */
 function describeTogether(profiles: readonly Profile[], names: readonly string[]): Profile {
@@ -42,14 +48,14 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
   const notes = [
     ...profiles.flatMap((profile) => profile.notes),
     ...profiles.flatMap(({ accuracy }, index) =>
-      accuracy ? [`${names[index]}. ${accuracyLine(accuracy)}`] : [],
+      accuracy ? accuracyLines(accuracy).map((line) => `${names[index]}. ${line}`) : [],
     ),
     ...(lost.length > 0
       ? [`Left out, as not every input has them: ${lost.map((name) => WORDS[name]).join(', ')}.`]
       : []),
-    ...(shared((profile) => profile.allocator)
-      ? []
-      : ['The inputs mix pages with slab objects, so slab can count twice.']),
+    ...(profiles.some(({ allocator }) => allocator === 'slab') && profiles.some(hasSlabPages)
+      ? ['The inputs mix pages with slab objects, so slab can count twice.']
+      : []),
     ...(shared((profile) => profile.pageSize)
       ? []
       : ['The inputs have different page sizes; pages are of the smallest.']),
@@ -64,6 +70,7 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
         mappings.get(module)?.start === start && mappings.get(module)?.buildId === buildId,
     ),
   );
+  const [traces, inaccurateKinds] = [all(traceOf), inaccurateKindsOf(...profiles)];
   return {
     source: all((profile) => profile.source).join(' and '),
     allocator: shared((profile) => profile.allocator) ?? 'page',
@@ -71,10 +78,11 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
     measured,
     host: shared((profile) => profile.host),
     kernel: shared((profile) => profile.kernel),
-    traceId: shared((profile) => profile.traceId),
+    traceId: traces.includes(undefined) ? undefined : traces.sort().join(' and '),
     isEstimate: profiles.some((profile) => profile.isEstimate) || undefined,
     minAge: shared((profile) => profile.minAge),
     isDifference: profiles.some((profile) => profile.isDifference) || undefined,
+    ...(inaccurateKinds.length > 0 && { inaccurateKinds }),
     notes: distinct(notes),
     warnings: distinct(profiles.flatMap(allWarnings)),
     mappings: isOneBoot ? [...mappings.values()] : [],
@@ -88,8 +96,14 @@ function measuredOnly(sample: Sample, { measured }: Profile): Sample {
   return { ...sample, ...values };
 }
 
-export function mergeProfiles(profiles: readonly Profile[]): Profile {
-  if (profiles.length === 1 && profiles[0]) return profiles[0];
+function withWarnings(profile: Profile, warnings: readonly string[]): Profile {
+  return { ...profile, warnings: [...(profile.warnings ?? []), ...warnings] };
+}
+
+/** `keepSlabPages` is for the format of /proc/allocinfo, which lists slab's pages and its objects. */
+export function mergeProfiles(inputs: readonly Profile[], { keepSlabPages = false } = {}): Profile {
+  if (inputs.length === 1 && inputs[0]) return inputs[0];
+  const profiles = keepSlabPages ? inputs : withSlabOnce(inputs);
   const together = describeTogether(
     profiles,
     profiles.map((_, index) => `Input ${index + 1}`),
@@ -97,7 +111,7 @@ export function mergeProfiles(profiles: readonly Profile[]): Profile {
   const set = new SampleSet();
   for (const { samples } of profiles)
     set.addAll(samples.map((sample) => measuredOnly(sample, together)));
-  return { ...together, samples: set.samples() };
+  return withWarnings({ ...together, samples: set.samples() }, sumWarnings(profiles));
 }
 
 const frameByName = remembered(({ name, module }: Frame): Frame => ({
@@ -121,15 +135,14 @@ export function difference(base: Profile, current: Profile, keep: readonly strin
       const labels = ['kind', ...keep].flatMap((name) =>
         sample.labels[name] === undefined ? [] : [[name, sample.labels[name]] as const],
       );
-      set.add(
-        stackByName(sample.stack),
-        Object.fromEntries(labels),
-        measuredOnly(sample, together),
-        sign,
-      );
+      const values = measuredOnly(sample, together);
+      set.addNet(stackByName(sample.stack), Object.fromEntries(labels), values, sign);
     }
   }
-  const result = { ...together, mappings: [], samples: set.samples(), isDifference: true };
+  const result = withWarnings(
+    { ...together, mappings: [], samples: set.samples(), isDifference: true },
+    differenceWarnings(base, current),
+  );
   return base.source === current.source
     ? result
     : withNotes(

@@ -28,8 +28,15 @@ export const KINDS = [
   'shmem',
   'slab',
   'page-table',
+  'kernel-stack',
   'vmalloc',
+  'percpu',
   'network',
+  'pipe',
+  'hugetlb',
+  'compressed',
+  'device',
+  'balloon',
   'other',
 ] as const;
 export type Kind = (typeof KINDS)[number];
@@ -120,6 +127,8 @@ export interface Profile {
   /** The values are changes, and may be negative. */
   readonly isDifference?: boolean;
   readonly accuracy?: Accuracy;
+  /** In a sum or a difference, which has no `accuracy`: the kinds that an input may have wrong. */
+  readonly inaccurateKinds?: readonly Kind[];
 }
 
 export const OVERFLOW = '[overflow]';
@@ -131,7 +140,10 @@ export function madeUpStack(name: string): Stack {
   return [{ name }];
 }
 
-export function allWarnings({ warnings = [], accuracy }: Profile): string[] {
+export function allWarnings({
+  warnings = [],
+  accuracy,
+}: Pick<Profile, 'warnings' | 'accuracy'>): string[] {
   return [...warnings, ...(accuracy?.warnings ?? [])];
 }
 

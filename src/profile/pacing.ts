@@ -3,17 +3,18 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 const SLICE_MS = 4;
 const ITEMS_PER_CLOCK_READ = 32;
 
-/** A loop that lets the event loop run every few milliseconds. */
+/** A loop that lets the event loop run every few milliseconds. Slow items need a lower `batch`. */
 export async function paced<Item>(
   items: Iterable<Item>,
   visit: (item: Item) => void,
+  batch = ITEMS_PER_CLOCK_READ,
 ): Promise<void> {
   let visited = 0;
   await nextTurn();
   let deadline = performance.now() + SLICE_MS;
   for (const item of items) {
     visit(item);
-    if (++visited % ITEMS_PER_CLOCK_READ === 0 && performance.now() > deadline) {
+    if (++visited % batch === 0 && performance.now() > deadline) {
       await nextTurn();
       deadline = performance.now() + SLICE_MS;
     }

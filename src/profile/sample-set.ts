@@ -13,6 +13,7 @@ export class SampleSet {
   private readonly labelIds = new Map<string, number>();
   /** By a number made of both ids, which takes a fraction of the room of a string. */
   private readonly byKey = new Map<number, SampleTally>();
+  private readonly inDoubt = new Set<SampleTally>();
 
   tallyOf(stack: Stack, labels: Labels): SampleTally {
     const key = numbered(this.labelIds, labelsKey(labels)) * MOST_STACKS + this.index.idOf(stack);
@@ -26,6 +27,13 @@ export class SampleSet {
 
   add(stack: Stack, labels: Labels, values: Values, sign = 1): void {
     addTo(this.tallyOf(stack, labels), values, sign);
+  }
+
+  /** For labels without the sample's `accurate`: it nets with unmarked ones, and marks the result. */
+  addNet(stack: Stack, labels: Labels, sample: Sample, sign = 1): void {
+    const tally = this.tallyOf(stack, labels);
+    addTo(tally, sample, sign);
+    if (sample.labels.accurate === 'no') this.inDoubt.add(tally);
   }
 
   addAll(samples: Iterable<Sample>, sign = 1): this {
@@ -43,6 +51,12 @@ export class SampleSet {
 
   /** Copies, less those that have cancelled out. */
   samples(): Sample[] {
-    return [...this.byKey.values()].filter((tally) => !isZero(tally)).map((each) => ({ ...each }));
+    return [...this.byKey.values()]
+      .filter((tally) => !isZero(tally))
+      .map((each) =>
+        this.inDoubt.has(each)
+          ? { ...each, labels: { ...each.labels, accurate: 'no' } }
+          : { ...each },
+      );
   }
 }

@@ -25,10 +25,10 @@ export async function interval(
   const set = new SampleSet();
   // Memory moves from one age to the next, which is no allocation.
   const ageless = (labels: Labels): Labels => withoutLabels(labels, 'age', 'access', 'accurate');
-  await paced(after.samples, (sample) => set.add(sample.stack, ageless(sample.labels), sample));
+  await paced(after.samples, (sample) => set.addNet(sample.stack, ageless(sample.labels), sample));
   await paced(before.samples, (sample) => {
-    const values = keepInuse ? { ...sample, inuseObjects: 0, inuseBytes: 0 } : sample;
-    set.add(sample.stack, ageless(sample.labels), values, -1);
+    const subtracted = keepInuse ? { ...sample, inuseObjects: 0, inuseBytes: 0 } : sample;
+    set.addNet(sample.stack, ageless(sample.labels), subtracted, -1);
   });
 
   // A site that was reclaimed in between took its earlier counts with it.

@@ -1,35 +1,67 @@
 // Finds the debug info of a kernel or a module, and makes sure that it is of the same build.
+import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
+import { basename, join } from 'node:path';
 import { reasonOf, TracePagesError } from '../profile/errors';
+import type { Mapping } from '../profile/model';
 import { readElf, type ElfFacts } from './elf';
 
-function placesOf(buildId: string, release: string | undefined): string[] {
-  const byRelease = [
-    `/usr/lib/debug/boot/vmlinux-${release}`,
-    `/usr/lib/debug/lib/modules/${release}/vmlinux`,
-    `/usr/lib/debug/boot/vmlinux-${release}.debug`,
-    `/usr/lib/debug/usr/lib/modules/${release}/vmlinux.debug`,
-    `/lib/modules/${release}/build/vmlinux`,
-    `/boot/vmlinux-${release}`,
-  ];
-  return [
-    `/usr/lib/debug/.build-id/${buildId.slice(0, 2)}/${buildId.slice(2)}.debug`,
-    `${process.env.XDG_CACHE_HOME ?? `${homedir()}/.cache`}/debuginfod_client/${buildId}/debuginfo`,
-    ...(release === undefined ? [] : byRelease),
-  ];
+const moduleFolders = (release: string): string[] => [
+  `/usr/lib/debug/lib/modules/${release}`,
+  `/usr/lib/debug/usr/lib/modules/${release}`,
+];
+
+const vmlinuxPlaces = (release: string): string[] => [
+  `/usr/lib/debug/boot/vmlinux-${release}`,
+  `/usr/lib/debug/lib/modules/${release}/vmlinux`,
+  `/usr/lib/debug/boot/vmlinux-${release}.debug`,
+  `/usr/lib/debug/usr/lib/modules/${release}/vmlinux.debug`,
+  `/lib/modules/${release}/build/vmlinux`,
+  `/boot/vmlinux-${release}`,
+];
+
+const buildIdPlaces = (buildId: string): string[] => [
+  `/usr/lib/debug/.build-id/${buildId.slice(0, 2)}/${buildId.slice(2)}.debug`,
+  `${process.env.XDG_CACHE_HOME ?? `${homedir()}/.cache`}/debuginfod_client/${buildId}/debuginfo`,
+];
+
+/** A loaded module has underscores where its file's name may have dashes. */
+const moduleIn = (path: string): string | undefined =>
+  /^(.*)\.ko(\.debug)?$/.exec(basename(path))?.[1]?.replaceAll('-', '_');
+
+async function filesUnder(folder: string): Promise<string[]> {
+  const names = await readdir(folder, { recursive: true }).catch(() => []);
+  return names.map((name) => join(folder, name));
 }
 
-/** `release` is for the kernel itself. Both may come from a profile file, so they are checked. */
-export async function findDebugFile(
-  buildId: string | undefined,
-  release?: string,
-): Promise<ElfFacts | undefined> {
-  if (!buildId || !/^[0-9a-f]+$/.test(buildId)) return undefined;
-  for (const path of placesOf(buildId, release?.includes('/') ? undefined : release)) {
-    const file = await readElf(path).catch(() => undefined);
-    if (file?.buildId === buildId && file.hasLines) return file;
+/** For one profile. Its release and build ids may come from a file, so they are checked. */
+export class DebugFileSearch {
+  private readonly release?: string;
+  private moduleFiles?: Promise<string[][]>;
+
+  constructor(release: string | undefined) {
+    if (release && /^[^/.][^/]*$/.test(release)) this.release = release;
   }
-  return undefined;
+
+  async find({
+    buildId,
+    module,
+  }: Pick<Mapping, 'buildId' | 'module'>): Promise<ElfFacts | undefined> {
+    if (!buildId || !/^[0-9a-f]+$/.test(buildId)) return undefined;
+    for (const path of [...buildIdPlaces(buildId), ...(await this.placesByName(module))]) {
+      const file = await readElf(path).catch(() => undefined);
+      if (file?.buildId === buildId && file.hasLines) return file;
+    }
+    return undefined;
+  }
+
+  /** Debian's debug packages link hardly any module by its build id. */
+  private async placesByName(module: string | undefined): Promise<string[]> {
+    if (this.release === undefined) return [];
+    if (module === undefined) return vmlinuxPlaces(this.release);
+    this.moduleFiles ??= Promise.all(moduleFolders(this.release).map(filesUnder));
+    return (await this.moduleFiles).flat().filter((path) => moduleIn(path) === module);
+  }
 }
 
 export async function requireVmlinux(path: string, buildId: string | undefined): Promise<ElfFacts> {

@@ -3,7 +3,7 @@ import { reasonOf, TracePagesError } from '../profile/errors';
 import type { Frame, Mapping, Profile, SourceLine, Stack } from '../profile/model';
 import { paced } from '../profile/pacing';
 import { findSymbolizer, lookUpLines } from './addr2line';
-import { findDebugFile, requireVmlinux } from './debug-files';
+import { DebugFileSearch, requireVmlinux } from './debug-files';
 import type { ElfFacts } from './elf';
 
 // Every stack starts in one of these, so they show where the kernel's tree was.
@@ -19,9 +19,10 @@ function callAddress(frame: Frame, mapping: Mapping, file: ElfFacts): bigint | u
 }
 
 export class DebugInfo {
-  private readonly files = new Map<string | undefined, Promise<ElfFacts | undefined>>();
+  private readonly files = new Map<string | undefined, ElfFacts>();
   private readonly frames = new WeakMap<Frame, Frame>();
-  private readonly stacks = new WeakMap<Stack, Stack>();
+  /** Stacks whose every frame has been looked up, in all the files that are known. */
+  private stacks = new WeakMap<Stack, Stack>();
   private symbolizer?: string;
   private treeRoot?: string;
 
@@ -29,7 +30,7 @@ export class DebugInfo {
   static async open(vmlinux: string | undefined, buildId: string | undefined): Promise<DebugInfo> {
     const info = new DebugInfo();
     if (vmlinux === undefined) return info;
-    info.files.set(buildId, Promise.resolve(await requireVmlinux(vmlinux, buildId)));
+    info.files.set(buildId, await requireVmlinux(vmlinux, buildId));
     info.requireSymbolizer(vmlinux);
     return info;
   }
@@ -37,12 +38,14 @@ export class DebugInfo {
   /** A symbolizer that fails costs the lines, and not the profile. */
   async annotate(profile: Profile): Promise<Profile> {
     const warnings = [...(profile.warnings ?? [])];
-    let hasLines = false;
+    const search = new DebugFileSearch(profile.kernel);
+    let [hasLines, hasFailed] = [false, false];
     for (const mapping of profile.mappings) {
-      const file = await this.fileOf(mapping, profile.kernel);
+      const file = await this.fileOf(mapping, search);
       if (!file) continue;
       hasLines = true;
       await this.lookUp(profile, mapping, file).catch((error: unknown) => {
+        hasFailed = true;
         warnings.push(`Some frames have no file and line: ${reasonOf(error)}`);
       });
     }
@@ -56,6 +59,8 @@ export class DebugInfo {
       this.stacks.set(sample.stack, stack);
       samples[index] = { ...sample, stack };
     });
+    // The next snapshot tries again.
+    if (hasFailed) this.stacks = new WeakMap();
     return { ...profile, samples, ...(warnings.length > 0 && { warnings }) };
   }
 
@@ -68,11 +73,15 @@ export class DebugInfo {
     );
   }
 
-  private fileOf({ buildId, module }: Mapping, release?: string): Promise<ElfFacts | undefined> {
-    const file =
-      this.files.get(buildId) ?? findDebugFile(buildId, module === undefined ? release : undefined);
-    this.files.set(buildId, file);
-    return file;
+  /** A file that is not there is looked for again next time, as it may have been installed. */
+  private async fileOf(mapping: Mapping, search: DebugFileSearch): Promise<ElfFacts | undefined> {
+    const known = this.files.get(mapping.buildId);
+    if (known) return known;
+    const found = await search.find(mapping);
+    if (!found) return undefined;
+    this.files.set(mapping.buildId, found);
+    this.stacks = new WeakMap();
+    return found;
   }
 
   /** Looks up, in one run, those of the mapping's frames that have not been before. */

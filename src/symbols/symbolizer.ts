@@ -1,10 +1,11 @@
 import { parseSymbol } from '../profile/frame-text';
 import { madeUpStack, NO_STACK, type Frame, type Mapping, type Stack } from '../profile/model';
 import { toWord, type Address, type Kallsyms } from './kallsyms';
-import { kernelMapping, moduleMappings } from './mappings';
+import { kernelMapping } from './mappings';
+import { ModuleLoads } from './module-loads';
 
 const TRACER_FRAME =
-  /^(bpf_(prog|trampoline|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
+  /^(bpf_(prog_[0-9a-f]{16}|trampoline_\d|get_stack|trace_run)|_+bpf_(trace|get_stack)|__traceiter_)/;
 const PROGRAM_AND_TRAMPOLINE = 2;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 
@@ -24,8 +25,8 @@ export class Symbolizer {
   private readonly otherFrames = new Map<string, Frame>();
   /** The low 32 bits of every address that the kernel has said is outside its own code. */
   private readonly noted = new Set<number>();
-  private readonly modulesSeen = new Set<string>();
-  private readonly knownMappings = new Map<string | undefined, Mapping>();
+  private kernel?: Mapping;
+  readonly modules = new ModuleLoads();
 
   constructor(private readonly kallsyms: Kallsyms) {}
 
@@ -51,11 +52,8 @@ export class Symbolizer {
   }
 
   async mappings(): Promise<Mapping[]> {
-    const known = this.knownMappings;
-    if (!known.has(undefined)) known.set(undefined, await kernelMapping(this.kallsyms));
-    const missing = new Set([...this.modulesSeen].filter((module) => !known.has(module)));
-    for (const mapping of await moduleMappings(missing)) known.set(mapping.module, mapping);
-    return [...known.values()];
+    this.kernel ??= await kernelMapping(this.kallsyms);
+    return [this.kernel, ...(await this.modules.mappings())];
   }
 
   private inCore(address: Address): boolean {
@@ -102,7 +100,7 @@ export class Symbolizer {
       this.otherFrames.get(key) ??
       frameOf(address, epoch === 0 ? this.kallsyms.lookup(address) : undefined);
     this.otherFrames.set(key, frame);
-    if (frame.module !== undefined) this.modulesSeen.add(frame.module);
+    if (frame.module !== undefined) this.modules.noteFrame(frame.module, epoch);
     return frame;
   }
 }

@@ -30,12 +30,14 @@ export interface BpfObject {
   readAll(map: string): Promise<Entries>;
   updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: string, keys: Buffer): Promise<void>;
-  /** Rows of site, age bucket, tag, objects and units. Ranges are rows of start, end and tag. */
+  /** Rows of `struct Holding` in native/scan.h. Ranges and nodes are rows of start, end and tag. */
   scanOwners(
     now: bigint,
     ageLimits: Float64Array,
     ranges: Float64Array,
     leastTaggedAge: number,
+    nodes: Float64Array,
+    frameShift: number,
   ): Promise<Float64Array>;
   scanObjects: BpfObject['scanOwners'];
   /** A row of objects, units, moves and missed frees for each site id below `count`. */

@@ -4,34 +4,43 @@ import { Kallsyms } from '../symbols/kallsyms';
 import type { Addon, BpfObject } from './addon';
 import type { Control } from './control';
 import type { FrameRange } from './memory-map';
+import { textAt } from './system-files';
 
 const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 
 /** For each field of `struct control`, the functions in each of its ranges. */
-const CODE_RANGES = {
-  dispatcher_text: [['bpf_trace_run*']],
-  system_call_text: [['do_syscall_64']],
-  offline_text: [['offline_pages']],
-  interrupt_text: [
-    // Not all of __irqentry_text, which also holds the entry of page faults.
-    ['asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'],
-    ['__do_softirq'],
-    ['handle_softirqs'],
-    ['fred_extint'],
-    ['el1h_64_irq'],
-    ['el0t_64_irq'],
-  ],
-  interrupt_exit_text: [['irqentry_exit'], ['irqentry_exit_to_user_mode']],
-};
+function codeRanges(hasFred: boolean): Record<string, string[][]> {
+  return {
+    dispatcher_text: [['bpf_trace_run*']],
+    system_call_text: [['do_syscall_64']],
+    offline_text: [['offline_pages']],
+    interrupt_text: [
+      // Not all of __irqentry_text, which also holds the entry of page faults.
+      ['asm_common_interrupt', 'asm_spurious_interrupt', 'asm_sysvec_*'],
+      ['__do_softirq'],
+      ['handle_softirqs'],
+      // With FRED, the first jumps to the second for a device's interrupt, and leaves no frame.
+      ...(hasFred ? [['fred_extint'], ['common_interrupt']] : []),
+      ['el1h_64_irq'],
+      ['el0t_64_irq'],
+    ],
+    interrupt_exit_text: [['irqentry_exit'], ['irqentry_exit_to_user_mode']],
+  };
+}
 
 export async function readKallsyms(addon: Addon): Promise<Kallsyms> {
   const listing = await addon.readFile('/proc/kallsyms').catch(() => Buffer.alloc(0));
-  return Kallsyms.parse(listing, Object.values(CODE_RANGES).flat(2));
+  return Kallsyms.parse(listing, Object.values(codeRanges(true)).flat(2));
 }
 
-export function describeCode(control: Control, kallsyms: Kallsyms): void {
+export function describeCode(
+  control: Control,
+  kallsyms: Kallsyms,
+  cpuInfo = textAt('/proc/cpuinfo'),
+): void {
+  const hasFred = /^flags\s*:.* fred\b/m.test(cpuInfo);
   control.setRanges('kernel_text', [kallsyms.text]);
-  for (const [field, ranges] of Object.entries(CODE_RANGES))
+  for (const [field, ranges] of Object.entries(codeRanges(hasFred)))
     control.setRanges(
       field,
       ranges.map((names) => kallsyms.span(...names)),

@@ -19,6 +19,15 @@ export class Control {
     return this.layout.word(this.read(), field);
   }
 
+  /** Of an array of 64-bit counts. */
+  element(field: string, index: number): number {
+    return Number(this.layout.bytes(this.read(), field).readBigUInt64LE(8 * index));
+  }
+
+  text(field: string): string {
+    return this.layout.text(this.read(), field);
+  }
+
   set(field: string, value: FieldValue): void {
     this.write(field, this.layout.encodeField(field, value));
   }

@@ -6,6 +6,7 @@ import { paced, steps } from '../profile/pacing';
 import { toAddress } from '../symbols/kallsyms';
 import { Symbolizer } from '../symbols/symbolizer';
 import type { Entries } from './addon';
+import { ownerFinder, type OwnerFinder } from './hidden-symbols';
 import { NAME_KINDS } from './layouts';
 import type { Probes } from './probes';
 
@@ -29,6 +30,7 @@ const MAX_CACHED_CGROUPS = 16_384;
 
 export class Depot {
   private readonly symbolizer: Symbolizer;
+  private readonly findOwner: OwnerFinder;
   private readonly stacks = new Map<number, KnownStack>();
   private readonly sites = new Map<number, Site>();
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
@@ -40,6 +42,9 @@ export class Depot {
 
   constructor(private readonly probes: Probes) {
     this.symbolizer = new Symbolizer(probes.kallsyms);
+    this.findOwner = probes.kallsyms.text
+      ? (frames) => ({ frames, kind: kindOf(frames) })
+      : ownerFinder(probes);
     this.isSlab = probes.settings.allocator === 'slab';
     const first = probes.layouts.constant('first_overflow_site');
     for (const sizeClass of steps(probes.layouts.constant('size_classes'))) {
@@ -179,6 +184,8 @@ export class Depot {
       const [kind, epoch] = [key.number(keys, 'kind', keyAt), key.number(keys, 'epoch', keyAt)];
       if (kind === NAME_KINDS.symbol) {
         this.symbolizer.noteSymbol(id, epoch, text);
+      } else if (kind === NAME_KINDS.module) {
+        this.symbolizer.modules.noteLoad(text, epoch);
       } else if (kind === NAME_KINDS.cache) {
         this.caches.set(`${key.word(keys, 'id', keyAt)} ${epoch}`, text);
       } else {
@@ -208,10 +215,10 @@ export class Depot {
         stack.number(keys, 'depth', keyAt),
         info.number(values, 'module_epoch', valueAt),
       ];
-      const frames = this.symbolizer.stackOf(depth, addressAt, epoch);
+      const { frames, kind } = this.findOwner(this.symbolizer.stackOf(depth, addressAt, epoch));
       this.stacks.set(id, {
         frames: stack.number(keys, 'truncated', keyAt) ? [...frames, TRUNCATED_FRAME] : frames,
-        kind: kindOf(frames),
+        kind,
         inInterrupt: stack.number(keys, 'in_interrupt', keyAt) !== 0,
       });
     });

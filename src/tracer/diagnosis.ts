@@ -2,7 +2,7 @@
 import { release, totalmem } from 'node:os';
 import { errnoOf, reasonOf } from '../profile/errors';
 import { formatBytes } from '../profile/units';
-import { findDebugFile } from '../symbols/debug-files';
+import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
 import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon';
 import { readKallsyms } from './calibrate';
@@ -95,7 +95,7 @@ class Examination {
         'build the kernel with CONFIG_DEBUG_PAGE_REF=y',
       );
 
-    const debugFile = await findDebugFile(await kernelBuildId(), release());
+    const debugFile = await new DebugFileSearch(release()).find({ buildId: await kernelBuildId() });
     if (debugFile) this.optional('debug info', 'yes', debugFile.path);
     else
       this.optional(

@@ -34,6 +34,8 @@ export function blindSpot({ name, effect = '' }: HookDefinition, fix: string): B
 
 export function refused(definition: HookDefinition, errno: number): BlindSpot {
   const code = Object.entries(constants.errno).find(([, value]) => value === errno)?.[0];
+  if (code === 'E2BIG')
+    return blindSpot(definition, 'its function has as many hooks as it can: stop another tracer');
   return blindSpot(
     definition,
     `the kernel refuses fentry programs (${code ?? `errno ${errno}`}); they need ` +

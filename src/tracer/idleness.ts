@@ -1,4 +1,5 @@
 // Joins DAMON's regions of physical memory with the slots of the owner table.
+import { reasonOf } from '../profile/errors';
 import type { Access, Kind } from '../profile/model';
 import { steps } from '../profile/pacing';
 import { formatDuration } from '../profile/units';
@@ -6,6 +7,7 @@ import { Damon, type PhysicalRange } from './damon';
 import type { FrameRange } from './memory-map';
 import type { IdleSettings } from './options';
 import type { Probes } from './probes';
+import { hasMultiGenerationalLru, withoutReadPages } from './read-pages';
 import { textAt } from './system-files';
 import type { Tagging } from './tables';
 
@@ -62,26 +64,53 @@ export class Idleness {
   }
 
   /** The slots of each region, tagged by what the last whole aggregation found. */
-  read(): { tagging: Tagging; note: string } {
-    const { object, control, layouts, plan } = this.probes;
-    const { region } = layouts;
-    const nothing = { slots: [], allocatedBefore: 0n };
+  async read(): Promise<{ tagging: Tagging; notes: string[] }> {
     const aggregate = formatDuration(this.settings.aggregateMs);
-    if (!this.damon.isRunning)
-      return { tagging: nothing, note: 'Access is unknown: someone has stopped DAMON.' };
+    const unknown = (reason: string): { tagging: Tagging; notes: string[] } => ({
+      tagging: { slots: [], allocatedBefore: 0n },
+      notes: [`Access is unknown: ${reason}.`],
+    });
+    if (!this.damon.isRunning) return unknown('someone has stopped DAMON');
+    const last = this.lastAggregation();
+    if (!last) return unknown(`trace for more than twice --idle-aggregate (${aggregate})`);
 
+    const notes = [
+      `Idle means that DAMON found no access to the page's region in its last ${aggregate}: an estimate.`,
+    ];
+    let { idle } = last;
+    if (hasMultiGenerationalLru()) {
+      try {
+        idle = await withoutReadPages(idle);
+      } catch (error) {
+        return unknown(
+          `with MGLRU on it takes /proc/kpageflags, which cannot be read (${reasonOf(error)})`,
+        );
+      }
+      notes.push(
+        'With MGLRU on, DAMON cannot see read() and write(), so file pages that were used that way are never called idle.',
+      );
+    }
+    const tagged = (ranges: readonly FrameRange[], access: Access): number[][] =>
+      ranges.map(({ start, end }) => [
+        this.slotAt(start),
+        this.slotAt(end),
+        ACCESS_BY_TAG.indexOf(access),
+      ]);
+    const slots = [...tagged(idle, 'idle'), ...tagged(last.active, 'active')]
+      .sort(([a = 0], [b = 0]) => a - b)
+      .flat();
+    return { tagging: { slots, allocatedBefore: last.start }, notes };
+  }
+
+  private lastAggregation():
+    { idle: FrameRange[]; active: FrameRange[]; start: bigint } | undefined {
+    const { object, control, layouts, plan, pageSize } = this.probes;
+    const { region } = layouts;
     for (;;) {
       const aggregations = control.number('aggregations');
-      const [count, allocatedBefore] = [
-        control.number('region_count'),
-        control.word('aggregation_start'),
-      ];
+      const [count, start] = [control.number('region_count'), control.word('aggregation_start')];
       // The first aggregation's start is not known.
-      if (aggregations < 2)
-        return {
-          tagging: nothing,
-          note: `Access is unknown: trace for more than twice --idle-aggregate (${aggregate}).`,
-        };
+      if (aggregations < 2) return undefined;
       const bytes = object.readMapped(
         'regions',
         ((aggregations - 1) % 2) * plan.maxRegions * region.size,
@@ -89,20 +118,20 @@ export class Idleness {
       );
       if (control.number('aggregations') !== aggregations) continue;
 
-      const slots = [...steps(bytes.length, region.size)].flatMap((at) => [
-        this.slotAt(region.number(bytes, 'start', at)),
-        this.slotAt(region.number(bytes, 'end', at)),
-        ACCESS_BY_TAG.indexOf(region.number(bytes, 'accesses', at) > 0 ? 'active' : 'idle'),
-      ]);
-      const note = `Idle means that DAMON found no access to the page's region in its last ${aggregate}: an estimate.`;
-      return { tagging: { slots, allocatedBefore }, note };
+      const [idle, active]: [FrameRange[], FrameRange[]] = [[], []];
+      for (const at of steps(bytes.length, region.size)) {
+        const frame = (field: string): number =>
+          Math.floor(region.number(bytes, field, at) / pageSize);
+        const ranges = region.number(bytes, 'accesses', at) > 0 ? active : idle;
+        ranges.push({ start: frame('start'), end: frame('end') });
+      }
+      return { idle, active, start };
     }
   }
 
-  /** For an address in a hole, the first slot after it. */
-  private slotAt(address: number): number {
+  /** For a frame in a hole, the first slot after it. */
+  private slotAt(frame: number): number {
     const { sections, frameShift } = this.probes.plan;
-    const frame = Math.floor(address / this.probes.pageSize);
     const number = Math.floor(frame / this.framesPerSection);
     let [low, high] = [0, sections.length];
     while (low < high) {

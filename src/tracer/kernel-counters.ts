@@ -3,6 +3,7 @@ import { namesIn, textAt } from './system-files';
 
 export interface KernelCounters {
   readonly allocatedPages?: number;
+  readonly freedPages?: number;
   readonly migratedPages: number;
   readonly contiguousAllocations: number;
 }
@@ -17,6 +18,10 @@ function giganticPages(pageSize: number): number {
     .reduce((count, name) => count + Number(textAt(`${HUGE_PAGES}/${name}/nr_hugepages`)), 0);
 }
 
+export function readSlabBytes(): number {
+  return 1024 * Number(/^Slab: +(\d+)/m.exec(textAt('/proc/meminfo'))?.[1] ?? 0);
+}
+
 export function readKernelCounters(pageSize: number): KernelCounters {
   const gigantic = giganticPages(pageSize);
   const vmstat = textAt('/proc/vmstat');
@@ -27,6 +32,7 @@ export function readKernelCounters(pageSize: number): KernelCounters {
     );
   return {
     allocatedPages: total('pgalloc_\\w+') || undefined,
+    freedPages: total('pgfree'),
     migratedPages: total('pgmigrate_success'),
     contiguousAllocations: total('cma_alloc_success') + gigantic,
   };

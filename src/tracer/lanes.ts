@@ -1,13 +1,15 @@
-// How many copies of each tracepoint's program to attach. bpf/lanes.h says why.
+// How many copies of each program to attach. bpf/lanes.h and bpf/hook_lanes.h say why.
 import type { KernelTypes } from './addon';
 
 export const MAX_LANES = 8;
 const LANES_IF_PREEMPTIBLE = 3;
+// Any kernel can be switched to full preemption while it runs, and hooks are called seldom.
+const LEAST_HOOK_LANES = 4;
 
 /** The guard that tracepoints take in place of disabling preemption. Nothing else used it before. */
 export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';
 
-export function isPreemptible(types: KernelTypes | undefined): boolean {
+function isPreemptible(types: KernelTypes | undefined): boolean {
   return types?.typedefs.includes(PREEMPTIBLE_GUARD) ?? false;
 }
 
@@ -15,7 +17,11 @@ export function lanesFor(asked: number | undefined, types: KernelTypes | undefin
   return asked ?? (isPreemptible(types) ? LANES_IF_PREEMPTIBLE : 1);
 }
 
-/** In the order in which to attach them, which is the order in which they run. */
+export function hookLanesFor(asked = 0): number {
+  return Math.max(asked, LEAST_HOOK_LANES);
+}
+
+/** In the order in which they must run. */
 export function inLanes(program: string, lanes: number): string[] {
   return Array.from({ length: lanes }, (_, lane) => (lane === 0 ? program : `${program}_${lane}`));
 }

@@ -39,4 +39,4 @@ export function layoutsOf(object: BpfObject): Layouts {
 export const WORKERS = { alloc: 0, bulk: 1, contiguous: 2, migrate: 3 } as const;
 
 /** `enum name_kind` in bpf/names.h. */
-export const NAME_KINDS = { symbol: 0, cgroup: 1, cache: 2 } as const;
+export const NAME_KINDS = { symbol: 0, cgroup: 1, cache: 2, module: 3 } as const;

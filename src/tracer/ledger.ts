@@ -1,18 +1,20 @@
 // Turns the kernel's tables into samples, and keeps the counts of the sites that have left them.
-import type { Labels, Sample } from '../profile/model';
+import type { Labels, Sample, Values } from '../profile/model';
 import { paced, steps } from '../profile/pacing';
 import type { SampleTally } from '../profile/sample-set';
 import { reclaimedLabels } from '../profile/subtract';
-import { addTo, emptyTally } from '../profile/values';
+import { addTo, emptyTally, isZero } from '../profile/values';
 import type { Depot, Site } from './depot';
 import { Doubts } from './doubt';
 import { accessOf } from './idleness';
+import { pageInspector, PageKinds } from './page-kinds';
 import type { Probes } from './probes';
 import { Holdings, Totals, type Tagging } from './tables';
 
 export interface Reading {
   readonly samples: Sample[];
   readonly siteCount: number;
+  readonly missedAndMoved: number;
 }
 
 function emptySample({ stack }: Site, labels: Labels): SampleTally {
@@ -23,7 +25,10 @@ export class Ledger {
   /** The highest counts reported for each site: a reading can lag, but must never go down. */
   private readonly reportedObjects: Float64Array;
   private readonly reportedBytes: Float64Array;
-  private readonly heirs = new Map<string, { site: Site; sample: SampleTally }>();
+  /** What a site had allocated before a page corrected its kind. It keeps the kind that it had. */
+  private readonly beforeCorrection = new Map<number, Values>();
+  private readonly heirs = new Map<string, { site: Site; byKind: Map<unknown, SampleTally> }>();
+  private readonly kinds: PageKinds;
   private readonly doubts: Doubts;
   reclaimedSites = 0;
 
@@ -32,6 +37,7 @@ export class Ledger {
     private readonly depot: Depot,
   ) {
     this.doubts = new Doubts(probes);
+    this.kinds = new PageKinds(pageInspector(probes));
     const ids = probes.layouts.constant('first_site') + probes.settings.maxSites;
     [this.reportedObjects, this.reportedBytes] = [new Float64Array(ids), new Float64Array(ids)];
   }
@@ -41,9 +47,14 @@ export class Ledger {
     const holdings = await Holdings.scan(this.probes, ageLimits, tagging);
     const totals = await Totals.read(this.probes);
     const siteCount = await this.depot.update();
-    await paced(steps(this.probes.settings.allocator === 'slab' ? totals.length : 0), (id) => {
+    const isSlab = this.probes.settings.allocator === 'slab';
+    await paced(steps(isSlab ? totals.length : 0), (id) => {
       const site = this.depot.site(id);
       if (site) this.doubts.noteMissedFrees(site, totals.missedFrees(id));
+    });
+    await paced(steps(isSlab ? 0 : holdings.length), (row) => {
+      const site = this.depot.site(holdings.site(row));
+      if (site) this.kinds.learn(holdings.site(row), site, holdings.examples(row));
     });
 
     const samples: Sample[] = [];
@@ -53,38 +64,47 @@ export class Ledger {
       const site = this.depot.site(id);
       if (!site) return;
 
-      const whole = emptySample(site, site.labels);
+      const labels = this.kinds.labelsOf(site);
+      const whole = emptySample(site, labels);
       const parts: SampleTally[] = [];
       for (; holdings.site(row) === id; row++) {
-        if (ageLimits.length === 0 && !tagging) {
+        const node = labels.node === undefined ? undefined : holdings.node(row);
+        if (ageLimits.length === 0 && !tagging && node === labels.node) {
           this.addHolding(whole, site, holdings, row);
           continue;
         }
         const part = emptySample(site, {
-          ...site.labels,
+          ...labels,
+          ...(node !== undefined && { node }),
           ...(ageLimits.length > 0 && { age: ageLimits[holdings.ageBucket(row) - 1] ?? 0 }),
-          ...(tagging && { access: accessOf(holdings.tag(row), site.labels.kind) }),
+          ...(tagging && { access: accessOf(holdings.tag(row), labels.kind) }),
         });
         this.addHolding(part, site, holdings, row);
         addTo(whole, part);
         parts.push(part);
       }
-      this.setAllocated(whole, id, site, totals.objects(id), totals.units(id));
+      const earlier = this.setAllocated(whole, id, site, totals.objects(id), totals.units(id));
 
       // What is still held has an age and an access. What was freed stays in a sample with neither.
+      // A page that has moved is in use on its new node, and was allocated on the old one.
       const held = whole.inuseObjects / this.weightOf(site);
       for (const part of parts) {
-        part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
-        part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
+        if (part.labels.node === labels.node) {
+          part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
+          part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
+        }
         addTo(whole, part, -1);
       }
-      if (whole.allocBytes > 0 || whole.allocObjects > 0) parts.push(whole);
+      if (!isZero(whole)) parts.push(whole);
+      if (earlier) parts.push({ ...emptySample(site, site.labels), ...earlier });
       const isMarked = this.doubts.covers(site, totals.missedFrees(id), held);
       for (const part of parts)
         samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
     });
-    await paced(this.heirs.values(), ({ sample }) => samples.push({ ...sample }));
-    return { samples, siteCount };
+    await paced(this.heirs.values(), ({ byKind }) => {
+      for (const sample of byKind.values()) samples.push({ ...sample });
+    });
+    return { samples, siteCount, missedAndMoved: holdings.missedAndMoved };
   }
 
   /** Adds a reclaimed site's final counts to those of its stack, without the task's labels. */
@@ -92,19 +112,25 @@ export class Ledger {
     const key = this.probes.layouts.site_key;
     const part = (field: string): number => key.number(keys, field, at);
     const identity = `${part('stack')} ${part('gfp')} ${part('size')} ${key.word(keys, 'origin', at)}`;
-    let heir = this.heirs.get(identity);
-    if (!heir) {
-      const site = this.depot.decodeSite(keys, at);
-      this.heirs.set(
-        identity,
-        (heir = { site, sample: emptySample(site, reclaimedLabels(site.labels)) }),
-      );
-    }
-    const final = emptySample(heir.site, heir.site.labels);
-    this.setAllocated(final, id, heir.site, drained.objects(row), drained.units(row));
-    this.doubts.noteMissedFrees(heir.site, drained.missedFrees(row));
-    addTo(heir.sample, final);
+    const heir = this.heirs.get(identity) ?? {
+      site: this.depot.decodeSite(keys, at),
+      byKind: new Map<unknown, SampleTally>(),
+    };
+    this.heirs.set(identity, heir);
+    const { site, byKind } = heir;
+    const inherit = (labels: Labels, values: Values): void => {
+      const sample = byKind.get(labels.kind) ?? emptySample(site, reclaimedLabels(labels));
+      byKind.set(labels.kind, sample);
+      addTo(sample, values);
+    };
+
+    const final = emptySample(site, this.kinds.labelsOf(site));
+    const earlier = this.setAllocated(final, id, site, drained.objects(row), drained.units(row));
+    inherit(final.labels, final);
+    if (earlier) inherit(site.labels, earlier);
+    this.doubts.noteMissedFrees(site, drained.missedFrees(row));
     this.reportedObjects[id] = this.reportedBytes[id] = 0;
+    this.beforeCorrection.delete(id);
     this.depot.forget(id);
     this.reclaimedSites++;
   }
@@ -124,13 +150,18 @@ export class Ledger {
     sample.inuseBytes += holdings.units(row) * 2 ** plan.frameShift * unitBytes * weight;
   }
 
+  /** Leaves out, and returns, what was reported under another kind: no kind's count may go down. */
   private setAllocated(
     sample: SampleTally,
     id: number,
     site: Site,
     objects: number,
     units: number,
-  ): void {
+  ): Values | undefined {
+    if (sample.labels.kind !== site.labels.kind && !this.beforeCorrection.has(id)) {
+      const [allocObjects = 0, allocBytes = 0] = [this.reportedObjects[id], this.reportedBytes[id]];
+      this.beforeCorrection.set(id, { ...emptyTally(), allocObjects, allocBytes });
+    }
     const weight = this.weightOf(site);
     const bytes = units * this.probes.unitBytes * weight;
     // The pieces of a split page that have moved apart are more objects than were counted. But an
@@ -144,5 +175,10 @@ export class Ledger {
     sample.allocBytes = Math.max(held.inuseBytes, bytes, this.reportedBytes[id] ?? 0);
     this.reportedObjects[id] = sample.allocObjects;
     this.reportedBytes[id] = sample.allocBytes;
+
+    const earlier = this.beforeCorrection.get(id);
+    if (!earlier || isZero(earlier)) return undefined;
+    addTo(sample, earlier, -1);
+    return earlier;
   }
 }

@@ -3,9 +3,8 @@ import { hostname, release } from 'node:os';
 import { ageLimits } from '../profile/ages';
 import { TracePagesError } from '../profile/errors';
 import { filterNotes, predicateOf } from '../profile/filter';
-import { OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
+import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
 import { paced } from '../profile/pacing';
-import { addTo, emptyTally } from '../profile/values';
 import { DebugInfo } from '../symbols/debug-info';
 import { kernelBuildId } from '../symbols/mappings';
 import { Audit } from './audit';
@@ -15,10 +14,12 @@ import { TraceClock } from './clock';
 import { Depot } from './depot';
 import { Idleness } from './idleness';
 import { Ledger } from './ledger';
-import { methodNotes } from './notes';
+import { ageWarnings, methodNotes } from './notes';
 import { OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
 import { startProbes, type Probes } from './probes';
 import { Reclaimer } from './reclaimer';
+import { noteOldPages } from './spot-check';
+import { emptinessWarnings } from './task-filters';
 
 export interface SnapshotOptions {
   /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */
@@ -67,6 +68,7 @@ export class PageTracer implements AsyncDisposable {
       (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
     const tracer = new PageTracer(await startProbes(settings), debugInfo);
     try {
+      if (settings.allocator === 'page') await tracer.inTurn(() => noteOldPages(tracer.probes));
       if (settings.idle) tracer.idleness = await Idleness.start(tracer.probes, settings.idle);
       return tracer;
     } catch (error) {
@@ -83,7 +85,8 @@ export class PageTracer implements AsyncDisposable {
   /** What has been allocated since the start, and what of it is still held. Tracing goes on. */
   async snapshot(options: SnapshotOptions = {}): Promise<Profile> {
     const { minAge } = checkOptions(options, { minAge: OPTION_CHECKS.minAge });
-    if (this.stopping) throw new TracePagesError('ERR_STOPPED', 'the tracer has been stopped');
+    if (this.stopping)
+      throw this.failure ?? new TracePagesError('ERR_STOPPED', 'the tracer has been stopped');
     return this.inTurn(() => this.takeSnapshot(minAge ?? this.probes.settings.filter.minAge));
   }
 
@@ -123,8 +126,12 @@ export class PageTracer implements AsyncDisposable {
       this.scheduleUpkeep(this.ledger.reclaimedSites > before ? 0 : UPKEEP.fruitlessPauseMs);
     } catch (error) {
       // Half a round may have lost counts, so no later snapshot could be trusted.
-      this.failure = explainBpfError(error);
+      const { code, message, log } = explainBpfError(error);
+      const reason = `tracing has stopped, because reclaiming sites failed: ${message}`;
+      this.failure = new TracePagesError(code, reason, { cause: error, log });
       this.reportFailure?.(this.failure);
+      // Whoever calls stop() hears if this fails too.
+      this.stop().catch(() => undefined);
     }
   }
 
@@ -133,25 +140,19 @@ export class PageTracer implements AsyncDisposable {
     const { settings, plan, pageSize } = this.probes;
     const time = this.clock.read();
     const observed = this.audit.observe();
-    const access = this.idleness?.read();
-    const reading = await this.ledger.read(
-      ageLimits(settings.labels.has('age'), minAge),
-      access?.tagging,
-    );
+    const access = await this.idleness?.read();
+    const ages = ageLimits(settings.labels.has('age'), minAge);
+    const reading = await this.ledger.read(ages, access?.tagging);
 
-    // The kernel has applied the other filters. The kind of what overflowed is unknown.
+    // The kernel has applied the other filters. The kind of what has no stack is unknown.
     const [isOldEnough, isOfKind] = [
       predicateOf({ minAge }),
       predicateOf({ kind: settings.filter.kind }),
     ];
-    const [all, overflow, doubtful] = [emptyTally(), emptyTally(), emptyTally()];
     const samples: Sample[] = [];
     await paced(reading.samples, (sample) => {
-      const overflowed = sample.stack[0]?.name === OVERFLOW;
-      addTo(all, sample);
-      if (overflowed) addTo(overflow, sample);
-      if (sample.labels.accurate) addTo(doubtful, sample);
-      if (isOldEnough(sample.labels) && (overflowed || isOfKind(sample.labels)))
+      const isOfAnyKind = [OVERFLOW, NO_STACK].includes(sample.stack[0]?.name ?? '');
+      if (isOldEnough(sample.labels) && (isOfAnyKind || isOfKind(sample.labels)))
         samples.push(sample);
     });
 
@@ -164,6 +165,15 @@ export class PageTracer implements AsyncDisposable {
       ...(plan.maxObjects > 0 && { objectCapacity: plan.maxObjects }),
       kernelBytes: plan.kernelBytes,
     };
+    const warnings = [
+      ...this.probes.filterWarnings,
+      ...emptinessWarnings(
+        { ...settings.filter, minAge },
+        time.durationMs,
+        reading.samples.length > 0,
+      ),
+      ...(ages.length > 0 ? ageWarnings(this.probes, time.durationMs) : []),
+    ];
     const profile: Profile = {
       source: 'trace',
       allocator: settings.allocator,
@@ -178,10 +188,11 @@ export class PageTracer implements AsyncDisposable {
       ...(minAge ? { minAge } : {}),
       notes: [
         ...methodNotes(this.probes),
-        ...(access ? [access.note] : []),
+        ...(access?.notes ?? []),
         ...filterNotes({ ...settings.filter, minAge }),
       ],
-      accuracy: this.audit.conclude(observed, depot, { all, overflow, doubtful }),
+      ...(warnings.length > 0 && { warnings }),
+      accuracy: await this.audit.conclude(observed, depot, reading),
       mappings: await this.depot.mappings(),
       samples,
     };

@@ -185,6 +185,7 @@ export class PinTracer {
     const dropped = missesOf(this.probes, PIN_PROGRAMS);
     const blind = blindSpots.find((spot) => spot.name === 'failed-migration');
     return [
+      ...this.probes.filterWarnings,
       blind && `On this host ${blind.effect}, because ${blind.fix}.`,
       lost > 0 &&
         `${counted(lost, 'event')} found no room: raise --max-sites above ${settings.maxSites}.`,

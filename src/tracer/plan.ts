@@ -2,7 +2,7 @@
 import { invalidOption } from '../profile/errors';
 import { formatBytes } from '../profile/units';
 import type { Addon, KernelTypes } from './addon';
-import { lanesFor } from './lanes';
+import { hookLanesFor, lanesFor } from './lanes';
 import type { Layouts } from './layouts';
 import { readMemoryMap, sectionsOf, type FrameRange, type Section } from './memory-map';
 import type { Settings } from './options';
@@ -22,9 +22,13 @@ export interface Plan {
   readonly linesPerSection: number;
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
+  /** The spot check looks at one frame of every 2^checkShift. */
+  readonly checkShift: number;
   readonly lanes: number;
+  readonly hookLanes: number;
   /** The numbers of the workers of the lanes after the first. */
   readonly reliefWorkers: readonly number[];
+  readonly hookWorkers: readonly number[];
   /** On each CPU: for the first lane, for each relief worker, and in all. */
   readonly memoSets: { readonly first: number; readonly relief: number; readonly all: number };
   /** 0 when tracing pages. */
@@ -40,6 +44,9 @@ const SLOT_BYTES = 8;
 const MAX_FRAME_SHIFT = 12;
 const NAMES = 4096;
 const PREFILLED_ARRAYS = 512;
+// An LRU hash sets 128 entries aside for each CPU.
+const HOOK_CALLS = { least: 512, perCpu: 128 };
+const MOST_CHECKED_FRAMES = 65_536;
 const MIGRATING_THREADS = 1024;
 const OBJECTS = { ramBytesEach: 16_384, leastByDefault: 262_144, load: 0.8 };
 const MEMO_SETS = { least: 4, most: 32, reliefShare: 1 / 8 };
@@ -131,10 +138,18 @@ export function makePlan(
     { length: (lanes - 1) * (settings.allocator === 'slab' ? 2 : 1) },
     (_, index) => firstRelief + index,
   );
-  const workers = firstRelief + reliefWorkers.length;
-  const workerBytes = machine.possibleCpus * workers * layouts.worker.size;
+  const hookLanes = settings.hooks ? hookLanesFor(settings.lanes) : 1;
+  const hookWorkers = Array.from(
+    { length: hookLanes - 1 },
+    (_, index) => firstRelief + reliefWorkers.length + index,
+  );
+  const workers = firstRelief + reliefWorkers.length + hookWorkers.length;
+  const hookCalls = HOOK_CALLS.least + HOOK_CALLS.perCpu * machine.possibleCpus;
+  const perCpuBytes =
+    machine.possibleCpus * (workers * layouts.worker.size + hookLanes * layouts.prefilled.size) +
+    hashBytes(hookCalls, 8, 8);
 
-  const memoBudget = PER_CPU_BUDGET.bytes + PER_CPU_BUDGET.shareOfRam * ramBytes - workerBytes;
+  const memoBudget = PER_CPU_BUDGET.bytes + PER_CPU_BUDGET.shareOfRam * ramBytes - perCpuBytes;
   const affordable = Math.floor(memoBudget / machine.presentCpus / layouts.memo_set.size);
   const remembers = machine.canRemember && settings.unwind !== 'always';
   const memoSets = remembers
@@ -156,6 +171,8 @@ export function makePlan(
     counts: layouts.constant('first_site') + settings.maxSites,
     names: NAMES,
     prefilled_arrays: PREFILLED_ARRAYS,
+    prefilled_draft: hookLanes,
+    hook_calls: hookCalls,
     memos: Math.max(1, memoSets.all * machine.presentCpus),
     sections: (sections.at(-1)?.number ?? 0) + 1,
     wanted_pids: settings.filter.pid?.length ?? 1,
@@ -163,7 +180,7 @@ export function makePlan(
   };
   const fixedBytes =
     PROGRAMS_AND_HEADERS_BYTES +
-    workerBytes +
+    perCpuBytes +
     machine.possibleCpus * layouts.receipts.size +
     hashBytes(capacities.stacks, layouts.stack.size, layouts.stack_info.size) +
     hashBytes(capacities.sites, layouts.site_key.size, 4) +
@@ -190,11 +207,18 @@ export function makePlan(
         `Raise --max-memory, or lower ${settings.maxObjects ? '--max-objects, ' : ''}--max-stacks and --max-sites.`,
     );
   }
+  const sparsest = Math.ceil(Math.log2((sections.length * framesPerSection) / MOST_CHECKED_FRAMES));
   return {
     ...table,
     sections,
+    checkShift: Math.min(
+      layouts.constant('section_shift'),
+      Math.max(1, table.frameShift, sparsest),
+    ),
     lanes,
+    hookLanes,
     reliefWorkers,
+    hookWorkers,
     memoSets,
     maxRegions,
     capacities: { ...capacities, ...entries },

@@ -10,13 +10,13 @@ import { chooseCgroup, type CgroupChoice } from './cgroups';
 import { Control } from './control';
 import { requireDamon } from './damon';
 import { blindSpot, findHook, isUsable, probeHook, refused, type Hook } from './hooks';
-import { isPreemptible } from './lanes';
 import type { FrameRange } from './memory-map';
 import { layoutsOf, type Layouts } from './layouts';
 import type { Settings } from './options';
 import { describeMachine, makePlan, type Machine, type Plan } from './plan';
 import * as prerequisites from './prerequisites';
-import { programsFor, type Programs } from './programs';
+import { programsFor, programsOfHook, type Programs } from './programs';
+import { resolvePids } from './task-filters';
 
 /** The programs, loaded and running. */
 export interface Probes {
@@ -35,6 +35,8 @@ export interface Probes {
   /** The programs that are attached. */
   readonly programs: readonly string[];
   readonly blindSpots: readonly BlindSpot[];
+  /** About filters that may not match what the user meant. */
+  readonly filterWarnings: readonly string[];
 }
 
 interface Preparation {
@@ -44,6 +46,7 @@ interface Preparation {
   readonly settings: Settings;
   readonly programs: Programs;
   readonly cgroup: CgroupChoice;
+  readonly filterWarnings: readonly string[];
   /** Read while the programs load. */
   readonly symbols: Promise<Kallsyms>;
 }
@@ -51,8 +54,10 @@ interface Preparation {
 const unitBytesOf = ({ settings, machine }: Preparation): number =>
   settings.allocator === 'slab' ? 1 : machine.pageSize;
 
-async function prepare(settings: Settings): Promise<Preparation> {
+async function prepare(asked: Settings): Promise<Preparation> {
   prerequisites.requireLinux();
+  const { pid, warnings: filterWarnings } = resolvePids(asked.filter.pid);
+  const settings = { ...asked, filter: { ...asked.filter, pid } };
   const cgroup = chooseCgroup(settings.filter.cgroup);
   prerequisites.requirePrivileges();
   const addon = loadAddon();
@@ -65,7 +70,8 @@ async function prepare(settings: Settings): Promise<Preparation> {
   });
   prerequisites.requireRecentKernel(types);
   const programs = programsFor(settings, types);
-  return { addon, types, machine: describeMachine(addon), settings, programs, cgroup, symbols };
+  const machine = describeMachine(addon);
+  return { addon, types, machine, settings, programs, cgroup, filterWarnings, symbols };
 }
 
 function chooseHooks(
@@ -93,6 +99,7 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
     sample_units: Math.floor(settings.sampleRate / unitBytesOf(from)),
     frame_seed: Math.floor(Math.random() * 2 ** 53),
     frame_shift: plan.frameShift,
+    check_shift: plan.checkShift,
     max_stacks: settings.maxStacks,
     max_sites: settings.maxSites,
     memo_sets: plan.memoSets.first,
@@ -100,7 +107,9 @@ function encodeSettings(from: Preparation, layouts: Layouts, plan: Plan, hooks: 
     sets_per_cpu: plan.memoSets.all,
     first_relief_program: plan.reliefWorkers[0] ?? 0,
     has_lanes: plan.lanes > 1,
-    preemptible: isPreemptible(types) && types.functions.bpf_preempt_disable !== undefined,
+    first_hook_program: plan.hookWorkers[0] ?? 0,
+    hook_lanes: plan.hookLanes,
+    can_disable_preemption: types.functions.bpf_preempt_disable !== undefined,
     object_buckets: plan.objectBuckets,
     max_regions: plan.maxRegions,
     pin_reasons: settings.pinReasons ?? 0,
@@ -139,12 +148,16 @@ async function fillMaps(
 }
 
 /** Attaches what the kernel accepts. Returns the programs attached and the hooks that are not. */
-async function attachHooks(object: BpfObject, hooks: Hook[]): Promise<[string[], BlindSpot[]]> {
+async function attachHooks(
+  object: BpfObject,
+  hooks: Hook[],
+  lanes: number,
+): Promise<[string[], BlindSpot[]]> {
   const attached: string[] = [];
   const blindSpots = hooks.filter((hook): hook is BlindSpot => !isUsable(hook));
   for (const { definition } of hooks.filter(isUsable)) {
     try {
-      for (const program of definition.programs) await object.attach(program);
+      for (const program of programsOfHook(definition, lanes)) await object.attach(program);
       attached.push(...definition.programs);
     } catch (error) {
       blindSpots.push(refused(definition, (error as NativeError).errno ?? 0));
@@ -181,7 +194,8 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
     for (const program of [...programs.attached, ...programs.direct])
       await object.enable(program, '');
     for (const { definition, target } of hooks.filter(isUsable))
-      for (const program of definition.programs) await object.enable(program, target);
+      for (const program of programsOfHook(definition, plan.hookLanes))
+        await object.enable(program, target);
     await skipModuleTypes(object);
     await object.load().catch((error: unknown) => {
       if (!hooks.some(isUsable)) throw error;
@@ -193,7 +207,7 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
 
     await fillMaps(object, layouts, plan, settings);
     for (const program of programs.attached) await object.attach(program);
-    const [optional, blindSpots] = await attachHooks(object, hooks);
+    const [optional, blindSpots] = await attachHooks(object, hooks, plan.hookLanes);
 
     // Now, so that the page tables which map them are not part of the trace.
     for (const map of ['owners', 'objects', 'counts', 'memos']) object.readMapped(map, 0, 0);
@@ -207,6 +221,7 @@ async function load(from: Preparation, given?: Hook[]): Promise<Probes> {
     return {
       ...{ addon, object, layouts, control, plan, settings, kallsyms, blindSpots },
       programs: [...programs.attached, ...optional],
+      filterWarnings: from.filterWarnings,
       memory: machine.memory,
       pageSize: machine.pageSize,
       unitBytes: unitBytesOf(from),

@@ -90,21 +90,23 @@ const PIN_HOOKS: readonly HookDefinition[] = [
 
 export const ALL_HOOKS = [...PAGE_HOOKS, ...SLAB_HOOKS, ...PIN_HOOKS];
 
-export const ALLOCATION_PROGRAMS = [
-  'on_page_alloc',
-  'on_bulk_exit',
-  'on_contiguous',
-  'on_kmalloc',
-  'on_cache_alloc',
-  'on_objects_alloc',
-];
-export const FREE_PROGRAMS = [
-  'on_page_free',
-  'on_kfree',
-  'on_cache_free',
-  'on_objects_free',
-  'on_rcu_free',
-];
+export const ALLOCATION_PROGRAMS = ['on_page_alloc', 'on_kmalloc', 'on_cache_alloc'];
+export const FREE_PROGRAMS = ['on_page_free', 'on_kfree', 'on_cache_free'];
+
+/** The hooks' programs that have lanes, each with its number in `enum hook` of bpf/state.h. */
+export const HOOK_COUNTERS = {
+  on_bulk_entry: 0,
+  on_bulk_exit: 1,
+  on_migrate: 2,
+  on_objects_alloc: 0,
+  on_objects_free: 1,
+  on_rcu_free: 2,
+};
+
+/** In the order in which to attach them. Of a function's hooks, the last attached runs first. */
+export function programsOfHook({ programs }: HookDefinition, lanes: number): string[] {
+  return programs.flatMap((name) => inLanes(name, name in HOOK_COUNTERS ? lanes : 1).reverse());
+}
 
 /** For each tracepoint, its program. Frees come first, so that none is missed at the start. */
 type Events = Record<string, string>;
@@ -127,6 +129,7 @@ const PIN_EVENTS = {
   test_pages_isolated: 'on_isolation_test',
 };
 const IDLE_EVENTS = { damon_aggregated: 'on_damon_region' };
+const COMPACTION_EVENTS = { mm_compaction_end: 'on_compaction_end' };
 const MODULE_EVENTS = { module_load: 'on_module_load' };
 
 export const PIN_PROGRAMS = [
@@ -149,7 +152,7 @@ export function hasTracepoint(types: KernelTypes, tracepoint: string): boolean {
 }
 
 export const KERNEL_TYPEDEFS = [
-  ...[PAGE_EVENTS, SLAB_EVENTS, PIN_EVENTS, IDLE_EVENTS, MODULE_EVENTS]
+  ...[PAGE_EVENTS, SLAB_EVENTS, PIN_EVENTS, IDLE_EVENTS, COMPACTION_EVENTS, MODULE_EVENTS]
     .flatMap(Object.keys)
     .map(typedefOf),
   PREEMPTIBLE_GUARD,
@@ -209,6 +212,7 @@ export function programsFor(
     isSlab && FREE_PROGRAMS.includes(program) ? Math.max(lanes, LEAST_SLAB_FREE_LANES) : lanes;
   const attached = [
     ...available(MODULE_EVENTS),
+    ...(isSlab ? [] : available(COMPACTION_EVENTS)),
     ...required(isSlab ? SLAB_EVENTS : PAGE_EVENTS, 'CONFIG_BPF_EVENTS').flatMap((program) =>
       inLanes(program, lanesOf(program)),
     ),
@@ -223,7 +227,11 @@ export function programsFor(
     );
   return {
     attached,
-    direct: ['inspect_caller', 'is_readable', 'read_clock', ...(pinReasons ? ['is_pinned'] : [])],
+    direct: [
+      ...['inspect_caller', 'is_readable', 'read_clock', 'name_address'],
+      ...(isSlab || pinReasons ? [] : ['inspect_page', 'note_old_pages', 'check_pages']),
+      ...(pinReasons ? ['is_pinned'] : []),
+    ],
     hooks: isSlab ? SLAB_HOOKS : [...PAGE_HOOKS, ...(pinReasons ? PIN_HOOKS : [])],
     settings: { region_argument: regionArgument },
   };

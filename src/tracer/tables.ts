@@ -1,7 +1,7 @@
 // The owner table and the cumulative counts, as rows.
 import type { Probes } from './probes';
 
-const HOLDING_COLUMNS = 5;
+const HOLDING_COLUMNS = 8;
 const TOTAL_COLUMNS = 4;
 
 export interface Tagging {
@@ -11,27 +11,48 @@ export interface Tagging {
   readonly allocatedBefore: bigint;
 }
 
-/** What each site holds: a row for each age bucket and tag, in order of site. */
+/** The start, end and node of each run of slots that are on one node. */
+function nodeRanges({ plan, layouts }: Probes): number[] {
+  const slotsPerSection = 2 ** (layouts.constant('section_shift') - plan.frameShift);
+  const ranges: number[] = [];
+  for (const [index, { node }] of plan.sections.entries()) {
+    if (ranges.at(-1) === node) ranges[ranges.length - 2] = (index + 1) * slotsPerSection;
+    else ranges.push(index * slotsPerSection, (index + 1) * slotsPerSection, node);
+  }
+  return ranges;
+}
+
+/** What each site holds: a row for each age bucket, tag and node, in order of site. */
 export class Holdings {
   private constructor(private readonly rows: Float64Array) {}
 
   static async scan(
-    { object, control, jiffyMs, settings }: Probes,
+    probes: Probes,
     ageLimitsMs: readonly number[] = [],
     tagging?: Tagging,
   ): Promise<Holdings> {
+    const { object, control, jiffyMs, settings, plan } = probes;
     object.run('read_clock', 0n);
     const now = control.word('now');
     const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
     const scan = settings.allocator === 'slab' ? 'scanObjects' : 'scanOwners';
     const leastTaggedAge = Number(now - (tagging?.allocatedBefore ?? now));
+    const tags = Float64Array.from(tagging?.slots ?? []);
+    const nodes = Float64Array.from(settings.labels.has('node') ? nodeRanges(probes) : []);
     return new Holdings(
-      await object[scan](now, limits, Float64Array.from(tagging?.slots ?? []), leastTaggedAge),
+      await object[scan](now, limits, tags, leastTaggedAge, nodes, plan.frameShift),
     );
   }
 
   get length(): number {
     return this.rows.length / HOLDING_COLUMNS;
+  }
+
+  /** The pages that the spot check knows to have been missed, and that have left its frames. */
+  get missedAndMoved(): number {
+    let pages = 0;
+    for (let row = 0; this.site(row) === 0; row++) pages += this.units(row);
+    return pages;
   }
 
   /** Infinity past the last row. */
@@ -48,12 +69,22 @@ export class Holdings {
     return this.rows[row * HOLDING_COLUMNS + 2] ?? 0;
   }
 
-  objects(row: number): number {
+  /** 0 unless the trace has the `node` label. */
+  node(row: number): number {
     return this.rows[row * HOLDING_COLUMNS + 3] ?? 0;
   }
 
-  units(row: number): number {
+  objects(row: number): number {
     return this.rows[row * HOLDING_COLUMNS + 4] ?? 0;
+  }
+
+  units(row: number): number {
+    return this.rows[row * HOLDING_COLUMNS + 5] ?? 0;
+  }
+
+  /** The slots of two of its pages. */
+  examples(row: number): number[] {
+    return [6, 7].map((column) => this.rows[row * HOLDING_COLUMNS + column] ?? 0);
   }
 }
 

@@ -55,7 +55,7 @@ function compareOwners(
   }
   after.forEach((value, slot) => {
     // The dump takes a while, and rightly lacks a page that was freed meanwhile.
-    if (value === 0n || value !== before[slot]) return;
+    if (BigInt.asUintN(siteBits, value) === 0n || value !== before[slot]) return;
     counts.ours++;
     counts.onlyOurs += !confirmed.has(slot);
   });

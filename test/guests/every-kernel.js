@@ -10,6 +10,8 @@ const ROOMY = {
   memory: '2560M',
   boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
 };
+// Small enough for a load to fill the movable zone.
+const SNUG = { boot: `nokaslr movablecore=256M ${NO_BACKGROUND_COMPACTION}` };
 const warningsOf = (result) => result.accuracy.warnings.join('\n');
 
 function expectHeldThenFreed({ held, freed }, bytes) {
@@ -28,7 +30,7 @@ function testGaps(guest, { vmallocIsBulk = true } = {}) {
       0.99 * 8192 * PAGE,
     );
     expect(warningsOf(held)).toMatch(
-      vmallocIsBulk ? /MiB of the pages allocated were not seen .* drop --no-hooks/ : /^$/,
+      vmallocIsBulk ? /MiB of the pages allocated were not seen: .* drop --no-hooks/ : /^$/,
     );
   });
 
@@ -140,6 +142,7 @@ function testPidNamespace(guest) {
 module.exports = {
   PAGE,
   ROOMY,
+  SNUG,
   expectHeldThenFreed,
   testCgroup,
   testGaps,

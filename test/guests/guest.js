@@ -10,12 +10,15 @@ const readline = require('node:readline');
 const CACHE =
   process.env.TRACE_PAGES_CACHE ??
   path.join(process.env.XDG_CACHE_HOME ?? path.join(os.homedir(), '.cache'), 'trace-pages');
+const NEWEST =
+  process.env.NEWEST_GUEST ??
+  `stock-${fs.readFileSync(`${__dirname}/kernels/newest-series`, 'utf8').trim()}`;
 const BOOT_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
 const LIMIT_MS = 8 * 60_000;
 const run = (program, args, options) => execFileSync(program, args, { stdio: 'pipe', ...options });
 
 /** In the order in which to load them. The reference kernel has them built in. */
-function bootModules(kernel) {
+function bootModules(kernel, more) {
   if (!fs.existsSync(`${kernel}/lib/modules`)) return [];
   const [version] = fs.readdirSync(`${kernel}/lib/modules`);
   if (!fs.existsSync(`${kernel}/lib/modules/${version}/modules.dep`))
@@ -28,17 +31,18 @@ function bootModules(kernel) {
     '-a',
     '--show-depends',
     ...BOOT_MODULES,
+    ...more,
   ]);
   return [...new Set([...String(plan).matchAll(/^insmod (\S+)/gm)].map(([, file]) => file))];
 }
 
-function makeInitramfs(kernel, folder) {
+function makeInitramfs(kernel, folder, modules) {
   const root = `${folder}/initramfs`;
   for (const name of ['bin', 'modules', 'host'])
     fs.mkdirSync(`${root}/${name}`, { recursive: true });
   fs.copyFileSync('/bin/busybox', `${root}/bin/busybox`);
   fs.copyFileSync(`${__dirname}/init`, `${root}/init`);
-  bootModules(kernel).forEach((file, index) => {
+  bootModules(kernel, modules).forEach((file, index) => {
     const bytes = file.endsWith('.xz')
       ? run('xz', ['-dc', file], { maxBuffer: 2 ** 26 })
       : fs.readFileSync(file);
@@ -64,7 +68,7 @@ function buildModule(kernel, folder) {
 /** Scenarios are named `file.export`, after scenarios/. Resolves to their results by name. */
 async function runInGuest(
   folder,
-  { kernel: name, scenarios, memory = '1G', boot = '', qemu = [] },
+  { kernel: name, scenarios, memory = '1G', boot = '', modules = [], qemu = [] },
 ) {
   const kernel = path.join(CACHE, name);
   if (!fs.existsSync(`${kernel}/ready`))
@@ -86,7 +90,7 @@ async function runInGuest(
       ...['-accel', 'tcg,thread=single', '-cpu', 'max', '-smp', '2', '-m', memory, '-nic', 'none'],
       ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
       ...['-monitor', `unix:${folder}/monitor,server,nowait`],
-      ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder)],
+      ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder, modules)],
       ...[
         '-append',
         `console=ttyS0 quiet panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`,
@@ -144,4 +148,4 @@ function guestWith(setUp) {
   };
 }
 
-module.exports = { CACHE, guestWith, runInGuest };
+module.exports = { CACHE, NEWEST, guestWith, runInGuest };

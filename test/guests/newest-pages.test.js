@@ -1,5 +1,6 @@
+const { NEWEST } = require('./guest');
 const { testPinsAndIdle } = require('./pins-and-idle');
 
-describe("Debian's newest kernel, asked who pins and who touches a page", () => {
-  testPinsAndIdle('newest');
+describe(`the newest kernel (${NEWEST}), asked who pins and who touches a page`, () => {
+  testPinsAndIdle(NEWEST);
 });

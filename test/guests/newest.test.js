@@ -1,10 +1,10 @@
 const { MIB } = require('../support/profiles');
 const { PAGE, ROOMY, testGaps, testSlab, testStress, warningsOf } = require('./every-kernel');
-const { guestWith } = require('./guest');
+const { guestWith, NEWEST } = require('./guest');
 
-describe("Debian's newest kernel", () => {
+describe(`the newest kernel (${NEWEST})`, () => {
   const guest = guestWith({
-    kernel: 'newest',
+    kernel: NEWEST,
     ...ROOMY,
     scenarios: [
       'gaps.all',

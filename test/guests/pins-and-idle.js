@@ -1,4 +1,6 @@
 // The tests of `pins` and `--idle` on a stock kernel.
+const { fixtureText } = require('../support/fixtures');
+const { lostFields } = require('../support/json-shape');
 const { MIB } = require('../support/profiles');
 const { ROOMY } = require('./every-kernel');
 const { guestWith } = require('./guest');
@@ -30,6 +32,11 @@ function testPinsAndIdle(kernel) {
     ]);
   });
 
+  test('its JSON has every field that 7ef5563 wrote', () => {
+    const { report } = guest.result('pins.compactThenOffline');
+    expect(lostFields(JSON.parse(fixtureText('7ef5563/pins.json')), report)).toEqual([]);
+  });
+
   test('pages that keep memory from going offline are listed as held', () => {
     const { report, pinsInBlock } = guest.result('pins.compactThenOffline');
     expect(eventsOf(report, 'tp-keeps', 'held')).toMatchObject([
@@ -37,13 +44,17 @@ function testPinsAndIdle(kernel) {
     ]);
   });
 
-  test('of two 200 MiB mappings, one touched and one not, 80% of each has the right label', () => {
+  test('of two 200 MiB mappings, one touched and one not, 97% of each has the right label', () => {
     const { active, idle: untouched, summary } = idle().labels;
     process.stderr.write(
       `rightly active: ${active / MIB} MiB, rightly idle: ${untouched / MIB} MiB\n`,
     );
-    expect(Math.min(active, untouched)).toBeGreaterThanOrEqual(0.8 * 200 * MIB);
+    expect(Math.min(active, untouched)).toBeGreaterThanOrEqual(0.97 * 200 * MIB);
     expect(summary).toMatch(/^Access: idle .* MiB, active .* MiB, unknown .*IN USE .* IDLE /ms);
+  });
+
+  test('with MGLRU on, a file that is read in a loop and never mapped is not called idle', () => {
+    expect(idle().labels).toMatchObject({ hasMglru: true, read: 64 * MIB, readAndIdle: 0 });
   });
 
   test('what DAMON cannot sample, or has not yet, is unknown', () => {

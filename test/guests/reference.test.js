@@ -2,11 +2,13 @@ const {
   expectHeldThenFreed,
   PAGE,
   ROOMY,
+  SNUG,
   testGaps,
   testStress,
   warningsOf,
 } = require('./every-kernel');
 const { guestWith } = require('./guest');
+const { testKinds } = require('./kinds');
 
 describe('the reference kernel with page_owner off', () => {
   const guest = guestWith({
@@ -23,4 +25,8 @@ describe('the reference kernel with page_owner off', () => {
     expectHeldThenFreed(cma, 3000 * PAGE);
     expect(warningsOf(cma.held)).toMatch(/contiguous allocations? went unrecorded/);
   });
+});
+
+describe('the reference kernel, asked for kinds', () => {
+  testKinds(guestWith({ kernel: 'reference', ...SNUG, scenarios: ['kinds.all'] }));
 });

@@ -12,6 +12,9 @@ describe("Debian's 6.12", () => {
       'slab.withoutHooks',
       'confinement.hiddenPointers',
       'confinement.cgroupV2',
+      'confinement.withoutSyslog',
+      'stress.moduleReplaced',
+      'stress.manyCgroups',
     ],
   });
   testGaps(guest);
@@ -22,6 +25,27 @@ describe("Debian's 6.12", () => {
     const phantoms = guest.result('slab.withoutHooks');
     expect(phantoms).toContain('tp-other no');
     expect(phantoms.filter((each) => !each.endsWith(' no'))).toEqual([]);
+  });
+
+  test('without CAP_SYSLOG, kinds still filter, and each stack starts at its own caller', () => {
+    const { inuseBytes, owners } = guest.result('confinement.withoutSyslog');
+    expect([inuseBytes, owners]).toEqual([64 * MIB, ['shmem_alloc_folio']]);
+  });
+
+  test("a module that is replaced by another build does not keep the first one's build id", () => {
+    const { first, same, rebuilt } = guest.result('stress.moduleReplaced');
+    expect([first, same, rebuilt]).toEqual([
+      expect.stringMatching(/^[0-9a-f]{40}$/),
+      first,
+      'none',
+    ]);
+  });
+
+  test('names that found no room are counted and warned of', () => {
+    const result = guest.result('stress.manyCgroups');
+    expect(result.nameless).toBeGreaterThan(400);
+    expect(result.accuracy.lostNames).toBeGreaterThanOrEqual(result.nameless);
+    expect(warningsOf(result)).toMatch(/lacks the name of a function or a cgroup/);
   });
 
   test('with kptr_restrict=2 it counts, and says why there are no names', () => {
@@ -59,5 +83,26 @@ describe("Debian's 6.12 with memory modules", () => {
     expect(after.inuseBytes).toBeLessThan(400 * MIB);
     expect(after.inuseBytes + after.accuracy.untrackedBytes).toBeGreaterThanOrEqual(400 * MIB);
     expect(warningsOf(after)).toMatch(/memory added after the start/);
+  });
+});
+
+describe("Debian's 6.12 on two NUMA nodes", () => {
+  const node = (id) => [
+    ...['-object', `memory-backend-ram,id=ram${id},size=512M`],
+    ...['-numa', `node,nodeid=${id},cpus=${id},memdev=ram${id}`],
+  ];
+  const guest = guestWith({
+    kernel: 'stock-6.12',
+    boot: 'numa_balancing=disable',
+    qemu: [...node(0), ...node(1)],
+    scenarios: ['numa.moved'],
+  });
+
+  test('memory has the node that it is on, and a move does not count as an allocation there', () => {
+    const { moved, born } = guest.result('numa.moved');
+    expect(born.map(({ inuseBytes }) => inuseBytes)).toEqual([0, 16 * MIB]);
+    expect(moved[1]).toMatchObject({ inuseBytes: 64 * MIB, allocBytes: 0 });
+    expect(moved[0].inuseBytes).toBeLessThan(MIB);
+    expect(moved[0].allocBytes).toBeGreaterThanOrEqual(64 * MIB);
   });
 });

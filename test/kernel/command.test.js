@@ -3,7 +3,7 @@ const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { gunzipSync } = require('node:zlib');
 const { pprof } = require('../../dist/formats/pprof/generated/profile');
-const { CLI, eventually, runCli, scratchFolder, startCli } = require('../support/cli');
+const { CLI, eventually, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { columnSums, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
 const { MIB, totalOf } = require('../support/profiles');
@@ -28,7 +28,7 @@ describeKernel('the command', () => {
     pprof: ({ bytes }) =>
       columnSums(
         readWithPprofFormat(bytes)
-          .samples.filter((each) => isOurs(each.names.join()))
+          .samples.filter((each) => each.labels.kind === 'shmem' && isOurs(each.names.join()))
           .map((each) => each.values),
       )[3],
     top: ({ stdout }) => sumOf(stdout, /% +([\d,]+) .* shmem +shmem_alloc_/g) * pageSize(),
@@ -56,10 +56,57 @@ describeKernel('the command', () => {
     expect(fs.statSync(scratch(file)).mode & 0o777).toBe(0o600);
     expect(stderr).toMatch(/^Tracing page allocations for 300ms/);
     expect(stdout).toContain('Pages allocated before the start are not included.');
-    expect(stdout).toMatch(/^Accuracy: saw [\d.]+% of allocated pages/m);
+    expect(stdout).toMatch(/^Accuracy: .*(KiB|MiB| B|nothing).* missing/m);
     expect(stdout).toContain(`go tool pprof -http=: ${file}`);
     expect(stdout.split('\n').length).toBeLessThanOrEqual(24);
   });
+
+  test('--interval saves snapshots whose difference is what was allocated in between', async () => {
+    const workload = await start.workload('tp-series');
+    const cli = startCli(
+      ['--interval', '200ms', '-o', 'p.json', '--pid', workload.pid, '--kind', 'shmem'],
+      { cwd: scratch() },
+    );
+    await cli.tracing();
+    await workload.run('shmem 32');
+    const heldIn = (name) => totalOf(JSON.parse(fs.readFileSync(scratch(name)))).inuseBytes;
+    const base = await eventually(
+      () =>
+        fs
+          .readdirSync(scratch())
+          .find((name) => /^p\.\d{3}\.json$/.test(name) && heldIn(name) === 32 * MIB),
+      'a snapshot',
+    );
+    await workload.run('shmem 8');
+    cli.child.kill('SIGINT');
+    await cli.done;
+    const { stdout, stderr } = await runCli(['report', 'p.json', '--base', base], {
+      cwd: scratch(),
+    });
+    expect(stdout).toContain('In use: +8.0 MiB');
+    expect(stderr).not.toContain('separate traces');
+  });
+
+  test.each([[['serve', '--listen', '127.0.0.1:0']], [['-o', 'p.json']]])(
+    'when reclaiming fails, %j says why and exits 1 without waiting',
+    async (args) => {
+      fs.writeFileSync(
+        scratch('fail.js'),
+        `require('${ROOT}/dist/tracer/reclaimer').Reclaimer.prototype.run = () => Promise.reject(new Error('update free_sites'))`,
+      );
+      const { status, stderr } = await runCli(
+        [...args, '--max-sites', '4', '--', 'sleep', '1000'],
+        {
+          cwd: scratch(),
+          node: ['-r', scratch('fail.js')],
+        },
+      );
+      expect([status, stderr]).toEqual([
+        1,
+        expect.stringMatching(/reclaiming sites failed: cannot update free_sites/),
+      ]);
+    },
+  );
 
   test('two other readers agree on the totals and get whole addresses and valid UTF-8', async () => {
     // The kernel cuts the name after 15 bytes, in the middle of the eighth character.

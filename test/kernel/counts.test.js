@@ -136,12 +136,45 @@ describeKernel('known amounts', () => {
     expect(profile.notes.join()).toMatch(/estimates, scaled from one page frame in \d+/);
     expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
     expect(totalOf(profile, SHMEM).allocBytes).toBe(512 * MIB);
+    expectWithin(totalOf(profile, SHMEM).inuseObjects, (512 * MIB) / pageSize(), 0.05);
 
     await workload.run('release');
     expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({
       inuseBytes: 0,
       allocBytes: 512 * MIB,
     });
+  });
+
+  test('under a memory limit, each huge page still counts as one allocation', async () => {
+    const limits = { maxStacks: 2048, maxSites: 4096, maxMemory: 12 * MIB };
+    const [tracer, workload] = [await start.tracer(limits), await start.workload('tp-huge')];
+    await workload.run('huge 256');
+    const held = totalOf(await tracer.snapshot(), {
+      comm: 'tp-huge',
+      order: Math.log2(pageSize() / 8),
+    });
+    expect([held.inuseBytes, held.inuseObjects]).toEqual([256 * MIB, held.allocObjects]);
+  });
+
+  test('the page itself gives the kind when no name does, and no count goes down for that', async () => {
+    const workload = await start.workload('tp-known');
+    const tracer = await start.tracer({ pid: workload.pid });
+    // As on a kernel that has renamed everything.
+    const { findOwner } = tracer.depot;
+    tracer.depot.findOwner = (stack) => ({ ...findOwner(stack), kind: 'other' });
+    const ofEachKind = async () => {
+      const profile = await tracer.snapshot();
+      const where = { frame: /^shmem_alloc_(and_\w+_)?folio/, order: 0 };
+      const samples = profile.samples.filter((sample) => !hasFrame(sample, /slab|kmem_cache/));
+      return ['other', 'shmem'].map((kind) => totalOf({ samples }, { ...where, kind }));
+    };
+    await workload.run('shmem 8', 'release');
+    expect(await ofEachKind()).toMatchObject([{ allocBytes: 8 * MIB }, { allocBytes: 0 }]);
+    await workload.run('shmem 16');
+    expect(await ofEachKind()).toMatchObject([
+      { allocBytes: 8 * MIB, inuseBytes: 0 },
+      { allocBytes: 16 * MIB, inuseBytes: 16 * MIB },
+    ]);
   });
 
   test('the kernel memory that it states is what its maps take', async () => {

@@ -50,10 +50,39 @@ describeKernel('filters and labels', () => {
     expect(totalOf({ samples: mine }).inuseBytes).toBe(8 * MIB);
     // Inside a cgroup namespace, the label has the host's longer path.
     expect(`${mine[0].labels.cgroup}/`.endsWith(`${ownCgroup().replace(/\/$/, '')}/`)).toBe(true);
-    expect(
-      fs.existsSync(`/sys/devices/system/node/node${mine[0].labels.node}`) ||
-        mine[0].labels.node === 0,
-    ).toBe(true);
+    // The guest tests have two nodes, and check which.
+    expect(mine.map(({ labels }) => typeof labels.node)).not.toContain('undefined');
+  });
+
+  test("a thread's id stands for its process", async () => {
+    const thread = Number(
+      fs.readdirSync('/proc/self/task').find((id) => Number(id) !== process.pid),
+    );
+    const tracer = await start.tracer({ pid: thread, kind: 'anon' });
+    const held = Buffer.alloc(64 * MIB, 1);
+    const profile = await tracer.snapshot();
+    expect(totalOf(profile, { pid: process.pid }).inuseBytes).toBeGreaterThan(0.9 * held.length);
+    expect(profile.warnings).toEqual([expect.stringContaining(`thread of process ${process.pid}`)]);
+  });
+
+  test.each([
+    [{ pid: 4_194_304 }, /No process had the id 4194304/],
+    [{ comm: 'tp-nobody' }, /No thread named tp-nobody/],
+    [{ minAge: 3_600_000 }, /Nothing can be 1h old yet/],
+  ])('%j gives an empty profile that says why', async (options, cause) => {
+    const { samples, warnings } = await (await start.tracer(options)).snapshot();
+    expect([samples, warnings]).toEqual([[], [expect.stringMatching(cause)]]);
+  });
+
+  test('a page that is 600 days old is not taken for a new one', async () => {
+    const workload = await start.workload('tp-old');
+    const tracer = await start.tracer({ pid: workload.pid, kind: 'shmem' });
+    await workload.run('shmem 4');
+    // 600 days at 1,000 jiffies a second.
+    const { control } = tracer.probes;
+    const read = control.word.bind(control);
+    jest.spyOn(control, 'word').mockImplementation((field) => read(field) + 600n * 86_400_000n);
+    expect(totalOf(await tracer.snapshot({ minAge: 599 * 86_400_000 })).inuseBytes).toBe(4 * MIB);
   });
 
   test('a cgroup that does not exist is refused', async () => {

@@ -1,9 +1,11 @@
 // Each lack is staged for the one process, in a mount namespace of its own.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
+const { groupSamples } = require('../../dist/profile/group');
 const { runCli, scratchFolder } = require('../support/cli');
 const { describeKernel } = require('../support/kernel');
-const { MIB, totalOf } = require('../support/profiles');
+const { MIB, profileOf, sampleOf, totalOf } = require('../support/profiles');
+const { renderText } = require('../support/rendered');
 const { WORKLOAD } = require('../support/workload');
 
 const after = (setUp) => ['unshare', '--mount', 'sh', '-c', `${setUp} && exec "$@"`, 'sh'];
@@ -69,6 +71,31 @@ describeKernel('a host that lacks something', () => {
     ]);
   });
 
+  test("without links by build id, a module's debug info is found under the kernel's release", async () => {
+    const folder = scratch('debug/lib/modules/1.0/kernel/net');
+    fs.mkdirSync(folder, { recursive: true });
+    fs.writeFileSync(scratch('m.c'), 'void other(void);\nvoid probe(void) { other(); }\n');
+    execFileSync('gcc', ['-g', '-c', '-o', scratch('m.o'), scratch('m.c')]);
+    execFileSync('ld', ['-r', '--build-id=0xabcd', '-o', `${folder}/my-nic.ko`, scratch('m.o')]);
+    const rowWith = async (buildId) => {
+      const stack = [{ name: 'probe', offset: 8, address: 0x1008n, module: 'my_nic' }];
+      const mappings = [{ module: 'my_nic', start: 0x1000n, end: 0x2000n, buildId }];
+      const profile = profileOf([{ ...sampleOf('x', {}, 4096), stack }], {
+        mappings,
+        kernel: '1.0',
+      });
+      const options = {
+        through: after(
+          `mkdir -p /usr/lib/debug && mount --bind ${scratch('debug')} /usr/lib/debug`,
+        ),
+        input: await renderText(profile, 'json'),
+      };
+      return (await runCli(['report', '-', '--format', 'allocinfo'], options)).stdout;
+    };
+    expect(await rowWith('abcd')).toContain('m.c:2 [my_nic] func:probe');
+    expect(await rowWith('1234')).toContain('probe+0x8 [my_nic]');
+  });
+
   test('with kallsyms hidden it still counts, and explains the missing names', async () => {
     fs.writeFileSync(
       scratch('kallsyms'),
@@ -82,6 +109,9 @@ describeKernel('a host that lacks something', () => {
     expect(totalOf(profile, { comm: 'workload', frame: /^0xffff/ }).allocBytes).toBeGreaterThan(
       32 * MIB,
     );
+    expect(totalOf(profile, { comm: 'workload', kind: 'shmem' }).allocBytes).toBe(32 * MIB);
+    const owners = groupSamples(profile.samples, { by: 'caller' });
+    expect(owners.length).toBeGreaterThan(3);
     expect(stderr).toMatch(/warning: Kernel symbols are hidden: .*(CAP_SYSLOG|kptr_restrict)/);
   });
 });

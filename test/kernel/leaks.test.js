@@ -1,5 +1,7 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const { startCli } = require('../support/cli');
+const { fixtureText } = require('../support/fixtures');
+const { lostFields } = require('../support/json-shape');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { MIB } = require('../support/profiles');
 
@@ -30,7 +32,9 @@ describeKernel('leaks', () => {
 
   test('a slow leak under churn 100 times its rate ranks first, at its rate', async () => {
     const pages = Math.max(1, Math.floor((2 * MIB) / 100 / pageSize()));
-    const { leaks, others } = JSON.parse((await watch(pages, '--format', 'json')).stdout);
+    const report = JSON.parse((await watch(pages, '--format', 'json')).stdout);
+    const { leaks, others } = report;
+    expect(lostFields(JSON.parse(fixtureText('7ef5563/leaks.json')), report)).toEqual([]);
     expect(leaks[0]).toMatchObject({ kind: 'shmem', comm: 'tp-leaks', verdict: 'leak' });
     expect(leaks[0].stack.map((frame) => frame.name)).toContain('shmem_fallocate');
     expectWithin(leaks[0].bytesPerHour, (pages * pageSize() * 3_600_000) / TICK_MS, 0.2);

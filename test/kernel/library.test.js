@@ -1,5 +1,6 @@
 const { execFile } = require('node:child_process');
 const fs = require('node:fs');
+const { setImmediate: nextTurn } = require('node:timers/promises');
 const { promisify } = require('node:util');
 const { ROOT } = require('../support/cli');
 const { describeKernel, managed } = require('../support/kernel');
@@ -39,14 +40,31 @@ describeKernel('the library', () => {
     expect(descriptors()).toBe(before);
   });
 
-  test('timers run while a snapshot is taken', async () => {
+  test('a snapshot does not block the event loop', async () => {
+    // Less the time spent waiting for a CPU, so that a busy machine makes no difference.
+    const ownTime = () => {
+      const [, waitingNs] = fs.readFileSync('/proc/thread-self/schedstat', 'utf8').split(' ');
+      return performance.now() - waitingNs / 1e6;
+    };
     const tracer = await start.tracer();
-    let turns = 0;
-    const turn = () => turns >= 0 && ++turns && setImmediate(turn);
-    turn();
-    await tracer.snapshot();
-    expect(turns).toBeGreaterThan(10);
-    turns = -1;
+    let [last, longest, isDone] = [ownTime(), 0, false];
+    void tracer.snapshot().finally(() => (isDone = true));
+    while (!isDone) {
+      await nextTurn();
+      [longest, last] = [Math.max(longest, ownTime() - last), ownTime()];
+    }
+    // This tells blocking from not blocking. How short the stalls are is for the benchmark.
+    expect(longest).toBeLessThan(1000);
+  });
+
+  test('a snapshot is dated by the present, after the clock has been set', async () => {
+    const tracer = await start.tracer();
+    const before = await tracer.snapshot();
+    const [now, stepMs] = [Date.now, 7_200_000];
+    const clock = jest.spyOn(Date, 'now').mockImplementation(() => now() + stepMs);
+    const after = await tracer.snapshot().finally(() => clock.mockRestore());
+    expect(Math.round((after.startTime - before.startTime) / 60_000)).toBe(120);
+    expect(after.traceId).toBe(before.traceId);
   });
 
   test('import works, prints nothing, and a forgotten tracer does not keep the process alive', async () => {

@@ -25,12 +25,12 @@ describeKernel('slab objects', () => {
     const tracer = await traceFiles({ unwind: 'check' }, 'create 30000', 'remove 10000');
     // Inodes are freed after an RCU grace period.
     await eventually(
-      async () => totalOf(await tracer.snapshot(), INODES).inuseObjects <= 20_020,
+      async () => totalOf(await tracer.snapshot(), INODES).inuseObjects <= 20_000,
       'the frees',
     );
     const profile = await tracer.snapshot();
     const inodes = totalOf(profile, INODES);
-    expectWithin(inodes.inuseObjects, 20_000, 0.01);
+    expect(inodes.inuseObjects).toBe(20_000);
     expect(inodes.allocObjects).toBe(30_000);
     const size = Number(fs.readFileSync('/sys/kernel/slab/shmem_inode_cache/slab_size'));
     expect(inodes.inuseBytes).toBe(inodes.inuseObjects * size);

@@ -22,12 +22,16 @@ async function get(url, options) {
 
 /** Refuses what Pyroscope's /ingest does with its default limits. `mode` makes it fail or hang. */
 function pyroscopeStandIn() {
-  const standIn = { mode: 'up', attempts: [], accepted: [] };
+  const standIn = { mode: 'up', burstBytes: 2 * 2 ** 20, attempts: [], accepted: [] };
   standIn.listener = async (request, response) => {
     const body = Buffer.concat(await request.toArray().catch(() => []));
     standIn.attempts.push(performance.now());
     if (standIn.mode === 'hung') return;
     if (standIn.mode === 'down') return response.writeHead(503).end('try later');
+
+    // The last four bytes of gzip are the uncompressed size.
+    if (body.readUInt32LE(body.length - 4) > standIn.burstBytes)
+      return response.writeHead(429).end('push rate limit (4.0 MiB) exceeded');
 
     const { pathname, searchParams } = new URL(request.url, 'http://localhost');
     const query = Object.fromEntries(searchParams);
@@ -39,7 +43,6 @@ function pyroscopeStandIn() {
       query.format === 'pprof' &&
       /^[\w./-]+(\{.*\})?$/.test(query.name) &&
       profile.samples.length <= 16_000 &&
-      body.readUInt32LE(body.length - 4) <= 4 * 2 ** 20 &&
       profile.samples.every(({ values }) => values.every((value) => value >= 0)) &&
       ageMs < 3_600_000 &&
       ageMs > -600_000;

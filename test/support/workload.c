@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
+#include <linux/mempolicy.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdint.h>
@@ -10,6 +11,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -49,10 +51,14 @@ static void thin(long stride) {
     MUST(fallocate(file, mode, at, (stride - 1) * page_size));
 }
 
-static void touch(long size, int advice) {
+static void map_aligned(long size) {
   char *start = map_anonymous(size + huge_size);
   area = start + -(uintptr_t)start % huge_size;
   area_size = size;
+}
+
+static void touch(long size, int advice) {
+  map_aligned(size);
   MUST(madvise(area, size, advice));
   memset(area, 1, size);
 }
@@ -89,12 +95,68 @@ static void map(long unused __attribute__((unused))) {
       mmap(NULL, area_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0));
 }
 
+// MAP_POPULATE marks each page as referenced, as a read() would. Faults do not.
+static void fault_in(long unused __attribute__((unused))) {
+  map_aligned(lseek(file, 0, SEEK_END));
+  MUST(mmap(area, area_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, file, 0));
+  for (long at = 0; at < area_size; at += page_size) area[at] = 1;
+}
+
+static void read_area(long unused __attribute__((unused))) {
+  for (long at = 0; at < area_size; at += page_size) (void)*(volatile char *)(area + at);
+}
+
+// Half of each page is noise, so that it takes room when it is compressed.
+static void scramble(long unused __attribute__((unused))) {
+  uint64_t state = 1;
+
+  for (long at = 0; at < area_size; at += page_size)
+    for (long word = 0; word < page_size / 16; word++)
+      ((uint64_t *)(area + at))[word] = state = state * 6364136223846793005 + 1442695040888963407;
+}
+
+static void page_out(long unused __attribute__((unused))) {
+  MUST(madvise(area, area_size, MADV_PAGEOUT));
+}
+
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
+static void collapse(long unused __attribute__((unused))) {
+  MUST(madvise(area, area_size, MADV_COLLAPSE));
+}
+
+static void move_to_node(long node) {
+  unsigned long mask = 1UL << node;
+
+  MUST(syscall(SYS_mbind, area, area_size, MPOL_BIND, &mask, 64, MPOL_MF_MOVE | MPOL_MF_STRICT));
+}
+
+static void take_from_node(long node) {
+  unsigned long mask = 1UL << node;
+
+  MUST(syscall(SYS_set_mempolicy, MPOL_BIND, &mask, 64));
+}
+
+// Writes the whole file, and then reads it in a child until this process ends. It is never mapped.
+static void keep_reading(long unused __attribute__((unused))) {
+  long size = lseek(file, 0, SEEK_END);
+  char byte = 1;
+
+  for (long at = 0; at < size; at += page_size) MUST(pwrite(file, &byte, 1, at));
+  if (MUST(fork())) return;
+  MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
+  for (;; usleep(50000))
+    for (long at = 0; at < size; at += page_size) MUST(pread(file, &byte, 1, at));
+}
+
 // In a child, until this process ends. A page that stays in the TLB would not seem touched.
 static void keep_touching(long unused __attribute__((unused))) {
   if (MUST(fork())) return;
   MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
   for (int protection = PROT_READ;; protection ^= PROT_WRITE) {
-    for (long at = 0; at < area_size; at += page_size) (void)*(volatile char *)(area + at);
+    read_area(0);
     MUST(mprotect(area, area_size, protection));
   }
 }
@@ -115,6 +177,27 @@ static void fill_pipe(long mib) {
   MUST(pipe(pins));
   MUST(fcntl(pins[1], F_SETPIPE_SZ, mib * MIB));
   for (long at = 0; at < mib * MIB; at += sizeof(block)) MUST(write(pins[1], block, sizeof(block)));
+}
+
+// Sends this much over loopback, on as many connections as it takes, and never receives it.
+static void fill_sockets(long mib) {
+  static char block[65536];
+
+  for (long left = mib * MIB, sent; left > 0;) {
+    struct connection ends = connect_over_loopback();
+
+    while (left > 0 && (sent = send(ends.client, block, sizeof(block), MSG_DONTWAIT)) > 0)
+      left -= sent;
+  }
+}
+
+// Children that only wait, until this process ends.
+static void sleepers(long count) {
+  while (count--) {
+    if (MUST(fork())) continue;
+    MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
+    for (;;) pause();
+  }
 }
 
 static void unpin(long unused __attribute__((unused))) {
@@ -143,6 +226,15 @@ static void forks(long count) {
     if (MUST(fork()) == 0) _exit(0);
     MUST(wait(NULL));
   }
+}
+
+// Has the guests' test module vmalloc and free 500 pages and keep 25 more, this many times.
+static void cycle_vmalloc(long count) {
+  static const char command[] = "cycle 500";
+  int module = MUST(open("/proc/leaky", O_WRONLY));
+
+  while (count--) MUST(write(module, command, strlen(command)));
+  close(module);
 }
 
 static void churn_until(time_t end) {
@@ -196,6 +288,17 @@ static const struct {
     {"unpin", unpin},
     {"create", create},
     {"remove", remove_files},
+    {"fault", fault_in},
+    {"read", read_area},
+    {"reread", keep_reading},
+    {"scramble", scramble},
+    {"pageout", page_out},
+    {"collapse", collapse},
+    {"node", take_from_node},
+    {"move", move_to_node},
+    {"sockets", fill_sockets},
+    {"sleepers", sleepers},
+    {"vmalloc", cycle_vmalloc},
 };
 
 static void run(char *line) {

@@ -1,6 +1,8 @@
 // A small program stands in for the kernel. The guest tests use a real vmlinux.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
+const { readProfile } = require('../..');
+const { DebugInfo } = require('../../dist/symbols/debug-info');
 const { runCli, scratchFolder } = require('../support/cli');
 const { profileOf, sampleOf } = require('../support/profiles');
 const { renderBytes, renderText } = require('../support/rendered');
@@ -116,4 +118,19 @@ test("allocinfo charges what the kernel's own file does, and marks the rows that
   expect(await renderText(profileOf(samples, { accuracy }), 'allocinfo')).toMatch(
     / func:allocate_slab \n.* func:ring_alloc accurate:no \n$/,
   );
+});
+
+test('a symbolizer that failed once is tried again at the next snapshot', async () => {
+  const [profile, tool] = [await readProfile(scratch('p.json')), scratch('bin/addr2line')];
+  fs.mkdirSync(scratch('bin'));
+  fs.writeFileSync(tool, '#!/bin/sh\nexit 1\n', { mode: 0o755 });
+  const path = jest.replaceProperty(process, 'env', { PATH: scratch('bin') });
+  const info = await DebugInfo.open(scratch('vmlinux'), BUILD_ID).finally(() => path.restore());
+  expect((await info.annotate(profile)).warnings).toEqual([
+    expect.stringMatching(/addr2line failed/),
+  ]);
+
+  fs.writeFileSync(tool, '#!/bin/sh\nexec /usr/bin/addr2line "$@"\n');
+  const { samples, warnings } = await info.annotate(profile);
+  expect([samples[0].stack[0].source?.at(-1).line, warnings]).toEqual([7, undefined]);
 });

@@ -1,4 +1,5 @@
 const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
 const { ROOT } = require('../support/cli');
 
 test.each([
@@ -11,4 +12,20 @@ test.each([
     status: 0,
     stdout: expect.stringContaining('SUCCESS'),
   });
+});
+
+const settingsIn = (name) =>
+  fs.readFileSync(`${ROOT}/deploy/${name}`, 'utf8').replace(/^ *(#|\/\/).*/gm, '');
+
+test.each(['config.alloy', 'parca.yaml'])(
+  "%s scrapes the stable form, with the DaemonSet's token",
+  (name) => {
+    const [, tokenFile] = /--token-file, ([^\]]+)/.exec(settingsIn('daemonset.yaml'));
+    expect(settingsIn(name).match(/\/debug\/pprof\/\w+/g)).toEqual(['/debug/pprof/stable']);
+    expect(settingsIn(name)).toContain(tokenFile);
+  },
+);
+
+test('config.alloy tells hosts apart', () => {
+  expect(settingsIn('config.alloy')).toMatch(/"instance" += constants\.hostname/);
 });

@@ -3,6 +3,7 @@ const net = require('node:net');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { gunzipSync } = require('node:zlib');
 const { createHandler } = require('../..');
+const { KINDS } = require('../../dist/profile/model');
 const { eventually } = require('../support/cli');
 const { get, localServers } = require('../support/http');
 const { readWithPprofFormat } = require('../support/pprof-readers');
@@ -54,7 +55,13 @@ test('a token guards all but /healthz', async () => {
   const url = await serve(() => SMALL, { token: 'sesame' });
   const statusOf = async (path, authorization = '') =>
     (await get(url + path, { headers: { authorization } })).status;
-  for (const path of ['/', '/metrics', '/debug/pprof/heap', '/debug/pprof/allocs'])
+  for (const path of [
+    '/',
+    '/metrics',
+    '/debug/pprof/heap',
+    '/debug/pprof/allocs',
+    '/debug/pprof/stable',
+  ])
     expect([
       await statusOf(path),
       await statusOf(path, 'Bearer sesam'),
@@ -172,7 +179,7 @@ test('metrics have a bounded number of series, which add up', async () => {
   }));
   const { text } = await get(`${await serve(() => profileOf(samples))}/metrics`);
   for (const [name, series] of [
-    ['inuse', 8],
+    ['inuse', KINDS.length],
     ['module_inuse', 21],
     ['caller_inuse', 21],
   ]) {

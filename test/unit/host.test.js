@@ -1,3 +1,4 @@
+const { describeCode, readKallsyms } = require('../../dist/tracer/calibrate');
 const { findHook } = require('../../dist/tracer/hooks');
 const { ALL_HOOKS } = require('../../dist/tracer/programs');
 const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/tracer/memory-map');
@@ -37,4 +38,22 @@ test('an old kernel is refused unless it has the backports', () => {
     '5.14.0',
   );
   expect(requireRecentKernel(undefined, '7.0.1')).toBe('7.0.1');
+});
+
+test.each([
+  ['fpu fred sse', ['fred_extint', 'common_interrupt']],
+  ['fpu sse', []],
+])('with the CPU flags "%s", interrupts also begin in %j', async (flags, expected) => {
+  const names = ['_stext', 'fred_extint', 'common_interrupt', 'other', '_etext'];
+  const listing = names.map((name, index) => `ffffffff8100${index}000 T ${name}\n`).join('');
+  const kallsyms = await readKallsyms({ readFile: async () => Buffer.from(listing) });
+  const ranges = {};
+  describeCode(
+    { setRanges: (field, some) => (ranges[field] = some) },
+    kallsyms,
+    `flags\t\t: ${flags}\n`,
+  );
+  expect(
+    ranges.interrupt_text.filter(Boolean).map(({ start }) => kallsyms.lookup(start).name),
+  ).toEqual(expected);
 });

@@ -113,6 +113,8 @@ test('names from the host stay text', async () => {
 
 test('the accuracy statement is there, and an empty profile says so', async () => {
   const page = await open({ ...(await readProfile(fixturePath('version-1.json'))), samples: [] });
-  expect(await page.textContent('#caveats')).toMatch(/Accuracy: saw .*Blind to bulk: .*Depot: /);
+  expect(await page.textContent('#caveats')).toMatch(
+    /Accuracy: .* allocated unseen.*Blind to bulk: .*Depot: /,
+  );
   expect(await page.textContent('#details')).toBe('Nothing to draw.');
 });

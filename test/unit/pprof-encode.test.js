@@ -1,8 +1,9 @@
 const fs = require('node:fs');
 const { isUtf8 } = require('node:buffer');
 const { gunzipSync } = require('node:zlib');
-const { encodePprof } = require('../..');
+const { encodePprof, readProfile } = require('../..');
 const { pprof } = require('../../dist/formats/pprof/generated/profile');
+const { callerIndex } = require('../../dist/profile/caller');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile } = require('../support/arbitraries');
 const { scratchFolder } = require('../support/cli');
@@ -20,7 +21,7 @@ test('another reader finds every sample, in tables that suit Parca, Alloy and sp
       expect(samples).toEqual(
         ours.samples.map((sample) => ({
           values: [sample.allocObjects, sample.allocBytes, sample.inuseObjects, sample.inuseBytes],
-          names: sample.stack.map((frame) => frame.name),
+          names: sample.stack.slice(callerIndex(sample.stack)).map((frame) => frame.name),
           labels: { ...sample.labels },
         })),
       );
@@ -50,6 +51,47 @@ test('go tool pprof agrees on the totals, keeps a label of 0, and charges the ow
   expect(raw).toMatch(/order:\[0/);
   expect(goPprof('-top', scratch('p.pb.gz'))).toMatch(/^ +8kB +100% .* drv_probe$/m);
 });
+
+const inlined = (...names) =>
+  names.map((name, line) => ({ function: name, file: 'f.c', line: line + 1 }));
+
+test.each([
+  [
+    'inside the reclaim of another allocation',
+    sampleOf(
+      '__alloc_pages zs_malloc zram_write shrink_node __alloc_pages vma_alloc_folio do_anonymous_page',
+      {},
+      4096,
+    ).stack,
+    'zs_malloc',
+  ],
+  [
+    'with functions inlined into it',
+    [
+      {
+        name: 'probe',
+        address: 0xffffffff81000010n,
+        offset: 16,
+        source: inlined('kzalloc', 'ring_create', 'probe'),
+      },
+      { name: 'main' },
+    ],
+    'probe',
+  ],
+])(
+  'an owner %s is the same for us, pprof and a viewer that knows no drop_frames',
+  async (_, stack, owner) => {
+    const ours = profileOf([{ ...sampleOf('x', { kind: 'other' }, 4096), stack }]);
+    const bytes = await encodePprof(ours);
+    fs.writeFileSync(scratch('p.pb.gz'), bytes);
+    expect([
+      stack[callerIndex(stack)].name,
+      /^ +4kB +100% .* (\S+)$/m.exec(goPprof('-top', scratch('p.pb.gz')))[1],
+      readWithPprofFormat(bytes).samples[0].names[0],
+    ]).toEqual([owner, owner, owner]);
+    expect((await readProfile(bytes)).samples).toEqual(ours.samples);
+  },
+);
 
 test('a made-up frame has the same address in every file', async () => {
   const addressOf = async (...samples) =>

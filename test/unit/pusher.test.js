@@ -1,8 +1,10 @@
+const { execFile } = require('node:child_process');
+const { promisify } = require('node:util');
 const { startPusher } = require('../..');
 const { capSamples } = require('../../dist/profile/cap');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile: anyProfile } = require('../support/arbitraries');
-const { eventually } = require('../support/cli');
+const { eventually, ROOT } = require('../support/cli');
 const { localServers, pyroscopeStandIn } = require('../support/http');
 const { columnSums } = require('../support/pprof-readers');
 const { MIB, profileOf, sampleOf } = require('../support/profiles');
@@ -82,7 +84,7 @@ test('stop says when the last push did not arrive', async () => {
 
 test.each([
   ['samples', 20_000, (index) => `f${index % 200} g${Math.floor(index / 200)}`],
-  ['bytes', 3000, (index) => `${'f'.repeat(2000)}${index}`],
+  ['bytes', 1500, (index) => `${'f'.repeat(2000)}${index}`],
 ])('a profile with too many %s is folded, and its totals hold', async (_, count, stackOf) => {
   const samples = Array.from({ length: count }, (_, index) =>
     sampleOf(stackOf(index), { kind: 'slab' }, 4096 * (1 + (index % 7))),
@@ -94,6 +96,53 @@ test.each([
   ).stop();
   expect(server.accepted.map(({ totals }) => totals)).toEqual([Object.values(sum(samples))]);
   expect(server.accepted[0].samples.at(-1).names).toEqual(['[other]']);
+});
+
+test('after a refusal for its size, the next push is smaller, and nothing is lost', async () => {
+  const samples = Array.from({ length: 500 }, (_, index) =>
+    sampleOf(`${'f'.repeat(2000)}${index}`, { kind: 'slab' }, MIB),
+  );
+  const server = Object.assign(pyroscopeStandIn(), { burstBytes: 300_000 });
+  const pusher = startPusher(
+    { snapshot: async () => profileOf(samples, { startTime: Date.now() }) },
+    { url: await listen(server.listener), interval: 10 },
+  );
+  await eventually(() => server.accepted.length > 0, 'a push that fits', 20_000).finally(() =>
+    pusher.stop(),
+  );
+  expect(server.accepted[0].totals).toEqual(Object.values(sum(samples)));
+});
+
+test.each([
+  ['throws', () => JSON.parse('{')],
+  ['rejects', async () => JSON.parse('{')],
+])('an onError that %s does not end the process', async (_, onError) => {
+  const server = Object.assign(pyroscopeStandIn(), { mode: 'down' });
+  const script = `
+    const pusher = require('trace-pages').startPusher(
+      { snapshot: async () => (${JSON.stringify(profileOf([]))}) },
+      { url: '${await listen(server.listener)}', onError: ${onError} },
+    );
+    pusher.stop().then((arrived) => setTimeout(() => console.log(arrived), 10));`;
+  const { stdout } = await promisify(execFile)(process.execPath, ['-e', script], { cwd: ROOT });
+  expect(stdout).toBe('false\n');
+});
+
+test.each(['50%off', 'ab/cd', '12/34', 'ab#cd', '12?cd', '%ff'])(
+  'the password %s is refused at the start, unquoted',
+  (password) => {
+    const start = () =>
+      startPusher(growingTracer(), { url: `http://localhost:${password}@127.0.0.1:1` });
+    expect(start).toThrow(/^percent-encode the user and password/);
+    expect(start).not.toThrow(password);
+  },
+);
+
+test('a password that is percent-encoded arrives as it was', async () => {
+  const server = pyroscopeStandIn();
+  const url = (await listen(server.listener)).replace('//', '//user:50%25off%2Fx@');
+  await startPusher(growingTracer(), { url: `${url}/?name=app{owner=a@b}` }).stop();
+  expect(server.accepted[0].headers.authorization).toBe(`Basic ${btoa('user:50%off/x')}`);
 });
 
 test('any cap holds, and keeps the totals', () => {

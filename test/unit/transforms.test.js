@@ -1,14 +1,10 @@
-const { callerOf } = require('../../dist/profile/caller');
-const { kindOf } = require('../../dist/profile/classify');
 const { filterProfile } = require('../../dist/profile/filter');
 const { GROUP_KEYS, groupSamples, regroup } = require('../../dist/profile/group');
-const { mergeProfiles } = require('../../dist/profile/merge');
 const { selectLargest } = require('../../dist/profile/select');
 const { interval } = require('../../dist/profile/subtract');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile, twoProfiles } = require('../support/arbitraries');
-const { profileOf, sampleOf, stackOf } = require('../support/profiles');
-const { renderText } = require('../support/rendered');
+const { profileOf, sampleOf } = require('../support/profiles');
 
 test('regrouping keeps the totals', () => {
   const keys = fc.constantFrom(
@@ -80,58 +76,4 @@ test('a filter on a label that was not recorded is an error, not an empty result
   expect(() => filterProfile(profileOf([sampleOf('f', {}, 4096)]), { pid: [1] })).toThrow(
     /--labels pid/,
   );
-});
-
-test.each([
-  ['__alloc_pages __folio_alloc vma_alloc_folio shmem_alloc_folio', 'shmem_alloc_folio', 'shmem'],
-  ['__alloc_pages_noprof vma_alloc_folio_noprof do_wp_page', 'do_wp_page', 'anon'],
-  [
-    'alloc_pages_mpol allocate_slab ___slab_alloc kmem_cache_alloc_lru xas_alloc',
-    'xas_alloc',
-    'slab',
-  ],
-  [
-    '__alloc_pages pte_alloc_one_kernel __pte_alloc_kernel __vmalloc_node_range',
-    'pte_alloc_one_kernel',
-    'page-table',
-  ],
-  ['__alloc_pages_bulk __vmalloc_area_node.constprop.0 vzalloc drv_probe', 'drv_probe', 'vmalloc'],
-  [
-    'allocate_slab refill_objects __pcs_replace_empty_main kmem_cache_alloc_lru_noprof xas_alloc',
-    'xas_alloc',
-    'slab',
-  ],
-  [
-    'allocate_slab refill_objects __prefill_sheaf_pfmemalloc kmem_cache_prefill_sheaf mas_alloc_cyclic',
-    'mas_alloc_cyclic',
-    'slab',
-  ],
-  ['trace_kmalloc __kmalloc_cache_noprof drv_probe', 'drv_probe', 'slab'],
-  ['folio_alloc page_cache_ra_unbounded', 'page_cache_ra_unbounded', 'page-cache'],
-  ['alloc_pages skb_page_frag_refill', 'skb_page_frag_refill', 'network'],
-  ['alloc_pages alloc_pages_for_ring drv_mmap do_cow_fault', 'alloc_pages_for_ring', 'other'],
-])('%s is owned by %s and is %s', (names, owner, kind) => {
-  const stack = stackOf(...names.split(' '));
-  expect([callerOf(stack).name, kindOf(stack)]).toEqual([owner, kind]);
-});
-
-test.each([
-  '__alloc_pages alloc_buddy_huge_page.isra.0 alloc_fresh_huge_page',
-  'alloc_contig_range alloc_contig_pages alloc_gigantic_folio',
-  '__alloc_frozen_pages_noprof only_alloc_fresh_hugetlb_folio.isra.0',
-])('the summary does not call %s unexplained', async (names) => {
-  const samples = [
-    { ...sampleOf('f', { kind: 'other' }, 2 ** 21), stack: stackOf(...names.split(' ')) },
-    { ...sampleOf('f', { kind: 'other' }, 2 ** 20), stack: stackOf('alloc_pages', 'drv_probe') },
-  ];
-  expect(await renderText(profileOf(samples), 'top')).toContain(
-    'meminfo: other 3.0 MiB, less 2.0 MiB that is its Hugetlb.',
-  );
-});
-
-test("allocinfo doubts every row of an estimate, even once merged, and goes by no note's words", async () => {
-  const exact = profileOf([sampleOf('f', { comm: 'estimates' }, 4096)]);
-  const isInDoubt = async (each) => (await renderText(each, 'allocinfo')).includes('accurate:no');
-  expect(await isInDoubt(filterProfile(exact, { comm: ['estimates'] }))).toBe(false);
-  expect(await isInDoubt(mergeProfiles([exact, { ...exact, isEstimate: true }]))).toBe(true);
 });

@@ -27,6 +27,8 @@ test.each([
   ['serve --token-file /dev/null', /not empty/],
   ['serve --interval 5s', /needs --push/],
   ['serve --push 127.0.0.1:1', /must start with http/],
+  ['serve --push http://user:50%off@127.0.0.1:1', /percent-encode/],
+  ['--interval 1s --format top', /name a regular file with -o/],
   ['top', /needs a terminal/],
   ['--lanes 9', /--lanes must be a whole number from 1 to 8/],
   ['leaks -d 10s --min-age 8s', /at most half/],

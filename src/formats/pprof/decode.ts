@@ -1,8 +1,9 @@
 // Our own pprof files, whole, and other tools' heap profiles.
 import type Long from 'long';
+import { inaccurateKindsOf } from '../../profile/doubt';
 import { reasonOf } from '../../profile/errors';
 import { parseSymbol } from '../../profile/frame-text';
-import { madeUpStack, NO_STACK, VALUE_NAMES } from '../../profile/model';
+import { allWarnings, madeUpStack, NO_STACK, VALUE_NAMES } from '../../profile/model';
 import type { Frame, Mapping, Profile, Sample, ValueName } from '../../profile/model';
 import { emptyTally } from '../../profile/values';
 import { checkDepth, corrupt, unknownFormat } from '../input/limits';
@@ -52,6 +53,16 @@ function tableOf<Entry extends { id?: Integer }, Value>(
   };
 }
 
+function descriptionIn(comment: string): Description {
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(comment.slice(METADATA_PREFIX.length));
+  } catch (cause) {
+    throw corrupt('its trace-pages comment is corrupt', cause);
+  }
+  return descriptionFrom(parsed);
+}
+
 class Decoder {
   private readonly strings: string[];
 
@@ -69,9 +80,12 @@ class Decoder {
     if (!columns.some(Boolean))
       throw unknownFormat(`it is a pprof profile of ${types.join(' and ')}, not of memory`);
 
+    const ours = this.description();
     const frameOf = this.frames();
     const samples = message.sample.map((sample, index): Sample => {
-      const [ids, stored] = [sample.locationId ?? [], sample.value ?? []];
+      const [shown, stored] = [sample.locationId ?? [], sample.value ?? []];
+      const inner = (ours && sample.innerLocationId) ?? [];
+      const ids = inner.length > 0 ? [...inner, ...shown.slice(1)] : shown;
       checkDepth(ids.length, `sample ${index}`);
       if (stored.length !== columns.length)
         throw corrupt(`its pprof sample ${index} has the wrong number of values`);
@@ -88,7 +102,6 @@ class Decoder {
       };
     });
 
-    const ours = this.description();
     const isDifference = samples.some((sample) => VALUE_NAMES.some((name) => sample[name] < 0));
     const description: Description = ours ?? {
       source: 'pprof',
@@ -115,19 +128,19 @@ class Decoder {
 
   private description(): Description | undefined {
     const comments = this.message.comment.map((index) => this.text(index));
-    const [metadata, another] = comments.filter((comment) => comment.startsWith(METADATA_PREFIX));
-    if (metadata === undefined) return undefined;
-    let parsed: unknown;
-    try {
-      parsed = JSON.parse(metadata.slice(METADATA_PREFIX.length));
-    } catch (cause) {
-      throw corrupt('its trace-pages comment is corrupt', cause);
-    }
-    const description = descriptionFrom(parsed);
-    if (another === undefined) return description;
+    const all = comments
+      .filter((comment) => comment.startsWith(METADATA_PREFIX))
+      .map(descriptionIn);
+    if (!all[0] || all.length === 1) return all[0];
     // pprof itself has merged several of ours, and no one statement of accuracy covers the sum.
-    const notes = comments.filter((comment) => !comment.startsWith(METADATA_PREFIX));
-    return { ...description, notes, accuracy: undefined, durationMs: undefined, host: undefined };
+    return {
+      ...all[0],
+      ...{ accuracy: undefined, durationMs: undefined, host: undefined, traceId: undefined },
+      notes: comments.filter((comment) => !comment.startsWith(METADATA_PREFIX)),
+      warnings: [...new Set(all.flatMap(allWarnings))],
+      isEstimate: all.some(({ isEstimate }) => isEstimate) || undefined,
+      inaccurateKinds: inaccurateKindsOf(...all),
+    };
   }
 
   private moduleOf(mapping: pprof.Mapping.$Properties): string | undefined {

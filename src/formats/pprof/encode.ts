@@ -1,15 +1,17 @@
 import { promisify } from 'node:util';
 import { constants, gzip } from 'node:zlib';
 import { depotLine } from '../../profile/accuracy';
-import { HELPER_PATTERN } from '../../profile/caller';
+import { callerIndex } from '../../profile/caller';
 import { checkProfile, checkSample } from '../../profile/check';
 import { remembered } from '../../profile/identity';
 import {
   allWarnings,
   VALUE_NAMES,
   withNotes,
+  type Frame,
   type Labels,
   type Profile,
+  type Stack,
   type ValueName,
 } from '../../profile/model';
 import { paced, steps } from '../../profile/pacing';
@@ -26,6 +28,8 @@ export interface EncodeOptions {
   readonly snapshot?: boolean;
   /** @internal What pprof shows first. */
   readonly defaultValue?: ValueName;
+  /** @internal Functions to treat as the allocator's helpers. */
+  readonly skip?: readonly RegExp[];
 }
 
 const ENTRIES_PER_PART = 8;
@@ -34,6 +38,7 @@ const TAGS = {
   sample: lengthDelimited(2),
   locationId: lengthDelimited(1),
   value: lengthDelimited(2),
+  innerLocationId: lengthDelimited(15),
 };
 const NUMBER_UNITS: Readonly<Record<string, string>> = {
   age: 'milliseconds',
@@ -67,8 +72,6 @@ function headerOf(
   return {
     sampleType: SAMPLE_TYPES.map(([, type, unit]) => valueType(type, unit)),
     defaultSampleType: tables.string(SAMPLE_TYPES.find(([name]) => name === shown)?.[1] ?? ''),
-    // Or else pprof would charge every byte to the allocator's own function.
-    dropFrames: tables.string(HELPER_PATTERN),
     periodType: valueType('space', 'bytes'),
     period: profile.sampleRate ?? 1,
     timeNanos: toLong(
@@ -103,6 +106,18 @@ function withoutNegativeRows(profile: Profile): Profile {
     : withNotes({ ...profile, samples }, `Left out for being negative: ${counted(left, 'row')}.`);
 }
 
+/** A viewer would show an inlined function as the leaf. The address is still within the call. */
+const withoutInlined = remembered((frame: Frame): Frame => {
+  const { source = [], address, offset } = frame;
+  if (source.length <= 1) return frame;
+  return {
+    ...frame,
+    source: source.slice(-1),
+    address: address && address - 1n,
+    offset: offset && offset - 1,
+  };
+});
+
 /** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
 export async function encodeUncompressed(
   given: Profile,
@@ -123,12 +138,27 @@ export async function encodeUncompressed(
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
 
+  // Viewers charge the leaf, so the stack that they read starts at the owner. Only pprof itself
+  // knows drop_frames, and it cuts at the outermost helper, which may be of another allocation.
+  const writeStack = (stack: Stack): void => {
+    const owner = callerIndex(stack, options.skip);
+    writer.uint32(TAGS.locationId).fork();
+    for (const [index, frame] of stack.entries())
+      if (index >= owner)
+        writer.uint32(tables.location(index > owner ? frame : withoutInlined(frame)));
+    writer.ldelim();
+    if (owner === 0 && (stack[0]?.source?.length ?? 0) <= 1) return;
+    writer.uint32(TAGS.innerLocationId).fork();
+    for (const frame of stack.slice(0, owner + 1)) writer.uint32(tables.location(frame));
+    writer.ldelim();
+  };
+
   // Nearly all of the file is samples, so these skip the message objects.
   await paced(profile.samples, (sample) => {
     checkSample(sample, profile);
-    writer.uint32(TAGS.sample).fork().uint32(TAGS.locationId).fork();
-    for (const frame of sample.stack) writer.uint32(tables.location(frame));
-    writer.ldelim().uint32(TAGS.value).fork();
+    writer.uint32(TAGS.sample).fork();
+    writeStack(sample.stack);
+    writer.uint32(TAGS.value).fork();
     writer
       .int64(sample.allocObjects)
       .int64(sample.allocBytes)

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Allocates on command, in the ways that drivers do: write "<command> <count>" to /proc/leaky.
 #include <linux/delay.h>
+#include <linux/dma-mapping.h>
 #include <linux/irq_work.h>
 #include <linux/mm.h>
 #include <linux/module.h>
+#include <linux/percpu.h>
+#include <linux/platform_device.h>
 #include <linux/proc_fs.h>
+#include <linux/skbuff.h>
 #include <linux/slab.h>
 #include <linux/timer.h>
 #include <linux/uaccess.h>
@@ -40,6 +44,32 @@ static DEFINE_TIMER(timer, leaky_in_timer);
 static DEFINE_IRQ_WORK(work, leaky_in_irq);
 
 static noinline void leaky_vmalloc(int count) { area = vmalloc(count * PAGE_SIZE); }
+
+// Several tasks may be in here at once. Each call keeps a twentieth as much again, for good.
+static noinline void leaky_cycle(int count) {
+  vfree(vmalloc(count * PAGE_SIZE));
+  if (!vmalloc(count / 20 * PAGE_SIZE)) pr_err("leaky: no memory\n");
+}
+
+static noinline void leaky_percpu(int count) {
+  while (count--)
+    if (!__alloc_percpu(PAGE_SIZE, 8)) pr_err("leaky: no memory\n");
+}
+
+// Through the shared wrappers that drivers use.
+static noinline void leaky_dma(int count) {
+  struct platform_device *device = platform_device_register_simple("leaky", -1, NULL, 0);
+  dma_addr_t handle;
+
+  if (IS_ERR(device) || dma_coerce_mask_and_coherent(&device->dev, DMA_BIT_MASK(64))) return;
+  while (count--)
+    if (!dma_alloc_coherent(&device->dev, PAGE_SIZE, &handle, GFP_KERNEL)) return;
+}
+
+static noinline void leaky_fragments(int count) {
+  while (count--)
+    if (!netdev_alloc_frag(PAGE_SIZE)) return;
+}
 
 // Fills the gaps of an array that is partly filled, a few entries at a time.
 static noinline void leaky_bulk(int count) {
@@ -109,6 +139,14 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
 
   if (!strcmp(command, "vmalloc")) {
     leaky_vmalloc(count);
+  } else if (!strcmp(command, "cycle")) {
+    leaky_cycle(count);
+  } else if (!strcmp(command, "percpu")) {
+    leaky_percpu(count);
+  } else if (!strcmp(command, "dma")) {
+    leaky_dma(count);
+  } else if (!strcmp(command, "fragments")) {
+    leaky_fragments(count);
   } else if (!strcmp(command, "pages")) {
     leaky_hold(GFP_KERNEL);
   } else if (!strcmp(command, "bulk")) {

@@ -1,7 +1,8 @@
 // The command, run with fewer rights or inside a container's namespaces.
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
-const { ROOT } = require('../../support/cli');
+const { Kallsyms, toAddress } = require('../../../dist/symbols/kallsyms');
+const { ROOT, startCli } = require('../../support/cli');
 const { totalOf } = require('../../support/profiles');
 const { WORKLOAD } = require('../../support/workload');
 const { set, shell, startTracer, startWorkload } = require('./tools');
@@ -43,10 +44,27 @@ exports.hiddenPointers = async () => {
   }
 };
 
+const userWith = (capabilities) =>
+  `setpriv --reuid=65534 --regid=65534 --clear-groups --inh-caps=${capabilities} --ambient-caps=${capabilities}`;
+
+exports.withoutSyslog = async () => {
+  const workload = await startWorkload('tp-hidden');
+  const flags = '--format json --kind shmem --comm tp-hidden';
+  const line = `exec ${userWith('+bpf,+perfmon')} ${reachable().cli} ${flags}`;
+  // The shell ignores the arguments that name the checkout, which that user may not reach.
+  const cli = startCli([], { through: ['sh', '-c', line] });
+  await cli.tracing();
+  await workload.run('shmem 64');
+  cli.child.kill('SIGINT');
+  const profile = JSON.parse((await cli.done).stdout);
+  const symbols = await Kallsyms.parse(fs.readFileSync('/proc/kallsyms'));
+  const ownerOf = ({ stack }) => symbols.lookup(toAddress(BigInt(stack[0].name))).name;
+  return { ...totalOf(profile), owners: [...new Set(profile.samples.map(ownerOf))] };
+};
+
 exports.capabilitiesOnly = async () => {
   const { cli, workload } = reachable();
-  const capabilities = '+bpf,+perfmon,+syslog';
-  const user = `setpriv --reuid=65534 --regid=65534 --clear-groups --inh-caps=${capabilities} --ambient-caps=${capabilities}`;
+  const user = userWith('+bpf,+perfmon,+syslog');
   const { profile } = profileFrom(`${user} ${cli} --format json -- ${workload} "shmem 16"`);
   return {
     blindSpots: profile.accuracy.blindSpots,

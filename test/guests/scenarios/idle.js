@@ -24,18 +24,26 @@ async function refusalAndChange() {
 }
 
 async function twoMappings(tracer) {
-  const [hot, cold] = [await startWorkload('tp-hot'), await startWorkload('tp-cold')];
-  await cold.run('shmem 200', 'map');
-  await hot.run('shmem 200', 'map', 'touch');
+  const [filler, hot, cold, read] = await Promise.all(
+    ['tp-filler', 'tp-hot', 'tp-cold', 'tp-read'].map(startWorkload),
+  );
+  // Takes up the scattered free pages, so that each of the others lies in whole blocks of its own.
+  await filler.run('shmem 64');
+  await cold.run('shmem 200', 'fault');
+  await read.run('shmem 64', 'reread');
+  await hot.run('shmem 200', 'fault', 'touch');
   leaky('vmalloc 2048');
   await sleep(7000);
   await cold.run('anon 4');
   const profile = await tracer.snapshot();
-  await hot.stop();
+  await Promise.all([hot.stop(), read.stop()]);
   const bytes = (where) => totalOf(profile, where).inuseBytes;
   return {
     active: bytes({ comm: 'tp-hot', kind: 'shmem', access: 'active' }),
     idle: bytes({ comm: 'tp-cold', kind: 'shmem', access: 'idle' }),
+    readAndIdle: bytes({ comm: 'tp-read', kind: 'shmem', access: 'idle' }),
+    read: bytes({ comm: 'tp-read', kind: 'shmem' }),
+    hasMglru: Number(fs.readFileSync('/sys/kernel/mm/lru_gen/enabled')) > 0,
     newAndUnknown: bytes({ comm: 'tp-cold', kind: 'anon', access: 'unknown' }),
     unsampled: [
       ...new Set(

@@ -84,3 +84,35 @@ exports.all = async () => {
   const { accuracy } = await tracer.snapshot();
   return { ...results, accuracy, disagreement: lastDisagreement(tracer) };
 };
+
+/** The same module, and then one that differs in its build id alone. */
+exports.moduleReplaced = async () => {
+  const bytes = fs.readFileSync('/run/shared/module/leaky.ko');
+  const tracer = await startTracer();
+  const buildIdWith = async (path) => {
+    shell(`busybox rmmod leaky 2>/dev/null; busybox insmod ${path}`);
+    leaky('pages 10', 'free');
+    const { mappings } = await tracer.snapshot();
+    return mappings.find((mapping) => mapping.module === 'leaky').buildId ?? 'none';
+  };
+  const first = await buildIdWith('/run/shared/module/leaky.ko');
+  const same = await buildIdWith('/run/shared/module/leaky.ko');
+  bytes[bytes.indexOf(first, 0, 'hex')] ^= 1;
+  fs.writeFileSync('/run/tmp/leaky.ko', bytes);
+  return { first, same, rebuilt: await buildIdWith('/run/tmp/leaky.ko') };
+};
+
+/** More cgroups between two snapshots than the kernel's table of names has room for. */
+exports.manyCgroups = async () => {
+  const workload = await startWorkload('tp-cgroups');
+  const tracer = await startTracer({ labels: ['cgroup'], pid: workload.pid, unwind: 'remember' });
+  for (let index = 0; index < 4600; index++) {
+    const cgroup = `/sys/fs/cgroup/many-${index}`;
+    fs.mkdirSync(cgroup);
+    set(`${cgroup}/cgroup.procs`, workload.pid);
+    await workload.run('leak 1');
+  }
+  const { samples, accuracy } = await tracer.snapshot();
+  const nameless = samples.filter(({ labels }) => labels.cgroup.startsWith('[cgroup'));
+  return { nameless: new Set(nameless.map(({ labels }) => labels.cgroup)).size, accuracy };
+};

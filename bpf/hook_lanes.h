@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Lanes for the fentry and fexit hooks, which a fully preemptible kernel of any version preempts.
+//
+// As in lanes.h, each lane tells the next that a call has been handled. But a task can be away for
+// a time slice, or on another CPU, between two lanes, and a migration that was handled twice would
+// be undone. So the notes are in a shared hash, by the address of the call's arguments on its
+// stack.
+#pragma once
+
+#include "state.h"
+
+#define LANE_MASK 7ULL
+
+// LRU, since a note stays behind when the last lane is skipped.
+DEFINE_MAP(hook_calls, LRU_HASH, __u64, __u64, 0);
+
+// `subject` is what the call works on. It tells most calls from an earlier one at the same address.
+static __always_inline bool takes_call(void *context, __u32 hook, __u32 lane, __u64 subject) {
+  __u64 key = (__u64)context, note = (mixed(subject + hook) & ~LANE_MASK) | lane;
+  __u64 *earlier = bpf_map_lookup_elem(&hook_calls, &key);
+  bool is_handled = earlier && (*earlier & ~LANE_MASK) == (note & ~LANE_MASK) && *earlier < note;
+
+  if (lane + 1 == settings.hook_lanes)
+    bpf_map_delete_elem(&hook_calls, &key);
+  else if (earlier)
+    *earlier = note;
+  else
+    bpf_map_update_elem(&hook_calls, &key, &note, BPF_ANY);
+  if (is_handled) return false;
+  if (lane) __sync_fetch_and_add(&control.taken_by_later_lanes[hook], 1);
+  return true;
+}
+
+static __always_inline __u32 bulk_program_in_lane(__u32 lane) {
+  return lane ? settings.first_hook_program + lane - 1 : PROGRAM_BULK;
+}
+
+#define ONE_HOOK_LANE(section, name, lane, handle) \
+  SEC(section) int name(void *context) {           \
+    handle(context, lane);                         \
+    return 0;                                      \
+  }
+
+#define HOOK_IN_LANES(section, name, handle)  \
+  ONE_HOOK_LANE(section, name, 0, handle)     \
+  ONE_HOOK_LANE(section, name##_1, 1, handle) \
+  ONE_HOOK_LANE(section, name##_2, 2, handle) \
+  ONE_HOOK_LANE(section, name##_3, 3, handle) \
+  ONE_HOOK_LANE(section, name##_4, 4, handle) \
+  ONE_HOOK_LANE(section, name##_5, 5, handle) \
+  ONE_HOOK_LANE(section, name##_6, 6, handle) \
+  ONE_HOOK_LANE(section, name##_7, 7, handle)

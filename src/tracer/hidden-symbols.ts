@@ -1,0 +1,30 @@
+// Finds a stack's owner and kind on a host that hides /proc/kallsyms.
+//
+// The kernel will still name an address for a program, as it does in its own log. Those names go
+// no further than this file: a name beside its address is what the host has chosen to hide.
+import { callerIndex } from '../profile/caller';
+import { kindOf } from '../profile/classify';
+import { remembered } from '../profile/identity';
+import type { Frame, Kind, Stack } from '../profile/model';
+import type { Probes } from './probes';
+
+export type OwnerFinder = (stack: Stack) => { frames: Stack; kind: Kind };
+
+/** The stacks that it returns start at the owner, since no reader could tell which frame that is. */
+export function ownerFinder({ object, control }: Pick<Probes, 'object' | 'control'>): OwnerFinder {
+  const named = remembered((frame: Frame): Frame => {
+    if (frame.address === undefined) return frame;
+    object.run('name_address', frame.address);
+    return { name: control.text('symbol').replace(/ \[.*/, '') };
+  });
+  return (stack) => {
+    const names = stack.map(named);
+    // The tracer's own programs come first, and may have no names at all.
+    const inKernel = Math.max(
+      0,
+      names.findIndex(({ name }) => !name.startsWith('0x')),
+    );
+    const ofKernel = names.slice(inKernel);
+    return { frames: stack.slice(inKernel + callerIndex(ofKernel)), kind: kindOf(ofKernel) };
+  };
+}

@@ -1,0 +1,136 @@
+// Loads of known size under each handicap. The host checks each against the profile's stated error.
+const fs = require('node:fs');
+const { totalOf } = require('../../support/profiles');
+const { leaky, set, shell, startTracer, startWorkload, stopAll, vmstat } = require('./tools');
+
+const MIB = 2 ** 20;
+const PAGE = 4096;
+const PREEMPT = '/sys/kernel/debug/sched/preempt';
+const POINTERS = '/proc/sys/kernel/kptr_restrict';
+const HANDICAPS = {
+  'default settings': {},
+  'no hooks': { hooks: false },
+  'one lane': { lanes: 1 },
+  'tiny tables': { maxStacks: 4, maxSites: 8 },
+  'no symbols': {},
+  sampling: { sampleRate: 64 * 1024 },
+  'little memory': { maxStacks: 1024, maxSites: 2048, maxMemory: 5 * MIB },
+};
+
+/** All at once on CPU 1, where they preempt each other. This process keeps to CPU 0. */
+async function contend(count, name, ...commands) {
+  const workloads = await Promise.all(Array.from({ length: count }, () => startWorkload(name)));
+  for (const workload of workloads) await workload.run('cpu 1');
+  shell(`taskset -ap 1 ${process.pid}`);
+  await Promise.all(workloads.map((workload) => workload.run(...commands)));
+  shell(`taskset -ap 3 ${process.pid}`);
+}
+
+async function fullyPreempted(work) {
+  const [, before] = /\((\w+)\)/.exec(fs.readFileSync(PREEMPT, 'utf8'));
+  set(PREEMPT, 'full');
+  await work().finally(() => set(PREEMPT, before));
+}
+
+// Each is known by its task and kind alone, as a stack may have no names.
+const LOADS = [
+  {
+    where: { comm: 'tp-vmalloc', kind: 'vmalloc' },
+    bytes: 6 * 20 * 25 * PAGE,
+    run: () => fullyPreempted(() => contend(6, 'tp-vmalloc', 'vmalloc 20')),
+  },
+  {
+    where: { comm: 'tp-preempted', kind: 'shmem' },
+    bytes: 5 * 8 * MIB,
+    run: () => fullyPreempted(() => contend(5, 'tp-preempted', 'shmem 16', 'release', 'shmem 8')),
+  },
+  {
+    where: { comm: 'tp-compacted', kind: 'shmem' },
+    bytes: 16 * MIB,
+    async run() {
+      // Fills the movable zone, so that there are pages to move and holes above them.
+      await (await startWorkload('tp-compacted')).run('shmem 128', 'thin 8');
+      set('/proc/sys/vm/compact_memory', 1);
+    },
+  },
+];
+
+async function underHandicap(name) {
+  set(POINTERS, name === 'no symbols' ? 2 : 0);
+  const tracer = await startTracer({ unwind: 'remember', ...HANDICAPS[name] });
+  set(POINTERS, 0);
+  const migratedBefore = vmstat('pgmigrate_success');
+  for (const load of LOADS) await load.run();
+  const migrated = vmstat('pgmigrate_success') - migratedBefore;
+  const profile = await tracer.snapshot();
+  await stopAll();
+  return {
+    migrated,
+    loads: LOADS.map(({ where, bytes }) => ({
+      ...where,
+      bytes,
+      reported: totalOf(profile, where).inuseBytes,
+    })),
+    stacklessBytes: totalOf(profile, { frame: /^\[no stack\]$/ }).inuseBytes,
+    accuracy: profile.accuracy,
+  };
+}
+
+// One at a time, as each tracer's own tables would be among what another misses.
+exports.handicaps = async () => {
+  leaky();
+  const results = {};
+  for (const name of Object.keys(HANDICAPS)) results[name] = await underHandicap(name);
+  return results;
+};
+
+exports.preemptedHooks = async () => {
+  leaky();
+  const tracer = await startTracer({ unwind: 'remember' });
+  await fullyPreempted(() => contend(4, 'tp-bulk', 'vmalloc 100'));
+  const profile = await tracer.snapshot();
+  return {
+    ...totalOf(profile, { comm: 'tp-bulk', kind: 'vmalloc' }),
+    firstLaneMisses: tracer.probes.object.recursionMisses('on_bulk_exit'),
+    accuracy: profile.accuracy,
+  };
+};
+
+/** Pages that the tracer is switched off for, as if it had dropped them, and that then move. */
+exports.missedThenMoved = async () => {
+  const workload = await startWorkload('tp-missed');
+  const tracer = await startTracer({ unwind: 'remember' });
+  const { control } = tracer.probes;
+  const vmemmap = control.word('vmemmap');
+  control.set('vmemmap', 0);
+  await workload.run('shmem 128');
+  control.set('vmemmap', vmemmap);
+  await workload.run('thin 4');
+  set('/proc/sys/vm/compact_memory', 1);
+  const { accuracy } = await tracer.snapshot();
+  return { migrated: accuracy.migratedPages, ...accuracy.inuseError.missing };
+};
+
+/** An unseen vmalloc, through huge pages that compaction captures, until it is freed. */
+exports.unseenThenFreed = async () => {
+  leaky();
+  const [filler, huge] = [await startWorkload('tp-filler'), await startWorkload('tp-huge')];
+  const freeMib =
+    Number(/^MemFree: +(\d+)/m.exec(fs.readFileSync('/proc/meminfo', 'utf8'))[1]) >> 10;
+  const tracer = await startTracer({ hooks: false, unwind: 'remember' });
+  leaky('vmalloc 4096');
+  const held = (await tracer.snapshot()).accuracy;
+  leaky('free');
+  const freed = (await tracer.snapshot()).accuracy;
+
+  // No free huge page is left in any zone, so each one has to be made by compaction.
+  await filler.run(`shmem ${freeMib - 200}`, 'thin 64');
+  const [successes, before] = [vmstat('compact_success'), (await tracer.snapshot()).accuracy];
+  await huge.run('huge 192');
+  const compactions = vmstat('compact_success') - successes;
+  // Were the captured pages counted as seen, this would disappear among them.
+  leaky('vmalloc 4096');
+  const after = (await tracer.snapshot()).accuracy;
+  leaky('free');
+  return { held, freed, compactions, newlyUnseen: after.unseenBytes - before.unseenBytes };
+};

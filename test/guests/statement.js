@@ -1,0 +1,86 @@
+// That a profile's own statement of its error is true.
+const { MIB } = require('../support/profiles');
+const { PAGE } = require('./every-kernel');
+
+const HANDICAPS = [
+  'default settings',
+  'no hooks',
+  'one lane',
+  'tiny tables',
+  'no symbols',
+  'sampling',
+  'little memory',
+];
+
+/** What a profile says that the true amount of any part of it can be, less what it reports. */
+function statedRange({ accuracy: { inuseError, overflowInuseBytes }, stacklessBytes }) {
+  const { missing, excess, samplingBytes } = inuseError;
+  return [
+    -excess.most - samplingBytes,
+    missing.most + samplingBytes + overflowInuseBytes + stacklessBytes,
+  ];
+}
+
+const shortfallOf = (loads) =>
+  loads.reduce((sum, { bytes, reported }) => sum + bytes - reported, 0);
+
+function testStatement(guest) {
+  const under = (handicap) => guest.result('statement.handicaps')[handicap];
+
+  test.each(HANDICAPS)(
+    'under full preemption and compaction, with %s, the truth is within the stated error',
+    (handicap) => {
+      const result = under(handicap);
+      const [least, most] = statedRange(result);
+      expect(result.migrated).toBeGreaterThan(1000);
+      for (const loads of [...result.loads.map((load) => [load]), result.loads]) {
+        expect(shortfallOf(loads)).toBeGreaterThanOrEqual(least);
+        expect(shortfallOf(loads)).toBeLessThanOrEqual(most);
+      }
+    },
+  );
+
+  test('pages that were missed stay in the stated error when compaction moves them', () => {
+    const { migrated, most } = guest.result('statement.missedThenMoved');
+    expect(migrated).toBeGreaterThan(2000);
+    expect(most).toBeGreaterThanOrEqual(32 * MIB);
+    expect(most).toBeLessThan(48 * MIB);
+  });
+
+  test.each(['no hooks', 'tiny tables'])(
+    'with %s memory does go astray, and it warns',
+    (handicap) => {
+      expect(shortfallOf(under(handicap).loads)).toBeGreaterThan(2 * MIB);
+      expect(under(handicap).accuracy.accurate).toBe(false);
+    },
+  );
+}
+
+/** For the kernels whose vmalloc takes its pages in bulk. */
+function testBulkStatement(guest) {
+  const unseen = () => guest.result('statement.unseenThenFreed');
+
+  test('the stated error follows what is missing now, and not all that was ever missed', () => {
+    const { loads, accuracy } = guest.result('statement.handicaps')['no hooks'];
+    expect(accuracy.unseenBytes).toBeGreaterThan(200 * MIB);
+    expect(accuracy.inuseError.missing.most).toBeLessThan(shortfallOf(loads) + 32 * MIB);
+  });
+
+  test('an unseen vmalloc is warned of while it is held, and no longer', () => {
+    expect(unseen().held.warnings.join()).toMatch(/^About 1\d\.\d MiB is in use but missing/);
+    expect(unseen().freed).toMatchObject({ accurate: true, warnings: [] });
+  });
+
+  test('huge pages that compaction captures do not cancel pages that were not seen', () => {
+    expect(unseen().compactions).toBeGreaterThanOrEqual(4);
+    expect(unseen().newlyUnseen).toBeGreaterThanOrEqual(0.99 * 4096 * PAGE);
+  });
+
+  test('four tasks that preempt each other inside the hooks lose no page', () => {
+    const { firstLaneMisses, allocBytes, inuseBytes } = guest.result('statement.preemptedHooks');
+    expect(firstLaneMisses).toBeGreaterThan(0);
+    expect([allocBytes, inuseBytes]).toEqual([400 * 525 * PAGE, 400 * 25 * PAGE]);
+  });
+}
+
+module.exports = { testBulkStatement, testStatement };
