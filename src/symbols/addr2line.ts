@@ -4,12 +4,16 @@ import { readdirSync } from 'node:fs';
 import { delimiter, join, posix } from 'node:path';
 import { TracePagesError } from '../profile/errors';
 import type { SourceLine } from '../profile/model';
+import type { ElfFacts } from './elf';
 
 const TIME_LIMIT_MS = 5 * 60_000;
 const LOCATION = /^(.*):(\d+)(?: \(discriminator \d+\))?$/;
 
-/** LLVM's is preferred, as it is several times quicker on a kernel. */
-export function findSymbolizer(): string | undefined {
+/**
+ * LLVM's is several times quicker on a kernel. But every section of a module starts at address 0,
+ * and only addr2line can be told which one is meant.
+ */
+export function findSymbolizer(isForModule = false): string | undefined {
   const programs = (process.env.PATH ?? '').split(delimiter).flatMap((folder) => {
     try {
       return readdirSync(folder).map((name) => ({ name, path: join(folder, name) }));
@@ -19,7 +23,7 @@ export function findSymbolizer(): string | undefined {
   });
   const named = (pattern: RegExp): string | undefined =>
     programs.find(({ name }) => pattern.test(name))?.path;
-  return named(/^llvm-symbolizer(-\d+)?$/) ?? named(/^addr2line$/);
+  return (isForModule ? undefined : named(/^llvm-symbolizer(-\d+)?$/)) ?? named(/^addr2line$/);
 }
 
 /** Each address is echoed, then come a function and its place for each level of inlining. */
@@ -40,11 +44,12 @@ function parse(output: string): Map<bigint, SourceLine[]> {
 
 export function lookUpLines(
   program: string,
-  file: string,
+  { path: file, isModule }: Pick<ElfFacts, 'path' | 'isModule'>,
   addresses: readonly bigint[],
 ): Promise<Map<bigint, SourceLine[]>> {
   const flags = [
     ...(/llvm-symbolizer[-\d]*$/.test(program) ? ['--output-style=GNU'] : []),
+    ...(isModule ? ['-j', '.text'] : []),
     '-a',
     '-f',
     '-i',

@@ -18,20 +18,30 @@ function callAddress(frame: Frame, mapping: Mapping, file: ElfFacts): bigint | u
   return start === undefined ? undefined : start + BigInt(frame.offset) - 1n;
 }
 
+function requireSymbolizer({ path, isModule }: ElfFacts): string {
+  const symbolizer = findSymbolizer(isModule);
+  if (symbolizer) return symbolizer;
+  const needs = isModule
+    ? 'addr2line: install binutils'
+    : 'llvm-symbolizer or addr2line: install llvm or binutils';
+  throw new TracePagesError('ERR_DEBUG_INFO', `reading ${path} takes ${needs}`);
+}
+
 export class DebugInfo {
   private readonly files = new Map<string | undefined, ElfFacts>();
   private readonly frames = new WeakMap<Frame, Frame>();
   /** Stacks whose every frame has been looked up, in all the files that are known. */
   private stacks = new WeakMap<Stack, Stack>();
-  private symbolizer?: string;
-  private treeRoot?: string;
+  /** Debian's assembly files have another than its C files. */
+  private readonly treeRoots = new Set<string>();
 
   /** Uses `vmlinux`, which must be of the build `buildId`, or else looks in the usual places. */
   static async open(vmlinux: string | undefined, buildId: string | undefined): Promise<DebugInfo> {
     const info = new DebugInfo();
     if (vmlinux === undefined) return info;
-    info.files.set(buildId, await requireVmlinux(vmlinux, buildId));
-    info.requireSymbolizer(vmlinux);
+    const file = await requireVmlinux(vmlinux, buildId);
+    requireSymbolizer(file);
+    info.files.set(buildId, file);
     return info;
   }
 
@@ -64,15 +74,6 @@ export class DebugInfo {
     return { ...profile, samples, ...(warnings.length > 0 && { warnings }) };
   }
 
-  private requireSymbolizer(path: string): string {
-    this.symbolizer ??= findSymbolizer();
-    if (this.symbolizer) return this.symbolizer;
-    throw new TracePagesError(
-      'ERR_DEBUG_INFO',
-      `reading ${path} takes llvm-symbolizer or addr2line: install llvm or binutils`,
-    );
-  }
-
   /** A file that is not there is looked for again next time, as it may have been installed. */
   private async fileOf(mapping: Mapping, search: DebugFileSearch): Promise<ElfFacts | undefined> {
     const known = this.files.get(mapping.buildId);
@@ -97,9 +98,11 @@ export class DebugInfo {
     if (wanted.size === 0) return;
 
     const addresses = [...new Set([file.textAddress, ...wanted.values()])];
-    const found = await lookUpLines(this.requireSymbolizer(file.path), file.path, addresses);
-    for (const { file: path } of [...found.values()].flat())
-      this.treeRoot ??= IN_TREE.exec(path)?.[1];
+    const found = await lookUpLines(requireSymbolizer(file), file, addresses);
+    for (const { file: path } of [...found.values()].flat()) {
+      const root = IN_TREE.exec(path)?.[1];
+      if (root) this.treeRoots.add(root);
+    }
     for (const [frame, address] of wanted) {
       const source = found
         .get(address)
@@ -111,11 +114,7 @@ export class DebugInfo {
   }
 
   private tidied({ file, line }: SourceLine, name: string): SourceLine {
-    const { treeRoot } = this;
-    return {
-      function: name,
-      file: treeRoot && file.startsWith(treeRoot) ? file.slice(treeRoot.length) : file,
-      line,
-    };
+    const root = [...this.treeRoots].find((each) => file.startsWith(each)) ?? '';
+    return { function: name, file: file.slice(root.length), line };
   }
 }

@@ -11,6 +11,7 @@ const LARGEST_TABLE_BYTES = 2 ** 27;
 export interface ElfFacts {
   readonly path: string;
   readonly buildId?: string;
+  readonly isModule: boolean;
   readonly hasLines: boolean;
   /** Where the kernel's `_text` was linked. */
   readonly textAddress: bigint;
@@ -93,6 +94,7 @@ export async function readElf(path: string): Promise<ElfFacts> {
     return {
       path,
       buildId,
+      isModule,
       hasLines: indexOf('.debug_line') >= 0 || indexOf('.zdebug_line') >= 0,
       textAddress: sections.find((section) => section.flags & SHF_EXECINSTR)?.address ?? 0n,
       functions: isModule ? await functionsIn(file, sections, indexOf('.text')) : new Map(),

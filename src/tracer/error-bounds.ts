@@ -38,7 +38,9 @@ function worstCase(measured: Measurements, pageSize: number): { missing: number;
 
 export function needsSpotCheck(measured: Measurements, pageSize: number): boolean {
   const { missing, excess } = worstCase(measured, pageSize);
-  return Math.max(missing, excess) > TOLERANCE.least;
+  // No counter shows every contiguous allocation, so without their hook only the check can.
+  const isBlind = measured.blindSpots.some(({ name }) => name === 'contiguous');
+  return isBlind || Math.max(missing, excess) > TOLERANCE.least;
 }
 
 function amountOf(worst: number, likely: number, most = likely): Amount {
@@ -68,7 +70,8 @@ export function pageError(measured: Measurements, trace: PageTrace, check?: Spot
     const bytesEach = check.bytesEach * scale;
     return amountOf(limit, hits * bytesEach, (hits + marginOf(hits)) * bytesEach + misplaced);
   };
-  const missing = checked(worst.missing, check?.missing);
+  const leastFound = check ? (check.missing - marginOf(check.missing)) * check.bytesEach : 0;
+  const missing = checked(leastFound > worst.missing ? Infinity : worst.missing, check?.missing);
   // Memory that was added after the start has no slots to check.
   const { untrackedBytes } = measured;
   return judged(heldBytes, {

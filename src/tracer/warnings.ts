@@ -60,7 +60,7 @@ function causesOfMissing(
     blindTo(measured, 'migration') ??
     (dropped(hookDrops.migrations, 'migration', hookLanes) ||
       'pages of zsmalloc and balloon drivers move without a hook');
-  return present([
+  const causes = present([
     ...(depot.objectCapacity ? drops : []),
     contributes(unseenBytes) &&
       `${formatBytes(unseenBytes)} of the pages allocated were not seen: ` +
@@ -76,6 +76,10 @@ function causesOfMissing(
           ? `while the object table was full: raise --max-objects above ${depot.objectCapacity}`
           : 'from memory added after the start: start the trace again to cover it'),
   ]);
+  // More than the counts explain can only be a contiguous range that no counter shows.
+  const countedBytes = unseenBytes + migrationsNotFollowed * pageSize + untrackedBytes;
+  const isUncounted = contiguousNotSeen === 0 && missingBytes > countedBytes;
+  return [...causes, ...present([isUncounted && blindTo(measured, 'contiguous')])];
 }
 
 function causesOfExcess(

@@ -4,12 +4,11 @@ const { MIB } = require('../support/profiles');
 const PAGE = 4096; // The guests are x86-64.
 const NO_BACKGROUND_COMPACTION =
   'sysctl.vm.compaction_proactiveness=0 sysctl.vm.watermark_boost_factor=0';
-// With room for a 1 GiB page, which a kernel placed at random might be in the middle of.
-// Compaction only has work in a zone that is nearly full, so the movable one is small.
-const ROOMY = {
-  memory: '2560M',
-  boot: `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`,
-};
+// Compaction only has work in a zone that is nearly full, so the movable one is small. A kernel
+// placed at random might lie in it.
+const SMALL_MOVABLE_ZONE = `nokaslr movablecore=512M ${NO_BACKGROUND_COMPACTION}`;
+// A 1 GiB page is set aside at boot, so that nothing else lies in its place when a test wants one.
+const ROOMY = { memory: '2560M', boot: `${SMALL_MOVABLE_ZONE} hugepagesz=1G hugepages=1` };
 // Small enough for a load to fill the movable zone.
 const SNUG = { boot: `nokaslr movablecore=256M ${NO_BACKGROUND_COMPACTION}` };
 const warningsOf = (result) => result.accuracy.warnings.join('\n');
@@ -42,7 +41,12 @@ function testGaps(guest, { vmallocIsBulk = true } = {}) {
   test('a 1 GiB page appears as one allocation, and without hooks is reported missing', () => {
     expectHeldThenFreed(gaps().gigantic, 1024 * MIB);
     expect(gaps().gigantic.held.inuseObjects).toBe(1);
-    expect(warningsOf(gaps().gigantic.held)).toMatch(/1 contiguous allocation went unrecorded/);
+    expect(warningsOf(gaps().gigantic.held)).toMatch(
+      /^About [\d.]+ [GM]iB .* gigantic pages are not seen/,
+    );
+    expect(gaps().gigantic.held.accuracy.inuseError.missing.most).toBeGreaterThanOrEqual(
+      1024 * MIB,
+    );
   });
 
   test("compaction leaves each stack's total and age, and without hooks is reported", () => {
@@ -142,6 +146,7 @@ function testPidNamespace(guest) {
 module.exports = {
   PAGE,
   ROOMY,
+  SMALL_MOVABLE_ZONE,
   SNUG,
   expectHeldThenFreed,
   testCgroup,

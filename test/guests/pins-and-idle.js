@@ -2,15 +2,14 @@
 const { fixtureText } = require('../support/fixtures');
 const { lostFields } = require('../support/json-shape');
 const { MIB } = require('../support/profiles');
-const { ROOMY } = require('./every-kernel');
+const { SMALL_MOVABLE_ZONE } = require('./every-kernel');
 const { guestWith } = require('./guest');
 const { eventsOf, expectLetGo } = require('./pinned');
 
 function testPinsAndIdle(kernel) {
   const guest = guestWith({
     kernel,
-    // A kernel placed at random may lie in the movable zone, and keep a block of it from going offline.
-    boot: ROOMY.boot,
+    boot: SMALL_MOVABLE_ZONE,
     // In this order: the second fragments memory, which would mix the first's hot and cold pages.
     scenarios: ['idle.all', 'pins.compactThenOffline'],
   });

@@ -47,10 +47,9 @@ function testStatement(guest) {
     expect(most).toBeLessThan(48 * MIB);
   });
 
-  test.each(['no hooks', 'tiny tables'])(
-    'with %s memory does go astray, and it warns',
+  test.each(['no hooks', 'tiny tables', 'no symbols', 'little memory'])(
+    'with %s it warns',
     (handicap) => {
-      expect(shortfallOf(under(handicap).loads)).toBeGreaterThan(2 * MIB);
       expect(under(handicap).accuracy.accurate).toBe(false);
     },
   );
@@ -61,9 +60,12 @@ function testBulkStatement(guest) {
   const unseen = () => guest.result('statement.unseenThenFreed');
 
   test('the stated error follows what is missing now, and not all that was ever missed', () => {
-    const { loads, accuracy } = guest.result('statement.handicaps')['no hooks'];
+    const { loads, migrated, accuracy } = guest.result('statement.handicaps')['no hooks'];
+    expect(shortfallOf(loads)).toBeGreaterThanOrEqual(loads[0].bytes * 0.9);
+    // Any page that moved counts, the guest's own too.
+    const missingNow = loads[0].bytes + migrated * PAGE;
     expect(accuracy.unseenBytes).toBeGreaterThan(200 * MIB);
-    expect(accuracy.inuseError.missing.most).toBeLessThan(shortfallOf(loads) + 32 * MIB);
+    expect(accuracy.inuseError.missing.most).toBeLessThan(missingNow + 16 * MIB);
   });
 
   test('an unseen vmalloc is warned of while it is held, and no longer', () => {

@@ -74,7 +74,9 @@ describeKernel('a host that lacks something', () => {
   test("without links by build id, a module's debug info is found under the kernel's release", async () => {
     const folder = scratch('debug/lib/modules/1.0/kernel/net');
     fs.mkdirSync(folder, { recursive: true });
-    fs.writeFileSync(scratch('m.c'), 'void other(void);\nvoid probe(void) { other(); }\n');
+    // As in a real module, the init code has the same addresses as the rest, in another section.
+    const init = '__attribute__((section(".init.text"))) void init(void) { other(); other(); }';
+    fs.writeFileSync(scratch('m.c'), `void other(void); ${init}\nvoid probe(void) { other(); }\n`);
     execFileSync('gcc', ['-g', '-c', '-o', scratch('m.o'), scratch('m.c')]);
     execFileSync('ld', ['-r', '--build-id=0xabcd', '-o', `${folder}/my-nic.ko`, scratch('m.o')]);
     const rowWith = async (buildId) => {

@@ -75,6 +75,12 @@ test.each([
     { found: { missing: GIB } },
     /^About 1\.0 GiB is in use but missing/,
   ],
+  [
+    'a gigantic page that no counter shows, as another was freed',
+    { blindSpots: [{ name: 'contiguous', effect: 'CMA is not seen', fix: 'hooks are off' }] },
+    { found: { missing: GIB } },
+    /^About 1\.0 GiB .*\. CMA is not seen, because hooks are off\.$/,
+  ],
   ['overflow that is held', { overflowInuseBytes: GIB }, {}, /raise --max-sites above 16/],
   [
     'stacks that the kernel failed to unwind',

@@ -23,7 +23,9 @@ async function heldThenFreed(tracers, where, allocate, free) {
   return { held, freed: await read() };
 }
 
+/** In the place of the one that the guest was booted with. */
 function reserveGiganticPage() {
+  set(GIGANTIC_PAGES, 0);
   set(GIGANTIC_PAGES, 1);
   if (Number(fs.readFileSync(GIGANTIC_PAGES)) !== 1)
     throw new Error('the guest has no free aligned GiB');

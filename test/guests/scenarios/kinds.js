@@ -52,9 +52,6 @@ async function mixedLoad() {
   shell('cat /usr/bin/qemu-system-x86_64 >/dev/null; mkdir /run/tmp/many');
   await start('tp-files', 'cd /run/tmp/many', 'create 5000', 'churn 1', 'forks 20', 'shmem 32');
   await start('tp-anon', 'anon 16', 'huge 16', 'halve', 'huge 8');
-  await start('tp-swapped', 'anon 8', 'scramble', 'pageout');
-  await start('tp-swapped-in', 'anon 8', 'scramble', 'pageout', 'read');
-  await start('tp-shared-in', 'shmem 8', 'fault', 'scramble', 'pageout', 'read');
   await start('tp-collapsed', 'shmem 8', 'fault', 'collapse');
   await start('tp-pipe', 'pipe 8');
   await start('tp-sockets', 'sockets 8');
@@ -62,6 +59,10 @@ async function mixedLoad() {
   set('/proc/sys/vm/nr_hugepages', 8);
   leaky('percpu 2048', 'vmalloc 2048', 'pages 1000', 'dma 500', 'fragments 800');
   set('/proc/sys/vm/compact_memory', 1);
+  // After the compaction, as zram's pages would lose their owner if it moved them.
+  await start('tp-swapped', 'anon 8', 'scramble', 'pageout');
+  await start('tp-swapped-in', 'anon 8', 'scramble', 'pageout', 'read');
+  await start('tp-shared-in', 'shmem 8', 'fault', 'scramble', 'pageout', 'read');
   // Pages wait in per-CPU batches before they get the LRU flag, and counters before they are summed.
   await start('tp-drains', 'cpu 0', 'cpu 1');
   set('/proc/sys/vm/stat_refresh', 1);

@@ -126,7 +126,7 @@ exports.unseenThenFreed = async () => {
   // No free huge page is left in any zone, so each one has to be made by compaction.
   await filler.run(`shmem ${freeMib - 200}`, 'thin 64');
   const [successes, before] = [vmstat('compact_success'), (await tracer.snapshot()).accuracy];
-  await huge.run('huge 192');
+  await huge.run('huge 320');
   const compactions = vmstat('compact_success') - successes;
   // Were the captured pages counted as seen, this would disappear among them.
   leaky('vmalloc 4096');
