@@ -7,7 +7,7 @@
 #include "spot_check.h"
 
 static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  __u64 page = context->args[0], frame = frame_of(page);
+  __u64 page = context->args[0], frame;
   __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site = NO_SITE;
   __u32 program = program_in_lane(PROGRAM_ALLOC, lane);
   struct worker *worker = worker_of(program), *first = lane ? worker_of(PROGRAM_ALLOC) : worker;
@@ -15,12 +15,15 @@ static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context
   if (!worker || !first) return;
   first->last_page = page;
   count_seen(worker, 1ULL << order);
-  if (is_sampled(worker, order) && is_wanted(order))
-    site = charge(context, worker, program,
-                  &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
-  if (likely(site != NO_SITE))
+  if (!is_sampled(worker, order) || !is_wanted(order))
+    return leave_out(frame_of(page), 1ULL << order);
+
+  frame = frame_of(page);
+  site = charge(context, worker, program,
+                &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
+  if (site != NO_SITE)
     own_pages(worker, program, frame, 1ULL << order, make_slot(site, order));
-  else
+  else if (filters_tasks())  // only a filter leaves an allocation without a site
     leave_out(frame, 1ULL << order);
 }
 

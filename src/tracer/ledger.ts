@@ -37,9 +37,9 @@ export class Ledger {
     private readonly depot: Depot,
   ) {
     this.doubts = new Doubts(probes);
-    this.kinds = new PageKinds(pageInspector(probes));
     const ids = probes.layouts.constant('first_site') + probes.settings.maxSites;
     [this.reportedObjects, this.reportedBytes] = [new Float64Array(ids), new Float64Array(ids)];
+    this.kinds = new PageKinds(pageInspector(probes), ids);
   }
 
   async read(ageLimits: readonly number[], tagging?: Tagging): Promise<Reading> {
@@ -53,8 +53,9 @@ export class Ledger {
       if (site) this.doubts.noteMissedFrees(site, totals.missedFrees(id));
     });
     await paced(steps(isSlab ? 0 : holdings.length), (row) => {
-      const site = this.depot.site(holdings.site(row));
-      if (site) this.kinds.learn(holdings.site(row), site, holdings.examples(row));
+      const id = holdings.site(row);
+      const site = id === holdings.site(row - 1) ? undefined : this.depot.site(id);
+      if (site) this.kinds.learn(id, site, () => holdings.examples(row));
     });
 
     const samples: Sample[] = [];
@@ -131,6 +132,7 @@ export class Ledger {
     this.doubts.noteMissedFrees(site, drained.missedFrees(row));
     this.reportedObjects[id] = this.reportedBytes[id] = 0;
     this.beforeCorrection.delete(id);
+    this.kinds.forget(id);
     this.depot.forget(id);
     this.reclaimedSites++;
   }

@@ -3,6 +3,7 @@ import type { Probes } from './probes';
 
 const HOLDING_COLUMNS = 8;
 const TOTAL_COLUMNS = 4;
+const FEW_PAGES = 32;
 
 export interface Tagging {
   /** The start, end and tag of each range of slots, in order. */
@@ -82,9 +83,13 @@ export class Holdings {
     return this.rows[row * HOLDING_COLUMNS + 5] ?? 0;
   }
 
-  /** The slots of two of its pages. */
+  /** Slots to inspect for the site that begins at this row: one, or both ends of a large holding. */
   examples(row: number): number[] {
-    return [6, 7].map((column) => this.rows[row * HOLDING_COLUMNS + column] ?? 0);
+    let last = row;
+    while (this.site(last + 1) === this.site(row)) last++;
+    const first = this.rows[row * HOLDING_COLUMNS + 6] ?? 0;
+    if (last === row && this.units(row) < FEW_PAGES) return [first];
+    return [first, this.rows[last * HOLDING_COLUMNS + 7] ?? 0];
   }
 }
 
