@@ -9,6 +9,7 @@ import { Lifetime } from './lifetime';
 import { hasScreen, Screen } from './screen';
 import * as shared from './shared-flags';
 import { snapshotsOf } from './snapshots';
+import { nameOwnThreads } from './task-name';
 import { warnOfInaccuracy } from './terminal';
 import { TopView } from './top-view';
 
@@ -47,6 +48,7 @@ export const top: Command = {
     const lifetime = new Lifetime(given.duration('duration'));
 
     keepHeapSmall();
+    nameOwnThreads();
     const log = new ActivityLog(groupingsFor(options), view.skip);
     const tracer = await PageTracer.start({ ...options, vmlinux: given.text('vmlinux') });
     lifetime.begin(shared.whatIsTraced(options));

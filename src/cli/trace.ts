@@ -12,6 +12,7 @@ import { requireNumberable, saveSeries } from './series';
 import * as shared from './shared-flags';
 import { snapshotsOf } from './snapshots';
 import { sourceLinesFor } from './source-lines';
+import { nameOwnThreads } from './task-name';
 import { clearStatus, showsProgress, showStatus } from './terminal';
 
 const PROGRESS_INTERVAL_MS = 1000;
@@ -73,6 +74,7 @@ export const trace: Command = {
     const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());
 
     keepHeapSmall();
+    nameOwnThreads();
     const tracer = await PageTracer.start(options);
     try {
       lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: destination.path === STDOUT });

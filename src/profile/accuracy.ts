@@ -94,23 +94,21 @@ const BLIND_SPOT_WORDS: Readonly<Record<string, string>> = {
   'bulk-free': 'objects freed in batches',
 };
 
-function amountText({ likely, most }: Amount, what: string): string | false {
-  if (most === 0) return false;
-  if (likely === most) return `up to ${formatBytes(most)} ${what}`;
-  const expected = likely === 0 ? 'probably nothing' : `about ${formatBytes(likely)}`;
-  return `${expected} ${what} (at most ${formatBytes(most)})`;
-}
-
 function errorText({ missing, excess, samplingBytes, matters }: InuseError): string {
-  const parts = [
-    amountText(missing, 'in use is missing from these figures'),
-    amountText(excess, 'that they show as in use has been freed'),
+  const bounds = [
+    missing.most > 0 && `${formatBytes(missing.most)} too low`,
+    excess.most > 0 && `${formatBytes(excess.most)} too high`,
   ].filter(Boolean);
-  const verdict = matters ? 'enough to mislead' : 'too little to matter';
   const sampling =
-    samplingBytes > 0 ? ` Sampling can be off by ${formatBytes(samplingBytes)}.` : '';
-  if (parts.length === 0) return `nothing was found to be missing.${sampling}`;
-  return `${parts.join(', and ')}. That is ${verdict}.${sampling}`;
+    samplingBytes > 0 ? ` Sampling adds an error of up to ${formatBytes(samplingBytes)}.` : '';
+  if (bounds.length === 0) return `nothing was found to be missing.${sampling}`;
+
+  const likely = Math.max(missing.likely, excess.likely);
+  const isMeasured = likely < Math.max(missing.most, excess.most);
+  const verdict = matters
+    ? `. The likely error, ${formatBytes(likely)}, is enough to mislead`
+    : `${isMeasured ? '. The likely error' : ', which'} is too small to matter`;
+  return `"In use" is at most ${bounds.join(' or ')}${verdict}.${sampling}`;
 }
 
 /** For a profile that does not state its error. */
@@ -135,14 +133,12 @@ export function accuracyLines(accuracy: Accuracy): string[] {
       : '';
   // Hidden symbols lose no memory, and have a warning of their own.
   const unseen = blindSpots.flatMap(({ name }) => BLIND_SPOT_WORDS[name] ?? []).join(', ');
-  const isAllowedFor = inuseError && !accuracy.depot.objectCapacity;
+  const subject = !inuseError
+    ? 'The tracer'
+    : `This ${accuracy.depot.objectCapacity ? 'leaves out' : 'allows for'} what the tracer`;
   return [
     `Accuracy: ${inuseError ? errorText(inuseError) : countsText(accuracy)}${unowned}`,
-    ...(unseen
-      ? [
-          `${isAllowedFor ? 'This allows for what the tracer' : 'The tracer'} could not see: ${unseen}.`,
-        ]
-      : []),
+    ...(unseen ? [`${subject} could not see: ${unseen}.`] : []),
   ];
 }
 

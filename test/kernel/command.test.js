@@ -56,9 +56,21 @@ describeKernel('the command', () => {
     expect(fs.statSync(scratch(file)).mode & 0o777).toBe(0o600);
     expect(stderr).toMatch(/^Tracing page allocations for 300ms/);
     expect(stdout).toContain('Pages allocated before the start are not included.');
-    expect(stdout).toMatch(/^Accuracy: .*(KiB|MiB| B|nothing).* missing/m);
+    expect(stdout).toMatch(
+      /^Accuracy: (nothing was found|"In use" is at most [\d.]+ [KMG]iB too)/m,
+    );
     expect(stdout).toContain(`go tool pprof -http=: ${file}`);
     expect(stdout.split('\n').length).toBeLessThanOrEqual(24);
+  });
+
+  test('its own memory is under its own name', async () => {
+    const { stdout } = await runCli(
+      ['--format', 'json', '--labels', 'pid', '--', 'sh', '-c', 'echo $PPID >pid'],
+      { cwd: scratch() },
+    );
+    const pid = Number(fs.readFileSync(scratch('pid')));
+    const own = JSON.parse(stdout).samples.filter(({ labels }) => labels.pid === pid);
+    expect([...new Set(own.map(({ labels }) => labels.comm))]).toEqual(['trace-pages']);
   });
 
   test('--interval saves snapshots whose difference is what was allocated in between', async () => {

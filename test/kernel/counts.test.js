@@ -145,15 +145,15 @@ describeKernel('known amounts', () => {
     });
   });
 
-  test('under a memory limit, each huge page still counts as one allocation', async () => {
+  test('under a memory limit, blocks that were allocated side by side still count one by one', async () => {
     const limits = { maxStacks: 2048, maxSites: 4096, maxMemory: 12 * MIB };
-    const [tracer, workload] = [await start.tracer(limits), await start.workload('tp-huge')];
-    await workload.run('huge 256');
-    const held = totalOf(await tracer.snapshot(), {
-      comm: 'tp-huge',
-      order: Math.log2(pageSize() / 8),
-    });
-    expect([held.inuseBytes, held.inuseObjects]).toEqual([256 * MIB, held.allocObjects]);
+    const [tracer, workload] = [await start.tracer(limits), await start.workload('tp-blocks')];
+    // A socket's buffer is made of blocks of 32 KiB.
+    await workload.run('sockets 32');
+    const order = Math.log2(32_768 / pageSize());
+    const held = totalOf(await tracer.snapshot(), { comm: 'tp-blocks', kind: 'network', order });
+    expect(held.inuseBytes).toBeGreaterThan(16 * MIB);
+    expect(held.inuseObjects).toBe(held.inuseBytes / 32_768);
   });
 
   test('the page itself gives the kind when no name does, and no count goes down for that', async () => {
@@ -175,6 +175,19 @@ describeKernel('known amounts', () => {
       { allocBytes: 8 * MIB, inuseBytes: 0 },
       { allocBytes: 16 * MIB, inuseBytes: 16 * MIB },
     ]);
+  });
+
+  test('one call that the contiguous hook missed is stated', async () => {
+    const tracer = await start.tracer({ hooks: false });
+    const { object, programs } = tracer.probes;
+    // The hook cannot be made to miss at will, so the kernel's count of its misses is staged.
+    const misses = object.recursionMisses.bind(object);
+    programs.push('on_contiguous');
+    Object.defineProperty(object, 'recursionMisses', {
+      value: (name) => (name === 'on_contiguous' ? 1 : misses(name)),
+    });
+    const { contiguousNotSeen, inuseError } = (await tracer.snapshot()).accuracy;
+    expect([contiguousNotSeen, inuseError.missing.most > 0]).toEqual([1, true]);
   });
 
   test('the kernel memory that it states is what its maps take', async () => {

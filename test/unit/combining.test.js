@@ -72,7 +72,7 @@ test.each([
 
 test('a cap keeps the mark on what it folds', () => {
   const small = [1, 2, 3].map((n) =>
-    sampleOf(`f${n}`, { kind: 'slab', accurate: n === 1 ? 'no' : undefined }, 4096),
+    sampleOf(`f${n}`, { kind: 'slab', accurate: n === 3 ? 'no' : undefined }, 4096),
   );
   const { samples } = capSamples(profileOf([...small, sampleOf('big', { kind: 'slab' }, MIB)]), 3);
   expect(samples.filter(({ labels }) => labels.accurate === 'no')).toMatchObject([

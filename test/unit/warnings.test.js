@@ -121,12 +121,17 @@ test.each([
   [
     { unseenBytes: 600 * 1024, seenShare: 0.7312 },
     { heldBytes: MIB },
-    'Accuracy: up to 600.0 KiB in use is missing from these figures. That is too little to matter.',
+    'Accuracy: "In use" is at most 600.0 KiB too low, which is too small to matter.',
   ],
   [
     { unseenBytes: GIB },
     { found: { missing: 100 * MIB } },
-    'Accuracy: about 100.0 MiB in use is missing from these figures (at most 164.0 MiB). That is enough to mislead.',
+    'Accuracy: "In use" is at most 164.0 MiB too low. The likely error, 100.0 MiB, is enough to mislead.',
+  ],
+  [
+    { unseenBytes: GIB },
+    { found: {} },
+    'Accuracy: "In use" is at most 14.0 MiB too low. The likely error is too small to matter.',
   ],
 ])('the line for %j gives the amount, and whether it matters', (counts, circumstances, line) => {
   expect(statement(counts, circumstances).line).toBe(line);
