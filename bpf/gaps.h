@@ -61,7 +61,7 @@ static __always_inline void bulk_entered(void *context, __u32 lane) {
     bpf_map_delete_elem(&prefilled_arrays, &bulk.array);
 }
 
-HOOK_IN_LANES("fentry", on_bulk_entry, bulk_entered)
+IN_LANES("fentry", on_bulk_entry, bulk_entered)
 
 static __always_inline __u64 new_page_at(struct bulk *bulk, __u64 index) {
   struct prefilled *prefilled = bulk->prefilled;
@@ -133,7 +133,7 @@ static __always_inline void bulk_returned(void *context, __u32 lane) {
   if (bulk.prefilled) bpf_map_delete_elem(&prefilled_arrays, &array);
 }
 
-HOOK_IN_LANES("fexit", on_bulk_exit, bulk_returned)
+IN_LANES("fexit", on_bulk_exit, bulk_returned)
 
 SEC("fexit")
 int on_contiguous(void *context) {
@@ -199,4 +199,4 @@ static __always_inline void migrating(void *context, __u32 lane) {
   bpf_loop(1U << migration.order, swap_owners, &migration, 0);
 }
 
-HOOK_IN_LANES("fentry", on_migrate, migrating)
+IN_LANES("fentry", on_migrate, migrating)

@@ -7,7 +7,7 @@
 // stack.
 #pragma once
 
-#include "state.h"
+#include "lanes.h"
 
 #define LANE_MASK 7ULL
 
@@ -34,19 +34,3 @@ static __always_inline bool takes_call(void *context, __u32 hook, __u32 lane, __
 static __always_inline __u32 bulk_program_in_lane(__u32 lane) {
   return lane ? settings.first_hook_program + lane - 1 : PROGRAM_BULK;
 }
-
-#define ONE_HOOK_LANE(section, name, lane, handle) \
-  SEC(section) int name(void *context) {           \
-    handle(context, lane);                         \
-    return 0;                                      \
-  }
-
-#define HOOK_IN_LANES(section, name, handle)  \
-  ONE_HOOK_LANE(section, name, 0, handle)     \
-  ONE_HOOK_LANE(section, name##_1, 1, handle) \
-  ONE_HOOK_LANE(section, name##_2, 2, handle) \
-  ONE_HOOK_LANE(section, name##_3, 3, handle) \
-  ONE_HOOK_LANE(section, name##_4, 4, handle) \
-  ONE_HOOK_LANE(section, name##_5, 5, handle) \
-  ONE_HOOK_LANE(section, name##_6, 6, handle) \
-  ONE_HOOK_LANE(section, name##_7, 7, handle)

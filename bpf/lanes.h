@@ -62,20 +62,19 @@ static __always_inline __u32 program_in_lane(__u32 program, __u32 lane) {
   return settings.first_relief_program + (lane - 1) * programs + (program == PROGRAM_CACHE);
 }
 
-#define ONE_LANE(tracepoint, name, lane, handle)      \
-  SEC("raw_tp/" #tracepoint)                          \
-  int name(struct bpf_raw_tracepoint_args *context) { \
-    handle(context, lane);                            \
-    return 0;                                         \
+#define ONE_LANE(section, name, lane, handle) \
+  SEC(section) int name(void *context) {      \
+    handle(context, lane);                    \
+    return 0;                                 \
   }
 
 // As many as a receipt has bits for, since an object is aligned to 8 bytes.
-#define IN_LANES(tracepoint, name, handle)  \
-  ONE_LANE(tracepoint, name, 0, handle)     \
-  ONE_LANE(tracepoint, name##_1, 1, handle) \
-  ONE_LANE(tracepoint, name##_2, 2, handle) \
-  ONE_LANE(tracepoint, name##_3, 3, handle) \
-  ONE_LANE(tracepoint, name##_4, 4, handle) \
-  ONE_LANE(tracepoint, name##_5, 5, handle) \
-  ONE_LANE(tracepoint, name##_6, 6, handle) \
-  ONE_LANE(tracepoint, name##_7, 7, handle)
+#define IN_LANES(section, name, handle)  \
+  ONE_LANE(section, name, 0, handle)     \
+  ONE_LANE(section, name##_1, 1, handle) \
+  ONE_LANE(section, name##_2, 2, handle) \
+  ONE_LANE(section, name##_3, 3, handle) \
+  ONE_LANE(section, name##_4, 4, handle) \
+  ONE_LANE(section, name##_5, 5, handle) \
+  ONE_LANE(section, name##_6, 6, handle) \
+  ONE_LANE(section, name##_7, 7, handle)

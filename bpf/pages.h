@@ -64,8 +64,8 @@ static __always_inline void page_freed(struct bpf_raw_tracepoint_args *context, 
   leave_receipt(turn, page, lane);
 }
 
-IN_LANES(mm_page_alloc, on_page_alloc, page_allocated)
-IN_LANES(mm_page_free, on_page_free, page_freed)
+IN_LANES("raw_tp/mm_page_alloc", on_page_alloc, page_allocated)
+IN_LANES("raw_tp/mm_page_free", on_page_free, page_freed)
 
 // A block that direct compaction captures for its caller fires mm_page_alloc, but the kernel leaves
 // it out of pgalloc. Unless it is counted here, it cancels as many pages that were not seen.

@@ -100,10 +100,10 @@ static __always_inline void object_freed(struct bpf_raw_tracepoint_args *context
   leave_receipt(turn, address, lane);
 }
 
-IN_LANES(kmalloc, on_kmalloc, kmalloced)
-IN_LANES(kmem_cache_alloc, on_cache_alloc, cache_allocated)
-IN_LANES(kfree, on_kfree, object_freed)
-IN_LANES(kmem_cache_free, on_cache_free, object_freed)
+IN_LANES("raw_tp/kmalloc", on_kmalloc, kmalloced)
+IN_LANES("raw_tp/kmem_cache_alloc", on_cache_alloc, cache_allocated)
+IN_LANES("raw_tp/kfree", on_kfree, object_freed)
+IN_LANES("raw_tp/kmem_cache_free", on_cache_free, object_freed)
 
 struct object_array {
   __u64 start;
@@ -162,6 +162,6 @@ static __always_inline void object_given_to_rcu(void *context, __u32 lane) {
   if (takes_call(context, HOOK_RCU_FREE, lane, address)) forget_object(address);
 }
 
-HOOK_IN_LANES("fexit", on_objects_alloc, objects_allocated)
-HOOK_IN_LANES("fentry", on_objects_free, objects_freed)
-HOOK_IN_LANES("fentry", on_rcu_free, object_given_to_rcu)
+IN_LANES("fexit", on_objects_alloc, objects_allocated)
+IN_LANES("fentry", on_objects_free, objects_freed)
+IN_LANES("fentry", on_rcu_free, object_given_to_rcu)

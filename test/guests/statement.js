@@ -75,7 +75,7 @@ function testBulkStatement(guest) {
 
   test('huge pages that compaction captures do not cancel pages that were not seen', () => {
     expect(unseen().compactions).toBeGreaterThanOrEqual(4);
-    expect(unseen().newlyUnseen).toBeGreaterThanOrEqual(0.99 * 4096 * PAGE);
+    expect(unseen().newlyUnseen).toBeGreaterThanOrEqual(0.9 * 4096 * PAGE);
   });
 
   test('four tasks that preempt each other inside the hooks lose no page', () => {

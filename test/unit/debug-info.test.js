@@ -8,6 +8,7 @@ const { profileOf, sampleOf } = require('../support/profiles');
 const { renderBytes, renderText } = require('../support/rendered');
 
 const scratch = scratchFolder();
+afterEach(() => jest.restoreAllMocks());
 const BUILD_ID = 'ab'.repeat(20);
 const SOURCE = `__attribute__((noinline)) void *__kmalloc_noprof(void) { return __builtin_return_address(0); }
 static inline __attribute__((always_inline)) void *kzalloc_noprof(void) { return __kmalloc_noprof(); }
@@ -124,8 +125,8 @@ test('a symbolizer that failed once is tried again at the next snapshot', async 
   const [profile, tool] = [await readProfile(scratch('p.json')), scratch('bin/addr2line')];
   fs.mkdirSync(scratch('bin'));
   fs.writeFileSync(tool, '#!/bin/sh\nexit 1\n', { mode: 0o755 });
-  const path = jest.replaceProperty(process, 'env', { PATH: scratch('bin') });
-  const info = await DebugInfo.open(scratch('vmlinux'), BUILD_ID).finally(() => path.restore());
+  jest.replaceProperty(process, 'env', { PATH: scratch('bin') });
+  const info = await DebugInfo.open(scratch('vmlinux'), BUILD_ID);
   expect((await info.annotate(profile)).warnings).toEqual([
     expect.stringMatching(/addr2line failed/),
   ]);

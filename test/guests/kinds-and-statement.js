@@ -1,17 +1,17 @@
+// One boot of a stock kernel, for its kinds and for the truth of the stated error.
 const { SNUG } = require('./every-kernel');
 const { guestWith } = require('./guest');
 const { testKinds } = require('./kinds');
 const { testBulkStatement, testStatement } = require('./statement');
 
-describe("Debian's 6.12, asked for kinds and its own error", () => {
+function testKindsAndStatement(kernel, { vmallocIsBulk = true } = {}) {
   const guest = guestWith({
-    kernel: 'stock-6.12',
+    kernel,
     ...SNUG,
     modules: ['zram'],
     // The last leaves swap on, and much memory held.
     scenarios: [
-      'statement.unseenThenFreed',
-      'statement.preemptedHooks',
+      ...(vmallocIsBulk ? ['statement.unseenThenFreed', 'statement.preemptedHooks'] : []),
       'statement.missedThenMoved',
       'statement.handicaps',
       'kinds.all',
@@ -19,5 +19,7 @@ describe("Debian's 6.12, asked for kinds and its own error", () => {
   });
   testKinds(guest);
   testStatement(guest);
-  testBulkStatement(guest);
-});
+  if (vmallocIsBulk) testBulkStatement(guest);
+}
+
+module.exports = { testKindsAndStatement };
