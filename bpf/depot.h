@@ -104,16 +104,26 @@ static __always_inline __u64 locate(struct worker *worker, void *context,
   return used < control.stack_size ? control.stack_size - used : 0;
 }
 
-static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 program) {
-  __u64 room = locate(worker, context, bpf_get_current_task_btf());
+static __always_inline long get_stack(void *context, struct worker *worker) {
   long bytes;
 
   // The helper borrows from a per-CPU stack of registers, which preempted tasks would tangle.
   if (settings.can_disable_preemption) bpf_preempt_disable();
   bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
   if (settings.can_disable_preemption) bpf_preempt_enable();
+  return bytes;
+}
+
+static __always_inline __u32 intern_unwound(void *context, struct worker *worker, __u32 program,
+                                            long bytes) {
+  __u64 room = locate(worker, context, bpf_get_current_task_btf());
+
   worker->statistics.unwinds++;
   if (bytes <= 0) worker->statistics.failed_unwinds++;
   worker->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
   return intern_stack(program, room == 0);
+}
+
+static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 program) {
+  return intern_unwound(context, worker, program, get_stack(context, worker));
 }

@@ -124,7 +124,7 @@ static __always_inline void bulk_returned(void *context, __u32 lane) {
     if (is_wanted(0)) {
       describe(worker, argument(context, settings.bulk_gfp_argument), 0,
                node_at(frame_of(bulk.last_new_page)));
-      bulk.site = site_of_unwound(program, unwind(context, worker, program), 0);
+      bulk.site = site_of_unwound(program, unwind_in_lane(context, worker, program), 0);
     }
     worker->cursor = 0;
     bpf_loop(count, own_bulk_page, &bulk, 0);

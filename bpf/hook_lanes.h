@@ -7,6 +7,7 @@
 // stack.
 #pragma once
 
+#include "depot.h"
 #include "lanes.h"
 
 #define LANE_MASK 7ULL
@@ -33,4 +34,16 @@ static __always_inline bool takes_call(void *context, __u32 hook, __u32 lane, __
 
 static __always_inline __u32 bulk_program_in_lane(__u32 lane) {
   return lane ? settings.first_hook_program + lane - 1 : PROGRAM_BULK;
+}
+
+// Before Linux 6.10 a program cannot disable preemption. A task that is preempted while it unwinds
+// makes the next one's unwind fail, and three would make the kernel warn. So only one lane tries.
+static __always_inline __u32 unwind_in_lane(void *context, struct worker *worker, __u32 program) {
+  struct worker *first = settings.can_disable_preemption ? NULL : worker_of(PROGRAM_BULK);
+  long bytes = 0;
+
+  if (!first || __sync_fetch_and_add(&first->lanes_unwinding, 1) == 0)
+    bytes = get_stack(context, worker);
+  if (first) __sync_fetch_and_add(&first->lanes_unwinding, -1);
+  return intern_unwound(context, worker, program, bytes);
 }

@@ -134,8 +134,8 @@ static __always_inline void objects_allocated(void *context, __u32 lane) {
   array.size = object_size(cache);
   if (is_wanted(0)) {
     describe(worker, argument(context, settings.objects_gfp_argument), array.size, cache);
-    array.site =
-        site_of_unwound(program, unwind(context, worker, program), size_class_of(array.size));
+    array.site = site_of_unwound(program, unwind_in_lane(context, worker, program),
+                                 size_class_of(array.size));
   }
   worker->cursor = 0;
   bpf_loop(argument(context, settings.objects_count_argument), own_array_entry, &array, 0);

@@ -201,6 +201,7 @@ struct worker {
   __u32 cursor;
   __u32 interrupt_is_over;
   __u32 system_call_depth;
+  __u64 lanes_unwinding;  // of the first bulk worker only
   __u64 unwound[STACK_DEPTH + 2 * TRACER_FRAMES];
   struct stack stack;
   struct name name;

@@ -102,7 +102,7 @@ export class Audit {
       migrationsNotFollowed: Math.max(0, since('migratedPages') - total('migrated_pages')),
       contiguousNotSeen: programs.includes('on_contiguous')
         ? dropped.contiguous
-        : since('contiguousAllocations'),
+        : since('cmaAllocations') + since('giganticPages'),
       lostNames: control.number('names_lost'),
       blindSpots: this.blindSpots(),
       unwinding: {
@@ -201,7 +201,7 @@ export class Audit {
   /** The kernel keeps no count of slab objects allocated. */
   private kernelCounters(): KernelCounters {
     return this.isSlab
-      ? { migratedPages: 0, contiguousAllocations: 0 }
+      ? { migratedPages: 0, cmaAllocations: 0, giganticPages: 0 }
       : readKernelCounters(this.probes.pageSize);
   }
 

@@ -5,7 +5,9 @@ export interface KernelCounters {
   readonly allocatedPages?: number;
   readonly freedPages?: number;
   readonly migratedPages: number;
-  readonly contiguousAllocations: number;
+  readonly cmaAllocations: number;
+  /** How many there are now, so it can go down. */
+  readonly giganticPages: number;
 }
 
 const HUGE_PAGES = '/sys/kernel/mm/hugepages';
@@ -34,6 +36,7 @@ export function readKernelCounters(pageSize: number): KernelCounters {
     allocatedPages: total('pgalloc_\\w+') || undefined,
     freedPages: total('pgfree'),
     migratedPages: total('pgmigrate_success'),
-    contiguousAllocations: total('cma_alloc_success') + gigantic,
+    cmaAllocations: total('cma_alloc_success'),
+    giganticPages: gigantic,
   };
 }

@@ -123,7 +123,7 @@ export function warningsFor(
         `was full: raise --max-${fullTable}s above ${capacity}`,
     matters(trace.stacklessBytes) &&
       `${formatBytes(trace.stacklessBytes)} in use is under [no stack], as the kernel failed to ` +
-        `unwind ${counted(unwinding.failed ?? 0, 'stack')}`,
+        `unwind ${counted(unwinding.failed ?? 0, 'stack')}. Before Linux 6.10, full preemption causes that`,
     lostNames > 0 &&
       matters(trace.namelessBytes) &&
       `${formatBytes(trace.namelessBytes)} in use lacks the name of a function or a cgroup, as ` +

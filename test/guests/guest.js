@@ -93,7 +93,7 @@ async function runInGuest(
       ...['-kernel', `${kernel}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder, modules)],
       ...[
         '-append',
-        `console=ttyS0 quiet panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`,
+        `console=ttyS0 loglevel=5 panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`,
       ],
       ...share('root', '/', ',readonly=on'),
       ...share('shared', folder),

@@ -12,7 +12,6 @@ function testKindsAndStatement(kernel, { vmallocIsBulk = true } = {}) {
     // The last leaves swap on, and much memory held.
     scenarios: [
       ...(vmallocIsBulk ? ['statement.unseenThenFreed', 'statement.preemptedHooks'] : []),
-      'statement.missedThenMoved',
       'statement.handicaps',
       'kinds.all',
     ],

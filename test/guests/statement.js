@@ -40,13 +40,6 @@ function testStatement(guest) {
     },
   );
 
-  test('pages that were missed stay in the stated error when compaction moves them', () => {
-    const { migrated, most } = guest.result('statement.missedThenMoved');
-    expect(migrated).toBeGreaterThan(2000);
-    expect(most).toBeGreaterThanOrEqual(32 * MIB);
-    expect(most).toBeLessThan(48 * MIB);
-  });
-
   test.each(['no hooks', 'tiny tables', 'no symbols', 'little memory'])(
     'with %s it warns',
     (handicap) => {
@@ -79,9 +72,13 @@ function testBulkStatement(guest) {
   });
 
   test('four tasks that preempt each other inside the hooks lose no page', () => {
-    const { firstLaneMisses, allocBytes, inuseBytes } = guest.result('statement.preemptedHooks');
+    const { firstLaneMisses, allocBytes, inuseBytes, stacklessBytes, accuracy } = guest.result(
+      'statement.preemptedHooks',
+    );
     expect(firstLaneMisses).toBeGreaterThan(0);
     expect([allocBytes, inuseBytes]).toEqual([400 * 525 * PAGE, 400 * 25 * PAGE]);
+    // Before Linux 6.10 they can lose their stack, which is counted.
+    expect(stacklessBytes).toBeLessThanOrEqual(accuracy.unwinding.failed * 100 * PAGE);
   });
 }
 

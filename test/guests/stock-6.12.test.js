@@ -95,7 +95,13 @@ describe("Debian's 6.12 on two NUMA nodes", () => {
     kernel: 'stock-6.12',
     boot: 'numa_balancing=disable',
     qemu: [...node(0), ...node(1)],
-    scenarios: ['numa.moved'],
+    scenarios: ['numa.moved', 'numa.missedThenMoved'],
+  });
+
+  test('pages that were missed stay in the stated error when they move', () => {
+    const { migrated, likely } = guest.result('numa.missedThenMoved');
+    expect(migrated * PAGE).toBeGreaterThanOrEqual(64 * MIB);
+    expect(likely).toBeGreaterThan(56 * MIB);
   });
 
   test('memory has the node that it is on, and a move does not count as an allocation there', () => {

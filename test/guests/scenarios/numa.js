@@ -14,3 +14,18 @@ exports.moved = async () => {
     born: onEachNode({ comm: 'tp-born', kind: 'shmem' }),
   };
 };
+
+/** Pages that the tracer is switched off for, as if it had dropped them, and that then all move. */
+exports.missedThenMoved = async () => {
+  const workload = await startWorkload('tp-missed');
+  await workload.run('node 0');
+  const tracer = await startTracer({ unwind: 'remember' });
+  const { control } = tracer.probes;
+  const vmemmap = control.word('vmemmap');
+  control.set('vmemmap', 0);
+  await workload.run('anon 64');
+  control.set('vmemmap', vmemmap);
+  await workload.run('move 1');
+  const { accuracy } = await tracer.snapshot();
+  return { migrated: accuracy.migratedPages, ...accuracy.inuseError.missing };
+};

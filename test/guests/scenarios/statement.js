@@ -32,6 +32,16 @@ async function fullyPreempted(work) {
   await work().finally(() => set(PREEMPT, before));
 }
 
+/** How much one compaction moves depends on where the holes are, so it adds more until enough has. */
+async function compactAtLeast(pages) {
+  const before = vmstat('pgmigrate_success');
+  for (;;) {
+    set('/proc/sys/vm/compact_memory', 1);
+    if (vmstat('pgmigrate_success') - before >= pages) return;
+    await (await startWorkload('tp-holes')).run('shmem 128', 'thin 16');
+  }
+}
+
 // Each is known by its task and kind alone, as a stack may have no names.
 const LOADS = [
   {
@@ -48,9 +58,8 @@ const LOADS = [
     where: { comm: 'tp-compacted', kind: 'shmem' },
     bytes: 16 * MIB,
     async run() {
-      // Fills the movable zone, so that there are pages to move and holes above them.
       await (await startWorkload('tp-compacted')).run('shmem 128', 'thin 8');
-      set('/proc/sys/vm/compact_memory', 1);
+      await compactAtLeast(2000);
     },
   },
 ];
@@ -89,26 +98,18 @@ exports.preemptedHooks = async () => {
   const tracer = await startTracer({ unwind: 'remember' });
   await fullyPreempted(() => contend(4, 'tp-bulk', 'vmalloc 100'));
   const profile = await tracer.snapshot();
+  // By their flags, which they have with or without a stack.
+  const ofVmalloc = profile.samples.filter(
+    ({ labels }) => labels.comm === 'tp-bulk' && labels.kind === 'vmalloc',
+  );
+  const flags = new Set(ofVmalloc.map(({ labels }) => labels.gfp));
+  const samples = profile.samples.filter(({ labels }) => flags.has(labels.gfp));
   return {
-    ...totalOf(profile, { comm: 'tp-bulk', kind: 'vmalloc' }),
+    ...totalOf({ samples }, { comm: 'tp-bulk' }),
+    stacklessBytes: totalOf(profile, { comm: 'tp-bulk', frame: /^\[no stack\]$/ }).allocBytes,
     firstLaneMisses: tracer.probes.object.recursionMisses('on_bulk_exit'),
     accuracy: profile.accuracy,
   };
-};
-
-/** Pages that the tracer is switched off for, as if it had dropped them, and that then move. */
-exports.missedThenMoved = async () => {
-  const workload = await startWorkload('tp-missed');
-  const tracer = await startTracer({ unwind: 'remember' });
-  const { control } = tracer.probes;
-  const vmemmap = control.word('vmemmap');
-  control.set('vmemmap', 0);
-  await workload.run('shmem 128');
-  control.set('vmemmap', vmemmap);
-  await workload.run('thin 4');
-  set('/proc/sys/vm/compact_memory', 1);
-  const { accuracy } = await tracer.snapshot();
-  return { migrated: accuracy.migratedPages, ...accuracy.inuseError.missing };
 };
 
 /** An unseen vmalloc, through huge pages that compaction captures, until it is freed. */
