@@ -36,14 +36,18 @@ static __always_inline __u32 bulk_program_in_lane(__u32 lane) {
   return lane ? settings.first_hook_program + lane - 1 : PROGRAM_BULK;
 }
 
-// Before Linux 6.10 a program cannot disable preemption. A task that is preempted while it unwinds
-// makes the next one's unwind fail, and three would make the kernel warn. So only one lane tries.
+// Before Linux 6.10 a program cannot disable preemption, and the registers that bpf_get_stack
+// borrows run out after three tasks. So while one lane has them, the others use a helper that needs
+// none.
 static __always_inline __u32 unwind_in_lane(void *context, struct worker *worker, __u32 program) {
   struct worker *first = settings.can_disable_preemption ? NULL : worker_of(PROGRAM_BULK);
-  long bytes = 0;
+  long bytes;
 
   if (!first || __sync_fetch_and_add(&first->lanes_unwinding, 1) == 0)
     bytes = get_stack(context, worker);
+  else
+    bytes =
+        bpf_get_task_stack(bpf_get_current_task_btf(), worker->unwound, sizeof(worker->unwound), 0);
   if (first) __sync_fetch_and_add(&first->lanes_unwinding, -1);
   return intern_unwound(context, worker, program, bytes);
 }

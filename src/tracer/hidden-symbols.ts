@@ -8,6 +8,8 @@ import { remembered } from '../profile/identity';
 import type { Frame, Kind, Stack } from '../profile/model';
 import type { Probes } from './probes';
 
+const TRACER_FRAMES = 6;
+
 export type OwnerFinder = (stack: Stack) => { frames: Stack; kind: Kind };
 
 /** The stacks that it returns start at the owner, since no reader could tell which frame that is. */
@@ -19,11 +21,10 @@ export function ownerFinder({ object, control }: Pick<Probes, 'object' | 'contro
   });
   return (stack) => {
     const names = stack.map(named);
-    // The tracer's own programs come first, and may have no names at all.
-    const inKernel = Math.max(
-      0,
-      names.findIndex(({ name }) => !name.startsWith('0x')),
-    );
+    // The tracer's own programs are among the first frames, and may have no names at all.
+    const inKernel =
+      names.slice(0, TRACER_FRAMES).findLastIndex(({ name }) => name.startsWith('0x')) + 1;
+    if (inKernel === stack.length) return { frames: stack, kind: 'other' };
     const ofKernel = names.slice(inKernel);
     return { frames: stack.slice(inKernel + callerIndex(ofKernel)), kind: kindOf(ofKernel) };
   };

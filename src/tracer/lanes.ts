@@ -4,7 +4,7 @@ import type { KernelTypes } from './addon';
 export const MAX_LANES = 8;
 const LANES_IF_PREEMPTIBLE = 3;
 // Any kernel can be switched to full preemption while it runs, and hooks are called seldom.
-const LEAST_HOOK_LANES = 4;
+const LEAST_HOOK_LANES = 5;
 
 /** The guard that tracepoints take in place of disabling preemption. Nothing else used it before. */
 export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';

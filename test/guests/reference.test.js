@@ -14,7 +14,8 @@ describe('the reference kernel with page_owner off', () => {
   const guest = guestWith({
     kernel: 'reference',
     ...ROOMY,
-    boot: `${ROOMY.boot} cma=64M`,
+    // Allocation profiling would warn of the leak that the module plants.
+    boot: `${ROOMY.boot} cma=64M sysctl.vm.mem_profiling=0`,
     scenarios: ['gaps.all', 'stress.all'],
   });
   testGaps(guest);

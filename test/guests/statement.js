@@ -77,6 +77,7 @@ function testBulkStatement(guest) {
     );
     expect(firstLaneMisses).toBeGreaterThan(0);
     expect([allocBytes, inuseBytes]).toEqual([400 * 525 * PAGE, 400 * 25 * PAGE]);
+    expect(guest.result('statement.preemptedHooks').owners).toEqual(['leaky_cycle [leaky]']);
     // Before Linux 6.10 they can lose their stack, which is counted.
     expect(stacklessBytes).toBeLessThanOrEqual(accuracy.unwinding.failed * 100 * PAGE);
   });

@@ -94,7 +94,7 @@ describe("Debian's 6.12 on two NUMA nodes", () => {
   const guest = guestWith({
     kernel: 'stock-6.12',
     boot: 'numa_balancing=disable',
-    qemu: [...node(0), ...node(1)],
+    qemu: ['-smp', '2,sockets=2', ...node(0), ...node(1)],
     scenarios: ['numa.moved', 'numa.missedThenMoved'],
   });
 

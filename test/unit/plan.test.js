@@ -66,8 +66,8 @@ const GIB = 1024 * MIB;
   });
 
   test.each([
-    [{}, 0, 3],
-    [{ lanes: 3 }, 2, 3],
+    [{}, 0, 4],
+    [{ lanes: 3 }, 2, 4],
     [{ lanes: 6, allocator: 'slab' }, 10, 5],
     [{ hooks: false }, 0, 0],
   ])('with %j no two lanes share a worker', (options, relief, hooks) => {

@@ -1,5 +1,6 @@
 // Loads of known size under each handicap. The host checks each against the profile's stated error.
 const fs = require('node:fs');
+const { groupSamples } = require('../../../dist/profile/group');
 const { totalOf } = require('../../support/profiles');
 const { leaky, set, shell, startTracer, startWorkload, stopAll, vmstat } = require('./tools');
 
@@ -106,6 +107,10 @@ exports.preemptedHooks = async () => {
   const samples = profile.samples.filter(({ labels }) => flags.has(labels.gfp));
   return {
     ...totalOf({ samples }, { comm: 'tp-bulk' }),
+    owners: groupSamples(
+      samples.filter(({ labels, stack }) => labels.comm === 'tp-bulk' && stack.length > 1),
+      { by: 'caller' },
+    ).map(({ name }) => name),
     stacklessBytes: totalOf(profile, { comm: 'tp-bulk', frame: /^\[no stack\]$/ }).allocBytes,
     firstLaneMisses: tracer.probes.object.recursionMisses('on_bulk_exit'),
     accuracy: profile.accuracy,
