@@ -73,7 +73,10 @@ export interface Accuracy {
   /** Names of module functions, cgroups and caches that found no room. */
   readonly lostNames?: number;
   readonly blindSpots: readonly BlindSpot[];
-  /** Stacks unwound, stacks recognised instead, not unwound after all, and found wrong by checking. */
+  /**
+   * How many stacks were unwound, how many were recognised without that, how many unwinds the kernel
+   * failed, and how many recognised stacks `unwind: 'check'` found to be wrong.
+   */
   readonly unwinding: {
     readonly unwound: number;
     readonly remembered: number;

@@ -1,5 +1,5 @@
 // Profiles that count the same memory, or that cannot be subtracted from each other.
-import { withNotes, type Profile } from './model';
+import { withNotes, type Profile, type Sample } from './model';
 import { formatBytes } from './units';
 import { sum } from './values';
 
@@ -45,7 +45,7 @@ export function withSlabOnce(profiles: readonly Profile[]): Profile[] {
     if (profile.allocator === 'slab' || profile.host === undefined || !hosts.has(profile.host))
       return profile;
     // A profile that is itself a sum has objects too, and only those have a size.
-    const isSlabPage = ({ labels }: Profile['samples'][number]): boolean =>
+    const isSlabPage = ({ labels }: Sample): boolean =>
       labels.kind === 'slab' && labels.bytes === undefined && labels.order !== undefined;
     const left = formatBytes(sum(profile.samples.filter(isSlabPage)).inuseBytes);
     return withNotes(

@@ -6,9 +6,16 @@ import type { Probes } from './probes';
 
 /** `enum page_use` in bpf/page_use.h. */
 const KIND_BY_USE: readonly (Kind | undefined)[] = [
-  ...[undefined, undefined],
-  ...(['anon', 'shmem', 'page-cache', 'slab', 'page-table'] as const),
-  ...(['hugetlb', 'compressed', 'balloon'] as const),
+  undefined, // free
+  undefined, // unmarked
+  'anon',
+  'shmem',
+  'page-cache',
+  'slab',
+  'page-table',
+  'hugetlb',
+  'compressed',
+  'balloon',
 ];
 // Their allocators are on the stack under any compiler, and most leave no mark on their pages.
 const KNOWN_BY_STACK_ALONE: readonly (Kind | undefined)[] = [
@@ -23,10 +30,10 @@ const MOST_DOUBLINGS = 4;
 export type Inspect = (siteId: number, slot: number) => Kind | undefined;
 
 export function pageInspector({ object, layouts, plan }: Probes): Inspect {
-  const slotsPerSection = 2 ** (layouts.constant('section_shift') - plan.frameShift);
+  const { sections, slotsPerSection } = plan;
   const siteBits = BigInt(layouts.constant('site_bits'));
   return (siteId, slot) => {
-    const section = plan.sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
+    const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
     const group = BigInt(section * slotsPerSection + (slot % slotsPerSection));
     return KIND_BY_USE[object.run('inspect_page', (group << siteBits) | BigInt(siteId))];
   };

@@ -20,6 +20,7 @@ export interface Machine {
 export interface Plan {
   readonly sections: readonly Section[];
   readonly linesPerSection: number;
+  readonly slotsPerSection: number;
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
   /** The spot check looks at one frame of every 2^checkShift. */
@@ -211,6 +212,7 @@ export function makePlan(
   return {
     ...table,
     sections,
+    slotsPerSection: framesPerSection / 2 ** table.frameShift,
     checkShift: Math.min(
       layouts.constant('section_shift'),
       Math.max(1, table.frameShift, sparsest),

@@ -1,4 +1,5 @@
 // The owner table and the cumulative counts, as rows.
+import type { Plan } from './plan';
 import type { Probes } from './probes';
 
 const HOLDING_COLUMNS = 8;
@@ -13,10 +14,9 @@ export interface Tagging {
 }
 
 /** The start, end and node of each run of slots that are on one node. */
-function nodeRanges({ plan, layouts }: Probes): number[] {
-  const slotsPerSection = 2 ** (layouts.constant('section_shift') - plan.frameShift);
+function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
   const ranges: number[] = [];
-  for (const [index, { node }] of plan.sections.entries()) {
+  for (const [index, { node }] of sections.entries()) {
     if (ranges.at(-1) === node) ranges[ranges.length - 2] = (index + 1) * slotsPerSection;
     else ranges.push(index * slotsPerSection, (index + 1) * slotsPerSection, node);
   }
@@ -39,7 +39,7 @@ export class Holdings {
     const scan = settings.allocator === 'slab' ? 'scanObjects' : 'scanOwners';
     const leastTaggedAge = Number(now - (tagging?.allocatedBefore ?? now));
     const tags = Float64Array.from(tagging?.slots ?? []);
-    const nodes = Float64Array.from(settings.labels.has('node') ? nodeRanges(probes) : []);
+    const nodes = Float64Array.from(settings.labels.has('node') ? nodeRanges(plan) : []);
     return new Holdings(
       await object[scan](now, limits, tags, leastTaggedAge, nodes, plan.frameShift),
     );
