@@ -4,11 +4,15 @@ const typescript = require('typescript-eslint');
 
 // Data flows from the kernel to the output, and imports point the same way.
 const MAY_IMPORT = {
-  profile: [],
-  symbols: ['profile'],
-  formats: ['profile'],
-  tracer: ['profile', 'symbols'],
-  agent: ['profile', 'formats', 'tracer'],
+  support: [],
+  profile: ['support'],
+  host: ['support'],
+  symbols: ['support', 'profile'],
+  import: ['support', 'profile'],
+  analysis: ['support', 'profile', 'import'],
+  export: ['support', 'profile', 'analysis'],
+  tracer: ['support', 'profile', 'host', 'symbols', 'analysis'],
+  agent: ['support', 'profile', 'export'],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'cli'];
 

@@ -2,8 +2,8 @@
 // Marks the pages that fail to migrate, and sums up what then happens to them.
 #pragma once
 
-#include "charge.h"
-#include "page_use.h"
+#include "page_walk/page_use.h"
+#include "stacks/attribution.h"
 
 #define UNKNOWN_REASON 31
 #define REASON_BITS 8

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // One object for every kernel. User space chooses which programs to load.
-#include "gaps.h"
-#include "pages.h"
+#include "allocators/page.h"
+#include "allocators/slab.h"
+#include "calibration.h"
+#include "hooks/page_hooks.h"
+#include "idle_regions.h"
 #include "pins.h"
-#include "probes.h"
-#include "regions.h"
-#include "slab.h"
 
 SEC("raw_tp/module_load")
 int on_module_load(struct bpf_raw_tracepoint_args *context) {

@@ -1,4 +1,4 @@
-// The addon's interface. src/tracer/addon.ts declares the same for TypeScript.
+// The addon's interface. src/tracer/bpf/addon.ts declares the same for TypeScript.
 #include <fcntl.h>
 #include <unistd.h>
 

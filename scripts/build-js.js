@@ -7,14 +7,14 @@ process.chdir(path.join(__dirname, '..'));
 const run = (script, args) =>
   execFileSync(process.execPath, [require.resolve(script), ...args], { stdio: 'inherit' });
 
-const generated = 'formats/pprof/generated';
-const browser = 'formats/html/browser';
+const generated = 'profile/storage/generated';
+const browser = 'export/html/browser';
 fs.rmSync('dist', { recursive: true, force: true });
 fs.mkdirSync(`src/${generated}`, { recursive: true });
 run('protobufjs-cli/bin/pbjs', [
   ...['--target', 'static-module', '--wrap', 'commonjs', '--root', 'trace-pages', '--dts'],
   ...['create', 'verify', 'convert', 'delimited', 'typeurl'].map((part) => `--no-${part}`),
-  ...['--out', `src/${generated}/profile.js`, 'src/formats/pprof/profile.proto'],
+  ...['--out', `src/${generated}/profile.js`, 'src/profile/storage/profile.proto'],
 ]);
 run('typescript/bin/tsc', []);
 run('typescript/bin/tsc', ['--project', `src/${browser}`]);

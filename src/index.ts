@@ -1,11 +1,11 @@
 export type { ProfileSource } from './agent/feed';
 export { createHandler, type HandlerOptions } from './agent/handler';
 export { startPusher, type Pusher, type PusherOptions } from './agent/pusher';
-export { encodePprof, type EncodeOptions } from './formats/pprof/encode';
-export type { Source } from './formats/input/bytes';
-export { readProfile, type ReadOptions } from './formats/read';
+export { encodePprof, type EncodeOptions } from './export/pprof/encode';
+export type { Source } from './import/input/bytes';
+export { readProfile, type ReadOptions } from './import/read';
 export type { Accuracy, BlindSpot, DepotFigures, InuseError } from './profile/accuracy';
-export { TracePagesError, type ErrorCode } from './profile/errors';
+export { TracePagesError, type ErrorCode } from './support/errors';
 export type { Frame, Kind, Labels, Mapping, Profile, Sample, SourceLine } from './profile/model';
 export type { TracerOptions } from './tracer/options';
 export { PageTracer, type SnapshotOptions } from './tracer/page-tracer';

@@ -1,11 +1,11 @@
 // What each URL answers.
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { encodePprof } from '../formats/pprof/encode';
-import { render } from '../formats/render';
-import { remembered } from '../profile/identity';
+import { encodePprof } from '../export/pprof/encode';
+import { render } from '../export/render';
 import type { Profile } from '../profile/model';
-import { interval } from '../profile/subtract';
+import { interval } from '../profile/transforms/subtract';
+import { memoized } from '../support/memoized';
 import type { Feed } from './feed';
 
 export interface Answer {
@@ -44,7 +44,7 @@ export function endpointsOf(
 
   /** Requests that shared a snapshot share the work on it too. */
   const ofSnapshot = (answer: (profile: Profile) => Promise<Answer>): (() => Promise<Answer>) => {
-    const shared = remembered(answer);
+    const shared = memoized(answer);
     return async () => shared(await feed.snapshot());
   };
 

@@ -1,7 +1,7 @@
 // The snapshots that everything serving or pushing one tracer shares.
-import { invalidOption } from '../profile/errors';
-import { remembered } from '../profile/identity';
 import type { Profile } from '../profile/model';
+import { invalidOption } from '../support/errors';
+import { memoized } from '../support/memoized';
 import { AddressHider } from './kaslr';
 import { StableScrape } from './stable-scrape';
 
@@ -34,7 +34,7 @@ export class Feed {
   }
 }
 
-const feeds = remembered((source: ProfileSource) => new Feed(source));
+const feeds = memoized((source: ProfileSource) => new Feed(source));
 
 export function feedOf(source: ProfileSource): Feed {
   if (typeof (source as Partial<ProfileSource> | undefined)?.snapshot !== 'function')

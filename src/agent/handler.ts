@@ -1,9 +1,9 @@
 // The HTTP side of the agent: who may ask, and how many at once.
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { reasonOf } from '../profile/errors';
-import { DAY_MS } from '../profile/units';
-import { checkOptions, secretText, wholeNumber } from '../tracer/checks';
+import { reasonOf } from '../support/errors';
+import { DAY_MS } from '../support/units';
+import { checkOptions, secretText, wholeNumber } from '../support/validation';
 import { endpointsOf, refusal, tooBusy, type Answer } from './endpoints';
 import { feedOf, type ProfileSource } from './feed';
 

@@ -1,13 +1,13 @@
 // One request to Pyroscope's /ingest.
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
-import { compress } from '../formats/pprof/encode';
-import { printable } from '../formats/printable';
-import { invalidOption, reasonOf, TracePagesError } from '../profile/errors';
+import { compress } from '../export/pprof/encode';
 import type { Profile } from '../profile/model';
-import { paced } from '../profile/pacing';
 import { SampleSet } from '../profile/sample-set';
-import { formatDuration } from '../profile/units';
+import { invalidOption, reasonOf, TracePagesError } from '../support/errors';
+import { paced } from '../support/pacing';
+import { printable } from '../support/printable';
+import { formatDuration } from '../support/units';
 import { encodeCapped, fromOwner, seriesLabels, SIZE_LIMITS } from './size-cap';
 
 // By default Pyroscope refuses a profile that is dated more than an hour ago.

@@ -1,8 +1,8 @@
 // Kernel addresses give away the kernel's random offset, so none leaves the host as it is.
 import { createHmac, randomBytes } from 'node:crypto';
-import { remembered } from '../profile/identity';
 import type { Frame, Mapping, Profile, Sample, Stack } from '../profile/model';
-import { paced } from '../profile/pacing';
+import { memoized } from '../support/memoized';
+import { paced } from '../support/pacing';
 
 /** Where x86-64 links its kernel, so that there the addresses are those of vmlinux. */
 const STABLE_BASE = 0xffff_ffff_8100_0000n;
@@ -13,7 +13,7 @@ export class AddressHider {
   private readonly secret = randomBytes(32);
   private kernel?: Mapping;
 
-  private readonly frame = remembered((frame: Frame): Frame => {
+  private readonly frame = memoized((frame: Frame): Frame => {
     const { address, ...rest } = frame;
     // A frame without a name is called by its address.
     if (frame.name.startsWith('0x')) {
@@ -26,7 +26,7 @@ export class AddressHider {
     return { ...rest, address: address - start + STABLE_BASE };
   });
 
-  private readonly stack = remembered((stack: Stack): Stack => stack.map(this.frame));
+  private readonly stack = memoized((stack: Stack): Stack => stack.map(this.frame));
 
   async hide(profile: Profile): Promise<Profile> {
     // A start of 0 means that kallsyms is hidden.

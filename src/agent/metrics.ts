@@ -1,9 +1,9 @@
 // A snapshot as Prometheus metrics.
 import { Counter, Gauge, Registry } from 'prom-client';
-import { bytesWithAccess } from '../formats/description';
+import { bytesWithAccess } from '../export/text/description';
 import type { Accuracy } from '../profile/accuracy';
-import { groupSamples, type Group } from '../profile/group';
 import { ACCESSES, KINDS, type Profile, type ValueName } from '../profile/model';
+import { groupSamples, type Group } from '../profile/transforms/group';
 import { sum } from '../profile/values';
 import type { Feed } from './feed';
 

@@ -1,10 +1,10 @@
 // Pushes a profile at intervals. It holds one snapshot, however long the server is away.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { invalidOption } from '../profile/errors';
 import type { Profile } from '../profile/model';
-import { interval } from '../profile/subtract';
-import { DAY_MS } from '../profile/units';
-import { checkOptions, secretText, someText, wholeNumber, type Check } from '../tracer/checks';
+import { interval } from '../profile/transforms/subtract';
+import { invalidOption } from '../support/errors';
+import { DAY_MS } from '../support/units';
+import { checkOptions, secretText, someText, wholeNumber, type Check } from '../support/validation';
 import { feedOf, type ProfileSource } from './feed';
 import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
 import { SIZE_LIMITS } from './size-cap';

@@ -1,9 +1,9 @@
 // Makes a profile small enough for Pyroscope, whether it is pushed there or scraped.
-import { encodeUncompressed, type EncodeOptions } from '../formats/pprof/encode';
-import { callerIndex } from '../profile/caller';
-import { capSamples } from '../profile/cap';
-import { remembered } from '../profile/identity';
+import { encodeUncompressed, type EncodeOptions } from '../export/pprof/encode';
 import type { Labels, Profile, Stack } from '../profile/model';
+import { callerIndex } from '../profile/owner';
+import { capSamples } from '../profile/transforms/cap';
+import { memoized } from '../support/memoized';
 
 /**
  * Pyroscope's defaults are 16,000 samples and a burst of 2 MiB, uncompressed. It measures the size
@@ -13,14 +13,14 @@ export const SIZE_LIMITS = { samples: 16_000, bytes: 1.5 * 2 ** 20 };
 const SHRINK = 0.6;
 
 // Pyroscope makes a series of each distinct set of labels, and task names are without number.
-export const seriesLabels = remembered(({ kind, cgroup, accurate }: Labels): Labels => ({
+export const seriesLabels = memoized(({ kind, cgroup, accurate }: Labels): Labels => ({
   kind,
   cgroup,
   accurate,
 }));
 
 /** No server shows the allocator's helpers, so they need not be sent. */
-export const fromOwner = remembered((stack: Stack): Stack => stack.slice(callerIndex(stack)));
+export const fromOwner = memoized((stack: Stack): Stack => stack.slice(callerIndex(stack)));
 
 export interface Capping {
   readonly samples: number;

@@ -4,20 +4,21 @@
 // A plain snapshot's allocated values move between labels as memory ages and sites are reclaimed.
 // Here they are by stack and kind alone, and each is a running total of what was put under it.
 import { createHash } from 'node:crypto';
-import { compress } from '../formats/pprof/encode';
-import { REST } from '../profile/cap';
-import { frameKey, remembered } from '../profile/identity';
+import { compress } from '../export/pprof/encode';
+import { frameKey } from '../profile/identity';
 import { KINDS, type Labels, type Profile, type Sample, type Stack } from '../profile/model';
-import { paced } from '../profile/pacing';
 import { SampleSet } from '../profile/sample-set';
+import { REST } from '../profile/transforms/cap';
 import { emptyTally } from '../profile/values';
+import { memoized } from '../support/memoized';
+import { paced } from '../support/pacing';
 import { encodeCapped, fromOwner, seriesLabels, SIZE_LIMITS } from './size-cap';
 
 type Allocated = Pick<Sample, 'allocObjects' | 'allocBytes'>;
 
 const NOTHING: Allocated = { allocObjects: 0, allocBytes: 0 };
-const kindAlone = remembered(({ kind }: Labels): Labels => ({ kind }));
-const digestOf = remembered((stack: Stack) =>
+const kindAlone = memoized(({ kind }: Labels): Labels => ({ kind }));
+const digestOf = memoized((stack: Stack) =>
   createHash('sha256').update(stack.map(frameKey).join('\n')).digest('base64').slice(0, 22),
 );
 

@@ -2,9 +2,9 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { reasonOf, TracePagesError } from '../profile/errors';
-import { formatDuration } from '../profile/units';
-import { say, shellQuoted } from './terminal';
+import { reasonOf, TracePagesError } from '../support/errors';
+import { formatDuration } from '../support/units';
+import { say, shellQuoted } from './terminal/terminal';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;

@@ -1,23 +1,24 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import yargs from 'yargs/yargs';
-import { invalidOption, TracePagesError } from '../profile/errors';
-import { addFlags, Arguments, type Command } from './arguments';
-import { doctor } from './doctor';
-import { leaks } from './leaks';
-import { pins } from './pins';
-import { report } from './report';
-import { serve } from './serve';
-import { sort } from './sort';
-import { say, shellQuoted } from './terminal';
-import { top } from './top';
-import { trace } from './trace';
+import { invalidOption, TracePagesError } from '../support/errors';
+import { PACKAGE_ROOT } from '../support/package-root';
+import { doctor } from './commands/doctor';
+import { leaks } from './commands/leaks';
+import { pins } from './commands/pins';
+import { report } from './commands/report';
+import { serve } from './commands/serve';
+import { sort } from './commands/sort';
+import { top } from './commands/top';
+import { trace } from './commands/trace';
+import { addFlags, Arguments, type Command } from './flags/arguments';
+import { say, shellQuoted } from './terminal/terminal';
 
 const NAMED_COMMANDS: readonly Command[] = [report, sort, top, leaks, serve, pins, doctor];
 const EXIT = { failure: 1, usage: 2 };
 
 function version(): string {
-  const manifest = readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8');
+  const manifest = readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8');
   return (JSON.parse(manifest) as { version: string }).version;
 }
 

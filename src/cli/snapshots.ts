@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../profile/model';
-import { DAY_MS } from '../profile/units';
+import { DAY_MS } from '../support/units';
 import type { PageTracer } from '../tracer/page-tracer';
 
 // On a host with terabytes, a snapshot takes long enough to matter.

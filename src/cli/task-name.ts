@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { numbersIn } from '../tracer/system-files';
+import { numbersIn } from '../host/system-files';
 
 /**
  * On a quiet host the tracer is its own largest owner, and as "node" nobody would know it.

@@ -1,4 +1,4 @@
-import { counted, formatBytes, formatCount } from './units';
+import { counted, formatBytes, formatCount } from '../support/units';
 
 /** Something that the tracer could not follow on this host. */
 export interface BlindSpot {

@@ -1,5 +1,5 @@
-import { TracePagesError } from './errors';
-import { remembered } from './identity';
+import { TracePagesError } from '../support/errors';
+import { memoized } from '../support/memoized';
 import type { Labels, Profile, Sample } from './model';
 
 function refuse(problem: string): never {
@@ -14,7 +14,7 @@ function checkValue(name: string, value: number, profile: Profile): void {
 }
 
 // Samples share their labels, so each set is checked once.
-const checkLabels = remembered((labels: Labels) => {
+const checkLabels = memoized((labels: Labels) => {
   for (const [name, value] of Object.entries(labels))
     if (value !== undefined && typeof value !== 'string' && !Number.isSafeInteger(value))
       refuse(`the label ${name} is neither text nor a whole number`);

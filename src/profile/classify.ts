@@ -1,8 +1,8 @@
 // The kind of memory that a stack allocates, by its functions' names. A live trace corrects this
 // from the pages themselves; a dump has nothing else to go by.
-import { callerIndex, plainName } from './caller';
-import { remembered } from './identity';
+import { memoized } from '../support/memoized';
 import type { Frame, Kind, Labels, Profile, Sample, Stack } from './model';
+import { callerIndex, plainName } from './owner';
 
 interface Sign {
   readonly kind: Kind;
@@ -82,7 +82,7 @@ const FRAMES_PAST_OWNER = 1;
 
 const bareName = (frame: Frame): string => plainName(frame.name).replace(/^_+/, '');
 
-const signOf = remembered((frame: Frame) => {
+const signOf = memoized((frame: Frame) => {
   const name = bareName(frame);
   const index = SIGNS.findIndex(({ names }) => names.test(name));
   return index < 0 ? SIGNS.length : index;
@@ -98,7 +98,7 @@ export function kindOf(stack: Stack): Kind {
   return sign?.names === SWAP_IN && stack.some(isForShmem) ? 'shmem' : (sign?.kind ?? 'other');
 }
 
-const kindOfStack = remembered(kindOf);
+const kindOfStack = memoized(kindOf);
 
 /** Profiles from before a kind had its name call it `other`. */
 export function finestKindOf({ stack, labels }: Sample): Kind {
@@ -115,7 +115,7 @@ export function isMissingFromMeminfo(sample: Sample): boolean {
   return sample.stack.some(({ name, module }) => module === 'zram' || name.startsWith('zram_'));
 }
 
-const variantsOf = remembered<Labels, Partial<Record<Kind, Labels>>>(() => ({}));
+const variantsOf = memoized<Labels, Partial<Record<Kind, Labels>>>(() => ({}));
 
 /** Samples that shared their labels go on doing so. */
 export function withKind(labels: Labels, kind: Kind): Labels {

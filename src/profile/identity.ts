@@ -1,17 +1,6 @@
 // What makes two frames, stacks or sets of labels the same. Addresses do not: they change at boot.
+import { memoized } from '../support/memoized';
 import type { Frame, Labels, Stack } from './model';
-
-/** Caches a function of an immutable object for as long as the object lives. */
-export function remembered<Key extends object, Value>(
-  compute: (key: Key) => Value,
-): (key: Key) => Value {
-  const cache = new WeakMap<Key, Value>();
-  return (key) => {
-    let value = cache.get(key);
-    if (value === undefined) cache.set(key, (value = compute(key)));
-    return value;
-  };
-}
 
 /** `fn+0xoff/0xsize`, with as much as is known. */
 export function symbolText({ name, offset, size }: Frame): string {
@@ -29,13 +18,13 @@ export function frameText(frame: Frame): string {
 }
 
 /** Without an offset, it takes the source line to tell two calls in one function apart. */
-export const frameKey = remembered((frame: Frame) =>
+export const frameKey = memoized((frame: Frame) =>
   frame.offset === undefined && frame.source
     ? frameText(frame) + JSON.stringify(frame.source)
     : frameText(frame),
 );
 
-export const labelsKey = remembered((labels: Labels) => {
+export const labelsKey = memoized((labels: Labels) => {
   let key = '';
   for (const name of Object.keys(labels).sort()) {
     const value = labels[name];

@@ -2,8 +2,8 @@
 import { execFile } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { delimiter, join, posix } from 'node:path';
-import { TracePagesError } from '../profile/errors';
 import type { SourceLine } from '../profile/model';
+import { TracePagesError } from '../support/errors';
 import type { ElfFacts } from './elf';
 
 const TIME_LIMIT_MS = 5 * 60_000;

@@ -2,8 +2,8 @@
 import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
-import { reasonOf, TracePagesError } from '../profile/errors';
 import type { Mapping } from '../profile/model';
+import { reasonOf, TracePagesError } from '../support/errors';
 import { readElf, type ElfFacts } from './elf';
 
 const moduleFolders = (release: string): string[] => [

@@ -1,7 +1,7 @@
 // Adds files, lines and inlined functions to frames.
-import { reasonOf, TracePagesError } from '../profile/errors';
 import type { Frame, Mapping, Profile, SourceLine, Stack } from '../profile/model';
-import { paced } from '../profile/pacing';
+import { reasonOf, TracePagesError } from '../support/errors';
+import { paced } from '../support/pacing';
 import { findSymbolizer, lookUpLines } from './addr2line';
 import { DebugFileSearch, requireVmlinux } from './debug-files';
 import type { ElfFacts } from './elf';

@@ -1,6 +1,6 @@
 // The few facts about a 64-bit little-endian ELF file that finding source lines takes.
 import { open, type FileHandle } from 'node:fs/promises';
-import { steps } from '../profile/pacing';
+import { steps } from '../support/pacing';
 import { buildIdIn } from './build-id';
 
 const MAGIC = '7f454c460201';

@@ -1,5 +1,5 @@
 // /proc/kallsyms, indexed in place: only the names that are asked for become strings.
-import { paced, steps } from '../profile/pacing';
+import { paced, steps } from '../support/pacing';
 
 /** A kernel address as a signed number. Those of code are near enough to 2^64 to be exact. */
 export type Address = number;

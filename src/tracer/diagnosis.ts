@@ -1,19 +1,19 @@
 // What this host can and cannot trace. It needs no privileges, though it learns more with them.
 import { release, totalmem } from 'node:os';
-import { errnoOf, reasonOf } from '../profile/errors';
-import { formatBytes } from '../profile/units';
+import { errnoOf, reasonOf } from '../support/errors';
+import { formatBytes } from '../support/units';
 import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
-import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './addon';
-import { readKallsyms } from './calibrate';
-import { requireDamon } from './damon';
-import { findHook, isUsable, probeHook } from './hooks';
-import { layoutsOf } from './layouts';
+import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './bpf/addon';
+import { readKallsyms } from './bpf/calibrate';
+import { findHook, isUsable, probeHook } from './bpf/hooks';
+import { layoutsOf } from './bpf/layouts';
+import { describeMachine, makePlan } from './bpf/plan';
+import * as prerequisites from './bpf/prerequisites';
+import { ALL_HOOKS, hasTracepoint } from './bpf/programs';
+import { requireDamon } from './idle/damon';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
-import { describeMachine, makePlan } from './plan';
-import * as prerequisites from './prerequisites';
-import { ALL_HOOKS, hasTracepoint } from './programs';
 
 export interface Finding {
   readonly name: string;

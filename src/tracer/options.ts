@@ -1,7 +1,7 @@
-import { invalidOption } from '../profile/errors';
-import type { Filter } from '../profile/filter';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
-import { DAY_MS } from '../profile/units';
+import type { Filter } from '../profile/transforms/filter';
+import { invalidOption } from '../support/errors';
+import { DAY_MS } from '../support/units';
 import {
   checkOptions,
   listOf,
@@ -10,8 +10,8 @@ import {
   wholeNumber,
   type Check,
   type Checked,
-} from './checks';
-import { MAX_LANES } from './lanes';
+} from '../support/validation';
+import { MAX_LANES } from './bpf/lanes';
 
 export const LABEL_NAMES = [
   'order',

@@ -1,25 +1,25 @@
 import { randomUUID } from 'node:crypto';
 import { hostname, release } from 'node:os';
 import { ageLimits } from '../profile/ages';
-import { TracePagesError } from '../profile/errors';
-import { filterNotes, predicateOf } from '../profile/filter';
 import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
-import { paced } from '../profile/pacing';
+import { filterNotes, predicateOf } from '../profile/transforms/filter';
+import { TracePagesError } from '../support/errors';
+import { paced } from '../support/pacing';
+import { checkOptions } from '../support/validation';
 import { DebugInfo } from '../symbols/debug-info';
 import { kernelBuildId } from '../symbols/mappings';
-import { Audit } from './audit';
-import { explainBpfError } from './bpf-error';
-import { checkOptions } from './checks';
+import { Audit } from './accuracy/audit';
+import { ageWarnings, methodNotes } from './accuracy/notes';
+import { noteOldPages } from './accuracy/spot-check';
+import { emptinessWarnings } from './accuracy/task-filters';
+import { explainBpfError } from './bpf/bpf-error';
+import { startProbes, type Probes } from './bpf/load';
 import { TraceClock } from './clock';
-import { Depot } from './depot';
-import { Idleness } from './idleness';
-import { Ledger } from './ledger';
-import { ageWarnings, methodNotes } from './notes';
+import { Idleness } from './idle/idleness';
 import { OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
-import { startProbes, type Probes } from './probes';
-import { Reclaimer } from './reclaimer';
-import { noteOldPages } from './spot-check';
-import { emptinessWarnings } from './task-filters';
+import { Depot } from './sites/depot';
+import { Reclaimer } from './sites/reclaimer';
+import { Ledger } from './sites/site-table';
 
 export interface SnapshotOptions {
   /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */

@@ -1,7 +1,7 @@
 const fs = require('node:fs');
 const { encodePprof, readProfile } = require('../..');
-const { pinsAsProfile } = require('../../dist/formats/pins');
-const { pagesWith } = require('../../dist/profile/pins');
+const { pinsAsProfile } = require('../../dist/export/pins');
+const { pagesWith } = require('../../dist/analysis/pins');
 const { runCli } = require('../support/cli');
 const { goPprof, readWithGo } = require('../support/pprof-readers');
 const { PAGE, testSlab } = require('./every-kernel');

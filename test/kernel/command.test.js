@@ -2,7 +2,7 @@ const { isUtf8 } = require('node:buffer');
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { gunzipSync } = require('node:zlib');
-const { pprof } = require('../../dist/formats/pprof/generated/profile');
+const { pprof } = require('../../dist/profile/storage/generated/profile');
 const { CLI, eventually, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { columnSums, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
@@ -104,7 +104,7 @@ describeKernel('the command', () => {
     async (args) => {
       fs.writeFileSync(
         scratch('fail.js'),
-        `require('${ROOT}/dist/tracer/reclaimer').Reclaimer.prototype.run = () => Promise.reject(new Error('update free_sites'))`,
+        `require('${ROOT}/dist/tracer/sites/reclaimer').Reclaimer.prototype.run = () => Promise.reject(new Error('update free_sites'))`,
       );
       const { status, stderr } = await runCli(
         [...args, '--max-sites', '4', '--', 'sleep', '1000'],

@@ -1,7 +1,7 @@
 // Each lack is staged for the one process, in a mount namespace of its own.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
-const { groupSamples } = require('../../dist/profile/group');
+const { groupSamples } = require('../../dist/profile/transforms/group');
 const { runCli, scratchFolder } = require('../support/cli');
 const { describeKernel } = require('../support/kernel');
 const { MIB, profileOf, sampleOf, totalOf } = require('../support/profiles');

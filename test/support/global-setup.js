@@ -21,7 +21,7 @@ const build = (script) =>
 // The tests run what is built, so that must not be older than its source.
 module.exports = () => {
   // The build writes this file last.
-  if (newestIn('src') > changedAt('dist/formats/pprof/generated/profile.js')) build('build:js');
+  if (newestIn('src') > changedAt('dist/profile/storage/generated/profile.js')) build('build:js');
   if (process.platform !== 'linux') return;
   const addonSources = Math.max(newestIn('native'), changedAt('bpf/layout.h'));
   if (addonSources > changedAt('build/Release/trace_pages.node')) build('build:addon');

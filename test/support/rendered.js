@@ -1,4 +1,4 @@
-const { render } = require('../../dist/formats/render');
+const { render } = require('../../dist/export/render');
 
 const renderBytes = async (profile, format, view) =>
   Buffer.concat([...(await render(profile, format, view))].map((chunk) => Buffer.from(chunk)));

@@ -84,8 +84,8 @@ async function agent({ createHandler, readProfile, startPusher }) {
 async function surfaceOf(root) {
   const library = require(root);
   const { OPTION_CHECKS } = require(`${root}/dist/tracer/options`);
-  const { FORMATS } = require(`${root}/dist/formats/render`);
-  const { GROUP_KEYS } = require(`${root}/dist/profile/group`);
+  const { FORMATS } = require(`${root}/dist/export/render`);
+  const { GROUP_KEYS } = require(`${root}/dist/profile/transforms/group`);
   const manifest = JSON.parse(fs.readFileSync(`${root}/package.json`));
   const lists = {
     package: [...Object.keys(manifest.exports), ...Object.keys(manifest.bin)],

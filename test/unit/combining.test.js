@@ -1,11 +1,11 @@
 // Sums and differences keep every doubt, and count nothing twice without saying so.
 const fs = require('node:fs');
 const { encodePprof, readProfile } = require('../..');
-const { capSamples } = require('../../dist/profile/cap');
-const { filterProfile } = require('../../dist/profile/filter');
-const { regroup } = require('../../dist/profile/group');
-const { difference, mergeProfiles } = require('../../dist/profile/merge');
-const { interval } = require('../../dist/profile/subtract');
+const { capSamples } = require('../../dist/profile/transforms/cap');
+const { filterProfile } = require('../../dist/profile/transforms/filter');
+const { regroup } = require('../../dist/profile/transforms/group');
+const { difference, mergeProfiles } = require('../../dist/profile/transforms/merge');
+const { interval } = require('../../dist/profile/transforms/subtract');
 const { sum } = require('../../dist/profile/values');
 const { runCli, scratchFolder } = require('../support/cli');
 const { fixtureText } = require('../support/fixtures');

@@ -1,6 +1,6 @@
 const { gzipSync } = require('node:zlib');
 const { readProfile, TracePagesError } = require('../..');
-const { FORMATS } = require('../../dist/formats/render');
+const { FORMATS } = require('../../dist/export/render');
 const { frameText } = require('../../dist/profile/identity');
 const { fc } = require('../support/arbitraries');
 const { DUMPS, fixturePath, fixtureText, PAGE } = require('../support/fixtures');

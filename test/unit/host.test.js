@@ -1,8 +1,8 @@
-const { describeCode, readKallsyms } = require('../../dist/tracer/calibrate');
-const { findHook } = require('../../dist/tracer/hooks');
-const { ALL_HOOKS } = require('../../dist/tracer/programs');
-const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/tracer/memory-map');
-const { requireRecentKernel } = require('../../dist/tracer/prerequisites');
+const { describeCode, readKallsyms } = require('../../dist/tracer/bpf/calibrate');
+const { findHook } = require('../../dist/tracer/bpf/hooks');
+const { ALL_HOOKS } = require('../../dist/tracer/bpf/programs');
+const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/host/memory-map');
+const { requireRecentKernel } = require('../../dist/tracer/bpf/prerequisites');
 
 test('the memory map is read in frames of any size, and holes take no sections', () => {
   const iomem =

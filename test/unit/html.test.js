@@ -1,6 +1,6 @@
 const fs = require('node:fs');
 const { readProfile } = require('../..');
-const { difference } = require('../../dist/profile/merge');
+const { difference } = require('../../dist/profile/transforms/merge');
 const { launchBrowser } = require('../support/browser');
 const { scratchFolder } = require('../support/cli');
 const { fixturePath } = require('../support/fixtures');

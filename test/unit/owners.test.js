@@ -1,5 +1,5 @@
 // Who owns a stack's memory, of what kind it is, and how the summary says so.
-const { callerOf } = require('../../dist/profile/caller');
+const { callerOf } = require('../../dist/profile/owner');
 const { kindOf } = require('../../dist/profile/classify');
 const { MIB, profileOf, sampleOf, stackOf } = require('../support/profiles');
 const { renderText } = require('../support/rendered');

@@ -1,8 +1,8 @@
 // The sizes of the maps, for machines that no test runs on. The layouts are the BPF object's own.
-const { loadAddon, openBpfObject } = require('../../dist/tracer/addon');
-const { layoutsOf } = require('../../dist/tracer/layouts');
+const { loadAddon, openBpfObject } = require('../../dist/tracer/bpf/addon');
+const { layoutsOf } = require('../../dist/tracer/bpf/layouts');
 const { settingsFrom } = require('../../dist/tracer/options');
-const { makePlan } = require('../../dist/tracer/plan');
+const { makePlan } = require('../../dist/tracer/bpf/plan');
 const { MIB } = require('../support/profiles');
 
 const GIB = 1024 * MIB;

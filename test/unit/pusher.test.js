@@ -1,7 +1,7 @@
 const { execFile } = require('node:child_process');
 const { promisify } = require('node:util');
 const { startPusher } = require('../..');
-const { capSamples } = require('../../dist/profile/cap');
+const { capSamples } = require('../../dist/profile/transforms/cap');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile: anyProfile } = require('../support/arbitraries');
 const { eventually, ROOT } = require('../support/cli');

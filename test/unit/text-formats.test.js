@@ -1,4 +1,4 @@
-const { FORMATS } = require('../../dist/formats/render');
+const { FORMATS } = require('../../dist/export/render');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile } = require('../support/arbitraries');
 const { profileOf, sampleOf } = require('../support/profiles');

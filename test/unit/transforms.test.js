@@ -1,7 +1,7 @@
-const { filterProfile } = require('../../dist/profile/filter');
-const { GROUP_KEYS, groupSamples, regroup } = require('../../dist/profile/group');
-const { selectLargest } = require('../../dist/profile/select');
-const { interval } = require('../../dist/profile/subtract');
+const { filterProfile } = require('../../dist/profile/transforms/filter');
+const { GROUP_KEYS, groupSamples, regroup } = require('../../dist/profile/transforms/group');
+const { selectLargest } = require('../../dist/profile/transforms/select');
+const { interval } = require('../../dist/profile/transforms/subtract');
 const { sum } = require('../../dist/profile/values');
 const { fc, profile, twoProfiles } = require('../support/arbitraries');
 const { profileOf, sampleOf } = require('../support/profiles');

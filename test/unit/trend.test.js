@@ -1,5 +1,5 @@
-const { ActivityLog } = require('../../dist/profile/activity');
-const { trendOf } = require('../../dist/profile/trend');
+const { ActivityLog } = require('../../dist/analysis/activity');
+const { trendOf } = require('../../dist/analysis/trend');
 const { fc } = require('../support/arbitraries');
 const { MIB, profileOf, sampleOf } = require('../support/profiles');
 

@@ -4,7 +4,7 @@ const {
   formatDuration,
   parseDuration,
   parseSize,
-} = require('../../dist/profile/units');
+} = require('../../dist/support/units');
 
 test.each([
   ['30s', 30_000],

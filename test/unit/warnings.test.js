@@ -1,8 +1,8 @@
 // From what was counted to what the profile says of its own error.
 const { accuracyLines } = require('../../dist/profile/accuracy');
-const { pageError, slabError } = require('../../dist/tracer/error-bounds');
-const { ageWarnings } = require('../../dist/tracer/notes');
-const { warningsFor } = require('../../dist/tracer/warnings');
+const { pageError, slabError } = require('../../dist/tracer/accuracy/error-bounds');
+const { ageWarnings } = require('../../dist/tracer/accuracy/notes');
+const { warningsFor } = require('../../dist/tracer/accuracy/warnings');
 const { MIB } = require('../support/profiles');
 
 const [PAGE, GIB] = [4096, 1024 * MIB];

@@ -1,6 +1,6 @@
 // What the tracepoints miss, seen by one tracer with the hooks and one without.
 const fs = require('node:fs');
-const { groupSamples } = require('../../../dist/profile/group');
+const { groupSamples } = require('../../../dist/profile/transforms/group');
 const { frameText } = require('../../../dist/profile/identity');
 const { totalOf } = require('../../support/profiles');
 const { leaky, set, startTracer, startWorkload, vmstat } = require('./tools');

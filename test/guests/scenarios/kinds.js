@@ -1,7 +1,7 @@
 // A load of every kind, and what the kernel itself says that each held page is.
 const fs = require('node:fs');
-const { callerOf } = require('../../../dist/profile/caller');
-const { groupSamples } = require('../../../dist/profile/group');
+const { callerOf } = require('../../../dist/profile/owner');
+const { groupSamples } = require('../../../dist/profile/transforms/group');
 const { totalOf } = require('../../support/profiles');
 const { renderText } = require('../../support/rendered');
 const { leaky, set, shell, startTracer, startWorkload } = require('./tools');

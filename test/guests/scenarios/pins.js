@@ -3,7 +3,7 @@ const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { PinTracer } = require('../../../dist/tracer/pin-tracer');
+const { PinTracer } = require('../../../dist/tracer/pins/pin-tracer');
 const { eventually, startCli } = require('../../support/cli');
 const { keep, set, startWorkload, vmstat } = require('./tools');
 

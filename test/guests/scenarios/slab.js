@@ -1,6 +1,6 @@
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { writeJson } = require('../../../dist/formats/json');
+const { writeJson } = require('../../../dist/export/json');
 const { eventually } = require('../../support/cli');
 const { hasFrame, totalOf } = require('../../support/profiles');
 const { leaky, shell, startTracer, startWorkload } = require('./tools');

@@ -1,6 +1,6 @@
 // Loads of known size under each handicap. The host checks each against the profile's stated error.
 const fs = require('node:fs');
-const { groupSamples } = require('../../../dist/profile/group');
+const { groupSamples } = require('../../../dist/profile/transforms/group');
 const { totalOf } = require('../../support/profiles');
 const { leaky, set, shell, startTracer, startWorkload, stopAll, vmstat } = require('./tools');
 

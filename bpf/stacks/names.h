@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Names noted at the time of an allocation, since a module or cgroup may be gone by the snapshot.
+#pragma once
+
+#include "../state.h"
+
+enum name_kind { NAME_SYMBOL, NAME_CGROUP, NAME_CACHE, NAME_MODULE };
+
+struct name_key {
+  __u64 id;
+  __u32 kind;
+  __u32 epoch;
+};
+
+DEFINE_MAP(names, HASH, struct name_key, struct name, 0);
+
+static __always_inline void store_name(const struct name_key *key, const struct name *name) {
+  if (bpf_map_update_elem(&names, key, name, BPF_ANY)) __sync_fetch_and_add(&control.names_lost, 1);
+}
+
+static __always_inline void note_symbol(struct worker *worker, __u64 address, __u32 epoch) {
+  static const char format[] = "%pS";
+  struct name_key key = {.id = address, .kind = NAME_SYMBOL, .epoch = epoch};
+
+  if (bpf_map_lookup_elem(&names, &key)) return;
+  bpf_snprintf(worker->name.text, sizeof(worker->name.text), format, &address, sizeof(address));
+  store_name(&key, &worker->name);
+}
+
+static __always_inline void note_string(struct worker *worker, const struct name_key *key,
+                                        const char *text, __u64 parent) {
+  worker->name.parent = parent;
+  bpf_probe_read_kernel_str(worker->name.text, sizeof(worker->name.text), text);
+  store_name(key, &worker->name);
+}
+
+static __always_inline void note_cache(struct worker *worker) {
+  // The size tells most caches apart from a destroyed one that had the same address.
+  struct name_key key = {.id = worker->key.origin, .kind = NAME_CACHE, .epoch = worker->key.size};
+  struct kmem_cache *cache = (void *)key.id;
+
+  note_string(worker, &key, BPF_CORE_READ(cache, name), 0);
+}

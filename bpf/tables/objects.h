@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// The object table: the owner of each live slab object, by address. A BPF hash would take four
+// times the memory, and could not be scanned in place.
+//
+// An object goes in the first of its buckets that has room. A bucket counts the objects that
+// passed it by, so a search can stop at the first that none has. Nothing needs a lock, since the
+// allocator never has two events for one address under way.
+#pragma once
+
+#include "../state.h"
+
+#define BUCKETS_TRIED 16
+
+DEFINE_MAP(objects, ARRAY, __u32, struct object_bucket, BPF_F_MMAPABLE);
+
+static __always_inline struct object_bucket *bucket_at(__u64 address, __u64 step) {
+  __u32 index = (mixed(address ^ step << 48) >> 32) * settings.object_buckets >> 32;
+
+  return bpf_map_lookup_elem(&objects, &index);
+}
+
+__noinline int count_passed(__u64 address, __u32 steps, __u64 change) {
+  for (__u32 step = 0; step < BUCKETS_TRIED && step < steps; step++) {
+    struct object_bucket *bucket = bucket_at(address, step);
+
+    if (bucket) __sync_fetch_and_add(&bucket->passed, change);
+  }
+  return 0;
+}
+
+// Returns the site that holds the object, or 0.
+static __always_inline __u32 find_object(__u64 address, bool forget) {
+  for (__u32 step = 0; address && step < BUCKETS_TRIED; step++) {
+    struct object_bucket *bucket = bucket_at(address, step);
+
+    if (!bucket) return 0;
+#pragma unroll
+    for (int i = 0; i < OBJECTS_PER_BUCKET; i++) {
+      if (bucket->addresses[i] != address) continue;
+      __u32 site = bucket->slots[i] & SLOT_SITE_MASK;
+
+      if (!forget) return site;
+      bucket->slots[i] = 0;
+      // A barrier too: the next owner's slot must not be the one that is cleared.
+      __sync_lock_test_and_set(&bucket->addresses[i], 0);
+      if (step) count_passed(address, step, -1);
+      return site;
+    }
+    if (!bucket->passed) return 0;
+  }
+  return 0;
+}
+
+__noinline __u32 forget_object(__u64 address) { return find_object(address, true); }
+
+__noinline int is_recorded(__u64 address) { return find_object(address, false) != 0; }
+
+__noinline int claim_entry(__u64 address, __u32 step, __u64 slot, __u32 size) {
+  struct object_bucket *bucket = bucket_at(address, step);
+
+  if (!bucket) return false;
+#pragma unroll
+  for (int i = 0; i < OBJECTS_PER_BUCKET; i++) {
+    if (bucket->addresses[i] || __sync_val_compare_and_swap(&bucket->addresses[i], 0, address))
+      continue;
+    *(volatile __u32 *)&bucket->sizes[i] = size;
+    *(volatile __u64 *)&bucket->slots[i] = slot;
+    return true;
+  }
+  return false;
+}
+
+// Returns false if the table has no room.
+__noinline int record_object(__u64 address, __u64 slot, __u32 size) {
+  for (__u32 step = 0; step < BUCKETS_TRIED; step++) {
+    if (!claim_entry(address, step, slot, size)) continue;
+    if (step) count_passed(address, step, 1);
+    return true;
+  }
+  return false;
+}

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// The owner table: one slot for each page frame, behind an index so that holes cost nothing.
+//
+// To bound its memory, the table can keep one frame, picked by a hash, of every 2^frame_shift.
+#pragma once
+
+#include "../stacks/sites.h"
+
+struct section {
+  __u32 present;
+  __u32 first_line;
+  __u32 node;
+  __u32 padding;
+};
+
+DEFINE_MAP(sections, ARRAY, __u32, struct section, 0);
+DEFINE_MAP(owners, ARRAY, __u32, struct owner_line, BPF_F_MMAPABLE);
+
+static __always_inline __u64 frame_of(__u64 page) {
+  __u64 size = bpf_core_type_size(struct page), offset = page - control.vmemmap;
+
+  // The size is only known at load time, and the JIT does not turn a division into a shift.
+  asm volatile("" : "+r"(size));
+  return size == 64 ? offset >> 6 : offset / size;
+}
+
+static __always_inline struct section *section_of(__u64 frame) {
+  __u32 index = frame >> SECTION_SHIFT;
+  struct section *section = bpf_map_lookup_elem(&sections, &index);
+
+  return section && section->present ? section : NULL;
+}
+
+static __always_inline struct owner_line *line_in(struct section *section, __u64 frame) {
+  __u32 slot = (frame & ((1 << SECTION_SHIFT) - 1)) >> settings.frame_shift;
+  __u32 index = section->first_line + slot / SLOTS_PER_LINE;
+
+  return bpf_map_lookup_elem(&owners, &index);
+}
+
+// The frame that the table keeps for the group of frames numbered `group`.
+static __always_inline __u64 kept_frame(__u64 group) {
+  if (!settings.frame_shift) return group;
+  return group << settings.frame_shift |
+         mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
+}
+
+static __always_inline __u64 *slot_in(struct section *section, __u64 frame) {
+  __u64 group = frame >> settings.frame_shift;
+  struct owner_line *line;
+
+  if (kept_frame(group) != frame) return NULL;
+  line = line_in(section, frame);
+  return line ? &line->slots[masked(group, SLOTS_PER_LINE - 1)] : NULL;
+}
+
+static __always_inline __u64 *slot_of(__u64 frame) {
+  struct section *section = section_of(frame);
+
+  return section ? slot_in(section, frame) : NULL;
+}
+
+static __always_inline bool is_owned(__u64 frame) {
+  __u64 *slot = slot_of(frame);
+
+  return slot && *slot;
+}
+
+static __always_inline __u64 make_slot(__u32 site, __u64 order) {
+  return bpf_jiffies64() << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
+}
+
+static __always_inline __u64 with_order(__u64 slot, __u64 order) {
+  return (slot & ~(SLOT_ORDER_MASK << SLOT_SITE_BITS)) | order << SLOT_SITE_BITS;
+}
+
+struct fill {
+  __u64 first;
+  __u64 count;
+  __u64 value;
+  struct statistics *statistics;
+};
+
+static __always_inline __u64 frames_per_line(void) {
+  return (__u64)SLOTS_PER_LINE << settings.frame_shift;
+}
+
+static long fill_line(__u32 index, struct fill *fill) {
+  __u64 start = (fill->first & -frames_per_line()) + index * frames_per_line();
+  struct section *section = section_of(start);
+  struct owner_line *line = section ? line_in(section, start) : NULL;
+  __u64 value = fill->value;
+
+  if (!line) return 0;
+#pragma unroll
+  for (int i = 0; i < SLOTS_PER_LINE; i++) {
+    if (kept_frame((start >> settings.frame_shift) + i) - fill->first >= fill->count) continue;
+    if (value && line->slots[i] & SLOT_SITE_MASK) fill->statistics->missed_frees++;
+    line->slots[i] = value;
+  }
+  return 0;
+}
+
+// Sets the slots of a range, which may cross sections. A value of 0 frees them.
+__noinline int fill_slots(__u32 program, __u64 first, __u64 count, __u64 value) {
+  struct worker *worker = worker_of(program);
+  struct fill fill = {first, count, value};
+  __u32 shift = 3 + settings.frame_shift;
+
+  if (!worker || !count) return 0;
+  fill.statistics = &worker->statistics;
+  bpf_loop(((first + count - 1) >> shift) - (first >> shift) + 1, fill_line, &fill, 0);
+  return 0;
+}
+
+static __always_inline void own_pages(struct worker *worker, __u32 program, __u64 frame,
+                                      __u64 count, __u64 value) {
+  struct section *section = section_of(frame);
+  __u64 *slot;
+
+  if (unlikely(!section)) {
+    worker->statistics.untracked_units += count;
+  } else if (count > 1) {
+    fill_slots(program, frame, count, value);
+  } else if ((slot = slot_in(section, frame))) {
+    if (unlikely(*slot & SLOT_SITE_MASK)) worker->statistics.missed_frees++;
+    *slot = value;
+  }
+}
+
+static __always_inline __u64 node_at(__u64 frame) {
+  struct section *section = settings.label_node ? section_of(frame) : NULL;
+
+  return section ? section->node : 0;
+}

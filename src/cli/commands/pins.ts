@@ -1,0 +1,66 @@
+import { MIGRATION_REASONS } from '../../analysis/pins';
+import { pinsAsProfile, writePinsJson, writePinsText } from '../../export/pins';
+import { encodePprof } from '../../export/pprof/encode';
+import { listOf, oneOf, wholeNumber } from '../../support/validation';
+import { PinTracer } from '../../tracer/pins/pin-tracer';
+import { valued, without, type Command } from '../flags/arguments';
+import * as shared from '../flags/shared-flags';
+import { Lifetime } from '../lifetime';
+import { deliverReport } from '../output/deliver';
+import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
+import { warn } from '../terminal/terminal';
+
+const FORMATS = ['text', 'json', 'pprof'] as const;
+
+export const pins: Command = {
+  name: 'pins',
+  usage: '$0 pins [--duration 30s] [-- COMMAND...]',
+  summary: 'Say who holds the pages that fail to migrate',
+  flags: {
+    // A page without a slot would seem to have been allocated before the start.
+    Tracing: {
+      ...shared.DURATION_FLAG,
+      ...without(shared.TRACER_FLAGS, 'allocator', 'max-objects', 'sample-rate', 'max-memory'),
+    },
+    Filters: {
+      reason: valued(`Only failures for these reasons: ${MIGRATION_REASONS.join(', ')}`),
+      ...without(shared.FILTER_FLAGS, 'min-age'),
+    },
+    Output: {
+      ...shared.reportFlags(FORMATS),
+      top: valued('Show this many groups in the text (default: 10)'),
+    },
+  },
+
+  async run(given) {
+    const [options, top] = [shared.tracerOptionsFrom(given), given.number('top', wholeNumber(1))];
+    const reasons = given.list('reason', listOf(oneOf(MIGRATION_REASONS)));
+    const { path, format } = chooseReportDestination(
+      given.text('output'),
+      given.choice('format', FORMATS),
+      FORMATS,
+    );
+    const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
+    await requireWritable(path);
+
+    const tracer = await PinTracer.start(options, reasons);
+    try {
+      lifetime.begin('failed migrations', { stdoutIsTaken: path === STDOUT });
+      await lifetime.ended;
+      const report = await tracer.report();
+      const text = writePinsText(report, top);
+      const chunks =
+        format === 'pprof'
+          ? [await encodePprof(pinsAsProfile(report))]
+          : format === 'json'
+            ? writePinsJson(report)
+            : text;
+      await deliverReport(path, chunks, text);
+      for (const warning of report.warnings) warn(warning);
+    } finally {
+      lifetime.stopCommand();
+      await tracer.stop();
+    }
+    return lifetime.exitStatus();
+  },
+};

@@ -1,0 +1,66 @@
+import { readProfile } from '../../import/read';
+import type { Profile } from '../../profile/model';
+import { filterProfile } from '../../profile/transforms/filter';
+import { difference } from '../../profile/transforms/merge';
+import { invalidOption } from '../../support/errors';
+import { valued, type Command } from '../flags/arguments';
+import * as shared from '../flags/shared-flags';
+import { sourceLinesFor } from '../flags/source-lines';
+import { deliver } from '../output/deliver';
+import { chooseDestination, requireDistinct, requireWritable } from '../output/output';
+import { progressBar, sourceOf } from '../terminal/reading';
+import { clearStatus } from '../terminal/terminal';
+
+export const report: Command = {
+  name: 'report',
+  usage: '$0 report FILE...',
+  summary: 'Read profiles or kernel dumps (- is stdin), and print or convert them',
+  takesOperands: true,
+  flags: {
+    Input: {
+      base: valued('Show what changed since this file; repeat it for several'),
+      'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
+    },
+    Filters: shared.FILTER_FLAGS,
+    Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },
+  },
+
+  async run(given) {
+    const [files, bases] = [[...given.operands, ...given.afterDashes], given.all('base')];
+    if (files.length === 0) throw invalidOption('name a file to read, or - for the standard input');
+    if ([...files, ...bases].filter((file) => file === '-').length > 1)
+      throw invalidOption('the standard input can be read only once');
+    if (bases.length > 0 && given.has('vmlinux'))
+      throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
+    const [filter, view, asked] = [
+      shared.filterFrom(given),
+      shared.viewFrom(given),
+      shared.labelsFrom(given),
+    ];
+    const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
+    const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
+    const options = {
+      keepSlabPages: destination.format === 'allocinfo',
+      pageSize: given.size('page-size'),
+      labels,
+      minAge: filter.minAge,
+      onProgress: progressBar(),
+    };
+    requireDistinct(destination.path, [...files, ...bases]);
+    await requireWritable(destination.path);
+
+    const read = async (names: string[]): Promise<Profile> =>
+      filterProfile(await readProfile(names.map(sourceOf), options), filter);
+    const current = await read(files);
+    const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
+    const kernel = current.mappings.find((mapping) => mapping.module === undefined);
+    const profile =
+      bases.length > 0
+        ? difference(await read(bases), current, kept)
+        : await (
+            await sourceLinesFor(given, destination.format, kernel?.buildId)
+          )(current);
+    clearStatus();
+    await deliver(profile, destination, view, { canBeRepeated: true });
+  },
+};

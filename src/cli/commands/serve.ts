@@ -1,0 +1,156 @@
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { createHandler } from '../../agent/handler';
+import { checkPusherOptions, startPusher, type PusherOptions } from '../../agent/pusher';
+import { decodedText } from '../../import/input/text';
+import { invalidOption, reasonOf, TracePagesError } from '../../support/errors';
+import { secretText } from '../../support/validation';
+import { PageTracer } from '../../tracer/page-tracer';
+import { switched, valued, type Arguments, type Command } from '../flags/arguments';
+import * as shared from '../flags/shared-flags';
+import { keepHeapSmall } from '../heap';
+import { Lifetime } from '../lifetime';
+import { say, warn } from '../terminal/terminal';
+
+const DEFAULT_LISTEN = '127.0.0.1:9479';
+const LISTEN = /^(?:\[([^\]]+)\]:|([^:]*):)?(\d{1,5})$/;
+const SERVER_LIMITS = {
+  headersTimeout: 5000,
+  requestTimeout: 10_000,
+  connectionsCheckingInterval: 1000,
+};
+const MAX_CONNECTIONS = 256;
+
+function fileText(given: Arguments, flag: string): string | undefined {
+  const path = given.text(flag);
+  try {
+    return path === undefined ? undefined : decodedText(readFileSync(path)).trim();
+  } catch (cause) {
+    throw new TracePagesError('ERR_IO', `cannot read --${flag} ${path}: ${reasonOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+async function addressFrom(text: string): Promise<{ host: string; port: number }> {
+  const [, bracketed, plain, port] = LISTEN.exec(text) ?? [];
+  if (port === undefined || Number(port) > 65_535)
+    throw invalidOption(`--listen: "${text}" is not HOST:PORT, such as ${DEFAULT_LISTEN}`);
+  const name = bracketed ?? (plain || '127.0.0.1');
+  const found = await lookup(name).catch(() =>
+    Promise.reject(invalidOption(`--listen: no address is known for ${name}`)),
+  );
+  return { host: found.address, port: Number(port) };
+}
+
+const isLoopback = (address: string): boolean => /^((::ffff:)?127\.|::1$)/.test(address);
+
+function pusherOptionsFrom(given: Arguments): PusherOptions | undefined {
+  const url = given.text('push');
+  if (url === undefined) {
+    const stray = ['interval', 'push-name', 'push-header', 'push-header-file', 'push-timeout'].find(
+      (flag) => given.has(flag),
+    );
+    if (stray) throw invalidOption(`--${stray} needs --push`);
+    return undefined;
+  }
+  const lines = [
+    ...given.all('push-header'),
+    ...(fileText(given, 'push-header-file')?.split(/[\r\n]+/) ?? []),
+  ];
+  const headers = lines.map((line) => {
+    const [, name, value] = /^\s*([^:\s]+)\s*:\s*(.*?)\s*$/.exec(line) ?? [];
+    // Not quoted, as it may be a secret.
+    if (name === undefined || !value)
+      throw invalidOption('each header to push with must look like "Name: value"');
+    return [name, value] as const;
+  });
+  const options: PusherOptions = {
+    url,
+    name: given.text('push-name'),
+    headers: Object.fromEntries(headers),
+    interval: given.duration('interval', 100),
+    timeout: given.duration('push-timeout'),
+    onError: (error) => warn(error.message),
+  };
+  checkPusherOptions(options);
+  return options;
+}
+
+async function listen(
+  server: Server,
+  { host, port }: { host: string; port: number },
+): Promise<string> {
+  await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
+    const reason = reasonOf(cause).replace(/^listen E[A-Z]+: /, '');
+    throw new TracePagesError(
+      'ERR_IO',
+      `cannot listen: ${reason}. Choose another address with --listen.`,
+      { cause },
+    );
+  });
+  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+}
+
+export const serve: Command = {
+  name: 'serve',
+  usage: '$0 serve [--listen HOST:PORT] [--push URL]',
+  summary: 'Run as an agent: serve profiles and metrics, and push to Pyroscope',
+  flags: {
+    Serving: {
+      listen: valued(`Where to listen (default: ${DEFAULT_LISTEN})`),
+      'token-file': valued('Ask clients for the bearer token in this file'),
+      'no-auth': switched('Listen beyond loopback without a token'),
+    },
+    Pushing: {
+      push: valued("Also push to this Pyroscope's /ingest"),
+      interval: valued('Push this often (default: 15s)'),
+      'push-name': valued('Push as this: app{key=value} (default: trace-pages{host=...})'),
+      'push-header': valued('Send this header: "X-Scope-OrgID: team"'),
+      'push-header-file': valued('Send the headers in this file, one a line; use it for secrets'),
+      'push-timeout': valued('Give up on a push after this long (default: 10s)'),
+    },
+    Tracing: shared.LIVE_FLAGS,
+    Filters: shared.FILTER_FLAGS,
+  },
+
+  async run(given) {
+    const options = { ...shared.tracerOptionsFrom(given), vmlinux: given.text('vmlinux') };
+    const [pushing, address] = [
+      pusherOptionsFrom(given),
+      await addressFrom(given.text('listen') ?? DEFAULT_LISTEN),
+    ];
+    const token = fileText(given, 'token-file');
+    if (token !== undefined) secretText(token, 'the token in --token-file');
+    if (token !== undefined && given.isSet('no-auth'))
+      throw invalidOption('--token-file and --no-auth contradict each other');
+    if (token === undefined && !given.isSet('no-auth') && !isLoopback(address.host))
+      throw invalidOption(
+        `${address.host} is beyond loopback: give --token-file FILE, or --no-auth to let anyone read the profiles`,
+      );
+    const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
+
+    keepHeapSmall();
+    const tracer = await PageTracer.start(options);
+    const server = Object.assign(createServer(SERVER_LIMITS, createHandler(tracer, { token })), {
+      maxConnections: MAX_CONNECTIONS,
+    });
+    try {
+      say(`Serving on ${await listen(server, address)}/`);
+      server.on('error', (error) => warn(reasonOf(error)));
+      const pusher = pushing && startPusher(tracer, pushing);
+      lifetime.begin(shared.whatIsTraced(options));
+      const failure = await Promise.race([lifetime.ended, tracer.failed]);
+      if (failure) throw failure;
+      return (await pusher?.stop()) === false ? 1 : lifetime.exitStatus();
+    } finally {
+      lifetime.end();
+      server.close().closeAllConnections();
+      lifetime.stopCommand();
+      await tracer.stop();
+    }
+  },
+};

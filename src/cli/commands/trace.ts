@@ -1,0 +1,105 @@
+import { hostname } from 'node:os';
+import { sum } from '../../profile/values';
+import { formatBytes, formatCount, formatDuration } from '../../support/units';
+import { kernelBuildId } from '../../symbols/mappings';
+import { PageTracer } from '../../tracer/page-tracer';
+import { valued, type Command } from '../flags/arguments';
+import * as shared from '../flags/shared-flags';
+import { sourceLinesFor } from '../flags/source-lines';
+import { keepHeapSmall } from '../heap';
+import { Lifetime } from '../lifetime';
+import { deliver } from '../output/deliver';
+import { chooseDestination, requireWritable, STDOUT } from '../output/output';
+import { requireNumberable, saveSeries } from '../output/series';
+import { snapshotsOf } from '../snapshots';
+import { nameOwnThreads } from '../task-name';
+import { clearStatus, showsProgress, showStatus } from '../terminal/terminal';
+
+const PROGRESS_INTERVAL_MS = 1000;
+const LEAST_INTERVAL_MS = 100;
+
+function defaultPath(): string {
+  const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
+  return `trace-pages-${hostname().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
+}
+
+async function showProgress(tracer: PageTracer, lifetime: Lifetime): Promise<void> {
+  let before = { allocations: 0, elapsedMs: 0 };
+  for await (const profile of snapshotsOf(tracer, PROGRESS_INTERVAL_MS, lifetime.signal)) {
+    const total = sum(profile.samples);
+    const now = { allocations: total.allocObjects, elapsedMs: profile.durationMs ?? 0 };
+    const rate =
+      (1000 * Math.max(0, now.allocations - before.allocations)) /
+      (now.elapsedMs - before.elapsedMs);
+    const seconds = (milliseconds: number): string =>
+      formatDuration(Math.round(milliseconds / 1000) * 1000);
+    const { remainingMs } = lifetime;
+    const time =
+      remainingMs < Infinity
+        ? `${seconds(Math.max(1000, remainingMs))} left`
+        : `${seconds(now.elapsedMs)} so far`;
+    showStatus(
+      `${time}, ${formatBytes(total.inuseBytes)} in use, ${formatCount(rate)} allocations/s`,
+    );
+    before = now;
+  }
+  clearStatus();
+}
+
+export const trace: Command = {
+  name: '$0',
+  usage: '$0 [--duration 30s] [-- COMMAND...]',
+  summary: 'Trace the whole host, write a profile and print a summary',
+  flags: {
+    Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS },
+    Filters: shared.FILTER_FLAGS,
+    Output: {
+      ...shared.OUTPUT_FLAGS,
+      interval: valued('Also save a snapshot this often, as FILE.001.pb.gz and so on'),
+      ...shared.VIEW_FLAGS,
+      ...shared.DEBUG_INFO_FLAGS,
+    },
+  },
+
+  async run(given) {
+    const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
+    const destination = chooseDestination(shared.outputFrom(given), {
+      format: 'pprof',
+      path: defaultPath(),
+    });
+    const intervalMs = given.duration('interval', LEAST_INTERVAL_MS);
+    if (intervalMs) requireNumberable(destination.path);
+    const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
+    await requireWritable(destination.path);
+    const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());
+
+    keepHeapSmall();
+    nameOwnThreads();
+    const tracer = await PageTracer.start(options);
+    try {
+      lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: destination.path === STDOUT });
+      // If it fails, the snapshot below says why.
+      void tracer.failed.then(() => lifetime.end());
+      await Promise.all([
+        lifetime.ended,
+        showsProgress() && showProgress(tracer, lifetime),
+        intervalMs &&
+          saveSeries(
+            snapshotsOf(tracer, intervalMs, lifetime.signal, 1),
+            destination,
+            view,
+            addLines,
+          ),
+      ]);
+      const profile = await tracer.snapshot();
+      // Its failure is reported below, once the profile is safe.
+      tracer.stop().catch(() => undefined);
+      await deliver(await addLines(profile), destination, view);
+    } finally {
+      lifetime.end();
+      lifetime.stopCommand();
+      await tracer.stop();
+    }
+    return lifetime.exitStatus();
+  },
+};

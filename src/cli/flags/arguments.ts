@@ -1,0 +1,115 @@
+// Reads flags strictly. yargs hands over only strings, since it takes `1e3` and `0x10` for numbers.
+import type { Argv, Options } from 'yargs';
+import { invalidOption } from '../../support/errors';
+import { parseDuration, parseSize } from '../../support/units';
+import { oneOf, someText, wholeNumber, type Check } from '../../support/validation';
+
+export type FlagSet = Readonly<Record<string, Options>>;
+
+export interface Command {
+  /** `$0` is the one that needs no name. */
+  readonly name: string;
+  readonly usage: string;
+  readonly summary: string;
+  readonly flags: Readonly<Record<string, FlagSet>>;
+  readonly takesOperands?: boolean;
+  /** Flags whose value may start with a dash. */
+  readonly dashedValues?: readonly string[];
+  /** Resolves to the exit status, where that is not 0. */
+  run(given: Arguments): Promise<number | void>;
+}
+
+export function valued(describe: string, alias?: string): Options {
+  return { type: 'string', requiresArg: true, describe, ...(alias && { alias }) };
+}
+
+export function switched(describe: string): Options {
+  return { type: 'boolean', describe };
+}
+
+export function without(flags: FlagSet, ...names: string[]): FlagSet {
+  return Object.fromEntries(Object.entries(flags).filter(([name]) => !names.includes(name)));
+}
+
+export function addFlags(parser: Argv, command: Command): Argv {
+  for (const [heading, flags] of Object.entries(command.flags))
+    parser.options(flags).group(Object.keys(flags), `${heading}:`);
+  return parser.usage(`${command.usage}\n\n${command.summary}`);
+}
+
+function numberFrom(text: string): unknown {
+  return /^\d+$/.test(text) ? Number(text) : text;
+}
+
+export class Arguments {
+  constructor(
+    private readonly parsed: Readonly<Record<string, unknown>>,
+    /** The words that are not flags, before any `--`. */
+    readonly operands: readonly string[],
+    readonly afterDashes: readonly string[],
+  ) {}
+
+  isSet(name: string): boolean {
+    return this.parsed[name] === true;
+  }
+
+  has(name: string): boolean {
+    return this.parsed[name] !== undefined;
+  }
+
+  /** Each time the flag was given. */
+  all(name: string): string[] {
+    const value = this.parsed[name];
+    return (value === undefined ? [] : [value].flat()).map((each) => someText(each, `--${name}`));
+  }
+
+  text(name: string): string | undefined {
+    const [value, another] = this.all(name);
+    if (another !== undefined)
+      throw invalidOption(`--${name} takes one value, but was given twice`);
+    return value;
+  }
+
+  /** From commas, and from repeating the flag. */
+  list<Value>(
+    name: string,
+    check: Check<Value>,
+    convert: (text: string) => unknown = String,
+  ): Value | undefined {
+    const items = this.all(name).flatMap((text) => text.split(','));
+    return items.length === 0 ? undefined : check(items.map(convert), `--${name}`);
+  }
+
+  numbers<Value>(name: string, check: Check<Value>): Value | undefined {
+    return this.list(name, check, numberFrom);
+  }
+
+  number(name: string, check: Check<number> = wholeNumber(0)): number | undefined {
+    return this.one(name, (text, flag) => check(numberFrom(text), flag));
+  }
+
+  choice<Choice>(name: string, choices: readonly Choice[]): Choice | undefined {
+    return this.one(name, oneOf(choices));
+  }
+
+  size(name: string, check: Check<number> = wholeNumber(0)): number | undefined {
+    return this.one(name, (text, flag) => check(parseSize(text, flag), flag));
+  }
+
+  /** In milliseconds. */
+  duration(name: string, least = 1): number | undefined {
+    return this.one(name, (text, flag) => {
+      const milliseconds = parseDuration(text, flag);
+      if (milliseconds < least) throw invalidOption(`${flag} must be at least ${least}ms`);
+      return milliseconds;
+    });
+  }
+
+  private one<Value>(
+    name: string,
+    parse: (text: string, flag: string) => Value,
+  ): Value | undefined {
+    const text = this.text(name);
+    return text === undefined ? undefined : parse(text, `--${name}`);
+  }
+}

@@ -1,0 +1,164 @@
+// Where results go. A file appears whole or not at all.
+import { randomBytes } from 'node:crypto';
+import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:fs';
+import { open, rename, rm, writeFile, type FileHandle } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { extensionOf, formatOfPath, type Format, type Rendered } from '../../export/render';
+import { errnoOf, invalidOption, reasonOf, TracePagesError } from '../../support/errors';
+import { warn } from '../terminal/terminal';
+
+export const STDOUT = '-';
+const BATCH_CHARACTERS = 2 ** 16;
+
+export interface Destination {
+  readonly path: string;
+  readonly format: Format;
+}
+
+const withStdoutAsDash = (path?: string): string | undefined =>
+  path === '/dev/stdout' ? STDOUT : path;
+
+function requireShowable(path: string, format: string): void {
+  if (path === STDOUT && format === 'pprof' && process.stdout.isTTY)
+    throw invalidOption('a pprof profile is binary: name a file with -o, or redirect the output');
+}
+
+function warnOfUnknownExtension(path: string, format: string): void {
+  const extension = extensionOf(path);
+  if (!extension || formatOfPath(path)) return;
+  const content =
+    { pprof: 'a gzipped pprof profile', top: 'the summary as text' }[format] ?? format;
+  warn(
+    `trace-pages has no ${extension} format, so ${path} will hold ${content}. Choose another with --format.`,
+  );
+}
+
+/** `defaults.path` is for a pprof profile that has been given no place. */
+export function chooseDestination(
+  asked: { path?: string; format?: Format },
+  defaults: { format: Format; path?: string },
+): Destination {
+  const named = withStdoutAsDash(asked.path);
+  const format = asked.format ?? formatOfPath(named ?? STDOUT) ?? defaults.format;
+  const path = named ?? (format === 'pprof' ? defaults.path : undefined) ?? STDOUT;
+  requireShowable(path, format);
+  if (!asked.format) warnOfUnknownExtension(path, format);
+  return { path, format };
+}
+
+/** For the commands whose result is not a profile. They write text unless told otherwise. */
+export function chooseReportDestination<Own extends string>(
+  named: string | undefined,
+  asked: Own | undefined,
+  formats: readonly Own[],
+): { path: string; format: Own | 'text' } {
+  const path = withStdoutAsDash(named) ?? STDOUT;
+  const implied = formatOfPath(path)?.replace(/^top$/, 'text') ?? 'text';
+  const format = asked ?? formats.find((each) => each === implied);
+  if (!format)
+    throw invalidOption(
+      `the name ${path} asks for ${implied}, but the formats here are ${formats.join(', ')}`,
+    );
+  requireShowable(path, format);
+  if (!asked) warnOfUnknownExtension(path, format);
+  return { path, format };
+}
+
+function* batched(chunks: Rendered): Generator<string | Uint8Array> {
+  let text = '';
+  for (const chunk of chunks) {
+    if (typeof chunk === 'string' && (text += chunk).length < BATCH_CHARACTERS) continue;
+    if (text) yield text;
+    if (typeof chunk !== 'string') yield chunk;
+    text = '';
+  }
+  if (text) yield text;
+}
+
+function cannotWrite(path: string, cause: unknown, fix = ''): TracePagesError {
+  return new TracePagesError('ERR_IO', `cannot write ${path}: ${reasonOf(cause)}${fix}`, { cause });
+}
+
+export async function print(chunks: Rendered): Promise<void> {
+  for (const chunk of batched(chunks)) {
+    const error = await new Promise((resolve) => process.stdout.write(chunk, resolve));
+    // The reader, such as head, has all that it wants; or the terminal has hung up.
+    if (errnoOf(error) === 'EPIPE' || (errnoOf(error) === 'EIO' && process.stdout.isTTY)) return;
+    if (error) throw cannotWrite('the standard output', error);
+  }
+}
+
+/** A device or a pipe, which must be written to and not replaced. */
+function isSpecial(path: string): boolean {
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (found?.isDirectory() || path.endsWith('/')) throw new Error('it is a directory');
+  return found !== undefined && !found.isFile();
+}
+
+/** Kernel addresses defeat KASLR, so only the owner may read the file: under sudo, its caller. */
+async function createBeside(target: string): Promise<{ temporary: string; file: FileHandle }> {
+  const temporary = join(dirname(target), `.trace-pages-${randomBytes(6).toString('hex')}.tmp`);
+  const file = await open(temporary, 'wx', 0o600);
+  const { SUDO_UID, SUDO_GID } = process.env;
+  if (SUDO_UID && SUDO_GID)
+    await file.chown(Number(SUDO_UID), Number(SUDO_GID)).catch(() => undefined);
+  return { temporary, file };
+}
+
+const throughLinks = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
+
+export function requireDistinct(output: string, inputs: readonly string[]): void {
+  const identity = (path: string): string | undefined => {
+    const found =
+      path !== STDOUT && existsSync(path) ? statSync(path, { bigint: true }) : undefined;
+    return found?.isFile() ? `${found.dev} ${found.ino}` : undefined;
+  };
+  if (identity(output) && inputs.some((input) => identity(input) === identity(output)))
+    throw invalidOption(`${output} is an input, and would be overwritten`);
+}
+
+/** Fails now, rather than after the trace. It leaves nothing behind for a kill to strand. */
+export async function requireWritable(path: string): Promise<void> {
+  if (path === STDOUT) return;
+  try {
+    if (isSpecial(path)) return accessSync(path, constants.W_OK);
+    const { temporary, file } = await createBeside(throughLinks(path));
+    await file.close();
+    await rm(temporary);
+  } catch (cause) {
+    throw cannotWrite(path, cause, '. Choose another place with -o.');
+  }
+}
+
+export async function write(path: string, chunks: Rendered): Promise<void> {
+  if (path === STDOUT) return print(chunks);
+  try {
+    if (isSpecial(path)) return await writeFile(path, batched(chunks));
+    const target = throughLinks(path);
+    const { temporary, file } = await createBeside(target);
+    try {
+      await writeFile(file, batched(chunks));
+      await file.sync();
+      await rename(temporary, target);
+    } finally {
+      await file.close();
+      await rm(temporary, { force: true });
+    }
+  } catch (cause) {
+    throw cause instanceof TracePagesError ? cause : cannotWrite(path, cause);
+  }
+}
+
+/** A trace cannot be repeated, so if its place has failed it is saved in another. */
+export async function writeOrRescue(path: string, render: () => Promise<Rendered>): Promise<void> {
+  try {
+    await write(path, await render());
+  } catch (error) {
+    if (!(error instanceof TracePagesError) || error.code !== 'ERR_IO') throw error;
+    const name = path === STDOUT ? 'output' : basename(path);
+    const rescue = join(tmpdir(), `trace-pages-${randomBytes(4).toString('hex')}-${name}`);
+    await write(rescue, await render()).catch(() => Promise.reject(error));
+    throw new TracePagesError('ERR_IO', `${error.message}. It is saved as ${rescue} instead.`);
+  }
+}

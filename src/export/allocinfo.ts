@@ -1,0 +1,60 @@
+// Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
+import { symbolText } from '../profile/identity';
+import { doubtTest } from '../profile/inaccuracy';
+import type { Frame, Profile, Stack } from '../profile/model';
+import { isInAllocator, isSkipped } from '../profile/owner';
+import { printable } from '../support/printable';
+
+const word = (text: string): string => printable(text).replace(/\s/g, '_');
+
+function tagOf(frame: Frame, where: string, name: string): string {
+  return `${word(where)} ${frame.module === undefined ? '' : `[${word(frame.module)}] `}func:${word(name)}`;
+}
+
+// Helpers elsewhere in trace-pages, but the kernel's own file has a row for each.
+const TAGGED_BY_KERNEL =
+  /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
+
+const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
+
+/** The first caller outside the allocator's helpers, inlined ones included. */
+function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
+  const isHelper = (name: string): boolean =>
+    isSkipped(name, skip) ||
+    name.includes('_noprof') ||
+    (isInAllocator(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
+  for (const [index, frame] of stack.entries()) {
+    // There is nobody further out to charge. So it is with a row of the kernel's own file.
+    const isLast = index === stack.length - 1;
+    const site =
+      frame.source?.find((line) => !isHelper(line.function)) ??
+      (isLast ? frame.source?.at(-1) : undefined);
+    // What the compiler inlined into a helper is a part of it.
+    if (!isLast && isHelper(frame.name) && !TAGGED_BY_KERNEL.test(site?.function ?? '')) continue;
+    if (site) return tagOf(frame, `${site.file}:${site.line}`, withoutSuffix(site.function));
+    return tagOf(
+      frame,
+      symbolText({ name: frame.name, offset: frame.offset }),
+      withoutSuffix(frame.name),
+    );
+  }
+  return '';
+}
+
+export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {
+  const isInDoubt = doubtTest(profile);
+  const rows = new Map<string, { bytes: number; calls: number; inDoubt: boolean }>();
+  for (const sample of profile.samples) {
+    const tag = callSiteOf(sample.stack, skip);
+    const { bytes = 0, calls = 0, inDoubt = false } = rows.get(tag) ?? {};
+    rows.set(tag, {
+      bytes: bytes + sample.inuseBytes,
+      calls: calls + sample.inuseObjects,
+      inDoubt: inDoubt || isInDoubt(sample),
+    });
+  }
+
+  yield 'allocinfo - version: 2.0\n#     <size>  <calls> <tag info>\n';
+  for (const [tag, { bytes, calls, inDoubt }] of [...rows].sort((a, b) => b[1].bytes - a[1].bytes))
+    yield `${String(bytes).padStart(12)} ${String(calls).padStart(8)} ${tag} ${inDoubt ? 'accurate:no ' : ''}\n`;
+}

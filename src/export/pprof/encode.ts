@@ -1,0 +1,186 @@
+import { promisify } from 'node:util';
+import { constants, gzip } from 'node:zlib';
+import { depotLine } from '../../profile/accuracy';
+import { checkProfile, checkSample } from '../../profile/check';
+import {
+  allWarnings,
+  VALUE_NAMES,
+  withNotes,
+  type Frame,
+  type Labels,
+  type Profile,
+  type Stack,
+  type ValueName,
+} from '../../profile/model';
+import { callerIndex } from '../../profile/owner';
+import { pprof } from '../../profile/storage/generated/profile';
+import { metadataOf } from '../../profile/storage/metadata';
+import { METADATA_PREFIX, SAMPLE_TYPES } from '../../profile/storage/pprof-conventions';
+import { memoized } from '../../support/memoized';
+import { paced, steps } from '../../support/pacing';
+import { printable } from '../../support/printable';
+import { counted } from '../../support/units';
+import { caveatLines } from '../text/description';
+import { Tables, toLong } from './tables';
+
+export interface EncodeOptions {
+  /** Set for a profile that will be scraped: Parca takes one with a duration for a delta. */
+  readonly snapshot?: boolean;
+  /** @internal What pprof shows first. */
+  readonly defaultValue?: ValueName;
+  /** @internal Functions to treat as the allocator's helpers. */
+  readonly skip?: readonly RegExp[];
+}
+
+const ENTRIES_PER_PART = 8;
+const lengthDelimited = (field: number): number => (field << 3) | 2;
+const TAGS = {
+  sample: lengthDelimited(2),
+  locationId: lengthDelimited(1),
+  value: lengthDelimited(2),
+  innerLocationId: lengthDelimited(15),
+};
+const NUMBER_UNITS: Readonly<Record<string, string>> = {
+  age: 'milliseconds',
+  delay: 'milliseconds',
+  bytes: 'bytes',
+};
+
+const nanoseconds = (milliseconds = 0): bigint => BigInt(Math.round(milliseconds)) * 1_000_000n;
+
+function commentsOf(profile: Profile): string[] {
+  const { accuracy } = profile;
+  const detail = [
+    ...allWarnings(profile).map((warning) => `Warning: ${warning}`),
+    ...(accuracy ? [depotLine(accuracy)] : []),
+  ];
+  const metadata = METADATA_PREFIX + JSON.stringify(metadataOf(profile));
+  return [...[...caveatLines(profile), ...detail].map(printable), metadata];
+}
+
+function headerOf(
+  profile: Profile,
+  tables: Tables,
+  options: EncodeOptions,
+): pprof.Profile.$Properties {
+  const valueType = (type: string, unit: string): pprof.ValueType.$Properties => ({
+    type: tables.string(type),
+    unit: tables.string(unit),
+  });
+  const onlyCounts = profile.measured.every((name) => name === 'inuseObjects');
+  const shown = options.defaultValue ?? (onlyCounts ? 'inuseObjects' : 'inuseBytes');
+  return {
+    sampleType: SAMPLE_TYPES.map(([, type, unit]) => valueType(type, unit)),
+    defaultSampleType: tables.string(SAMPLE_TYPES.find(([name]) => name === shown)?.[1] ?? ''),
+    periodType: valueType('space', 'bytes'),
+    period: profile.sampleRate ?? 1,
+    timeNanos: toLong(
+      nanoseconds(profile.startTime) + nanoseconds(options.snapshot ? profile.durationMs : 0),
+    ),
+    durationNanos: toLong(nanoseconds(options.snapshot ? 0 : profile.durationMs)),
+    comment: commentsOf(profile).map((comment) => tables.string(comment)),
+    mapping: tables.mappings(),
+  };
+}
+
+function labelsOf(labels: Labels, tables: Tables): pprof.Label.$Properties[] {
+  return Object.entries(labels).flatMap(([name, value]): pprof.Label.$Properties[] => {
+    if (value === undefined || value === '') return [];
+    const key = tables.string(name);
+    if (typeof value === 'string') return [{ key, str: tables.string(value) }];
+    // Without a unit, pprof drops a label whose value is 0.
+    const unit = Object.hasOwn(NUMBER_UNITS, name) ? NUMBER_UNITS[name] : undefined;
+    return [{ key, num: value, numUnit: tables.string(unit ?? 'count') }];
+  });
+}
+
+/** Tools take a negative value for part of a difference. Only /proc/allocinfo has any otherwise. */
+function withoutNegativeRows(profile: Profile): Profile {
+  if (profile.isDifference || !profile.source.includes('allocinfo')) return profile;
+  const samples = profile.samples.filter((sample) =>
+    VALUE_NAMES.every((name) => sample[name] >= 0),
+  );
+  const left = profile.samples.length - samples.length;
+  return left === 0
+    ? profile
+    : withNotes({ ...profile, samples }, `Left out for being negative: ${counted(left, 'row')}.`);
+}
+
+/** A viewer would show an inlined function as the leaf. The address is still within the call. */
+const withoutInlined = memoized((frame: Frame): Frame => {
+  const { source = [], address, offset } = frame;
+  if (source.length <= 1) return frame;
+  return {
+    ...frame,
+    source: source.slice(-1),
+    address: address && address - 1n,
+    offset: offset && offset - 1,
+  };
+});
+
+/** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
+export async function encodeUncompressed(
+  given: Profile,
+  options: EncodeOptions = {},
+): Promise<Uint8Array> {
+  const profile = withoutNegativeRows(given);
+  checkProfile(profile, []);
+  const tables = new Tables(profile);
+  const writer = pprof.Profile.encode({});
+  const write = <Entry>(
+    entries: readonly Entry[],
+    part: (some: Entry[]) => pprof.Profile.$Properties,
+  ): Promise<void> =>
+    paced(steps(entries.length, ENTRIES_PER_PART), (start) => {
+      pprof.Profile.encode(part(entries.slice(start, start + ENTRIES_PER_PART)), writer);
+    });
+  const encodedLabels = memoized((labels: Labels) =>
+    pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
+  );
+
+  // Viewers charge the leaf, so the stack that they read starts at the owner. Only pprof itself
+  // knows drop_frames, and it cuts at the outermost helper, which may be of another allocation.
+  const writeStack = (stack: Stack): void => {
+    const owner = callerIndex(stack, options.skip);
+    writer.uint32(TAGS.locationId).fork();
+    for (const [index, frame] of stack.entries())
+      if (index >= owner)
+        writer.uint32(tables.location(index > owner ? frame : withoutInlined(frame)));
+    writer.ldelim();
+    if (owner === 0 && (stack[0]?.source?.length ?? 0) <= 1) return;
+    writer.uint32(TAGS.innerLocationId).fork();
+    for (const frame of stack.slice(0, owner + 1)) writer.uint32(tables.location(frame));
+    writer.ldelim();
+  };
+
+  // Nearly all of the file is samples, so these skip the message objects.
+  await paced(profile.samples, (sample) => {
+    checkSample(sample, profile);
+    writer.uint32(TAGS.sample).fork();
+    writeStack(sample.stack);
+    writer.uint32(TAGS.value).fork();
+    writer
+      .int64(sample.allocObjects)
+      .int64(sample.allocBytes)
+      .int64(sample.inuseObjects)
+      .int64(sample.inuseBytes);
+    writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
+  });
+  await write(tables.locations, (location) => ({ location }));
+  await write(tables.functions, (functions) => ({ function: functions }));
+  pprof.Profile.encode(headerOf(profile, tables, options), writer);
+  // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
+  await write([...tables.strings.keys()], (texts) => ({
+    stringTable: texts.map((text) => Buffer.from(text)),
+  }));
+  return writer.finish();
+}
+
+export function compress(bytes: Uint8Array): Promise<Buffer> {
+  return promisify(gzip)(bytes, { level: constants.Z_BEST_SPEED, chunkSize: 2 ** 18 });
+}
+
+/** A gzipped pprof heap profile. It does not block the event loop. */
+export async function encodePprof(profile: Profile, options: EncodeOptions = {}): Promise<Buffer> {
+  return compress(await encodeUncompressed(profile, options));
+}

@@ -1,0 +1,129 @@
+// The sentences that every format uses to say what a profile is.
+import { accuracyLines } from '../../profile/accuracy';
+import { finestKindOf, isMissingFromMeminfo, withKind } from '../../profile/classify';
+import {
+  ACCESSES,
+  type Access,
+  type Kind,
+  type Profile,
+  type Sample,
+  type Values,
+} from '../../profile/model';
+import { groupSamples, type Group } from '../../profile/transforms/group';
+import { sum } from '../../profile/values';
+import { counted, formatBytes, formatDuration } from '../../support/units';
+
+const NOTABLE_BYTES = 2 ** 20;
+
+/** For the kinds whose names do not explain themselves. */
+const KIND_MEANINGS: Readonly<Partial<Record<Kind, string>>> = {
+  'page-cache': 'cached files',
+  anon: "programs' own memory",
+  shmem: 'tmpfs and shared memory',
+  slab: 'small kernel objects',
+  'page-table': 'address maps',
+  vmalloc: 'large kernel buffers',
+  percpu: 'kernel data for each CPU',
+  hugetlb: 'reserved huge pages',
+  compressed: 'zram and zswap',
+  balloon: 'lent to the hypervisor',
+};
+
+/** With a plus sign on growth, in a difference. */
+export function signed(profile: Profile, value: number, format: (value: number) => string): string {
+  return `${profile.isDifference && value > 0 ? '+' : ''}${format(value)}`;
+}
+
+export function pagesOf(profile: Profile, { inuseBytes }: Values): number {
+  return Math.sign(inuseBytes) * Math.ceil(Math.abs(inuseBytes) / profile.pageSize);
+}
+
+export function originLine(profile: Profile): string {
+  const { source, allocator, host, kernel, durationMs, isDifference } = profile;
+  const where = `${host ? ` on ${host}` : ''}${kernel ? ` (Linux ${kernel})` : ''}`;
+  const howLong = durationMs ? ` for ${formatDuration(durationMs)}` : '';
+  const hasObjects = profile.samples.some(({ labels }) => labels.bytes !== undefined);
+  const what =
+    allocator === 'slab' ? 'slab objects' : hasObjects ? 'pages and slab objects' : 'pages';
+  const origin = source === 'trace' ? `Traced ${what}${howLong}${where}.` : `Read from ${source}.`;
+  return isDifference ? `${origin} Values are changes.` : origin;
+}
+
+export function totalsLine(profile: Profile): string {
+  const total = sum(profile.samples);
+  const has = (name: keyof Values): boolean => profile.measured.includes(name);
+  const amount = (bytes: keyof Values, objects: keyof Values): string =>
+    [
+      has(bytes) && signed(profile, total[bytes], formatBytes),
+      has(objects) && signed(profile, total[objects], (count) => counted(count, 'allocation')),
+    ]
+      .filter(Boolean)
+      .join(' in ');
+  const [inuse, allocated] = [
+    amount('inuseBytes', 'inuseObjects'),
+    amount('allocBytes', 'allocObjects'),
+  ];
+  return [inuse && `In use: ${inuse}.`, allocated && `Allocated: ${allocated}.`]
+    .filter(Boolean)
+    .join(' ');
+}
+
+/** `other` means something only for a stack that has callers, with names. */
+function isClassifiable({ stack, labels }: Sample): boolean {
+  return (
+    labels.kind !== 'other' ||
+    (stack.length > 1 && !stack.every((frame) => frame.name.startsWith('0x')))
+  );
+}
+
+export function bytesWithAccess(samples: readonly Sample[], access: Access): number {
+  return sum(samples.filter(({ labels }) => labels.access === access)).inuseBytes;
+}
+
+function byKind(samples: readonly Sample[]): Group[] {
+  return groupSamples(samples, { by: 'kind' }).filter((group) => group.inuseBytes !== 0);
+}
+
+function kindLines(profile: Profile): (string | false)[] {
+  const { allocator, source, samples } = profile;
+  if (allocator === 'slab' || source === 'pprof' || source === 'allocinfo') return [];
+  const known = samples
+    .filter((sample) => sample.labels.kind && isClassifiable(sample))
+    .map((sample) => ({ ...sample, labels: withKind(sample.labels, finestKindOf(sample)) }));
+  const [kinds, unexplained] = [byKind(known), byKind(known.filter(isMissingFromMeminfo))];
+  if (kinds.length === 0) return [];
+
+  const amount = (bytes: number): string => signed(profile, bytes, formatBytes);
+  const item = ({ name, inuseBytes }: Group): string => `${name} ${amount(inuseBytes)}`;
+  const explained = (group: Group): string => {
+    const meaning = KIND_MEANINGS[group.name as Kind];
+    return meaning ? `${item(group)} (${meaning})` : item(group);
+  };
+  const unknown = sum(samples).inuseBytes - sum(kinds).inuseBytes;
+  const items = [...kinds.map(explained), ...(unknown ? [`not known ${amount(unknown)}`] : [])];
+  // The page cache grows on any busy host, and would hide it.
+  const largest = kinds.find((group) => group.name !== 'page-cache');
+  const isInSlabPages =
+    largest?.name === 'slab' &&
+    largest.inuseBytes >= NOTABLE_BYTES &&
+    largest.members.every(({ labels }) => labels.bytes === undefined);
+  return [
+    `By kind: ${items.join(', ')}.`,
+    unexplained.length > 0 &&
+      `Not explained by /proc/meminfo: ${unexplained.map(item).join(', ')}.`,
+    isInSlabPages && 'To see whose objects are in the slab pages, trace with --allocator slab.',
+  ];
+}
+
+export function breakdownLines(profile: Profile): string[] {
+  const { samples } = profile;
+  const ofAccess = (access: Access): string =>
+    `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`;
+  const access =
+    samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`;
+  return [...kindLines(profile), access].filter((line) => typeof line === 'string');
+}
+
+export function caveatLines({ notes, accuracy }: Profile): string[] {
+  return accuracy ? [...notes, ...accuracyLines(accuracy)] : [...notes];
+}

@@ -1,0 +1,104 @@
+// The columns of a table of owners.
+import type { Profile, Values } from '../../profile/model';
+import { callerIndex } from '../../profile/owner';
+import {
+  dominantLabel,
+  isInDoubt,
+  type Group,
+  type Grouping,
+} from '../../profile/transforms/group';
+import { sum } from '../../profile/values';
+import { formatBytes, formatCount } from '../../support/units';
+import { bytesWithAccess, pagesOf, signed } from './description';
+import type { Column } from './table';
+
+export const DEFAULT_ROWS = 10;
+export const CALLERS_SHOWN = 3;
+
+export function labelCell(group: Group, label: string): string {
+  const { value = '', mixed } = dominantLabel(group, label);
+  return mixed ? `${value} …` : value;
+}
+
+/** A stack is named by its owner and the next few callers. */
+export function groupTitle(group: Group, { by, skip }: Grouping): string {
+  if (by !== 'stack') return group.name;
+  const first = callerIndex(group.stack, skip) + 1;
+  const callers = group.stack.slice(first, first + CALLERS_SHOWN).map((frame) => frame.name);
+  return [group.name, ...callers].join(' < ');
+}
+
+export function idleColumn({ samples }: Profile): Column<Group> | false {
+  const cell = (group: Group): string => {
+    const isKnown = group.members.some(
+      ({ labels }) => labels.access === 'idle' || labels.access === 'active',
+    );
+    return isKnown
+      ? formatBytes(bytesWithAccess(group.members, 'idle'))
+      : group.members.length > 0 && group.inuseBytes !== 0
+        ? 'unknown'
+        : '';
+  };
+  return (
+    samples.some(({ labels }) => labels.access) && {
+      title: 'IDLE',
+      cell,
+      value: (group) => bytesWithAccess(group.members, 'idle'),
+    }
+  );
+}
+
+export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group>[] {
+  const value = (
+    title: string,
+    name: keyof Values,
+    format: (value: number) => string,
+  ): Column<Group> | false =>
+    profile.measured.includes(name) && {
+      title,
+      cell: (group) => signed(profile, group[name], format),
+      value: (group) => group[name],
+    };
+  const label = (title: string, name: string): Column<Group> | false =>
+    grouping.by !== name && {
+      title,
+      alignLeft: true,
+      cell: (group) => (group.stack.length > 0 ? labelCell(group, name) : ''),
+    };
+  const hasSizes = profile.measured.includes('inuseBytes');
+  const isOfPages = profile.allocator === 'page' && profile.source !== 'pprof';
+  const total = sum(profile.samples).inuseBytes;
+
+  const columns: (Column<Group> | false)[] = [
+    value('IN USE', 'inuseBytes', formatBytes),
+    hasSizes &&
+      !profile.isDifference &&
+      total > 0 && {
+        title: 'SHARE',
+        value: (group) => group.inuseBytes,
+        cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
+      },
+    hasSizes &&
+      isOfPages && {
+        title: 'PAGES',
+        value: (group) => group.inuseBytes,
+        cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
+      },
+    idleColumn(profile),
+    value('TIMES', 'inuseObjects', formatCount),
+    value('ALLOCATED', 'allocBytes', formatBytes),
+    isOfPages ? label('KIND', 'kind') : label('CACHE', 'cache'),
+    {
+      title: grouping.by === 'caller' ? 'OWNER' : grouping.by.toUpperCase(),
+      alignLeft: true,
+      cell: (group) => groupTitle(group, grouping),
+    },
+    label('TASK', 'comm'),
+    {
+      title: 'ACCURATE',
+      alignLeft: true,
+      cell: (group) => (isInDoubt(group) ? 'no' : ''),
+    },
+  ];
+  return columns.filter((column) => column !== false);
+}

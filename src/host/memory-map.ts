@@ -1,0 +1,82 @@
+import { TracePagesError } from '../support/errors';
+import { numbersIn, textAt } from './system-files';
+
+/** Page frames from `start` up to `end`. */
+export interface FrameRange {
+  readonly start: number;
+  readonly end: number;
+  readonly node?: number;
+}
+
+const MEMORY = '/sys/devices/system/memory';
+const NODES = '/sys/devices/system/node';
+
+/** Offline blocks too, since they may come online. */
+function memoryBlocks(pageSize: number): FrameRange[] {
+  const frames = parseInt(textAt(`${MEMORY}/block_size_bytes`), 16) / pageSize;
+  if (!frames) return [];
+  const nodeOf = new Map<number, number>();
+  for (const node of numbersIn(NODES, 'node'))
+    for (const block of numbersIn(`${NODES}/node${node}`, 'memory')) nodeOf.set(block, node);
+  return numbersIn(MEMORY, 'memory').map((block) => ({
+    start: block * frames,
+    end: (block + 1) * frames,
+    node: nodeOf.get(block),
+  }));
+}
+
+/** Without CAP_SYS_ADMIN every address reads as 0, which gives no ranges. */
+export function parseIomem(text: string, pageSize: number): FrameRange[] {
+  return [...text.matchAll(/^\s*([0-9a-f]+)-([0-9a-f]+) : System RAM/gm)]
+    .map(([, first = '', last = '']) => ({
+      start: Math.floor(parseInt(first, 16) / pageSize),
+      end: Math.ceil(parseInt(last, 16) / pageSize),
+    }))
+    .filter((range) => range.end > range.start);
+}
+
+/** A zone's span includes its holes. */
+export function parseZoneinfo(text: string): FrameRange[] {
+  return text.split(/^(?=Node )/m).flatMap((zone) => {
+    const [node, spanned, start] = [/^Node (\d+)/, /spanned +(\d+)/, /start_pfn: +(\d+)/].map(
+      (pattern) => Number(pattern.exec(zone)?.[1] ?? NaN),
+    );
+    return spanned && start !== undefined && start >= 0
+      ? [{ start, end: start + spanned, node }]
+      : [];
+  });
+}
+
+export function readMemoryMap(pageSize: number): FrameRange[] {
+  const zones = parseZoneinfo(textAt('/proc/zoneinfo'));
+  let ranges = memoryBlocks(pageSize);
+  if (ranges.length === 0) ranges = parseIomem(textAt('/proc/iomem'), pageSize);
+  if (ranges.length === 0) ranges = zones;
+  if (ranges.length === 0)
+    throw new TracePagesError('ERR_IO', 'cannot read the memory map: mount /proc and /sys');
+
+  const zoneOf = (range: FrameRange): FrameRange | undefined =>
+    zones.find((zone) => zone.start < range.end && range.start < zone.end);
+  return ranges
+    .map((range) => ({ ...range, node: range.node ?? zoneOf(range)?.node }))
+    .sort((a, b) => a.start - b.start);
+}
+
+export interface Section {
+  readonly number: number;
+  readonly node: number;
+}
+
+/** The sections that hold any memory, in order. */
+export function sectionsOf(ranges: readonly FrameRange[], framesPerSection: number): Section[] {
+  const nodes = new Map<number, number>();
+  for (const { start, end, node = 0 } of ranges) {
+    for (
+      let number = Math.floor(start / framesPerSection);
+      number * framesPerSection < end;
+      number++
+    )
+      nodes.set(number, node);
+  }
+  return [...nodes].map(([number, node]) => ({ number, node })).sort((a, b) => a.number - b.number);
+}

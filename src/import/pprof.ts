@@ -1,0 +1,206 @@
+// Our own pprof files, whole, and other tools' heap profiles.
+import type Long from 'long';
+import { parseSymbol } from '../profile/frame-text';
+import { inaccurateKindsOf } from '../profile/inaccuracy';
+import { allWarnings, madeUpStack, NO_STACK, VALUE_NAMES } from '../profile/model';
+import type { Frame, Mapping, Profile, Sample, ValueName } from '../profile/model';
+import { pprof } from '../profile/storage/generated/profile';
+import { descriptionFrom, type Description } from '../profile/storage/metadata';
+import {
+  isMadeUp,
+  KERNEL_MAPPING,
+  MADE_UP_MAPPING,
+  METADATA_PREFIX,
+  SAMPLE_TYPES,
+} from '../profile/storage/pprof-conventions';
+import { emptyTally } from '../profile/values';
+import { corrupt, reasonOf } from '../support/errors';
+import { checkDepth, unknownFormat } from './input/limits';
+import { labelsFrom } from './stored-labels';
+
+type Integer = number | Long | null | undefined;
+
+const VALUE_BY_TYPE = new Map<string, ValueName>([
+  ...SAMPLE_TYPES.map(([name, type]) => [type, name] as const),
+  // Node's and gperftools' names.
+  ['objects', 'inuseObjects'],
+  ['space', 'inuseBytes'],
+  ['allocations', 'allocObjects'],
+]);
+const NO_FRAMES = madeUpStack(NO_STACK);
+
+const toNumber = (value: Integer): number =>
+  typeof value === 'number' ? value : (value?.toNumber() ?? 0);
+const toBigInt = (value: Integer): bigint => BigInt((value ?? 0).toString());
+
+/** Ids may be any 64-bit numbers, but nearly always are small. */
+function keyOf(id: Integer): number | string {
+  const number = toNumber(id);
+  return Number.isSafeInteger(number) ? number : String(id?.toString());
+}
+
+function tableOf<Entry extends { id?: Integer }, Value>(
+  what: string,
+  entries: readonly Entry[],
+  convert: (entry: Entry) => Value,
+): (id: Integer) => Value {
+  const table = new Map(entries.map((entry) => [keyOf(entry.id), convert(entry)]));
+  return (id) => {
+    const value = table.get(keyOf(id));
+    if (value === undefined)
+      throw corrupt(`its pprof data refers to ${what} ${keyOf(id)}, which it lacks`);
+    return value;
+  };
+}
+
+function descriptionIn(comment: string): Description {
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(comment.slice(METADATA_PREFIX.length));
+  } catch (cause) {
+    throw corrupt('its trace-pages comment is corrupt', cause);
+  }
+  return descriptionFrom(parsed);
+}
+
+class Decoder {
+  private readonly strings: string[];
+
+  constructor(private readonly message: pprof.Profile) {
+    this.strings = message.stringTable.map((bytes) => Buffer.from(bytes).toString());
+  }
+
+  decode(pageSize: number): Profile {
+    const { message } = this;
+    const types = message.sampleType.map((each) => this.text(each.type));
+    const columns = types.map((type) => VALUE_BY_TYPE.get(type));
+    // `space` alone is Java's or Node's live heap, but beside `allocations` it is what was allocated.
+    if (types.includes('allocations') && types.includes('space'))
+      columns[types.indexOf('space')] = 'allocBytes';
+    if (!columns.some(Boolean))
+      throw unknownFormat(`it is a pprof profile of ${types.join(' and ')}, not of memory`);
+
+    const ours = this.description();
+    const frameOf = this.frames();
+    const samples = message.sample.map((sample, index): Sample => {
+      const [shown, stored] = [sample.locationId ?? [], sample.value ?? []];
+      const inner = (ours && sample.innerLocationId) ?? [];
+      const ids = inner.length > 0 ? [...inner, ...shown.slice(1)] : shown;
+      checkDepth(ids.length, `sample ${index}`);
+      if (stored.length !== columns.length)
+        throw corrupt(`its pprof sample ${index} has the wrong number of values`);
+      const values = emptyTally();
+      columns.forEach((name, column) => name && (values[name] = toNumber(stored[column])));
+      const labels = (sample.label ?? []).map(
+        ({ key, str, num }) =>
+          [this.text(key), toNumber(str) ? this.text(str) : toNumber(num)] as const,
+      );
+      return {
+        stack: ids.length > 0 ? ids.map(frameOf) : NO_FRAMES,
+        labels: labelsFrom(labels),
+        ...values,
+      };
+    });
+
+    const isDifference = samples.some((sample) => VALUE_NAMES.some((name) => sample[name] < 0));
+    const description: Description = ours ?? {
+      source: 'pprof',
+      allocator: 'page',
+      pageSize,
+      measured: VALUE_NAMES.filter((name) => columns.includes(name)),
+      notes: [],
+      startTime: Math.floor(toNumber(message.timeNanos) / 1e6) || undefined,
+      durationMs: Math.floor(toNumber(message.durationNanos) / 1e6) || undefined,
+    };
+    return {
+      ...description,
+      ...(isDifference && { isDifference }),
+      mappings: this.mappings(),
+      samples,
+    };
+  }
+
+  private text(index: Integer): string {
+    const text = this.strings[toNumber(index)];
+    if (text === undefined) throw corrupt('its pprof data is cut or corrupt: a string is missing');
+    return text;
+  }
+
+  private description(): Description | undefined {
+    const comments = this.message.comment.map((index) => this.text(index));
+    const all = comments
+      .filter((comment) => comment.startsWith(METADATA_PREFIX))
+      .map(descriptionIn);
+    if (!all[0] || all.length === 1) return all[0];
+    // pprof itself has merged several of ours, and no one statement of accuracy covers the sum.
+    return {
+      ...all[0],
+      ...{ accuracy: undefined, durationMs: undefined, host: undefined, traceId: undefined },
+      notes: comments.filter((comment) => !comment.startsWith(METADATA_PREFIX)),
+      warnings: [...new Set(all.flatMap(allWarnings))],
+      isEstimate: all.some(({ isEstimate }) => isEstimate) || undefined,
+      inaccurateKinds: inaccurateKindsOf(...all),
+    };
+  }
+
+  private moduleOf(mapping: pprof.Mapping.$Properties): string | undefined {
+    const file = this.text(mapping.filename);
+    if (file === KERNEL_MAPPING || file === MADE_UP_MAPPING || file === '') return undefined;
+    return file.replace(/^\[(.*)\]$/s, '$1').replace(/^.*\//s, '');
+  }
+
+  private mappings(): Mapping[] {
+    return this.message.mapping
+      .map((mapping) => ({
+        module: this.moduleOf(mapping),
+        start: toBigInt(mapping.memoryStart),
+        end: toBigInt(mapping.memoryLimit),
+        buildId: this.text(mapping.buildId) || undefined,
+      }))
+      .filter(({ start, end }) => !isMadeUp(start) && end > start + 1n);
+  }
+
+  private frames(): (id: Integer) => Frame {
+    const { message } = this;
+    const mappingOf = tableOf('mapping', message.mapping, (mapping) => ({
+      module: this.moduleOf(mapping),
+    }));
+    const functionOf = tableOf('function', message.function, ({ name, systemName, filename }) => ({
+      name: this.text(name) || this.text(systemName) || '[unknown]',
+      symbol: parseSymbol(this.text(systemName)),
+      file: this.text(filename),
+    }));
+
+    return tableOf('location', message.location, (location): Frame => {
+      const address = toBigInt(location.address);
+      const lines = (location.line ?? []).map((line) => ({
+        ...functionOf(line.functionId),
+        line: toNumber(line.line),
+      }));
+      const own = lines.at(-1);
+      const hasSource = lines.length > 1 || Boolean(own?.file);
+      return {
+        name: own?.name ?? `0x${address.toString(16)}`,
+        address: address === 0n || isMadeUp(address) ? undefined : address,
+        offset: own?.symbol?.offset,
+        size: own?.symbol?.size,
+        module: toNumber(location.mappingId) ? mappingOf(location.mappingId).module : undefined,
+        source: hasSource
+          ? lines.map(({ name, file, line }) => ({ function: name, file, line }))
+          : undefined,
+      };
+    });
+  }
+}
+
+export function decodePprof(bytes: Uint8Array, pageSize: number): Profile {
+  let message: pprof.Profile;
+  try {
+    message = pprof.Profile.decode(bytes);
+  } catch (cause) {
+    throw corrupt(`it is not text, and as pprof it is cut or corrupt (${reasonOf(cause)})`, cause);
+  }
+  if (message.sampleType.length === 0 || message.stringTable[0]?.length !== 0)
+    throw corrupt('it is not text, and as pprof it is cut or corrupt (no sample types or strings)');
+  return new Decoder(message).decode(pageSize);
+}

@@ -1,0 +1,133 @@
+import { StackIndex, withModule } from '../identity';
+import { madeUpStack, type Profile, type Sample, type Stack, type Values } from '../model';
+import { callerOf } from '../owner';
+import { SampleSet } from '../sample-set';
+import { addTo, emptyTally, type Tally } from '../values';
+import { requireLabel } from './filter';
+
+export const GROUP_KEYS = [
+  'stack',
+  'caller',
+  'module',
+  'comm',
+  'pid',
+  'cgroup',
+  'order',
+  'kind',
+  'cache',
+  'access',
+] as const;
+export type GroupKey = (typeof GROUP_KEYS)[number];
+
+export const SORT_KEYS = ['pages', 'times'] as const;
+export type SortKey = (typeof SORT_KEYS)[number];
+
+export interface Grouping {
+  readonly by: GroupKey;
+  readonly sort?: SortKey;
+  /** Functions to pass over, besides the allocator's own helpers, when naming the caller. */
+  readonly skip?: readonly RegExp[];
+}
+
+export interface Group extends Values {
+  readonly name: string;
+  /** The members' stack if they share one by definition, and otherwise a frame that names them. */
+  readonly stack: Stack;
+  readonly members: readonly Sample[];
+}
+
+/** The innermost module on a stack is the one nearest to the allocation. */
+export function moduleOf(stack: Stack): string {
+  return stack.find((frame) => frame.module !== undefined)?.module ?? 'kernel';
+}
+
+export function nameOf(sample: Sample, { by, skip }: Grouping): string {
+  if (by === 'module') return moduleOf(sample.stack);
+  if (by === 'stack' || by === 'caller') {
+    const caller = callerOf(sample.stack, skip);
+    return withModule(caller.name, caller);
+  }
+  const value = sample.labels[by];
+  if (value === undefined) return `[no ${by}]`;
+  return typeof value === 'number' ? `${by} ${value}` : value;
+}
+
+function stackOf(sample: Sample, name: string, { by, skip }: Grouping): Stack {
+  if (by === 'stack') return sample.stack;
+  if (by !== 'caller') return madeUpStack(name);
+  const caller = callerOf(sample.stack, skip);
+  return [{ name: caller.name, module: caller.module }];
+}
+
+/** Largest first; in a difference, the largest change either way. */
+export function bySize(sort: SortKey = 'pages'): (a: Values, b: Values) => number {
+  const order: readonly (keyof Values)[] =
+    sort === 'pages'
+      ? ['inuseBytes', 'inuseObjects', 'allocBytes']
+      : ['inuseObjects', 'inuseBytes', 'allocObjects'];
+  return (a, b) => {
+    for (const name of order) {
+      const difference = Math.abs(b[name]) - Math.abs(a[name]);
+      if (difference !== 0) return difference;
+    }
+    return 0;
+  };
+}
+
+export function groupSamples(samples: readonly Sample[], grouping: Grouping): Group[] {
+  const stacks = new StackIndex();
+  const groups = new Map<string | number, Tally & Group & { members: Sample[] }>();
+  for (const sample of samples) {
+    const key = grouping.by === 'stack' ? stacks.idOf(sample.stack) : nameOf(sample, grouping);
+    let group = groups.get(key);
+    if (!group) {
+      const name = nameOf(sample, grouping);
+      group = { name, stack: stackOf(sample, name, grouping), members: [], ...emptyTally() };
+      groups.set(key, group);
+    }
+    group.members.push(sample);
+    addTo(group, sample);
+  }
+  return [...groups.values()].sort(bySize(grouping.sort));
+}
+
+/** Gives a group the same id in one snapshot after another. */
+export class GroupIds {
+  private readonly stacks = new StackIndex();
+
+  of(group: Group, by: GroupKey): string | number {
+    return by === 'stack' ? this.stacks.idOf(group.stack) : group.name;
+  }
+}
+
+/** Gives each sample its group's stack, keeping only the labels that describe the memory itself. */
+export function regroup(profile: Profile, grouping: Grouping): Profile {
+  const { by } = grouping;
+  const isLabel = by !== 'stack' && by !== 'caller' && by !== 'module';
+  if (isLabel) requireLabel(profile, by);
+  const set = new SampleSet();
+  for (const group of groupSamples(profile.samples, grouping)) {
+    for (const member of group.members) {
+      const { kind, access, accurate } = member.labels;
+      const own = isLabel ? { [by]: member.labels[by] } : {};
+      set.add(group.stack, { kind, access, accurate, ...own }, member);
+    }
+  }
+  return { ...profile, samples: set.samples() };
+}
+
+/** The value of a label that accounts for most of a group, and whether it has others too. */
+export function dominantLabel(group: Group, label: string): { value?: string; mixed: boolean } {
+  const weight = group.inuseBytes ? 'inuseBytes' : group.allocBytes ? 'allocBytes' : 'inuseObjects';
+  const weights = new Map<string, number>();
+  for (const member of group.members) {
+    const value = member.labels[label];
+    if (value === undefined || member[weight] === 0) continue;
+    weights.set(String(value), (weights.get(String(value)) ?? 0) + Math.abs(member[weight]));
+  }
+  return { value: [...weights].sort((a, b) => b[1] - a[1])[0]?.[0], mixed: weights.size > 1 };
+}
+
+export function isInDoubt({ members }: Group): boolean {
+  return members.some(({ labels }) => labels.accurate === 'no');
+}

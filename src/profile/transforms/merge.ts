@@ -1,0 +1,152 @@
+// Sums and differences of profiles, which may come from different boots, hosts and tools.
+import { TracePagesError } from '../../support/errors';
+import { memoized } from '../../support/memoized';
+import { accuracyLines } from '../accuracy';
+import { inaccurateKindsOf } from '../inaccuracy';
+import { allWarnings, VALUE_NAMES, withNotes } from '../model';
+import type { Frame, Profile, Sample, Stack, ValueName } from '../model';
+import { plainName } from '../owner';
+import { SampleSet } from '../sample-set';
+import { emptyTally } from '../values';
+import { differenceWarnings, sumWarnings, traceOf, withSlabOnce } from './overlap';
+
+const WORDS: Readonly<Record<ValueName, string>> = {
+  allocObjects: 'allocations made',
+  allocBytes: 'bytes allocated',
+  inuseObjects: 'allocations in use',
+  inuseBytes: 'bytes in use',
+};
+
+const distinct = <Value>(values: readonly Value[]): Value[] => [...new Set(values)];
+
+const hasSlabPages = ({ allocator, source, samples }: Profile): boolean =>
+  allocator === 'page' &&
+  (source !== 'trace' || samples.some(({ labels }) => labels.kind === 'slab'));
+
+/** What can be said of the profiles together. A value that one of them lacks would be a wrong sum. */
+function describeTogether(profiles: readonly Profile[], names: readonly string[]): Profile {
+  const all = <Value>(pick: (profile: Profile) => Value): Value[] => distinct(profiles.map(pick));
+  const shared = <Value>(pick: (profile: Profile) => Value): Value | undefined =>
+    all(pick).length === 1 ? all(pick)[0] : undefined;
+  const measured = VALUE_NAMES.filter((name) =>
+    profiles.every((profile) => profile.measured.includes(name)),
+  );
+  const lost = distinct(profiles.flatMap((profile) => profile.measured)).filter(
+    (name) => !measured.includes(name),
+  );
+  if (measured.length === 0) {
+    const each = all(
+      (profile) =>
+        `${profile.source} has ${profile.measured.map((name) => WORDS[name]).join(' and ')}`,
+    );
+    throw new TracePagesError(
+      'ERR_INCOMPATIBLE',
+      `the inputs have no value in common: ${each.join(', but ')}`,
+    );
+  }
+
+  const notes = [
+    ...profiles.flatMap((profile) => profile.notes),
+    ...profiles.flatMap(({ accuracy }, index) =>
+      accuracy ? accuracyLines(accuracy).map((line) => `${names[index]}. ${line}`) : [],
+    ),
+    ...(lost.length > 0
+      ? [`Left out, as not every input has them: ${lost.map((name) => WORDS[name]).join(', ')}.`]
+      : []),
+    ...(profiles.some(({ allocator }) => allocator === 'slab') && profiles.some(hasSlabPages)
+      ? ['The inputs mix pages with slab objects, so slab can count twice.']
+      : []),
+    ...(shared((profile) => profile.pageSize)
+      ? []
+      : ['The inputs have different page sizes; pages are of the smallest.']),
+  ];
+  const mappings = new Map(
+    profiles.flatMap((profile) => profile.mappings.map((each) => [each.module, each] as const)),
+  );
+  // Frames from one boot must not be looked up in the code of another.
+  const isOneBoot = profiles.every((profile) =>
+    profile.mappings.every(
+      ({ module, start, buildId }) =>
+        mappings.get(module)?.start === start && mappings.get(module)?.buildId === buildId,
+    ),
+  );
+  const [traces, inaccurateKinds] = [all(traceOf), inaccurateKindsOf(...profiles)];
+  return {
+    source: all((profile) => profile.source).join(' and '),
+    allocator: shared((profile) => profile.allocator) ?? 'page',
+    pageSize: Math.min(...all((profile) => profile.pageSize)),
+    measured,
+    host: shared((profile) => profile.host),
+    kernel: shared((profile) => profile.kernel),
+    traceId: traces.includes(undefined) ? undefined : traces.sort().join(' and '),
+    isEstimate: profiles.some((profile) => profile.isEstimate) || undefined,
+    minAge: shared((profile) => profile.minAge),
+    isDifference: profiles.some((profile) => profile.isDifference) || undefined,
+    ...(inaccurateKinds.length > 0 && { inaccurateKinds }),
+    notes: distinct(notes),
+    warnings: distinct(profiles.flatMap(allWarnings)),
+    mappings: isOneBoot ? [...mappings.values()] : [],
+    samples: [],
+  };
+}
+
+function measuredOnly(sample: Sample, { measured }: Profile): Sample {
+  const values = emptyTally();
+  for (const name of measured) values[name] = sample[name];
+  return { ...sample, ...values };
+}
+
+function withWarnings(profile: Profile, warnings: readonly string[]): Profile {
+  return { ...profile, warnings: [...(profile.warnings ?? []), ...warnings] };
+}
+
+/** `keepSlabPages` is for the format of /proc/allocinfo, which lists slab's pages and its objects. */
+export function mergeProfiles(inputs: readonly Profile[], { keepSlabPages = false } = {}): Profile {
+  if (inputs.length === 1 && inputs[0]) return inputs[0];
+  const profiles = keepSlabPages ? inputs : withSlabOnce(inputs);
+  const together = describeTogether(
+    profiles,
+    profiles.map((_, index) => `Input ${index + 1}`),
+  );
+  const set = new SampleSet();
+  for (const { samples } of profiles)
+    set.addAll(samples.map((sample) => measuredOnly(sample, together)));
+  return withWarnings({ ...together, samples: set.samples() }, sumWarnings(profiles));
+}
+
+const frameByName = memoized(({ name, module }: Frame): Frame => ({
+  name: plainName(name) || name,
+  module,
+}));
+const stackByName = memoized((stack: Stack): Stack => stack.map(frameByName));
+
+/**
+ * What grew and what shrank. Stacks match by their functions' names, which outlast a reboot and
+ * most rebuilds. Labels such as pids do not, so only the kind and those in `keep` tell them apart.
+ */
+export function difference(base: Profile, current: Profile, keep: readonly string[] = []): Profile {
+  const together = describeTogether([base, current], ['Base', 'Current']);
+  const set = new SampleSet();
+  for (const [profile, sign] of [
+    [current, 1],
+    [base, -1],
+  ] as const) {
+    for (const sample of profile.samples) {
+      const labels = ['kind', ...keep].flatMap((name) =>
+        sample.labels[name] === undefined ? [] : [[name, sample.labels[name]] as const],
+      );
+      const values = measuredOnly(sample, together);
+      set.addNet(stackByName(sample.stack), Object.fromEntries(labels), values, sign);
+    }
+  }
+  const result = withWarnings(
+    { ...together, mappings: [], samples: set.samples(), isDifference: true },
+    differenceWarnings(base, current),
+  );
+  return base.source === current.source
+    ? result
+    : withNotes(
+        result,
+        'The two come from different tools, which start and cut their stacks differently.',
+      );
+}

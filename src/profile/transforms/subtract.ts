@@ -1,0 +1,55 @@
+import { paced } from '../../support/pacing';
+import { RECLAIMED, type Labels, type Profile } from '../model';
+import { SampleSet } from '../sample-set';
+import { addTo } from '../values';
+
+export function withoutLabels(labels: Labels, ...names: string[]): Labels {
+  if (!names.some((name) => name in labels)) return labels;
+  return Object.fromEntries(Object.entries(labels).filter(([name]) => !names.includes(name)));
+}
+
+/** The labels under which a site's counts go on once the tracer has reclaimed it. */
+export function reclaimedLabels(labels: Labels): Labels {
+  return { ...withoutLabels(labels, 'pid', 'cgroup', 'age'), comm: RECLAIMED };
+}
+
+/**
+ * What changed between two snapshots of one tracer. `alloc` is what was allocated in between, and
+ * is never negative; `inuse` is the change, or with `keepInuse` the later snapshot's own values.
+ */
+export async function interval(
+  before: Profile,
+  after: Profile,
+  keepInuse = false,
+): Promise<Profile> {
+  const set = new SampleSet();
+  // Memory moves from one age to the next, which is no allocation.
+  const ageless = (labels: Labels): Labels => withoutLabels(labels, 'age', 'access', 'accurate');
+  await paced(after.samples, (sample) => set.addNet(sample.stack, ageless(sample.labels), sample));
+  await paced(before.samples, (sample) => {
+    const subtracted = keepInuse ? { ...sample, inuseObjects: 0, inuseBytes: 0 } : sample;
+    set.addNet(sample.stack, ageless(sample.labels), subtracted, -1);
+  });
+
+  // A site that was reclaimed in between took its earlier counts with it.
+  await paced([...set.tallies()], (tally) => {
+    if (tally.allocObjects >= 0 && tally.allocBytes >= 0) return;
+    const { allocObjects, allocBytes } = tally;
+    const moved = { allocObjects, allocBytes, inuseObjects: 0, inuseBytes: 0 };
+    addTo(tally, moved, -1);
+    set.add(tally.stack, reclaimedLabels(tally.labels), moved);
+  });
+  await paced(set.tallies(), (tally) => {
+    tally.allocObjects = Math.max(0, tally.allocObjects);
+    tally.allocBytes = Math.max(0, tally.allocBytes);
+  });
+
+  const elapsed = before.durationMs ?? 0;
+  return {
+    ...after,
+    samples: set.samples(),
+    startTime: (after.startTime ?? 0) + elapsed,
+    durationMs: (after.durationMs ?? 0) - elapsed,
+    isDifference: !keepInuse,
+  };
+}

@@ -1,0 +1,53 @@
+export type ErrorCode =
+  | 'ERR_INVALID_OPTION'
+  | 'ERR_UNSUPPORTED_PLATFORM'
+  | 'ERR_KERNEL_TOO_OLD'
+  | 'ERR_PERMISSION'
+  | 'ERR_NO_BTF'
+  | 'ERR_NO_LIBBPF'
+  | 'ERR_NO_ADDON'
+  | 'ERR_BPF'
+  | 'ERR_UNSUPPORTED_FEATURE'
+  | 'ERR_BUSY'
+  | 'ERR_STOPPED'
+  | 'ERR_IO'
+  | 'ERR_DEBUG_INFO'
+  | 'ERR_UNKNOWN_FORMAT'
+  | 'ERR_CORRUPT_INPUT'
+  | 'ERR_LIMIT'
+  | 'ERR_INCOMPATIBLE'
+  | 'ERR_INVALID_PROFILE';
+
+/** Every failure that trace-pages foresees. `code` is stable; the message names the fix. */
+export class TracePagesError extends Error {
+  override readonly name = 'TracePagesError';
+  /** The whole log of libbpf and the verifier, for `ERR_BPF`. */
+  readonly log?: string;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    details: { cause?: unknown; log?: string } = {},
+  ) {
+    super(message, details.cause === undefined ? undefined : { cause: details.cause });
+    if (details.log) this.log = details.log;
+  }
+}
+
+export function invalidOption(message: string): TracePagesError {
+  return new TracePagesError('ERR_INVALID_OPTION', message);
+}
+
+export function corrupt(message: string, cause?: unknown): TracePagesError {
+  return new TracePagesError('ERR_CORRUPT_INPUT', message, { cause });
+}
+
+export function errnoOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+/** The cause of a failure, without the system call and path that Node adds to it. */
+export function reasonOf(error: unknown): string {
+  const message = String((error as Partial<Error> | undefined)?.message ?? error);
+  return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;
+}

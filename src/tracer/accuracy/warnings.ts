@@ -1,0 +1,136 @@
+// Puts into words each shortfall that could change what a reader concludes, with its fix.
+import type { InuseError, Measurements } from '../../profile/accuracy';
+import { counted, formatBytes } from '../../support/units';
+import { MAX_LANES } from '../bpf/lanes';
+import { toleranceFor } from './error-bounds';
+
+export interface Circumstances {
+  readonly pageSize: number;
+  readonly heldBytes: number;
+  /** In use under [no stack], and under a stack, cgroup or cache whose name is not known. */
+  readonly stacklessBytes: number;
+  readonly namelessBytes: number;
+  readonly lanes: number;
+  readonly hookLanes: number;
+  /** The calls that found every lane of their hook busy. */
+  readonly hookDrops: {
+    readonly allocations: number;
+    readonly frees: number;
+    readonly migrations: number;
+  };
+}
+
+// A smaller cause is not worth the reader's time.
+const LEAST_CAUSE_SHARE = 0.01;
+
+type Sentence = string | false | undefined;
+
+const present = (sentences: readonly Sentence[]): string[] =>
+  sentences.filter((sentence) => typeof sentence === 'string');
+
+function blindTo({ blindSpots }: Measurements, name: string): string | undefined {
+  const found = blindSpots.find((each) => each.name === name);
+  return found && `${found.effect}, because ${found.fix}`;
+}
+
+function dropped(count: number, what: string, lanes: number): Sentence {
+  const fix =
+    lanes < MAX_LANES ? `raise --lanes above ${lanes}` : '--sample-rate shortens the time at risk';
+  const were = count === 1 ? 'was' : 'were';
+  return (
+    count > 0 &&
+    `${counted(count, what)} ${were} dropped while the tracer was busy on that CPU: ${fix}`
+  );
+}
+
+function causesOfMissing(
+  measured: Measurements,
+  missingBytes: number,
+  trace: Circumstances,
+): string[] {
+  const { unseenBytes, contiguousNotSeen, migrationsNotFollowed, untrackedBytes, depot } = measured;
+  const { lanes, hookLanes, hookDrops, pageSize } = trace;
+  const contributes = (bytes: number): boolean => bytes >= LEAST_CAUSE_SHARE * missingBytes;
+  const drops = present([
+    dropped(measured.droppedAllocations - hookDrops.allocations, 'allocation event', lanes),
+    dropped(hookDrops.allocations, 'bulk allocation', hookLanes),
+  ]);
+  const unseenCauses = present([blindTo(measured, 'bulk'), ...drops]).join('; and ');
+  const migrationCause =
+    blindTo(measured, 'migration') ??
+    (dropped(hookDrops.migrations, 'migration', hookLanes) ||
+      'pages of zsmalloc and balloon drivers move without a hook');
+  const causes = present([
+    ...(depot.objectCapacity ? drops : []),
+    contributes(unseenBytes) &&
+      `${formatBytes(unseenBytes)} of the pages allocated were not seen: ` +
+        (unseenCauses || 'the kernel allocated them by a path that has no hook'),
+    contiguousNotSeen > 0 &&
+      `${counted(contiguousNotSeen, 'contiguous allocation')} went unrecorded: ` +
+        (blindTo(measured, 'contiguous') ?? 'the hook was busy with another on that CPU'),
+    contributes(migrationsNotFollowed * pageSize) &&
+      `${counted(migrationsNotFollowed, 'page')} migrated without being followed: ${migrationCause}`,
+    contributes(untrackedBytes) &&
+      `${formatBytes(untrackedBytes)} was allocated ` +
+        (depot.objectCapacity
+          ? `while the object table was full: raise --max-objects above ${depot.objectCapacity}`
+          : 'from memory added after the start: start the trace again to cover it'),
+  ]);
+  // More than the counts explain can only be a contiguous range that no counter shows.
+  const countedBytes = unseenBytes + migrationsNotFollowed * pageSize + untrackedBytes;
+  const isUncounted = contiguousNotSeen === 0 && missingBytes > countedBytes;
+  return [...causes, ...present([isUncounted && blindTo(measured, 'contiguous')])];
+}
+
+function causesOfExcess(
+  measured: Measurements,
+  { lanes, hookLanes, hookDrops }: Circumstances,
+): string[] {
+  return present([
+    measured.doubtfulBytes > 0 &&
+      `${formatBytes(measured.doubtfulBytes)} is marked as not accurate: ` +
+        (blindTo(measured, 'bulk-free') ??
+          "some of its owners' objects were freed without an event"),
+    dropped(measured.droppedFrees - hookDrops.frees, 'free', lanes),
+    dropped(hookDrops.frees, 'bulk free', hookLanes),
+  ]);
+}
+
+export function warningsFor(
+  measured: Measurements,
+  error: InuseError,
+  trace: Circumstances,
+): string[] {
+  const { depot, unwinding, overflowInuseBytes, lostNames = 0 } = measured;
+  const matters = (bytes: number): boolean => bytes > toleranceFor(trace.heldBytes);
+  const fullTable = depot.stacks >= depot.stackCapacity ? 'stack' : 'site';
+  const capacity = fullTable === 'stack' ? depot.stackCapacity : depot.siteCapacity;
+  const symbols = blindTo(measured, 'symbols');
+
+  return present([
+    matters(error.missing.likely) &&
+      [
+        `About ${formatBytes(error.missing.likely)} is in use but missing from this profile`,
+        ...causesOfMissing(measured, error.missing.likely, trace),
+      ].join('. '),
+    matters(error.excess.likely) &&
+      [
+        `About ${formatBytes(error.excess.likely)} that is shown as in use may have been freed`,
+        ...causesOfExcess(measured, trace),
+      ].join('. '),
+    matters(overflowInuseBytes) &&
+      `${formatBytes(overflowInuseBytes)} in use is under [overflow], as the ${fullTable} table ` +
+        `was full: raise --max-${fullTable}s above ${capacity}`,
+    matters(trace.stacklessBytes) &&
+      `${formatBytes(trace.stacklessBytes)} in use is under [no stack], as the kernel failed to ` +
+        `unwind ${counted(unwinding.failed ?? 0, 'stack')}. Before Linux 6.10, full preemption causes that`,
+    lostNames > 0 &&
+      matters(trace.namelessBytes) &&
+      `${formatBytes(trace.namelessBytes)} in use lacks the name of a function or a cgroup, as ` +
+        `${counted(lostNames, 'name')} found no room between two snapshots: take them more often, with --interval`,
+    Boolean(unwinding.disagreements) &&
+      `${counted(unwinding.disagreements ?? 0, 'remembered stack')} differed from the unwinder's: ` +
+        'use --unwind always on this kernel',
+    symbols && `Kernel symbols are hidden: ${symbols}`,
+  ]).map((warning) => `${warning}.`);
+}

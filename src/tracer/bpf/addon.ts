@@ -1,0 +1,93 @@
+// The one place where TypeScript meets native/addon.cc.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { reasonOf, TracePagesError } from '../../support/errors';
+import { PACKAGE_ROOT } from '../../support/package-root';
+
+export interface Layout {
+  readonly size: number;
+  readonly fields: Readonly<Record<string, { readonly offset: number; readonly size: number }>>;
+}
+
+export interface Entries {
+  readonly keys: Buffer;
+  readonly values: Buffer;
+}
+
+export interface BpfObject {
+  describe(struct: string): Layout;
+  setCapacity(map: string, entries: number): void;
+  setInitialValue(map: string, value: Buffer): void;
+  enable(program: string, target: string): Promise<void>;
+  load(): Promise<void>;
+  attach(program: string): Promise<void>;
+  run(program: string, argument: bigint): number;
+  recursionMisses(program: string): number;
+  descriptor(map: string): number;
+  lookupPerCpu(map: string, index: number): Buffer;
+  readMapped(map: string, offset: number, length: number): Buffer;
+  writeMapped(map: string, offset: number, value: Buffer): void;
+  readAll(map: string): Promise<Entries>;
+  updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
+  deleteAll(map: string, keys: Buffer): Promise<void>;
+  /** Rows of `struct Holding` in native/scan.h. Ranges and nodes are rows of start, end and tag. */
+  scanOwners(
+    now: bigint,
+    ageLimits: Float64Array,
+    ranges: Float64Array,
+    leastTaggedAge: number,
+    nodes: Float64Array,
+    frameShift: number,
+  ): Promise<Float64Array>;
+  scanObjects: BpfObject['scanOwners'];
+  /** A row of objects, units, moves and missed frees for each site id below `count`. */
+  readTotals(count: number): Promise<Float64Array>;
+  drainSites(sites: Uint32Array): Promise<Float64Array>;
+  close(): Promise<void>;
+}
+
+export interface KernelFunction {
+  readonly id: number;
+  readonly parameters: readonly string[];
+}
+
+export interface KernelTypes {
+  readonly functions: Readonly<Record<string, KernelFunction>>;
+  readonly typedefs: readonly string[];
+}
+
+export interface Addon {
+  readonly BpfObject: new (image: Buffer) => BpfObject;
+  readonly pageSize: number;
+  readonly jiffyNanoseconds: number;
+  libbpfVersion(): string;
+  possibleCpus(): number;
+  nextMapId(after: number): number;
+  readFile(path: string): Promise<Buffer>;
+  describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
+  probeHook(functionId: number, attach: boolean): Promise<number>;
+}
+
+export interface NativeError extends Error {
+  readonly errno?: number;
+  readonly log?: string;
+}
+
+export function loadAddon(): Addon {
+  try {
+    const findBuild = createRequire(__filename)('node-gyp-build') as (root: string) => Addon;
+    return findBuild(PACKAGE_ROOT);
+  } catch (cause) {
+    throw new TracePagesError(
+      'ERR_NO_ADDON',
+      `the native addon did not load (${reasonOf(cause).split('\n')[0]}). ` +
+        'Install g++, make and python3, then run: npm rebuild trace-pages',
+      { cause },
+    );
+  }
+}
+
+export function openBpfObject(addon: Addon): BpfObject {
+  return new addon.BpfObject(readFileSync(join(PACKAGE_ROOT, 'bpf', 'trace_pages.bpf.o')));
+}

@@ -1,0 +1,29 @@
+import { constants } from 'node:os';
+import { textAt } from '../../host/system-files';
+import { reasonOf, TracePagesError } from '../../support/errors';
+import type { NativeError } from './addon';
+
+const LOG_LINES_SHOWN = 8;
+
+/** Explains a failure of the addon. A verifier's log is shown by its end, and kept whole. */
+export function explainBpfError(cause: unknown): TracePagesError {
+  if (cause instanceof TracePagesError) return cause;
+  const { errno, log = '' } = cause as NativeError;
+  const failed = `cannot ${reasonOf(cause)}`;
+
+  if (textAt('/sys/kernel/security/lockdown').includes('[confidentiality]')) {
+    const fix = 'Kernel lockdown forbids reading kernel memory: boot with lockdown=integrity.';
+    return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
+  }
+  if (errno === constants.errno.EPERM) {
+    const fix =
+      'A seccomp profile or a security module forbids bpf(): allow it, or run on the host.';
+    return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
+  }
+  if (errno === constants.errno.ENOMEM) {
+    const fix = "The maps count against this cgroup's memory limit: raise it, or set --max-memory.";
+    return new TracePagesError('ERR_BPF', `${failed}. ${fix}`, { cause, log });
+  }
+  const tail = log.trimEnd().split('\n').slice(-LOG_LINES_SHOWN).join('\n');
+  return new TracePagesError('ERR_BPF', tail ? `${failed}\n${tail}` : failed, { cause, log });
+}

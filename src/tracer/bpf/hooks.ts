@@ -1,0 +1,66 @@
+// The optional fentry and fexit hooks. Their targets and signatures come from the kernel's BTF.
+import { constants } from 'node:os';
+import type { BlindSpot } from '../../profile/accuracy';
+import type { Addon, KernelTypes } from './addon';
+
+export interface HookDefinition {
+  readonly name: string;
+  /** The names that the function has had, newest first. */
+  readonly functions: readonly string[];
+  /** In the order in which to attach them. */
+  readonly programs: readonly string[];
+  /** For each field of `struct settings`, the parameter whose position it takes. */
+  readonly parameters: Readonly<Record<string, string>>;
+  /** What its absence costs, if that is not already said of another hook. */
+  readonly effect?: string;
+}
+
+export interface UsableHook {
+  readonly definition: HookDefinition;
+  readonly target: string;
+  readonly functionId: number;
+  readonly settings: Readonly<Record<string, number>>;
+}
+
+export type Hook = UsableHook | BlindSpot;
+
+export function isUsable(hook: Hook): hook is UsableHook {
+  return 'target' in hook;
+}
+
+export function blindSpot({ name, effect = '' }: HookDefinition, fix: string): BlindSpot {
+  return { name, effect, fix };
+}
+
+export function refused(definition: HookDefinition, errno: number): BlindSpot {
+  const code = Object.entries(constants.errno).find(([, value]) => value === errno)?.[0];
+  if (code === 'E2BIG')
+    return blindSpot(definition, 'its function has as many hooks as it can: stop another tracer');
+  return blindSpot(
+    definition,
+    `the kernel refuses fentry programs (${code ?? `errno ${errno}`}); they need ` +
+      'CONFIG_FUNCTION_TRACER, kernel.ftrace_enabled=1 and a security policy that allows them',
+  );
+}
+
+export function findHook(definition: HookDefinition, types: KernelTypes): Hook {
+  const target = definition.functions.find((name) => types.functions[name]);
+  const found = target === undefined ? undefined : types.functions[target];
+  if (target === undefined || !found)
+    return blindSpot(definition, `this kernel has no ${definition.functions.join(' or ')} to hook`);
+
+  const settings: Record<string, number> = {};
+  for (const [setting, parameter] of Object.entries(definition.parameters)) {
+    settings[setting] = found.parameters.indexOf(parameter);
+    if (settings[setting] < 0)
+      return blindSpot(definition, `${target} has no parameter ${parameter}; update trace-pages`);
+  }
+  return { definition, target, functionId: found.id, settings };
+}
+
+/** One refused program would fail the whole object, so each hook is tried by itself first. */
+export async function probeHook(addon: Addon, hook: Hook, attach = false): Promise<Hook> {
+  if (!isUsable(hook)) return hook;
+  const errno = await addon.probeHook(hook.functionId, attach);
+  return errno === 0 ? hook : refused(hook.definition, errno);
+}

@@ -1,0 +1,27 @@
+// How many copies of each program to attach. bpf/lanes.h and bpf/hooks/hook_lanes.h say why.
+import type { KernelTypes } from './addon';
+
+export const MAX_LANES = 8;
+const LANES_IF_PREEMPTIBLE = 3;
+// Any kernel can be switched to full preemption while it runs, and hooks are called seldom.
+const LEAST_HOOK_LANES = 5;
+
+/** The guard that tracepoints take in place of disabling preemption. Nothing else used it before. */
+export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';
+
+function isPreemptible(types: KernelTypes | undefined): boolean {
+  return types?.typedefs.includes(PREEMPTIBLE_GUARD) ?? false;
+}
+
+export function lanesFor(asked: number | undefined, types: KernelTypes | undefined): number {
+  return asked ?? (isPreemptible(types) ? LANES_IF_PREEMPTIBLE : 1);
+}
+
+export function hookLanesFor(asked = 0): number {
+  return Math.max(asked, LEAST_HOOK_LANES);
+}
+
+/** In the order in which they must run. */
+export function inLanes(program: string, lanes: number): string[] {
+  return Array.from({ length: lanes }, (_, lane) => (lane === 0 ? program : `${program}_${lane}`));
+}

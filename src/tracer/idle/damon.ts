@@ -1,0 +1,185 @@
+// Borrows the kernel's DAMON through sysfs, and leaves it as it was found.
+//
+// The configuration itself says whose it is, in two fields that have no effect on physical
+// monitoring. One names a BPF map that exists for as long as its owner does, in any namespace.
+// The other holds a checksum, so that a configuration which someone has since edited is theirs.
+import { createHash } from 'node:crypto';
+import { existsSync, writeFileSync } from 'node:fs';
+import { namesIn, numbersIn, textAt } from '../../host/system-files';
+import { errnoOf, reasonOf, TracePagesError } from '../../support/errors';
+import { paced } from '../../support/pacing';
+import type { Addon } from '../bpf/addon';
+import type { IdleSettings } from '../options';
+
+const KDAMONDS = '/sys/kernel/mm/damon/admin/kdamonds';
+const CONTEXT = '0/contexts/0';
+const ATTRIBUTES = `${CONTEXT}/monitoring_attrs`;
+const REGIONS = `${CONTEXT}/targets/0/regions`;
+const OWNER = `${ATTRIBUTES}/intervals/update_us`;
+const CHECKSUM = `${CONTEXT}/targets/0/pid_target`;
+const OWNER_PATTERN = /^7472(\d{10})$/;
+
+export interface PhysicalRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+const read = (path: string): string => textAt(`${KDAMONDS}/${path}`).trim();
+const write = (path: string, value: string | number): void =>
+  writeFileSync(`${KDAMONDS}/${path}`, String(value));
+const ownerTag = (mapId: number): string => `7472${String(mapId).padStart(10, '0')}`;
+
+function busy(who: string, fix = ''): TracePagesError {
+  return new TracePagesError(
+    'ERR_BUSY',
+    `--idle needs DAMON to itself, but ${who}. Nothing was changed.${fix && ` ${fix}`}`,
+  );
+}
+
+function checksum(): string {
+  const regions = numbersIn(`${KDAMONDS}/${REGIONS}`, '').sort((a, b) => a - b);
+  const paths = [
+    ...['operations', 'targets/nr_targets', 'schemes/nr_schemes'].map(
+      (name) => `${CONTEXT}/${name}`,
+    ),
+    ...['intervals/sample_us', 'intervals/aggr_us', 'nr_regions/min', 'nr_regions/max'].map(
+      (name) => `${ATTRIBUTES}/${name}`,
+    ),
+    ...[regions[0], regions.at(-1)].flatMap((index) => [
+      `${REGIONS}/${index}/start`,
+      `${REGIONS}/${index}/end`,
+    ]),
+    `${REGIONS}/nr_regions`,
+  ];
+  return String(
+    (createHash('sha256').update(paths.map(read).join()).digest().readUInt32LE() >>> 2) + 1,
+  );
+}
+
+/** The id of its owner's map, if the configuration is one that trace-pages made. */
+function ownerMapId(): number | undefined {
+  const id = read('nr_kdamonds') === '1' ? OWNER_PATTERN.exec(read(OWNER))?.[1] : undefined;
+  if (id === undefined) return undefined;
+  const isHalfMade = Number(read(CHECKSUM)) === 0 && read('0/state') === 'off';
+  return isHalfMade || read(CHECKSUM) === checksum() ? Number(id) : undefined;
+}
+
+function clear(): void {
+  if (read('0/state') === 'on') write('0/state', 'off');
+  write('nr_kdamonds', 0);
+}
+
+/** Without the right to ask, a map counts as there. */
+function mapExists(addon: Addon, id: number): boolean {
+  try {
+    return addon.nextMapId(id - 1) === id;
+  } catch {
+    return true;
+  }
+}
+
+const switchOf = (module: string): string => `/sys/module/${module}/parameters/enabled`;
+
+function runningModule(): string | undefined {
+  return namesIn('/sys/module').find(
+    (name) => name.startsWith('damon') && textAt(switchOf(name)).trim() === 'Y',
+  );
+}
+
+/** Reads only. Returns whether there are leftovers to clear, and throws if DAMON cannot be had. */
+export function requireDamon(addon: Addon): boolean {
+  if (!existsSync(KDAMONDS)) {
+    throw new TracePagesError(
+      'ERR_UNSUPPORTED_FEATURE',
+      '--idle needs DAMON, which this kernel does not offer. It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.',
+    );
+  }
+  if (read('nr_kdamonds') === '')
+    throw new TracePagesError('ERR_PERMISSION', '--idle needs root, to set up DAMON.');
+  const module = runningModule();
+  if (module)
+    throw busy(`${module} is running`, `If nothing relies on it: echo N > ${switchOf(module)}`);
+  if (read('nr_kdamonds') === '0') return false;
+
+  const owner = ownerMapId();
+  if (owner === undefined) throw busy(`someone else has configured it, under ${KDAMONDS}`);
+  if (mapExists(addon, owner)) throw busy('another trace-pages is using it');
+  return true;
+}
+
+async function configure(
+  mapId: number,
+  settings: IdleSettings,
+  regions: readonly PhysicalRange[],
+): Promise<void> {
+  // No turn of the event loop until the configuration says whose it is.
+  write('0/contexts/nr_contexts', 1);
+  write(OWNER, ownerTag(mapId));
+  if (!read(`${CONTEXT}/avail_operations`).includes('paddr'))
+    throw new TracePagesError(
+      'ERR_UNSUPPORTED_FEATURE',
+      '--idle needs a kernel built with CONFIG_DAMON_PADDR=y.',
+    );
+  write(`${CONTEXT}/operations`, 'paddr');
+  write(`${ATTRIBUTES}/intervals/sample_us`, settings.sampleMs * 1000);
+  write(`${ATTRIBUTES}/intervals/aggr_us`, settings.aggregateMs * 1000);
+  write(`${ATTRIBUTES}/nr_regions/min`, settings.leastRegions);
+  write(`${ATTRIBUTES}/nr_regions/max`, settings.mostRegions);
+  write(`${CONTEXT}/targets/nr_targets`, 1);
+  write(`${REGIONS}/nr_regions`, regions.length);
+  await paced(regions.entries(), ([index, { start, end }]) => {
+    write(`${REGIONS}/${index}/start`, start);
+    write(`${REGIONS}/${index}/end`, end);
+  });
+  write(CHECKSUM, checksum());
+  write('0/state', 'on');
+}
+
+function explained(cause: unknown): TracePagesError {
+  if (cause instanceof TracePagesError) return cause;
+  if (errnoOf(cause) === 'EBUSY') return busy('something else is running it');
+  return new TracePagesError(
+    'ERR_IO',
+    `cannot set up DAMON under ${KDAMONDS}: ${reasonOf(cause)}`,
+    { cause },
+  );
+}
+
+export class Damon {
+  private constructor(private readonly mapId: number) {
+    process.once('exit', this.stop);
+  }
+
+  static async start(
+    mapId: number,
+    addon: Addon,
+    settings: IdleSettings,
+    regions: readonly PhysicalRange[],
+  ): Promise<Damon> {
+    try {
+      if (requireDamon(addon)) clear();
+      write('nr_kdamonds', 1);
+    } catch (cause) {
+      throw explained(cause);
+    }
+    const damon = new Damon(mapId);
+    try {
+      await configure(mapId, settings, regions);
+      return damon;
+    } catch (cause) {
+      process.off('exit', damon.stop);
+      clear();
+      throw explained(cause);
+    }
+  }
+
+  get isRunning(): boolean {
+    return read(OWNER) === ownerTag(this.mapId) && read('0/state') === 'on';
+  }
+
+  /** Synchronous, so that it can run as the process exits. */
+  readonly stop = (): void => {
+    process.off('exit', this.stop);
+    if (ownerMapId() === this.mapId) clear();
+  };
+}

@@ -1,0 +1,145 @@
+// Joins DAMON's regions of physical memory with the slots of the owner table.
+import type { FrameRange } from '../../host/memory-map';
+import { textAt } from '../../host/system-files';
+import type { Access, Kind } from '../../profile/model';
+import { reasonOf } from '../../support/errors';
+import { steps } from '../../support/pacing';
+import { formatDuration } from '../../support/units';
+import type { Probes } from '../bpf/load';
+import type { IdleSettings } from '../options';
+import type { Tagging } from '../sites/tables';
+import { Damon, type PhysicalRange } from './damon';
+import { hasMultiGenerationalLru, withoutReadPages } from './read-pages';
+
+const ACCESS_BY_TAG: readonly Access[] = ['unknown', 'idle', 'active'];
+// DAMON finds no access to a page that is not on an LRU list, whatever is done to it.
+const SAMPLED_KINDS: readonly (Kind | undefined)[] = ['anon', 'shmem', 'page-cache'];
+
+export function accessOf(tag: number, kind: Kind | undefined): Access {
+  return (SAMPLED_KINDS.includes(kind) && ACCESS_BY_TAG[tag]) || 'unknown';
+}
+
+/** Left to split memory by itself, DAMON would take many aggregations to get this fine. */
+export function evenRegions(
+  memory: readonly FrameRange[],
+  count: number,
+  pageSize: number,
+): PhysicalRange[] {
+  const runs: { start: number; end: number }[] = [];
+  for (const { start, end } of memory) {
+    const last = runs.at(-1);
+    if (last && start <= last.end) last.end = Math.max(last.end, end);
+    else runs.push({ start, end });
+  }
+  const length = Math.ceil(runs.reduce((frames, run) => frames + run.end - run.start, 0) / count);
+  return runs.flatMap(({ start, end }) =>
+    [...steps(end - start, length)].map((offset) => ({
+      start: (start + offset) * pageSize,
+      end: Math.min(end, start + offset + length) * pageSize,
+    })),
+  );
+}
+
+export class Idleness {
+  private readonly framesPerSection: number;
+
+  private constructor(
+    private readonly probes: Probes,
+    private readonly settings: IdleSettings,
+    readonly damon: Damon,
+  ) {
+    this.framesPerSection = 2 ** probes.layouts.constant('section_shift');
+  }
+
+  static async start(probes: Probes, settings: IdleSettings): Promise<Idleness> {
+    // No program holds this map, so it goes the moment that the process does.
+    const info = textAt(`/proc/self/fdinfo/${probes.object.descriptor('barrier_outer')}`);
+    const mapId = Number(/^map_id:\s*(\d+)/m.exec(info)?.[1]);
+    const regions = evenRegions(probes.memory, settings.leastRegions, probes.pageSize);
+    return new Idleness(
+      probes,
+      settings,
+      await Damon.start(mapId, probes.addon, settings, regions),
+    );
+  }
+
+  /** The slots of each region, tagged by what the last whole aggregation found. */
+  async read(): Promise<{ tagging: Tagging; notes: string[] }> {
+    const aggregate = formatDuration(this.settings.aggregateMs);
+    const unknown = (reason: string): { tagging: Tagging; notes: string[] } => ({
+      tagging: { slots: [], allocatedBefore: 0n },
+      notes: [`Access is unknown: ${reason}.`],
+    });
+    if (!this.damon.isRunning) return unknown('someone has stopped DAMON');
+    const last = this.lastAggregation();
+    if (!last) return unknown(`trace for more than twice --idle-aggregate (${aggregate})`);
+
+    const notes = [
+      `Idle means that DAMON found no access to the page's region in its last ${aggregate}: an estimate.`,
+    ];
+    let { idle } = last;
+    if (hasMultiGenerationalLru()) {
+      try {
+        idle = await withoutReadPages(idle);
+      } catch (error) {
+        return unknown(
+          `with MGLRU on it takes /proc/kpageflags, which cannot be read (${reasonOf(error)})`,
+        );
+      }
+      notes.push(
+        'With MGLRU on, DAMON cannot see read() and write(), so file pages that were used that way are never called idle.',
+      );
+    }
+    const tagged = (ranges: readonly FrameRange[], access: Access): number[][] =>
+      ranges.map(({ start, end }) => [
+        this.slotAt(start),
+        this.slotAt(end),
+        ACCESS_BY_TAG.indexOf(access),
+      ]);
+    const slots = [...tagged(idle, 'idle'), ...tagged(last.active, 'active')]
+      .sort(([a = 0], [b = 0]) => a - b)
+      .flat();
+    return { tagging: { slots, allocatedBefore: last.start }, notes };
+  }
+
+  private lastAggregation():
+    { idle: FrameRange[]; active: FrameRange[]; start: bigint } | undefined {
+    const { object, control, layouts, plan, pageSize } = this.probes;
+    const { region } = layouts;
+    for (;;) {
+      const aggregations = control.number('aggregations');
+      const [count, start] = [control.number('region_count'), control.word('aggregation_start')];
+      // The first aggregation's start is not known.
+      if (aggregations < 2) return undefined;
+      const bytes = object.readMapped(
+        'regions',
+        ((aggregations - 1) % 2) * plan.maxRegions * region.size,
+        count * region.size,
+      );
+      if (control.number('aggregations') !== aggregations) continue;
+
+      const [idle, active]: [FrameRange[], FrameRange[]] = [[], []];
+      for (const at of steps(bytes.length, region.size)) {
+        const frame = (field: string): number =>
+          Math.floor(region.number(bytes, field, at) / pageSize);
+        const ranges = region.number(bytes, 'accesses', at) > 0 ? active : idle;
+        ranges.push({ start: frame('start'), end: frame('end') });
+      }
+      return { idle, active, start };
+    }
+  }
+
+  /** For a frame in a hole, the first slot after it. */
+  private slotAt(frame: number): number {
+    const { sections, frameShift } = this.probes.plan;
+    const number = Math.floor(frame / this.framesPerSection);
+    let [low, high] = [0, sections.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if ((sections[middle]?.number ?? 0) < number) low = middle + 1;
+      else high = middle;
+    }
+    const within = sections[low]?.number === number ? frame % this.framesPerSection : 0;
+    return Math.floor((low * this.framesPerSection + within) / 2 ** frameShift);
+  }
+}
