@@ -1,10 +1,10 @@
 // Pushes a profile at intervals. It holds one snapshot, however long the server is away.
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as v from 'valibot';
 import type { Profile } from '../profile/model';
 import { interval } from '../profile/transforms/subtract';
-import { invalidOption } from '../support/errors';
 import { DAY_MS } from '../support/units';
-import { checkOptions, secretText, someText, wholeNumber, type Check } from '../support/validation';
+import { checkOptions, secretText, someText, wholeNumber } from '../support/validation';
 import { feedOf, type ProfileSource } from './feed';
 import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
 import { SIZE_LIMITS } from './size-cap';
@@ -32,21 +32,11 @@ const LONGEST_BACK_OFF_MS = 5 * 60_000;
 // A refusal may have been for the whole fleet's rate, so a smaller size is not for ever.
 const SHRINKING = { leastBytes: 16_384, pushesToDouble: 100 };
 
-const headerSet: Check<Record<string, string>> = (value, option) => {
-  if (typeof value !== 'object' || value === null)
-    throw invalidOption(`${option} must be an object`);
-  for (const [name, text] of Object.entries(value)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-      throw invalidOption('a header has a name that HTTP does not allow');
-    secretText(text, `the header ${name}`);
-  }
-  return { ...value };
-};
-
-const callback: Check<(error: Error) => void> = (value, option) => {
-  if (typeof value !== 'function') throw invalidOption(`${option} must be a function`);
-  return value as (error: Error) => void;
-};
+const headerSet = v.record(
+  v.pipe(v.string(), v.regex(/^[\w!#$%&'*+.^`|~-]+$/, 'has a name that HTTP does not allow')),
+  secretText,
+  'must be an object',
+);
 
 const CHECKS = {
   url: someText,
@@ -54,7 +44,7 @@ const CHECKS = {
   headers: headerSet,
   interval: wholeNumber(1, DAY_MS),
   timeout: wholeNumber(1, DAY_MS),
-  onError: callback,
+  onError: v.function('must be a function'),
 } satisfies Record<keyof PusherOptions, unknown>;
 
 /** @internal */

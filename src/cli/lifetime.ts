@@ -23,10 +23,9 @@ function requireCommand(name: string): void {
   const places = name.includes('/') ? [name] : folders.map((folder) => join(folder, name));
   if (places.some(isExecutable)) return;
   const problem = name.includes('/') ? 'is not an executable file' : 'is not a command on the PATH';
-  throw new TracePagesError(
-    'ERR_IO',
-    `${shellQuoted(name)} ${problem}. For a shell line, use: -- sh -c '...'`,
-  );
+  throw new TracePagesError('ERR_IO', `${shellQuoted(name)} ${problem}`, {
+    fix: "For a shell line, use: -- sh -c '...'",
+  });
 }
 
 export class Lifetime {

@@ -1,33 +1,42 @@
-import { VALUE_NAMES, type Frame, type Mapping, type Profile, type Sample } from '../profile/model';
+import * as v from 'valibot';
+import { VALUE_NAMES, type Profile } from '../profile/model';
 import { descriptionFrom, JSON_FORMAT_NAME } from '../profile/storage/metadata';
-import { address, all, count, list, optional, record, text } from '../profile/storage/shape';
+import { all, count, parseStored, text } from '../profile/storage/schema';
 import { corrupt, reasonOf } from '../support/errors';
 import { checkDepth, unknownFormat } from './input/limits';
 import { labelsFrom } from './stored-labels';
 
-type Stored<Type> = {
-  [Name in keyof Type]: Exclude<Type[Name], bigint> | (bigint extends Type[Name] ? string : never);
-};
+const ADDRESS = v.message(
+  v.pipe(v.string(), v.regex(/^0x[0-9a-f]{1,16}$/), v.toBigint()),
+  'an address',
+);
 
-interface StoredTables {
-  readonly mappings: Stored<Mapping>[];
-  readonly samples: (Omit<Sample, 'stack'> & { stack: Stored<Frame>[] })[];
-}
-
-const FRAME = record({
+const FRAME = v.object({
   name: text,
-  address: optional(address),
-  offset: optional(count),
-  size: optional(count),
-  module: optional(text),
-  source: optional(list(record({ function: text, file: text, line: count }))),
+  address: v.optional(ADDRESS),
+  offset: v.optional(count),
+  size: v.optional(count),
+  module: v.optional(text),
+  source: v.optional(v.array(v.object({ function: text, file: text, line: count }))),
 });
 
-const TABLES = record({
-  mappings: list(
-    record({ start: address, end: address, module: optional(text), buildId: optional(text) }),
+const SAMPLE = v.object({
+  stack: v.array(FRAME),
+  labels: v.pipe(
+    v.custom<object>(
+      (labels) => typeof labels === 'object' && labels !== null && !Array.isArray(labels),
+      'an object',
+    ),
+    v.transform((labels) => labelsFrom(Object.entries(labels))),
   ),
-  samples: list(record({ ...all(count, ...VALUE_NAMES), labels: record({}), stack: list(FRAME) })),
+  ...all(count, ...VALUE_NAMES),
+});
+
+const TABLES = v.object({
+  mappings: v.array(
+    v.object({ module: v.optional(text), start: ADDRESS, end: ADDRESS, buildId: v.optional(text) }),
+  ),
+  samples: v.array(SAMPLE),
 });
 
 function parse(content: string): unknown {
@@ -43,27 +52,7 @@ export function readJson(content: string): Profile {
   if ((parsed as { format?: unknown }).format !== JSON_FORMAT_NAME)
     throw unknownFormat('it is JSON, but not a trace-pages profile');
   const description = descriptionFrom(parsed);
-  TABLES(parsed, 'the profile');
-  const { mappings, samples } = parsed as StoredTables;
-
-  return {
-    ...description,
-    mappings: mappings.map((each) => ({
-      ...each,
-      start: BigInt(each.start),
-      end: BigInt(each.end),
-    })),
-    samples: samples.map(
-      ({ stack, labels, allocObjects, allocBytes, inuseObjects, inuseBytes }, index) => {
-        checkDepth(stack.length, `sample ${index}`);
-        return {
-          stack: stack.map(({ address: hex, ...frame }) =>
-            hex ? { ...frame, address: BigInt(hex) } : frame,
-          ),
-          labels: labelsFrom(Object.entries(labels)),
-          ...{ allocObjects, allocBytes, inuseObjects, inuseBytes },
-        };
-      },
-    ),
-  };
+  const tables = parseStored(TABLES, parsed);
+  tables.samples.forEach(({ stack }, index) => checkDepth(stack.length, `sample ${index}`));
+  return { ...description, ...tables };
 }

@@ -109,7 +109,10 @@ async function named<Result>(source: Source, read: () => Promise<Result>): Promi
   } catch (error) {
     if (!(error instanceof TracePagesError) || error.code === 'ERR_INVALID_OPTION') throw error;
     const code = error.code === 'ERR_INVALID_PROFILE' ? 'ERR_CORRUPT_INPUT' : error.code;
-    throw new TracePagesError(code, `${nameOf(source)}: ${error.message}`, { cause: error.cause });
+    throw new TracePagesError(code, `${nameOf(source)}: ${error.problem}`, {
+      cause: error.cause,
+      fix: error.fix,
+    });
   }
 }
 

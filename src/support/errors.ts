@@ -18,24 +18,30 @@ export type ErrorCode =
   | 'ERR_INCOMPATIBLE'
   | 'ERR_INVALID_PROFILE';
 
-/** Every failure that trace-pages foresees. `code` is stable; the message names the fix. */
+/** Every failure that trace-pages foresees. `code` is stable; the message ends with the fix. */
 export class TracePagesError extends Error {
   override readonly name = 'TracePagesError';
+  /** What to do about it, where that is a sentence of its own. */
+  readonly fix?: string;
+  /** @internal The message without the fix. */
+  readonly problem: string;
   /** The whole log of libbpf and the verifier, for `ERR_BPF`. */
   readonly log?: string;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    details: { cause?: unknown; log?: string } = {},
+    { cause, log, fix }: { cause?: unknown; log?: string; fix?: string } = {},
   ) {
-    super(message, details.cause === undefined ? undefined : { cause: details.cause });
-    if (details.log) this.log = details.log;
+    super(fix ? `${message}. ${fix}` : message, cause === undefined ? undefined : { cause });
+    this.problem = message;
+    if (fix) this.fix = fix;
+    if (log) this.log = log;
   }
 }
 
-export function invalidOption(message: string): TracePagesError {
-  return new TracePagesError('ERR_INVALID_OPTION', message);
+export function invalidOption(message: string, fix?: string): TracePagesError {
+  return new TracePagesError('ERR_INVALID_OPTION', message, { fix });
 }
 
 export function corrupt(message: string, cause?: unknown): TracePagesError {

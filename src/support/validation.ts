@@ -1,50 +1,54 @@
 // Validates what callers pass in, before any native code sees it.
+import * as v from 'valibot';
 import { invalidOption } from './errors';
 
-export type Check<Value> = (value: unknown, name: string) => Value;
+/** Its messages continue a sentence that starts with the option's name. */
+export type Check<Value> = v.GenericSchema<unknown, Value>;
 
-function shown(value: unknown): string {
-  return typeof value === 'string' ? JSON.stringify(value) : String(value);
+const shown = (value: unknown): string =>
+  typeof value === 'string' ? JSON.stringify(value) : String(value);
+
+function mustBe<Value>(what: string, check: Check<Value>): Check<Value> {
+  return v.message(check, ({ input }) => `must be ${what}, not ${shown(input)}`);
 }
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Check<number> {
-  return (value, name) => {
-    if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most)
-      return value;
-    const range =
-      most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
-    throw invalidOption(`${name} must be a whole number ${range}, not ${shown(value)}`);
-  };
+  const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
+  const check = v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
+  return mustBe(`a whole number ${range}`, check);
 }
 
-export function oneOf<Choice>(choices: readonly Choice[]): Check<Choice> {
-  return (value, name) => {
-    if (choices.includes(value as Choice)) return value as Choice;
-    throw invalidOption(`${name} must be one of ${choices.join(', ')}, not ${shown(value)}`);
-  };
+export function oneOf<Choice extends string>(choices: readonly Choice[]): Check<Choice> {
+  return mustBe(`one of ${choices.join(', ')}`, v.picklist(choices));
 }
 
-export const someText: Check<string> = (value, name) => {
-  if (typeof value === 'string' && value !== '' && !value.includes('\0')) return value;
-  throw invalidOption(`${name} must be some text, not ${shown(value)}`);
-};
-
-export function listOf<Value>(check: Check<Value>, mayBeEmpty = false): Check<Value[]> {
-  return (value, name) => {
-    const list: unknown[] = Array.isArray(value) ? value : [value];
-    if (list.length === 0 && !mayBeEmpty) throw invalidOption(`${name} must not be an empty list`);
-    return list.map((each) => check(each, name));
-  };
-}
+export const trueOrFalse = mustBe('one of true, false', v.boolean());
+export const someText = mustBe('some text', v.pipe(v.string(), v.regex(/^[^\0]+$/)));
 
 /** For a token or a header, which a message must not repeat. */
-export const secretText: Check<string> = (value, name) => {
-  if (typeof value === 'string' && /^[ -~]+$/.test(value)) return value;
-  throw invalidOption(`${name} must be one line of printable ASCII, and not empty`);
-};
+export const secretText: Check<string> = v.message(
+  v.pipe(v.string(), v.regex(/^[ -~]+$/)),
+  'must be one line of printable ASCII, and not empty',
+);
+
+/** A single value stands for a list of one. */
+export function listOf<Value>(check: Check<Value>, mayBeEmpty = false): Check<Value[]> {
+  return v.pipe(
+    v.unknown(),
+    v.transform((value): unknown[] => (Array.isArray(value) ? value : [value])),
+    v.array(check),
+    v.minLength(mayBeEmpty ? 0 : 1, 'must not be an empty list'),
+  );
+}
+
+export function checked<Value>(check: Check<Value>, value: unknown, name: string): Value {
+  const result = v.safeParse(check, value, { abortEarly: true });
+  if (result.success) return result.output;
+  throw invalidOption(`${name} ${result.issues[0].message}`);
+}
 
 export type Checked<Checks extends Record<string, Check<unknown>>> = {
-  [Name in keyof Checks]?: ReturnType<Checks[Name]>;
+  [Name in keyof Checks]?: v.InferOutput<Checks[Name]>;
 };
 
 /** Refuses unknown names too: a misspelt filter would silently trace everything. */
@@ -54,14 +58,11 @@ export function checkOptions<Checks extends Record<string, Check<unknown>>>(
 ): Checked<Checks> {
   if (typeof options !== 'object' || options === null || Array.isArray(options))
     throw invalidOption(`options must be an object, not ${shown(options)}`);
-  const checked: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
-    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
-    if (!check)
-      throw invalidOption(
-        `unknown option ${name}; the options are ${Object.keys(checks).join(', ')}`,
-      );
-    if (value !== undefined) checked[name] = check(value, name);
-  }
-  return checked as Checked<Checks>;
+  const entries = Object.entries(options).flatMap(([name, value]) => {
+    const check = Object.hasOwn(checks, name) && checks[name];
+    if (check) return value === undefined ? [] : [[name, checked(check, value, name)]];
+    const known = Object.keys(checks).join(', ');
+    throw invalidOption(`unknown option ${name}; the options are ${known}`);
+  });
+  return Object.fromEntries(entries) as Checked<Checks>;
 }

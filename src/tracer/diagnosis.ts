@@ -1,6 +1,6 @@
 // What this host can and cannot trace. It needs no privileges, though it learns more with them.
 import { release, totalmem } from 'node:os';
-import { errnoOf, reasonOf } from '../support/errors';
+import { errnoOf, reasonOf, type TracePagesError } from '../support/errors';
 import { formatBytes } from '../support/units';
 import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
@@ -32,6 +32,11 @@ export interface Diagnosis {
   readonly findings: readonly Finding[];
 }
 
+function explained(error: unknown): Pick<Finding, 'detail' | 'fix'> {
+  const { problem = reasonOf(error), fix } = error as Partial<TracePagesError>;
+  return { detail: problem, fix };
+}
+
 class Examination {
   readonly findings: Finding[] = [];
 
@@ -51,8 +56,7 @@ class Examination {
       this.findings.push({ name, status: 'yes', required: true, detail: describe(found) });
       return found;
     } catch (error) {
-      const [, detail = reasonOf(error), fix] = /^(.*?)\. (.*)$/s.exec(reasonOf(error)) ?? [];
-      this.findings.push({ name, status: 'no', required: true, detail, fix });
+      this.findings.push({ name, status: 'no', required: true, ...explained(error) });
       return undefined;
     }
   }
@@ -109,11 +113,8 @@ class Examination {
       requireDamon(addon);
       this.optional('DAMON', 'yes', 'free for --idle');
     } catch (error) {
-      this.optional(
-        'DAMON',
-        errnoOf(error) === 'ERR_PERMISSION' ? 'unknown' : 'no',
-        reasonOf(error).replace(' Nothing was changed.', ''),
-      );
+      const { detail, fix } = explained(error);
+      this.optional('DAMON', errnoOf(error) === 'ERR_PERMISSION' ? 'unknown' : 'no', detail, fix);
     }
   }
 }

@@ -1,3 +1,4 @@
+import * as v from 'valibot';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
 import type { Filter } from '../profile/transforms/filter';
 import { invalidOption } from '../support/errors';
@@ -7,6 +8,7 @@ import {
   listOf,
   oneOf,
   someText,
+  trueOrFalse,
   wholeNumber,
   type Check,
   type Checked,
@@ -105,12 +107,14 @@ const IDLE_DEFAULTS = { aggregateMs: 2000, samples: 8, regions: [1000, 4000] };
 const MOST_ENTRIES = 4_194_304;
 const PID_MAX_LIMIT = 4_194_304;
 
-const regionCounts: Check<[number, number]> = (value, name) => {
-  const [least = 0, most = 0, ...rest] = listOf(wholeNumber(3, 100_000))(value, name);
-  if (rest.length > 0 || most < least)
-    throw invalidOption(`${name} takes the fewest regions and the most, such as 1000,4000`);
-  return [least, most];
-};
+const regionCounts = v.pipe(
+  listOf(wholeNumber(3, 100_000)),
+  v.check(
+    ([least = 0, most = 0, ...rest]) => rest.length === 0 && least <= most,
+    'takes the fewest regions and the most, such as 1000,4000',
+  ),
+  v.transform(([least = 0, most = 0]) => [least, most] as const),
+);
 
 export const OPTION_CHECKS = {
   allocator: oneOf(ALLOCATORS),
@@ -123,17 +127,17 @@ export const OPTION_CHECKS = {
   kind: listOf(oneOf(KINDS)),
   sampleRate: wholeNumber(0, 2 ** 30),
   unwind: oneOf(UNWIND_MODES),
-  hooks: oneOf([true, false]),
+  hooks: trueOrFalse,
   lanes: wholeNumber(1, MAX_LANES),
   maxStacks: wholeNumber(1, MOST_ENTRIES),
   maxSites: wholeNumber(1, MOST_ENTRIES),
   maxMemory: wholeNumber(1),
   maxObjects: wholeNumber(1, 2 ** 30),
-  idle: oneOf([true, false]),
+  idle: trueOrFalse,
   idleSample: wholeNumber(1, DAY_MS),
   idleAggregate: wholeNumber(1, DAY_MS),
   idleRegions: regionCounts,
-  debugInfo: oneOf([true, false]),
+  debugInfo: trueOrFalse,
   vmlinux: someText,
 } satisfies Record<keyof TracerOptions, Check<unknown>>;
 

@@ -7,7 +7,7 @@ import { createHandler } from '../../agent/handler';
 import { checkPusherOptions, startPusher, type PusherOptions } from '../../agent/pusher';
 import { decodedText } from '../../import/input/text';
 import { invalidOption, reasonOf, TracePagesError } from '../../support/errors';
-import { secretText } from '../../support/validation';
+import { checked, secretText } from '../../support/validation';
 import { PageTracer } from '../../tracer/page-tracer';
 import { switched, valued, type Arguments, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
@@ -86,11 +86,10 @@ async function listen(
 ): Promise<string> {
   await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
     const reason = reasonOf(cause).replace(/^listen E[A-Z]+: /, '');
-    throw new TracePagesError(
-      'ERR_IO',
-      `cannot listen: ${reason}. Choose another address with --listen.`,
-      { cause },
-    );
+    throw new TracePagesError('ERR_IO', `cannot listen: ${reason}`, {
+      cause,
+      fix: 'Choose another address with --listen.',
+    });
   });
   return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
@@ -124,7 +123,7 @@ export const serve: Command = {
       await addressFrom(given.text('listen') ?? DEFAULT_LISTEN),
     ];
     const token = fileText(given, 'token-file');
-    if (token !== undefined) secretText(token, 'the token in --token-file');
+    if (token !== undefined) checked(secretText, token, 'the token in --token-file');
     if (token !== undefined && given.isSet('no-auth'))
       throw invalidOption('--token-file and --no-auth contradict each other');
     if (token === undefined && !given.isSet('no-auth') && !isLoopback(address.host))

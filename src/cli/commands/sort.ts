@@ -7,7 +7,7 @@ import {
 import { nameOf, readPageOwnerRecords } from '../../import/read';
 import { invalidOption } from '../../support/errors';
 import { printable } from '../../support/printable';
-import { someText, wholeNumber, type Check } from '../../support/validation';
+import { listOf, someText, wholeNumber } from '../../support/validation';
 import { switched, valued, type Arguments, type Command } from '../flags/arguments';
 import { requireDistinct, requireWritable, STDOUT, write } from '../output/output';
 import { progressBar, sourceOf } from '../terminal/reading';
@@ -47,11 +47,6 @@ function keyIn<Key extends string>(
   return key;
 }
 
-const each =
-  <Value>(check: Check<Value>): Check<Value[]> =>
-  (values, name) =>
-    (values as unknown[]).map((value) => check(value, name));
-
 function requestFrom(given: Arguments): SortRequest {
   if (given.isSet('f'))
     throw invalidOption(
@@ -61,7 +56,7 @@ function requestFrom(given: Arguments): SortRequest {
   if (flags.length > 1)
     throw invalidOption(`choose one order, not ${flags.map(([flag]) => `-${flag}`).join(' and ')}`);
 
-  const words = (flag: string): string[] | undefined => given.list(flag, each(someText));
+  const words = (flag: string): string[] | undefined => given.list(flag, listOf(someText));
   const order = [
     ...flags.map(([, key, sign]) => ({ key, sign })),
     ...(words('sort') ?? []).map((text) => ({
@@ -72,8 +67,8 @@ function requestFrom(given: Arguments): SortRequest {
   return {
     cull: (words('cull') ?? []).map((text) => keyIn(CULL_KEYS, text, '--cull')),
     order: order.length > 0 ? order : [{ key: 'times', sign: -1 }],
-    pids: given.numbers('pid', each(wholeNumber(0))),
-    tgids: given.numbers('tgid', each(wholeNumber(0))),
+    pids: given.numbers('pid', listOf(wholeNumber(0))),
+    tgids: given.numbers('tgid', listOf(wholeNumber(0))),
     names: words('name'),
     modules: words('module'),
   };

@@ -2,7 +2,7 @@
 import type { Argv, Options } from 'yargs';
 import { invalidOption } from '../../support/errors';
 import { parseDuration, parseSize } from '../../support/units';
-import { oneOf, someText, wholeNumber, type Check } from '../../support/validation';
+import { checked, oneOf, someText, wholeNumber, type Check } from '../../support/validation';
 
 export type FlagSet = Readonly<Record<string, Options>>;
 
@@ -60,7 +60,9 @@ export class Arguments {
   /** Each time the flag was given. */
   all(name: string): string[] {
     const value = this.parsed[name];
-    return (value === undefined ? [] : [value].flat()).map((each) => someText(each, `--${name}`));
+    return (value === undefined ? [] : [value].flat()).map((each) =>
+      checked(someText, each, `--${name}`),
+    );
   }
 
   text(name: string): string | undefined {
@@ -77,7 +79,7 @@ export class Arguments {
     convert: (text: string) => unknown = String,
   ): Value | undefined {
     const items = this.all(name).flatMap((text) => text.split(','));
-    return items.length === 0 ? undefined : check(items.map(convert), `--${name}`);
+    return items.length === 0 ? undefined : checked(check, items.map(convert), `--${name}`);
   }
 
   numbers<Value>(name: string, check: Check<Value>): Value | undefined {
@@ -85,15 +87,15 @@ export class Arguments {
   }
 
   number(name: string, check: Check<number> = wholeNumber(0)): number | undefined {
-    return this.one(name, (text, flag) => check(numberFrom(text), flag));
+    return this.one(name, (text, flag) => checked(check, numberFrom(text), flag));
   }
 
-  choice<Choice>(name: string, choices: readonly Choice[]): Choice | undefined {
-    return this.one(name, oneOf(choices));
+  choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {
+    return this.one(name, (text, flag) => checked(oneOf(choices), text, flag));
   }
 
   size(name: string, check: Check<number> = wholeNumber(0)): number | undefined {
-    return this.one(name, (text, flag) => check(parseSize(text, flag), flag));
+    return this.one(name, (text, flag) => checked(check, parseSize(text, flag), flag));
   }
 
   /** In milliseconds. */

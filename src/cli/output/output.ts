@@ -76,8 +76,8 @@ function* batched(chunks: Rendered): Generator<string | Uint8Array> {
   if (text) yield text;
 }
 
-function cannotWrite(path: string, cause: unknown, fix = ''): TracePagesError {
-  return new TracePagesError('ERR_IO', `cannot write ${path}: ${reasonOf(cause)}${fix}`, { cause });
+function cannotWrite(path: string, cause: unknown, fix?: string): TracePagesError {
+  return new TracePagesError('ERR_IO', `cannot write ${path}: ${reasonOf(cause)}`, { cause, fix });
 }
 
 export async function print(chunks: Rendered): Promise<void> {
@@ -127,7 +127,7 @@ export async function requireWritable(path: string): Promise<void> {
     await file.close();
     await rm(temporary);
   } catch (cause) {
-    throw cannotWrite(path, cause, '. Choose another place with -o.');
+    throw cannotWrite(path, cause, 'Choose another place with -o.');
   }
 }
 

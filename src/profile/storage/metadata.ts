@@ -1,7 +1,8 @@
 // All of a profile but its samples and mappings, as JSON and pprof files store it.
+import * as v from 'valibot';
 import { TracePagesError } from '../../support/errors';
 import { ALLOCATORS, VALUE_NAMES, type Profile } from '../model';
-import { all, among, count, flag, list, number, optional, record, text } from './shape';
+import { all, count, flag, number, parseStored, text } from './schema';
 
 /** The version of the JSON format, and of the metadata comment in pprof files. */
 export const FORMAT_VERSION = 1;
@@ -9,17 +10,18 @@ export const JSON_FORMAT_NAME = 'trace-pages';
 
 export type Description = Omit<Profile, 'samples' | 'mappings'>;
 
-const AMOUNT = record(all(number, 'likely', 'most'));
+// Loose, as a later release may add fields.
+const AMOUNT = v.looseObject(all(number, 'likely', 'most'));
 
-const ACCURACY = record({
+const ACCURACY = v.looseObject({
   accurate: flag,
-  warnings: list(text),
-  inuseError: optional(
-    record({ missing: AMOUNT, excess: AMOUNT, samplingBytes: number, matters: flag }),
+  warnings: v.array(text),
+  inuseError: v.optional(
+    v.looseObject({ missing: AMOUNT, excess: AMOUNT, samplingBytes: number, matters: flag }),
   ),
-  seenShare: optional(number),
-  droppedFreeBytes: optional(number),
-  lostNames: optional(number),
+  seenShare: v.optional(number),
+  droppedFreeBytes: v.optional(number),
+  lostNames: v.optional(number),
   ...all(
     number,
     'seenAllocations',
@@ -31,9 +33,9 @@ const ACCURACY = record({
   ),
   ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes', 'doubtfulBytes'),
   ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
-  blindSpots: list(record(all(text, 'name', 'effect', 'fix'))),
-  unwinding: record(all(number, 'unwound', 'remembered')),
-  depot: record(
+  blindSpots: v.array(v.looseObject(all(text, 'name', 'effect', 'fix'))),
+  unwinding: v.looseObject(all(number, 'unwound', 'remembered')),
+  depot: v.looseObject(
     all(
       number,
       'stacks',
@@ -48,22 +50,22 @@ const ACCURACY = record({
 
 const FIELDS = {
   source: text,
-  allocator: among(ALLOCATORS),
+  allocator: v.picklist(ALLOCATORS),
   pageSize: count,
-  measured: list(among(VALUE_NAMES)),
-  notes: list(text),
-  warnings: optional(list(text)),
-  host: optional(text),
-  kernel: optional(text),
-  traceId: optional(text),
-  startTime: optional(number),
-  durationMs: optional(number),
-  sampleRate: optional(count),
-  isEstimate: optional(flag),
-  minAge: optional(count),
-  isDifference: optional(flag),
-  accuracy: optional(ACCURACY),
-  inaccurateKinds: optional(list(text)),
+  measured: v.array(v.picklist(VALUE_NAMES)),
+  notes: v.array(text),
+  warnings: v.optional(v.array(text)),
+  host: v.optional(text),
+  kernel: v.optional(text),
+  traceId: v.optional(text),
+  startTime: v.optional(number),
+  durationMs: v.optional(number),
+  sampleRate: v.optional(count),
+  isEstimate: v.optional(flag),
+  minAge: v.optional(count),
+  isDifference: v.optional(flag),
+  accuracy: v.optional(ACCURACY),
+  inaccurateKinds: v.optional(v.array(text)),
 } satisfies Record<keyof Description, unknown>;
 
 function described(from: object): Description {
@@ -76,12 +78,11 @@ export function metadataOf(profile: Profile): Description & { version: number } 
 }
 
 export function descriptionFrom(metadata: unknown): Description {
-  record({ version: count })(metadata, 'the profile');
-  const { version } = metadata as { version: number };
+  const { version } = parseStored(v.object({ version: count }), metadata);
   if (version !== FORMAT_VERSION) {
     const message = `it has format version ${version}, and this trace-pages reads ${FORMAT_VERSION}: update trace-pages`;
     throw new TracePagesError('ERR_UNKNOWN_FORMAT', message);
   }
-  record(FIELDS)(metadata, 'the profile');
+  parseStored(v.object(FIELDS), metadata);
   return described(metadata as object);
 }

@@ -81,9 +81,8 @@ export function loadAddon(): Addon {
   } catch (cause) {
     throw new TracePagesError(
       'ERR_NO_ADDON',
-      `the native addon did not load (${reasonOf(cause).split('\n')[0]}). ` +
-        'Install g++, make and python3, then run: npm rebuild trace-pages',
-      { cause },
+      `the native addon did not load (${reasonOf(cause).split('\n')[0]})`,
+      { cause, fix: 'Install g++, make and python3, then run: npm rebuild trace-pages' },
     );
   }
 }

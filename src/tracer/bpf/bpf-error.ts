@@ -13,16 +13,16 @@ export function explainBpfError(cause: unknown): TracePagesError {
 
   if (textAt('/sys/kernel/security/lockdown').includes('[confidentiality]')) {
     const fix = 'Kernel lockdown forbids reading kernel memory: boot with lockdown=integrity.';
-    return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
+    return new TracePagesError('ERR_PERMISSION', failed, { cause, log, fix });
   }
   if (errno === constants.errno.EPERM) {
     const fix =
       'A seccomp profile or a security module forbids bpf(): allow it, or run on the host.';
-    return new TracePagesError('ERR_PERMISSION', `${failed}. ${fix}`, { cause, log });
+    return new TracePagesError('ERR_PERMISSION', failed, { cause, log, fix });
   }
   if (errno === constants.errno.ENOMEM) {
     const fix = "The maps count against this cgroup's memory limit: raise it, or set --max-memory.";
-    return new TracePagesError('ERR_BPF', `${failed}. ${fix}`, { cause, log });
+    return new TracePagesError('ERR_BPF', failed, { cause, log, fix });
   }
   const tail = log.trimEnd().split('\n').slice(-LOG_LINES_SHOWN).join('\n');
   return new TracePagesError('ERR_BPF', tail ? `${failed}\n${tail}` : failed, { cause, log });

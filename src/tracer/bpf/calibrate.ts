@@ -76,9 +76,7 @@ export function findVmemmap(
     if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n))
       return base;
   }
-  throw new TracePagesError(
-    'ERR_UNSUPPORTED_PLATFORM',
-    "cannot find the kernel's array of pages. Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a " +
-      'kernel that is not locked down for confidentiality.',
-  );
+  throw new TracePagesError('ERR_UNSUPPORTED_PLATFORM', "cannot find the kernel's array of pages", {
+    fix: 'Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a kernel that is not locked down for confidentiality.',
+  });
 }

@@ -204,8 +204,8 @@ export function makePlan(
   const kernelBytes = fixedBytes + tableBytes;
   if (tableBytes > room) {
     throw invalidOption(
-      `a trace needs at least ${formatBytes(kernelBytes)} of kernel memory here. ` +
-        `Raise --max-memory, or lower ${settings.maxObjects ? '--max-objects, ' : ''}--max-stacks and --max-sites.`,
+      `a trace needs at least ${formatBytes(kernelBytes)} of kernel memory here`,
+      `Raise --max-memory, or lower ${settings.maxObjects ? '--max-objects, ' : ''}--max-stacks and --max-sites.`,
     );
   }
   const sparsest = Math.ceil(Math.log2((sections.length * framesPerSection) / MOST_CHECKED_FRAMES));

@@ -15,8 +15,8 @@ export function requireLinux(): string {
   if (process.platform === 'linux') return `Linux on ${process.arch}`;
   throw new TracePagesError(
     'ERR_UNSUPPORTED_PLATFORM',
-    `tracing needs Linux, and this is ${process.platform}. ` +
-      'Trace on a Linux host; `trace-pages report` reads its profiles here.',
+    `tracing needs Linux, and this is ${process.platform}`,
+    { fix: 'Trace on a Linux host; `trace-pages report` reads its profiles here.' },
   );
 }
 
@@ -28,18 +28,16 @@ export function hasCapability(name: keyof typeof CAPABILITY_BITS): boolean {
 export function requirePrivileges(): string {
   const missing = (['CAP_BPF', 'CAP_PERFMON'] as const).filter((name) => !hasCapability(name));
   if (missing.length > 0 && !hasCapability('CAP_SYS_ADMIN')) {
-    throw new TracePagesError(
-      'ERR_PERMISSION',
-      `tracing needs ${missing.join(' and ')}. Run it as root (sudo), or grant ` +
-        'CAP_BPF, CAP_PERFMON and, for function names, CAP_SYSLOG.',
-    );
+    throw new TracePagesError('ERR_PERMISSION', `tracing needs ${missing.join(' and ')}`, {
+      fix: 'Run it as root (sudo), or grant CAP_BPF, CAP_PERFMON and, for function names, CAP_SYSLOG.',
+    });
   }
   const uidMap = textAt('/proc/self/uid_map');
   if (uidMap !== '' && !/^\s*0\s+0\s+4294967295\s*$/.test(uidMap)) {
     throw new TracePagesError(
       'ERR_PERMISSION',
-      'capabilities inside a user namespace do not allow tracing. ' +
-        'Run it as root on the host, or in a container that is not rootless.',
+      'capabilities inside a user namespace do not allow tracing',
+      { fix: 'Run it as root on the host, or in a container that is not rootless.' },
     );
   }
   return process.getuid?.() === 0 ? 'root' : 'CAP_BPF and CAP_PERFMON';
@@ -49,12 +47,10 @@ export function requireLibbpf(addon: Addon): string {
   try {
     return addon.libbpfVersion();
   } catch (cause) {
-    throw new TracePagesError(
-      'ERR_NO_LIBBPF',
-      `libbpf.so.1 did not load (${reasonOf(cause)}). ` +
-        'Install it: apt install libbpf1, or dnf install libbpf.',
-      { cause },
-    );
+    throw new TracePagesError('ERR_NO_LIBBPF', `libbpf.so.1 did not load (${reasonOf(cause)})`, {
+      cause,
+      fix: 'Install it: apt install libbpf1, or dnf install libbpf.',
+    });
   }
 }
 
@@ -68,19 +64,19 @@ export function requireRecentKernel(types: KernelTypes | undefined, kernel = rel
   if (isAtLeast61(kernel) || types?.functions[RECURSION_GUARD]) return kernel;
   throw new TracePagesError(
     'ERR_KERNEL_TOO_OLD',
-    `Linux ${kernel} is not supported (requires ≥ 6.1). Boot a newer kernel, or boot with ` +
-      'page_owner=on and read its dump with `trace-pages report`.',
+    `Linux ${kernel} is not supported (requires ≥ 6.1)`,
+    {
+      fix: 'Boot a newer kernel, or boot with page_owner=on and read its dump with `trace-pages report`.',
+    },
   );
 }
 
 export async function requireBtf(addon: Addon): Promise<KernelTypes> {
+  const fix =
+    "Tracing needs a kernel built with CONFIG_DEBUG_INFO_BTF=y, as distributions' are; in a " +
+    "container, mount the host's /sys/kernel/btf.";
   const failure = (reason: string, cause?: unknown): TracePagesError =>
-    new TracePagesError(
-      'ERR_NO_BTF',
-      `${BTF_PATH} ${reason}. Tracing needs a kernel built with CONFIG_DEBUG_INFO_BTF=y, as ` +
-        "distributions' are; in a container, mount the host's /sys/kernel/btf.",
-      { cause },
-    );
+    new TracePagesError('ERR_NO_BTF', `${BTF_PATH} ${reason}`, { cause, fix });
   if (!existsSync(BTF_PATH)) throw failure('does not exist');
   return addon
     .describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], KERNEL_TYPEDEFS)

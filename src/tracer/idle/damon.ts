@@ -29,11 +29,9 @@ const write = (path: string, value: string | number): void =>
   writeFileSync(`${KDAMONDS}/${path}`, String(value));
 const ownerTag = (mapId: number): string => `7472${String(mapId).padStart(10, '0')}`;
 
-function busy(who: string, fix = ''): TracePagesError {
-  return new TracePagesError(
-    'ERR_BUSY',
-    `--idle needs DAMON to itself, but ${who}. Nothing was changed.${fix && ` ${fix}`}`,
-  );
+function busy(who: string, fix?: string): TracePagesError {
+  const problem = `--idle needs DAMON to itself, but ${who}, so it was left alone`;
+  return new TracePagesError('ERR_BUSY', problem, { fix });
 }
 
 function checksum(): string {
@@ -91,7 +89,8 @@ export function requireDamon(addon: Addon): boolean {
   if (!existsSync(KDAMONDS)) {
     throw new TracePagesError(
       'ERR_UNSUPPORTED_FEATURE',
-      '--idle needs DAMON, which this kernel does not offer. It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.',
+      '--idle needs DAMON, which this kernel does not offer',
+      { fix: 'It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.' },
     );
   }
   if (read('nr_kdamonds') === '')
