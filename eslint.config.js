@@ -42,7 +42,7 @@ module.exports = typescript.config(
   },
   { files: ['examples/**'], languageOptions: { globals: globals.node } },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
-  { files: ['test/**/*.mts'], extends: typescript.configs.recommended },
+  { files: ['test/**/*.{ts,mts}'], extends: typescript.configs.recommended },
   {
     files: ['src/**/*.ts'],
     extends: typescript.configs.recommendedTypeChecked,

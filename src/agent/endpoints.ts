@@ -1,5 +1,4 @@
 // What each URL answers.
-import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encodePprof } from '../export/pprof/encode';
 import { render } from '../export/render';
@@ -104,5 +103,6 @@ export function endpointsOf(
 }
 
 function loadMetrics(): typeof import('./metrics') {
-  return createRequire(__filename)('./metrics') as typeof import('./metrics');
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  return require('./metrics') as typeof import('./metrics');
 }

@@ -1,6 +1,6 @@
-const { spawnSync } = require('node:child_process');
-const fs = require('node:fs');
-const { ROOT } = require('../support/cli');
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { ROOT } from '../support/cli';
 
 test.each([
   'check config deploy/prometheus.yml',

@@ -1,14 +1,14 @@
-const fs = require('node:fs');
-const { gunzipSync } = require('node:zlib');
-const pprofFormat = require('pprof-format');
-const { encodePprof, readProfile, TracePagesError } = require('../..');
-const { frameText } = require('../../dist/profile/identity');
-const { difference, mergeProfiles } = require('../../dist/profile/transforms/merge');
-const { sum } = require('../../dist/profile/values');
-const { fc, profile, twoProfiles } = require('../support/arbitraries');
-const { fixturePath, fixtureText } = require('../support/fixtures');
-const { profileOf, sampleOf, totalOf } = require('../support/profiles');
-const { renderBytes, renderText } = require('../support/rendered');
+import fs from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import * as pprofFormat from 'pprof-format';
+import { encodePprof, readProfile, TracePagesError } from '../../src';
+import { frameText } from '../../src/profile/identity';
+import { difference, mergeProfiles } from '../../src/profile/transforms/merge';
+import { sum } from '../../src/profile/values';
+import { fc, profile, twoProfiles } from '../support/arbitraries';
+import { fixturePath, fixtureText } from '../support/fixtures';
+import { profileOf, sampleOf, totalOf } from '../support/profiles';
+import { renderBytes, renderText } from '../support/rendered';
 
 const linesOf = ({ samples }) =>
   samples

@@ -1,8 +1,8 @@
-const { describeCode, readKallsyms } = require('../../dist/tracer/bpf/calibrate');
-const { findHook } = require('../../dist/tracer/bpf/hooks');
-const { ALL_HOOKS } = require('../../dist/tracer/bpf/programs');
-const { parseIomem, parseZoneinfo, sectionsOf } = require('../../dist/host/memory-map');
-const { requireRecentKernel } = require('../../dist/tracer/bpf/prerequisites');
+import { describeCode, readKallsyms } from '../../src/tracer/bpf/calibrate';
+import { findHook } from '../../src/tracer/bpf/hooks';
+import { ALL_HOOKS } from '../../src/tracer/bpf/programs';
+import { parseIomem, parseZoneinfo, sectionsOf } from '../../src/host/memory-map';
+import { requireRecentKernel } from '../../src/tracer/bpf/prerequisites';
 
 test('the memory map is read in frames of any size, and holes take no sections', () => {
   const iomem =

@@ -1,5 +1,5 @@
-const { Kallsyms, toAddress } = require('../../dist/symbols/kallsyms');
-const { Symbolizer } = require('../../dist/symbols/symbolizer');
+import { Kallsyms, toAddress } from '../../src/symbols/kallsyms';
+import { Symbolizer } from '../../src/symbols/symbolizer';
 
 const LISTING = `0000000000001000 A cpu_number
 ffffffff81000000 T _stext

@@ -1,8 +1,8 @@
-const fs = require('node:fs');
-const { gzipSync } = require('node:zlib');
-const { runCli, scratchFolder } = require('../support/cli');
-const { fixturePath, fixtureText, PAGE } = require('../support/fixtures');
-const { readWithGo } = require('../support/pprof-readers');
+import fs from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { runCli, scratchFolder } from '../support/cli';
+import { fixturePath, fixtureText, PAGE } from '../support/fixtures';
+import { readWithGo } from '../support/pprof-readers';
 
 const scratch = scratchFolder();
 const DUMP = fixturePath('page_owner-6.12.txt');

@@ -1,14 +1,14 @@
-const fs = require('node:fs');
-const { isUtf8 } = require('node:buffer');
-const { gunzipSync } = require('node:zlib');
-const { encodePprof, readProfile } = require('../..');
-const { pprof } = require('../../dist/profile/storage/generated/profile');
-const { callerIndex } = require('../../dist/profile/owner');
-const { sum } = require('../../dist/profile/values');
-const { fc, profile } = require('../support/arbitraries');
-const { scratchFolder } = require('../support/cli');
-const { goPprof, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
-const { profileOf, sampleOf } = require('../support/profiles');
+import fs from 'node:fs';
+import { isUtf8 } from 'node:buffer';
+import { gunzipSync } from 'node:zlib';
+import { encodePprof, readProfile } from '../../src';
+import { pprof } from '../../src/profile/storage/generated/profile';
+import { callerIndex } from '../../src/profile/owner';
+import { sum } from '../../src/profile/values';
+import { fc, profile } from '../support/arbitraries';
+import { scratchFolder } from '../support/cli';
+import { goPprof, readWithGo, readWithPprofFormat } from '../support/pprof-readers';
+import { profileOf, sampleOf } from '../support/profiles';
 
 const scratch = scratchFolder();
 const idsOf = (entries) => entries.map((entry) => Number(entry.id));

@@ -1,5 +1,5 @@
 // Which sites are reclaimed, with a stand-in for the kernel's tables that can change mid-round.
-const { Reclaimer } = require('../../dist/tracer/sites/reclaimer');
+import { Reclaimer } from '../../src/tracer/sites/reclaimer';
 
 const GONE = 4_194_304;
 const wordsOf = (...numbers) => Buffer.from(Uint32Array.from(numbers).buffer);

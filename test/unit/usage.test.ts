@@ -1,7 +1,7 @@
-const fs = require('node:fs');
-const { PageTracer } = require('../..');
-const { version } = require('../../package.json');
-const { runCli, scratchFolder } = require('../support/cli');
+import fs from 'node:fs';
+import { PageTracer } from '../../src';
+import { version } from '../../package.json';
+import { runCli, scratchFolder } from '../support/cli';
 
 const scratch = scratchFolder();
 

@@ -1,8 +1,8 @@
 // Who owns a stack's memory, of what kind it is, and how the summary says so.
-const { callerOf } = require('../../dist/profile/owner');
-const { kindOf } = require('../../dist/profile/classify');
-const { MIB, profileOf, sampleOf, stackOf } = require('../support/profiles');
-const { renderText } = require('../support/rendered');
+import { callerOf } from '../../src/profile/owner';
+import { kindOf } from '../../src/profile/classify';
+import { MIB, profileOf, sampleOf, stackOf } from '../support/profiles';
+import { renderText } from '../support/rendered';
 
 test.each([
   ['__alloc_pages __folio_alloc vma_alloc_folio shmem_alloc_folio', 'shmem_alloc_folio', 'shmem'],

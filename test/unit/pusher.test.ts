@@ -1,13 +1,13 @@
-const { execFile } = require('node:child_process');
-const { promisify } = require('node:util');
-const { startPusher } = require('../..');
-const { capSamples } = require('../../dist/profile/transforms/cap');
-const { sum } = require('../../dist/profile/values');
-const { fc, profile: anyProfile } = require('../support/arbitraries');
-const { eventually, ROOT } = require('../support/cli');
-const { localServers, pyroscopeStandIn } = require('../support/http');
-const { columnSums } = require('../support/pprof-readers');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { startPusher } from '../../src';
+import { capSamples } from '../../src/profile/transforms/cap';
+import { sum } from '../../src/profile/values';
+import { fc, profile as anyProfile } from '../support/arbitraries';
+import { eventually, ROOT } from '../support/cli';
+import { localServers, pyroscopeStandIn } from '../support/http';
+import { columnSums } from '../support/pprof-readers';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
 
 const listen = localServers();
 

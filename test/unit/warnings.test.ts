@@ -1,9 +1,9 @@
 // From what was counted to what the profile says of its own error.
-const { accuracyLines } = require('../../dist/profile/accuracy');
-const { pageError, slabError } = require('../../dist/tracer/accuracy/error-bounds');
-const { ageWarnings } = require('../../dist/tracer/accuracy/notes');
-const { warningsFor } = require('../../dist/tracer/accuracy/warnings');
-const { MIB } = require('../support/profiles');
+import { accuracyLines } from '../../src/profile/accuracy';
+import { pageError, slabError } from '../../src/tracer/accuracy/error-bounds';
+import { ageWarnings } from '../../src/tracer/accuracy/notes';
+import { warningsFor } from '../../src/tracer/accuracy/warnings';
+import { MIB } from '../support/profiles';
 
 const [PAGE, GIB] = [4096, 1024 * MIB];
 const NOTHING_MISSED = {

@@ -1,13 +1,13 @@
 // What was written against a released main keeps working. The fixtures were made by that release.
-const fs = require('node:fs');
-const { createHandler, encodePprof, readProfile, startPusher } = require('../..');
-const { sum } = require('../../dist/profile/values');
-const { ROOT, runCli } = require('../support/cli');
-const { fixturePath, fixtureText } = require('../support/fixtures');
-const { localServers } = require('../support/http');
-const { readWithPprofFormat } = require('../support/pprof-readers');
-const { renderText } = require('../support/rendered');
-const { surfaceOf } = require('../support/surface');
+import fs from 'node:fs';
+import { createHandler, encodePprof, readProfile, startPusher } from '../../src';
+import { sum } from '../../src/profile/values';
+import { ROOT, runCli } from '../support/cli';
+import { fixturePath, fixtureText } from '../support/fixtures';
+import { localServers } from '../support/http';
+import { readWithPprofFormat } from '../support/pprof-readers';
+import { renderText } from '../support/rendered';
+import { surfaceOf } from '../support/surface';
 
 const listen = localServers();
 const released = JSON.parse(fixtureText('7ef5563/surface.json'));

@@ -1,10 +1,10 @@
-const {
+import {
   formatBytes,
   formatCount,
   formatDuration,
   parseDuration,
   parseSize,
-} = require('../../dist/support/units');
+} from '../../src/support/units';
 
 test.each([
   ['30s', 30_000],

@@ -1,9 +1,9 @@
 // The sizes of the maps, for machines that no test runs on. The layouts are the BPF object's own.
-const { loadAddon, openBpfObject } = require('../../dist/tracer/bpf/addon');
-const { layoutsOf } = require('../../dist/tracer/bpf/layouts');
-const { settingsFrom } = require('../../dist/tracer/options');
-const { makePlan } = require('../../dist/tracer/bpf/plan');
-const { MIB } = require('../support/profiles');
+import { loadAddon, openBpfObject } from '../../src/tracer/bpf/addon';
+import { layoutsOf } from '../../src/tracer/bpf/layouts';
+import { settingsFrom } from '../../src/tracer/options';
+import { makePlan } from '../../src/tracer/bpf/plan';
+import { MIB } from '../support/profiles';
 
 const GIB = 1024 * MIB;
 

@@ -1,17 +1,17 @@
 // Sums and differences keep every doubt, and count nothing twice without saying so.
-const fs = require('node:fs');
-const { encodePprof, readProfile } = require('../..');
-const { capSamples } = require('../../dist/profile/transforms/cap');
-const { filterProfile } = require('../../dist/profile/transforms/filter');
-const { regroup } = require('../../dist/profile/transforms/group');
-const { difference, mergeProfiles } = require('../../dist/profile/transforms/merge');
-const { interval } = require('../../dist/profile/transforms/subtract');
-const { sum } = require('../../dist/profile/values');
-const { runCli, scratchFolder } = require('../support/cli');
-const { fixtureText } = require('../support/fixtures');
-const { goPprof } = require('../support/pprof-readers');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
-const { renderText } = require('../support/rendered');
+import fs from 'node:fs';
+import { encodePprof, readProfile } from '../../src';
+import { capSamples } from '../../src/profile/transforms/cap';
+import { filterProfile } from '../../src/profile/transforms/filter';
+import { regroup } from '../../src/profile/transforms/group';
+import { difference, mergeProfiles } from '../../src/profile/transforms/merge';
+import { interval } from '../../src/profile/transforms/subtract';
+import { sum } from '../../src/profile/values';
+import { runCli, scratchFolder } from '../support/cli';
+import { fixtureText } from '../support/fixtures';
+import { goPprof } from '../support/pprof-readers';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
+import { renderText } from '../support/rendered';
 
 const scratch = scratchFolder();
 const ACCURACY = JSON.parse(fixtureText('7ef5563/pages.json')).accuracy;

@@ -1,11 +1,11 @@
 // A small program stands in for the kernel. The guest tests use a real vmlinux.
-const { execFileSync } = require('node:child_process');
-const fs = require('node:fs');
-const { readProfile } = require('../..');
-const { DebugInfo } = require('../../dist/symbols/debug-info');
-const { runCli, scratchFolder } = require('../support/cli');
-const { profileOf, sampleOf } = require('../support/profiles');
-const { renderBytes, renderText } = require('../support/rendered');
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { readProfile } from '../../src';
+import { DebugInfo } from '../../src/symbols/debug-info';
+import { runCli, scratchFolder } from '../support/cli';
+import { profileOf, sampleOf } from '../support/profiles';
+import { renderBytes, renderText } from '../support/rendered';
 
 const scratch = scratchFolder();
 afterEach(() => jest.restoreAllMocks());

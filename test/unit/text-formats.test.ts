@@ -1,8 +1,8 @@
-const { FORMATS } = require('../../dist/export/render');
-const { sum } = require('../../dist/profile/values');
-const { fc, profile } = require('../support/arbitraries');
-const { profileOf, sampleOf } = require('../support/profiles');
-const { renderText, sumOf } = require('../support/rendered');
+import { FORMATS } from '../../src/export/render';
+import { sum } from '../../src/profile/values';
+import { fc, profile } from '../support/arbitraries';
+import { profileOf, sampleOf } from '../support/profiles';
+import { renderText, sumOf } from '../support/rendered';
 
 test('stacks, folded and json carry the total, whatever the page size', async () => {
   await fc.assert(

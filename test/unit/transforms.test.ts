@@ -1,10 +1,10 @@
-const { filterProfile } = require('../../dist/profile/transforms/filter');
-const { GROUP_KEYS, groupSamples, regroup } = require('../../dist/profile/transforms/group');
-const { selectLargest } = require('../../dist/profile/transforms/select');
-const { interval } = require('../../dist/profile/transforms/subtract');
-const { sum } = require('../../dist/profile/values');
-const { fc, profile, twoProfiles } = require('../support/arbitraries');
-const { profileOf, sampleOf } = require('../support/profiles');
+import { filterProfile } from '../../src/profile/transforms/filter';
+import { GROUP_KEYS, groupSamples, regroup } from '../../src/profile/transforms/group';
+import { selectLargest } from '../../src/profile/transforms/select';
+import { interval } from '../../src/profile/transforms/subtract';
+import { sum } from '../../src/profile/values';
+import { fc, profile, twoProfiles } from '../support/arbitraries';
+import { profileOf, sampleOf } from '../support/profiles';
 
 test('regrouping keeps the totals', () => {
   const keys = fc.constantFrom(

@@ -1,10 +1,10 @@
 // /debug/pprof/stable, as Alloy reads it and Pyroscope keeps it.
-const { gunzipSync } = require('node:zlib');
-const { createHandler } = require('../..');
-const { sum } = require('../../dist/profile/values');
-const { get, localServers } = require('../support/http');
-const { columnSums, readWithPprofFormat } = require('../support/pprof-readers');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
+import { gunzipSync } from 'node:zlib';
+import { createHandler } from '../../src';
+import { sum } from '../../src/profile/values';
+import { get, localServers } from '../support/http';
+import { columnSums, readWithPprofFormat } from '../support/pprof-readers';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
 
 const listen = localServers();
 

@@ -1,11 +1,11 @@
-const fs = require('node:fs');
-const { readProfile } = require('../..');
-const { difference } = require('../../dist/profile/transforms/merge');
-const { launchBrowser } = require('../support/browser');
-const { scratchFolder } = require('../support/cli');
-const { fixturePath } = require('../support/fixtures');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
-const { renderBytes } = require('../support/rendered');
+import fs from 'node:fs';
+import { readProfile } from '../../src';
+import { difference } from '../../src/profile/transforms/merge';
+import { launchBrowser } from '../support/browser';
+import { scratchFolder } from '../support/cli';
+import { fixturePath } from '../support/fixtures';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
+import { renderBytes } from '../support/rendered';
 
 const scratch = scratchFolder();
 const PROFILE = profileOf([

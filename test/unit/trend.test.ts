@@ -1,7 +1,7 @@
-const { ActivityLog } = require('../../dist/analysis/activity');
-const { trendOf } = require('../../dist/analysis/trend');
-const { fc } = require('../support/arbitraries');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
+import { ActivityLog } from '../../src/analysis/activity';
+import { trendOf } from '../../src/analysis/trend';
+import { fc } from '../support/arbitraries';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
 
 const POINTS = 37;
 /** `mibAt` takes the share of an hour that has passed. */

@@ -1,14 +1,14 @@
-const { once } = require('node:events');
-const net = require('node:net');
-const { setTimeout: sleep } = require('node:timers/promises');
-const { gunzipSync } = require('node:zlib');
-const { createHandler } = require('../..');
-const { KINDS } = require('../../dist/profile/model');
-const { eventually } = require('../support/cli');
-const { get, localServers } = require('../support/http');
-const { readWithPprofFormat } = require('../support/pprof-readers');
-const { MIB, profileOf, sampleOf } = require('../support/profiles');
-const { sumOf } = require('../support/rendered');
+import { once } from 'node:events';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gunzipSync } from 'node:zlib';
+import { createHandler } from '../../src';
+import { KINDS } from '../../src/profile/model';
+import { eventually } from '../support/cli';
+import { get, localServers } from '../support/http';
+import { readWithPprofFormat } from '../support/pprof-readers';
+import { MIB, profileOf, sampleOf } from '../support/profiles';
+import { sumOf } from '../support/rendered';
 
 const listen = localServers();
 const serve = (snapshot, options) =>

@@ -1,11 +1,11 @@
-const { gzipSync } = require('node:zlib');
-const { readProfile, TracePagesError } = require('../..');
-const { FORMATS } = require('../../dist/export/render');
-const { frameText } = require('../../dist/profile/identity');
-const { fc } = require('../support/arbitraries');
-const { DUMPS, fixturePath, fixtureText, PAGE } = require('../support/fixtures');
-const { totalOf } = require('../support/profiles');
-const { renderBytes } = require('../support/rendered');
+import { gzipSync } from 'node:zlib';
+import { readProfile, TracePagesError } from '../../src';
+import { FORMATS } from '../../src/export/render';
+import { frameText } from '../../src/profile/identity';
+import { fc } from '../support/arbitraries';
+import { DUMPS, fixturePath, fixtureText, PAGE } from '../support/fixtures';
+import { totalOf } from '../support/profiles';
+import { renderBytes } from '../support/rendered';
 
 const read = (content, options) => readProfile(Buffer.from(content), options);
 const stacksOf = (profile) =>
