@@ -2,7 +2,7 @@
 const { PageTracer } = require('..');
 
 PageTracer.start().then((tracer) => {
-  tracer.probes.control.set('vmemmap', 0);
+  tracer.loaded.bpf.control.set('vmemmap', 0);
   console.log('Tracing nothing.');
   setInterval(() => {}, 60_000);
 });

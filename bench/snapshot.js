@@ -15,13 +15,13 @@ const BATCH = 1000;
 const MIB = 2 ** 20;
 
 /** No load makes this many stacks at will, so they are written into the maps: one for each site. */
-async function plantSites({ object, layouts, control, kallsyms }, count) {
+async function plantSites({ bpf: { object, layouts, control }, kallsyms }, count) {
   const { start, end } = kallsyms.text;
   const anyAddress = () =>
     start + Math.floor((Math.floor(Math.random() * CALL_SITES) * (end - start)) / CALL_SITES);
   const [firstStack, firstSite] = [
     2 ** 24,
-    layouts.constant('first_site') + control.number('sites_made'),
+    layouts.constant('FIRST_SITE') + control.number('sites_made'),
   ];
   control.set('sites_made', control.number('sites_made') + count);
 
@@ -74,19 +74,20 @@ async function measureSnapshots(count) {
   const tracer = await PageTracer.start(
     count > 30_000 ? { maxStacks: 2 * count, maxSites: 2 * count } : {},
   );
-  await plantSites(tracer.probes, count);
+  await plantSites(tracer.loaded, count);
   const snapshot = () => timed(async () => encodePprof(await tracer.snapshot()));
   const first = await snapshot();
   const later = [];
   for (let round = 0; round < 5; round++) later.push(await snapshot());
 
-  const { plan, layouts } = tracer.probes;
+  const { plan, bpf } = tracer.loaded;
   const peak = /VmHWM:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1] * 1024;
   const result = {
     'first, ms': first.ms,
     'later, ms': median(later.map((each) => each.ms)),
     'longest stall, ms': Math.max(first.stall, ...later.map((each) => each.stall)),
-    'peak RSS less the table, MB': (peak - plan.capacities.owners * layouts.owner_line.size) / 1e6,
+    'peak RSS less the table, MB':
+      (peak - plan.capacities.owners * bpf.layouts.owner_line.size) / 1e6,
   };
   console.log(JSON.stringify(result));
 }

@@ -12,15 +12,18 @@ struct region {
 
 DEFINE_MAP(regions, ARRAY, __u32, struct region, BPF_F_MMAPABLE);
 
+PROGRAM(ON_DAMON_REGION);
+
 SEC("raw_tp/damon_aggregated")
 int on_damon_region(struct bpf_raw_tracepoint_args *context) {
   // The region, and then the number of regions.
   __u64 arguments[2] = {};
+  __u8 first = settings.programs[ON_DAMON_REGION].argument_positions[0];
   __u32 position = control.regions_filled++, total, index;
   struct damon_region *from;
   struct region *to;
 
-  bpf_probe_read_kernel(arguments, sizeof(arguments), &context->args[settings.region_argument]);
+  bpf_probe_read_kernel(arguments, sizeof(arguments), &context->args[first]);
   from = (void *)arguments[0];
   total = arguments[1];
   index = (control.aggregations & 1) * settings.max_regions + position;

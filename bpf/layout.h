@@ -36,7 +36,7 @@ struct object_bucket {
 
 struct site_counts {
   __u64 objects;
-  __u64 units;  // pages, or bytes of slab
+  __u64 units;  // pages, or bytes of objects
   __u32 moves;  // migrations, which can hide a page from one scan
   __u32 missed_frees;
 };
@@ -49,18 +49,20 @@ struct site_counts {
 #define PENDING_UNITS(word) ((word) & ((1ULL << PENDING_UNIT_BITS) - 1))
 #define PENDING_OBJECTS(word) (((word) >> PENDING_UNIT_BITS) & ((1ULL << PENDING_OBJECT_BITS) - 1))
 
+#define ALLOCATOR_SHIFT 56
+
 struct site_key {
   __u32 stack;
   __u32 pid;
   __u32 gfp;
-  __u32 size;  // the order of a page, or the bytes of a slab object
+  __u32 size;  // the order of a page, or the bytes of an object
   __u64 comm[2];
   __u64 cgroup;
-  __u64 origin;  // the node of a page, or the cache of a slab object
+  __u64 origin;  // the allocator, above the node of a page or the cache of a slab object
 };
 
-#define MEMO_CHECKS 40
-#define MEMO_WAYS 16
+#define CHECKS_PER_ENTRY 40
+#define CACHE_WAYS 16
 
 // "The word this many bytes above the tracepoint's arguments holds this return address."
 struct check {
@@ -68,22 +70,22 @@ struct check {
   __u32 address;
 };
 
-struct memo {
+struct cache_entry {
   __u64 pending;
   struct site_key key;
   __u32 generation;
-  __u16 room;  // the required distance to the top of the stack, or 0 for any
+  __u16 stack_depth;  // the required distance to the top of the stack, or 0 for any
   __u8 check_count;
   __u8 in_interrupt;
-  struct check checks[MEMO_CHECKS];
+  struct check checks[CHECKS_PER_ENTRY];
 };
 
-struct memo_set {
+struct cache_set {
   __u32 recent;
   __u32 module_epoch;
   __u32 clock;
   __u32 padding[13];
-  __u32 last_used[MEMO_WAYS];
-  struct check outermost[MEMO_WAYS];
-  struct memo ways[MEMO_WAYS];
+  __u32 last_used[CACHE_WAYS];
+  struct check outermost[CACHE_WAYS];
+  struct cache_entry ways[CACHE_WAYS];
 };

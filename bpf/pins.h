@@ -5,6 +5,13 @@
 #include "page_walk/page_use.h"
 #include "stacks/attribution.h"
 
+PROGRAM(ON_MIGRATION_UNDONE);
+PROGRAM(ON_ISOLATION_TEST);
+PROGRAM(ON_PUT);
+PROGRAM(ON_PUT_AND_TEST);
+PROGRAM(ON_PUT_AND_RETURN);
+PROGRAM(ON_MARKED_FREE);
+
 #define UNKNOWN_REASON 31
 #define REASON_BITS 8
 #define FRAMES_TO_OFFLINE 4
@@ -18,6 +25,7 @@ struct mark {
 };
 
 enum pin_event { PIN_BUSY, PIN_PUT, PIN_RELEASED, PIN_FREED, PIN_MIGRATED };
+SHARE_ENUM(pin_event);
 
 struct pin_key {
   __u32 owner;
@@ -70,12 +78,13 @@ int on_migration_end(void *context) {
 
 // The current stack and task. Filters do not apply: they are about who allocated.
 static __always_inline __u32 current_site(void *context, __u32 program) {
-  struct worker *worker = worker_of(program);
+  __u32 scratch_id = scratch_id_of(program, 0);
+  struct scratch *scratch = scratch_of(scratch_id);
 
-  if (!worker) return NO_SITE;
-  worker->key.stack = unwind(context, worker, program);
-  label_task(&worker->key, bpf_get_current_task_btf(), worker->stack.in_interrupt);
-  return intern_site(program, 0);
+  if (!scratch) return NO_SITE;
+  scratch->key.stack = unwind(context, scratch, scratch_id);
+  label_task(&scratch->key, bpf_get_current_task_btf(), scratch->stack.in_interrupt);
+  return intern_site(scratch_id, 0);
 }
 
 static __always_inline void tally(const struct mark *mark, __u32 event, __u32 actor) {
@@ -122,20 +131,20 @@ int on_migration_undone(void *context) {
   __u32 reason = (__u8)reasons_of(bpf_get_current_pid_tgid()) - 1;
 
   if (control.vmemmap)
-    mark_folio(argument(context, 0), reason, current_site(context, PROGRAM_UNDONE));
+    mark_folio(argument(context, 0), reason, current_site(context, ON_MIGRATION_UNDONE));
   return 0;
 }
 
 SEC("raw_tp/test_pages_isolated")
 int on_isolation_test(struct bpf_raw_tracepoint_args *context) {
-  struct worker *worker = worker_of(PROGRAM_ISOLATION);
+  struct scratch *scratch = scratch_of(scratch_id_of(ON_ISOLATION_TEST, 0));
   __u32 reason = bpf_core_enum_value(enum migrate_reason, MR_CONTIG_RANGE), failure;
   __u64 end = context->args[1], blocker = context->args[2];
 
-  if (!worker || !control.vmemmap || blocker >= end) return 0;
-  failure = current_site(context, PROGRAM_ISOLATION);
+  if (!scratch || !control.vmemmap || blocker >= end) return 0;
+  failure = current_site(context, ON_ISOLATION_TEST);
   for (int i = 0; i < FRAMES_TO_OFFLINE; i++) {
-    if (within(&control.offline_text, unwound_frame(worker, i)))
+    if (within(&control.offline_text, unwound_frame(scratch, i)))
       reason = bpf_core_enum_value(enum migrate_reason, MR_MEMORY_HOTPLUG);
   }
   mark_folio(head_page_at(blocker), reason, failure);
@@ -162,16 +171,16 @@ static __always_inline int trace_put(struct bpf_raw_tracepoint_args *context, __
 }
 
 SEC("raw_tp/page_ref_mod")
-int on_put(struct bpf_raw_tracepoint_args *context) { return trace_put(context, PROGRAM_PUT); }
+int on_put(struct bpf_raw_tracepoint_args *context) { return trace_put(context, ON_PUT); }
 
 SEC("raw_tp/page_ref_mod_and_test")
 int on_put_and_test(struct bpf_raw_tracepoint_args *context) {
-  return trace_put(context, PROGRAM_PUT_AND_TEST);
+  return trace_put(context, ON_PUT_AND_TEST);
 }
 
 SEC("raw_tp/page_ref_mod_and_return")
 int on_put_and_return(struct bpf_raw_tracepoint_args *context) {
-  return trace_put(context, PROGRAM_PUT_AND_RETURN);
+  return trace_put(context, ON_PUT_AND_RETURN);
 }
 
 SEC("raw_tp/mm_page_free")
@@ -179,7 +188,7 @@ int on_marked_free(struct bpf_raw_tracepoint_args *context) {
   __u64 folio = context->args[0];
 
   if (!bpf_map_lookup_elem(&marks, &folio)) return 0;
-  return note_event(folio, PIN_FREED, current_site(context, PROGRAM_MARKED_FREE));
+  return note_event(folio, PIN_FREED, current_site(context, ON_MARKED_FREE));
 }
 
 SEC("fentry")

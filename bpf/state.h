@@ -2,6 +2,7 @@
 // What user space sets, and the working memory of each program on each CPU.
 #pragma once
 
+#include "allocators/list.h"
 #include "kernel_types.h"
 #include "layout.h"
 
@@ -14,28 +15,40 @@
     __type(value, value_type);                                  \
   } name SEC(".maps")
 
+// TypeScript reads every enum from the BTF, which holds only the types that something refers to.
+#define SHARE_ENUM(name) enum name *shared_##name SEC(".data.types")
+#define SHARE(name) enum { SHARED_##name = name } * shared_##name SEC(".data.types")
+// Numbers a program that has settings. The name is that of its function, in capitals.
+#define PROGRAM(name) enum { name = __COUNTER__ } * shared_##name SEC(".data.types")
+
+#define MAX_PROGRAMS 48
+#define SIZE_CLASSES 32
+
+struct program_settings {
+  __u32 lanes;
+  __u32 first_scratch;  // each lane has its own, in order
+  __u32 first_cache_set;
+  __u32 cache_sets;           // of the first lane
+  __u32 fallback_cache_sets;  // of each later lane
+  __u8 argument_positions[4];
+};
+
 // Fixed before loading, so the verifier removes the paths that are not in use.
 struct settings {
-  __u64 sample_units;
   __u64 frame_seed;
   __u64 wanted_cgroup;
   __u32 frame_shift;
   __u32 check_shift;
   __u32 max_stacks;
   __u32 max_sites;
-  __u32 memo_sets;    // on each CPU, for the first lane
-  __u32 relief_sets;  // for each program of a later lane
-  __u32 sets_per_cpu;
-  __u32 first_relief_program;
-  __u32 first_hook_program;
-  __u32 hook_lanes;
+  __u32 cache_sets_per_cpu;
   __u32 min_order;
-  __u32 object_buckets;  // 0 when tracing pages
+  __u32 object_buckets;
   __u32 pin_reasons;
   __u32 max_regions;
-  __u8 has_lanes;
+  __u8 is_sampling;
   __u8 can_disable_preemption;
-  __u8 check_memos;
+  __u8 check_unwind_cache;
   __u8 direct_loads;
   __u8 memory_cgroup_v1;
   __u8 label_pid;
@@ -43,20 +56,10 @@ struct settings {
   __u8 label_node;
   __u8 filter_pid;
   __u8 filter_comm;
-  __u8 bulk_gfp_argument;
-  __u8 bulk_count_argument;
-  __u8 bulk_array_argument;
-  __u8 contiguous_start_argument;
-  __u8 contiguous_end_argument;
-  __u8 contiguous_gfp_argument;
-  __u8 objects_cache_argument;
-  __u8 objects_gfp_argument;
-  __u8 objects_count_argument;
-  __u8 objects_array_argument;
-  __u8 freed_count_argument;
-  __u8 freed_array_argument;
-  __u8 rcu_object_argument;
-  __u8 region_argument;
+  // How many allocations of each size class a recorded one stands for.
+  __u32 page_weights[SIZE_CLASSES];
+  __u32 object_weights[SIZE_CLASSES];
+  struct program_settings programs[MAX_PROGRAMS];
 };
 
 const volatile struct settings settings SEC(".rodata.settings");
@@ -68,17 +71,6 @@ struct address_range {
 
 #define INTERRUPT_RANGES 7
 
-// The hooks that have lanes. A tracer is for either pages or slab.
-enum hook {
-  HOOK_BULK_ENTRY,
-  HOOK_BULK_EXIT,
-  HOOK_MIGRATE,
-  HOOKS,
-  HOOK_OBJECTS_ALLOC = 0,
-  HOOK_OBJECTS_FREE,
-  HOOK_RCU_FREE,
-};
-
 struct control {
   // The address of frame 0's struct page. Setting it starts all the page programs at once.
   __u64 vmemmap;
@@ -87,7 +79,7 @@ struct control {
   __u32 pid_level;
   __u32 generation;  // changes when sites are retired
   __u32 module_epoch;
-  __u32 traces_objects;  // starts the slab programs
+  __u32 traces_objects;  // starts the programs that trace objects
   __u32 padding[6];
 
   __u64 any_page;
@@ -96,14 +88,14 @@ struct control {
   __u32 sites_made;
   __u64 sites_published;  // counts an id again each time it is reused
   __u64 stacks_stored;
-  __u32 wrongly_remembered;  // the stacks of the last disagreement
+  __u32 wrongly_cached;  // the stacks of the last disagreement
   __u32 unwound_instead;
   __u64 pin_events_lost;
   __u64 names_lost;
   __u64 captured_pages;
   __u64 checked_missing;
   __u64 checked_freed;
-  __u64 taken_by_later_lanes[HOOKS];
+  __u64 taken_by_fallback_lanes[MAX_PROGRAMS];
   __u64 aggregations;
   __u64 aggregation_start;  // in jiffies
   __u64 aggregation_end;
@@ -143,7 +135,7 @@ struct statistics {
   __u64 freed_pages;
   __u64 unwinds;
   __u64 failed_unwinds;
-  __u64 remembered;
+  __u64 cache_hits;
   __u64 disagreements;
   __u64 missed_frees;
   __u64 untracked_units;
@@ -160,32 +152,11 @@ struct candidate {
   __u32 frame;
 };
 
-#define SIZE_CLASSES 32
 #define WINDOW_BYTES 4096
 #define CANDIDATES 64
 
-// One program can interrupt or preempt another but never itself, so each has its own worker.
-// Those of later lanes follow.
-enum program {
-  PROGRAM_ALLOC,
-  PROGRAM_BULK,
-  PROGRAM_CONTIGUOUS,
-  PROGRAM_MIGRATE,
-  PROGRAMS,
-  // A tracer is for either pages or slab.
-  PROGRAM_KMALLOC = PROGRAM_ALLOC,
-  PROGRAM_CACHE = PROGRAM_CONTIGUOUS,
-
-  PROGRAM_UNDONE = PROGRAMS,
-  PROGRAM_ISOLATION,
-  PROGRAM_PUT,
-  PROGRAM_PUT_AND_TEST,
-  PROGRAM_PUT_AND_RETURN,
-  PROGRAM_MARKED_FREE,
-  PROGRAMS_WITH_PINS,
-};
-
-struct worker {
+// One program can interrupt or preempt another but never itself, so each lane has its own.
+struct scratch {
   struct statistics statistics;
   __u64 base;  // the address of the tracepoint's arguments, which are on the kernel stack
   __u64 stack_end;
@@ -201,7 +172,7 @@ struct worker {
   __u32 cursor;
   __u32 interrupt_is_over;
   __u32 system_call_depth;
-  __u64 lanes_unwinding;  // of the first bulk worker only
+  __u64 lanes_unwinding;  // of the first scratch only
   __u64 unwound[STACK_DEPTH + 2 * TRACER_FRAMES];
   struct stack stack;
   struct name name;
@@ -211,10 +182,19 @@ struct worker {
   __u8 window[2 * WINDOW_BYTES];
 };
 
-DEFINE_MAP(workers, PERCPU_ARRAY, __u32, struct worker, 0);
+DEFINE_MAP(scratch_space, PERCPU_ARRAY, __u32, struct scratch, 0);
 
 // Global functions are verified once, but before 6.2 cannot pass a pointer argument on as a map
-// key. So they take the program's number and look its worker up.
-static __always_inline struct worker *worker_of(__u32 program) {
-  return bpf_map_lookup_elem(&workers, &program);
+// key. So they take the id of the per-CPU scratch and look it up.
+static __always_inline struct scratch *scratch_of(__u32 scratch_id) {
+  return bpf_map_lookup_elem(&scratch_space, &scratch_id);
+}
+
+static __always_inline __u32 scratch_id_of(__u32 program, __u32 lane) {
+  return settings.programs[program].first_scratch + lane;
+}
+
+// The hooked function's argument that is `index` in the program's list of parameters.
+static __always_inline __u64 parameter(void *context, __u32 program, __u32 index) {
+  return argument(context, settings.programs[program].argument_positions[index]);
 }

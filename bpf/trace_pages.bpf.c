@@ -4,6 +4,7 @@
 #include "allocators/slab.h"
 #include "calibration.h"
 #include "hooks/page_hooks.h"
+#include "hooks/slab_hooks.h"
 #include "idle_regions.h"
 #include "pins.h"
 
@@ -19,17 +20,18 @@ int on_module_load(struct bpf_raw_tracepoint_args *context) {
   return 0;
 }
 
-// Puts the constants that TypeScript needs into the BTF.
-struct constants {
-  char section_shift[SECTION_SHIFT];
-  char size_classes[SIZE_CLASSES];
-  char first_overflow_site[FIRST_OVERFLOW_SITE];
-  char first_site[FIRST_SITE];
-  char site_bits[SLOT_SITE_BITS];
-  char time_bits[64 - SLOT_TIME_SHIFT];
-  char programs[PROGRAMS];
-  char programs_with_pins[PROGRAMS_WITH_PINS];
-  char objects_per_bucket[OBJECTS_PER_BUCKET];
-} *constants SEC(".data.types");
+_Static_assert(__COUNTER__ <= MAX_PROGRAMS, "raise MAX_PROGRAMS");
+
+SHARE_ENUM(allocator);
+SHARE(ALLOCATOR_SHIFT);
+SHARE(FIRST_OVERFLOW_SITE);
+SHARE(FIRST_SITE);
+SHARE(LANE_BITS);
+SHARE(OBJECTS_PER_BUCKET);
+SHARE(SECTION_SHIFT);
+SHARE(SIZE_CLASSES);
+SHARE(SLOTS_PER_LINE);
+SHARE(SLOT_SITE_BITS);
+SHARE(SLOT_TIME_SHIFT);
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";

@@ -23,6 +23,8 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     return DefineClass(env, "BpfObject",
                        {
                            InstanceMethod<&BpfObject::Describe>("describe"),
+                           InstanceMethod<&BpfObject::Enumerators>("enumerators"),
+                           InstanceMethod<&BpfObject::MapBytes>("mapBytes"),
                            InstanceMethod<&BpfObject::SetCapacity>("setCapacity"),
                            InstanceMethod<&BpfObject::SetInitialValue>("setInitialValue"),
                            InstanceMethod<&BpfObject::Enable>("enable"),
@@ -37,8 +39,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::ReadAll>("readAll"),
                            InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
                            InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
-                           InstanceMethod<&BpfObject::ScanOwners>("scanOwners"),
-                           InstanceMethod<&BpfObject::ScanObjects>("scanObjects"),
+                           InstanceMethod<&BpfObject::Scan>("scan"),
                            InstanceMethod<&BpfObject::ReadTotals>("readTotals"),
                            InstanceMethod<&BpfObject::DrainSites>("drainSites"),
                            InstanceMethod<&BpfObject::Close>("close"),
@@ -81,6 +82,14 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
 
   Napi::Value Describe(Call call) {
     return Now(call, [&](Session &s) { return DescribeStruct(s.Types(), TextOf(call[0])); });
+  }
+  Napi::Value Enumerators(Call call) {
+    return Now(call, [&](Session &s) { return ListEnumerators(s.Types()); });
+  }
+  Napi::Value MapBytes(Call call) {
+    return Now(call, [&](Session &s) {
+      return s.MapBytes(TextOf(call[0]), CountOf(call[1]), CountOf(call[2]));
+    });
   }
   Napi::Value SetCapacity(Call call) {
     return Now(call, [&](Session &s) { s.SetCapacity(TextOf(call[0]), CountOf(call[1])); });
@@ -154,34 +163,29 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     });
   }
 
-  static ScanRequest RequestOf(Call call) {
-    return {WordOf(call[0]),
-            CopyOf<double>(call[1]),
-            CopyOf<SlotRange>(call[2]),
-            call[3].ToNumber().DoubleValue(),
-            CopyOf<SlotRange>(call[4]),
-            CountOf(call[5])};
-  }
-  Napi::Value ScanOwners(Call call) {
-    return Later(call, [request = RequestOf(call)](Session &s) {
-      return ::ScanOwners(s.Mapped<const __u64>("owners"), request);
-    });
-  }
-  Napi::Value ScanObjects(Call call) {
-    return Later(call, [request = RequestOf(call)](Session &s) {
-      return ::ScanObjects(s.Mapped<const object_bucket>("objects"), request);
+  Napi::Value Scan(Call call) {
+    ScanRequest request{WordOf(call[0]),
+                        CopyOf<double>(call[1]),
+                        CopyOf<SlotRange>(call[2]),
+                        call[3].ToNumber().DoubleValue(),
+                        CopyOf<SlotRange>(call[4]),
+                        CountOf(call[5])};
+    return Later(call, [request](Session &s) {
+      return ::Scan(s.Mapped<const __u64>("owners"), s.Mapped<const object_bucket>("objects"),
+                    request);
     });
   }
   Napi::Value ReadTotals(Call call) {
     return Later(call, [count = CountOf(call[0])](Session &s) {
       Span<site_counts> counts = s.Mapped<site_counts>("counts");
       counts.size = std::min<size_t>(counts.size, count);
-      return ::ReadTotals(counts, s.Mapped<memo_set>("memos"));
+      return ::ReadTotals(counts, s.Mapped<cache_set>("unwind_cache"));
     });
   }
   Napi::Value DrainSites(Call call) {
     return Later(call, [sites = CopyOf<uint32_t>(call[0])](Session &s) {
-      return ::DrainSites(s.Mapped<site_counts>("counts"), s.Mapped<memo_set>("memos"), sites);
+      return ::DrainSites(s.Mapped<site_counts>("counts"), s.Mapped<cache_set>("unwind_cache"),
+                          sites);
     });
   }
 

@@ -28,12 +28,18 @@ inline Napi::Value ToJs(Napi::Env env, const std::vector<std::string> &texts) {
   return array;
 }
 
-// Rows of doubles become one flat Float64Array.
+// Rows of doubles become an object with a Float64Array for each column.
 template <typename Row>
 Napi::Value ToJs(Napi::Env env, const List<Row> &rows) {
-  auto array = Napi::Float64Array::New(env, rows.size() * sizeof(Row) / sizeof(double));
-  if (!rows.empty()) std::memcpy(array.Data(), rows.data(), array.ByteLength());
-  return array;
+  static_assert(std::size(Row::kColumns) * sizeof(double) == sizeof(Row));
+  Napi::Object object = Napi::Object::New(env);
+  for (size_t index = 0; index < std::size(Row::kColumns); index++) {
+    auto column = Napi::Float64Array::New(env, rows.size());
+    double *cell = column.Data();
+    for (const Row &row : rows) *cell++ = reinterpret_cast<const double *>(&row)[index];
+    object.Set(Row::kColumns[index], column);
+  }
+  return object;
 }
 
 inline Napi::Value Pair(const char *first_name, Napi::Value first, const char *second_name,

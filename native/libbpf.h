@@ -2,6 +2,7 @@
 // check_libbpf.cc holds these declarations against the real headers.
 #pragma once
 
+#include <linux/bpf.h>
 #include <linux/btf.h>
 
 #include <cstdarg>
@@ -37,6 +38,7 @@ using libbpf_print_fn_t = int (*)(libbpf_print_level, const char *, va_list);
   X(bpf_link *, bpf_program__attach, (const bpf_program *))                                    \
   X(int, bpf_link__destroy, (bpf_link *))                                                      \
   X(int, bpf_map__fd, (const bpf_map *))                                                       \
+  X(bpf_map_type, bpf_map__type, (const bpf_map *))                                            \
   X(__u32, bpf_map__key_size, (const bpf_map *))                                               \
   X(__u32, bpf_map__value_size, (const bpf_map *))                                             \
   X(__u32, bpf_map__max_entries, (const bpf_map *))                                            \

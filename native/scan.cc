@@ -120,10 +120,7 @@ void AddPending(SiteTotal &total, __u64 pending) {
   total.units += PENDING_UNITS(pending);
 }
 
-}  // namespace
-
-List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
-  Holdings holdings(request);
+void ScanOwners(Span<const __u64> slots, const ScanRequest &request, Holdings &holdings) {
   ObjectFinder objects(request.frame_shift);
   RangeCursor tags(request.ranges), nodes(request.nodes);
 
@@ -139,11 +136,9 @@ List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request) {
     if (row.units == 1) row.first_slot = index;
     row.last_slot = index;
   }
-  return holdings.BySite();
 }
 
-List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &request) {
-  Holdings holdings(request);
+void ScanObjects(Span<const object_bucket> buckets, Holdings &holdings) {
   for (const object_bucket &bucket : buckets) {
     for (int i = 0; i < OBJECTS_PER_BUCKET; i++) {
       uint64_t slot = Load(bucket.slots[i]);
@@ -153,19 +148,28 @@ List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &
       if (Load(bucket.slots[i]) == slot) holdings.Add(slot, 0, 0, true, size);
     }
   }
+}
+
+}  // namespace
+
+List<Holding> Scan(Span<const __u64> slots, Span<const object_bucket> buckets,
+                   const ScanRequest &request) {
+  Holdings holdings(request);
+  ScanOwners(slots, request, holdings);
+  ScanObjects(buckets, holdings);
   return holdings.BySite();
 }
 
-// A CPU empties a memo before it adds to the total, so reading in the other order counts nothing
-// twice. A second pass finds what was on its way between the two during the first.
-List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
-  // Touched before the first read: their own page faults would keep a memo on the move.
+// A CPU empties a cache entry before it adds to the total, so reading in the other order counts
+// nothing twice. A second pass finds what was on its way between the two during the first.
+List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<cache_set> unwind_cache) {
+  // Touched before the first read: their own page faults would keep a cache entry on the move.
   List<SiteTotal> highest(counts.size), totals(counts.size);
 
   for (int pass = 0; pass < 2; pass++) {
     std::transform(counts.begin(), counts.end(), totals.begin(), Read);
-    for (memo_set &set : memos) {
-      for (memo &way : set.ways) {
+    for (cache_set &set : unwind_cache) {
+      for (cache_entry &way : set.ways) {
         __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
         if (site < totals.size()) AddPending(totals[site], pending);
       }
@@ -176,7 +180,7 @@ List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos) {
   return highest;
 }
 
-List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
+List<SiteTotal> DrainSites(Span<site_counts> counts, Span<cache_set> unwind_cache,
                            const List<uint32_t> &sites) {
   List<SiteTotal> totals(sites.size());
   List<SiteTotal *> total_of(counts.size);
@@ -185,8 +189,8 @@ List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
     total_of[sites[i]] = &totals[i];
   }
 
-  for (memo_set &set : memos) {
-    for (memo &way : set.ways) {
+  for (cache_set &set : unwind_cache) {
+    for (cache_entry &way : set.ways) {
       __u64 pending = Load(way.pending), site = pending >> PENDING_SITE_SHIFT;
       // If the exchange fails, the CPU has just moved these counts to the total itself.
       if (site < counts.size && total_of[site] &&

@@ -22,19 +22,22 @@ struct ScanRequest {
 struct Holding {
   double site, age_bucket, tag, node, objects, units;
   double first_slot, last_slot;  // two of its pages, as examples
+  static constexpr const char *kColumns[] = {"site",    "ageBucket", "tag",       "node",
+                                             "objects", "units",     "firstSlot", "lastSlot"};
 };
 
 struct SiteTotal {
   double objects, units, moves, missed_frees;
+  static constexpr const char *kColumns[] = {"objects", "units", "moves", "missedFrees"};
 };
 
 // The rows of site 0 count the slots that hold SLOT_MISSED.
-List<Holding> ScanOwners(Span<const __u64> slots, const ScanRequest &request);
-List<Holding> ScanObjects(Span<const object_bucket> buckets, const ScanRequest &request);
+List<Holding> Scan(Span<const __u64> slots, Span<const object_bucket> buckets,
+                   const ScanRequest &request);
 
 // Never more than the truth, and exact for a site that is not being allocated from.
-List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<memo_set> memos);
+List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<cache_set> unwind_cache);
 
 // Takes the final counts of sites that no program can reach any more, leaving them zero.
-List<SiteTotal> DrainSites(Span<site_counts> counts, Span<memo_set> memos,
+List<SiteTotal> DrainSites(Span<site_counts> counts, Span<cache_set> unwind_cache,
                            const List<uint32_t> &sites);

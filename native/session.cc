@@ -3,6 +3,8 @@
 #include <malloc.h>
 #include <sys/mman.h>
 
+#include <cmath>
+
 #include "bpf_syscall.h"
 #include "failure.h"
 
@@ -47,6 +49,18 @@ bpf_program *Session::Program(const std::string &name) const {
 const btf *Session::Types() const { return libbpf().bpf_object__btf(object_); }
 
 int Session::Descriptor(const std::string &map) const { return libbpf().bpf_map__fd(Map(map)); }
+
+double Session::MapBytes(const std::string &name, uint32_t entries, uint32_t cpus) const {
+  constexpr double kHashElementBytes = 48, kHashBucketBytes = 16;
+  bpf_map *map = Map(name);
+  double value = Stride(map), key = (libbpf().bpf_map__key_size(map) + 7) & ~7U;
+  bpf_map_type type = libbpf().bpf_map__type(map);
+  if (type == BPF_MAP_TYPE_HASH || type == BPF_MAP_TYPE_LRU_HASH)
+    return entries * (kHashElementBytes + key + value) +
+           std::exp2(std::ceil(std::log2(entries))) * kHashBucketBytes;
+  if (type == BPF_MAP_TYPE_QUEUE) value = libbpf().bpf_map__value_size(map);
+  return entries * value * (type == BPF_MAP_TYPE_PERCPU_ARRAY ? cpus : 1);
+}
 
 void Session::SetCapacity(const std::string &map, uint32_t entries) {
   Check(libbpf().bpf_map__set_max_entries(Map(map), entries), "size " + map);

@@ -31,6 +31,8 @@ class Session {
   ~Session();
 
   const btf *Types() const;
+  // What a map will take in the kernel with this many entries.
+  double MapBytes(const std::string &map, uint32_t entries, uint32_t cpus) const;
   void SetCapacity(const std::string &map, uint32_t entries);
   void SetInitialValue(const std::string &map, const Bytes &value);
   void Enable(const std::string &program, const std::string &target);

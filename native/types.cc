@@ -20,6 +20,18 @@ Layout DescribeStruct(const btf *types, const std::string &name) {
   return layout;
 }
 
+std::map<std::string, int32_t> ListEnumerators(const btf *types) {
+  std::map<std::string, int32_t> values;
+  const btf_type *type;
+  for (uint32_t id = 1; (type = libbpf().btf__type_by_id(types, id)); id++) {
+    if (BTF_INFO_KIND(type->info) != BTF_KIND_ENUM) continue;
+    const auto *members = reinterpret_cast<const btf_enum *>(type + 1);
+    for (unsigned i = 0; i < BTF_INFO_VLEN(type->info); i++)
+      values[libbpf().btf__name_by_offset(types, members[i].name_off)] = members[i].val;
+  }
+  return values;
+}
+
 KernelTypes DescribeKernel(const std::vector<std::string> &functions,
                            const std::vector<std::string> &typedefs) {
   std::unique_ptr<btf, void (*)(btf *)> types(libbpf().btf__load_vmlinux_btf(), libbpf().btf__free);

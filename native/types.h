@@ -19,6 +19,8 @@ struct Layout {
 
 Layout DescribeStruct(const btf *types, const std::string &name);
 
+std::map<std::string, int32_t> ListEnumerators(const btf *types);
+
 struct KernelFunction {
   uint32_t id;
   std::vector<std::string> parameters;

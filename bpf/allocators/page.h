@@ -6,23 +6,27 @@
 #include "../page_walk/spot_check.h"
 #include "../stacks/attribution.h"
 
+PROGRAM(ON_PAGE_ALLOC);
+PROGRAM(ON_PAGE_FREE);
+
 static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 page = context->args[0], frame;
   __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site = NO_SITE;
-  __u32 program = program_in_lane(PROGRAM_ALLOC, lane);
-  struct worker *worker = worker_of(program), *first = lane ? worker_of(PROGRAM_ALLOC) : worker;
+  __u32 scratch_id = scratch_id_of(ON_PAGE_ALLOC, lane);
+  struct scratch *scratch = scratch_of(scratch_id),
+                 *first = lane ? scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)) : scratch;
 
-  if (!worker || !first) return;
+  if (!scratch || !first) return;
   first->last_page = page;
-  count_seen(worker, 1ULL << order);
-  if (!is_sampled(worker, order) || !is_wanted(order))
+  count_seen(scratch, 1ULL << order);
+  if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
     return leave_out(frame_of(page), 1ULL << order);
 
   frame = frame_of(page);
-  site = charge(context, worker, program,
-                &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
+  site = attribute(context, scratch, ON_PAGE_ALLOC,
+                   &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
   if (site != NO_SITE)
-    own_pages(worker, program, frame, 1ULL << order, make_slot(site, order));
+    own_pages(scratch, scratch_id, frame, 1ULL << order, make_slot(site, order));
   else if (filters_tasks())  // only a filter leaves an allocation without a site
     leave_out(frame, 1ULL << order);
 }
@@ -33,35 +37,35 @@ static __noinline void record_pages_late(struct bpf_raw_tracepoint_args *context
 }
 
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  struct turn turn = turn_of(context, settings.has_lanes);
+  __u64 *marker = marker_of(context, ON_PAGE_ALLOC);
   __u64 page = context->args[0];
 
   if (unlikely(!control.vmemmap)) {
     if (page) control.any_page = page;
-  } else if (is_untaken(turn, page, lane) && !(lane && page && is_owned(frame_of(page)))) {
-    count_relieved_allocation(turn, lane);
+  } else if (is_unhandled(marker, page, lane) && !(lane && page && is_owned(frame_of(page)))) {
+    count_fallback(ON_PAGE_ALLOC, lane);
     if (likely(page)) (lane ? record_pages_late : record_pages)(context, lane);
   }
-  leave_receipt(turn, page, lane);
+  mark_handled(marker, page, lane);
 }
 
 static __always_inline void page_freed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  struct turn turn = turn_of(context, settings.has_lanes);
+  __u64 *marker = marker_of(context, ON_PAGE_FREE);
   __u64 page = context->args[0], frame = frame_of(page), *slot;
   __u32 order = context->args[1] & SLOT_ORDER_MASK;
 
-  if (likely(control.vmemmap) && is_untaken(turn, page, lane)) {
-    struct worker *worker = worker_of(program_in_lane(PROGRAM_ALLOC, lane));
+  if (likely(control.vmemmap) && is_unhandled(marker, page, lane)) {
+    struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
 
     // Against the kernel's count, this tells the size of the frees that were dropped.
-    if (worker) worker->statistics.freed_pages += 1ULL << order;
-    count_relieved_free(turn, lane);
-    if (order) fill_slots(PROGRAM_ALLOC, frame, 1ULL << order, 0);
+    if (scratch) scratch->statistics.freed_pages += 1ULL << order;
+    count_fallback(ON_PAGE_FREE, lane);
+    if (order) fill_slots(scratch_id_of(ON_PAGE_ALLOC, 0), frame, 1ULL << order, 0);
     // Without looking first: a store need not wait for the cache, and a load would.
     else if ((slot = slot_of(frame)))
       *slot = 0;
   }
-  leave_receipt(turn, page, lane);
+  mark_handled(marker, page, lane);
 }
 
 IN_LANES("raw_tp/mm_page_alloc", on_page_alloc, page_allocated)

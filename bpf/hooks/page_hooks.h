@@ -3,9 +3,16 @@
 // positions of their arguments, from the kernel's BTF.
 #pragma once
 
-#include "../page_walk/spot_check.h"
-#include "../stacks/attribution.h"
+#include "../allocators/page.h"
 #include "hook_lanes.h"
+
+PROGRAM(ON_BULK_ENTRY);
+PROGRAM(ON_BULK_EXIT);
+PROGRAM(ON_CONTIGUOUS);
+PROGRAM(ON_MIGRATE);
+
+enum { BULK_GFP, BULK_COUNT, BULK_ARRAY };
+enum { CONTIGUOUS_START, CONTIGUOUS_END, CONTIGUOUS_GFP };
 
 #define PREFILLED_BITS 1024
 
@@ -21,10 +28,10 @@ struct bulk {
   __u64 array;
   __u32 any_prefilled;
   __u32 site;
-  __u32 program;
+  __u32 scratch_id;
   __u64 last_new_page;
   struct prefilled *prefilled;
-  struct worker *worker;
+  struct scratch *scratch;
 };
 
 static long note_prefilled(__u32 index, struct bulk *bulk) {
@@ -45,16 +52,16 @@ static long note_prefilled(__u32 index, struct bulk *bulk) {
 DEFINE_MAP(prefilled_draft, PERCPU_ARRAY, __u32, struct prefilled, 0);
 
 static __always_inline void bulk_entered(void *context, __u32 lane) {
-  struct worker *traced = worker_of(PROGRAM_ALLOC);
-  struct bulk bulk = {.array = argument(context, settings.bulk_array_argument)};
+  struct scratch *traced = scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0));
+  struct bulk bulk = {.array = parameter(context, ON_BULK_EXIT, BULK_ARRAY)};
   __u32 draft = lane;
 
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_draft, &draft);
-  if (!takes_call(context, HOOK_BULK_ENTRY, lane, bulk.array)) return;
+  if (!takes_call(context, ON_BULK_ENTRY, lane, bulk.array)) return;
   if (!traced || !bulk.prefilled || !bulk.array) return;
   traced->last_page = 0;
   __builtin_memset(bulk.prefilled, 0, sizeof(*bulk.prefilled));
-  bpf_loop(argument(context, settings.bulk_count_argument), note_prefilled, &bulk, 0);
+  bpf_loop(parameter(context, ON_BULK_EXIT, BULK_COUNT), note_prefilled, &bulk, 0);
   if (bulk.any_prefilled)
     bpf_map_update_elem(&prefilled_arrays, &bulk.array, bulk.prefilled, BPF_ANY);
   else
@@ -89,46 +96,47 @@ static long find_last_new_page(__u32 index, struct bulk *bulk) {
 
 static long own_bulk_page(__u32 index, struct bulk *bulk) {
   __u64 page = new_page_at(bulk, index), frame = frame_of(page);
-  struct worker *worker = bulk->worker;
+  struct scratch *scratch = bulk->scratch;
 
   if (!page) return 0;
-  count_seen(worker, 1);
-  if (bulk->site == NO_SITE || !is_sampled(worker, 0)) {
+  count_seen(scratch, 1);
+  if (bulk->site == NO_SITE || !is_sampled(scratch, settings.page_weights, 0)) {
     leave_out(frame, 1);
     return 0;
   }
-  worker->cursor++;
-  own_pages(worker, bulk->program, frame, 1, make_slot(bulk->site, 0));
+  scratch->cursor++;
+  own_pages(scratch, bulk->scratch_id, frame, 1, make_slot(bulk->site, 0));
   return 0;
 }
 
 // If so, the owner table tells exactly which pages the tracepoint has seen. If not, the last page
 // that it saw on this CPU has to do, though another task may have allocated since.
 static __always_inline bool records_every_page(void) {
-  return !settings.sample_units && !settings.frame_shift && !settings.min_order && !filters_tasks();
+  return !settings.is_sampling && !settings.frame_shift && !settings.min_order && !filters_tasks();
 }
 
 static __always_inline void bulk_returned(void *context, __u32 lane) {
-  __u32 program = bulk_program_in_lane(lane);
-  struct worker *traced = worker_of(PROGRAM_ALLOC), *worker = worker_of(program);
-  __u64 array = argument(context, settings.bulk_array_argument);
-  __u32 count = argument(context, settings.bulk_count_argument);
-  struct bulk bulk = {.array = array, .program = program, .worker = worker};
+  __u32 scratch_id = scratch_id_of(ON_BULK_EXIT, lane);
+  struct scratch *traced = scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)),
+                 *scratch = scratch_of(scratch_id);
+  __u64 array = parameter(context, ON_BULK_EXIT, BULK_ARRAY);
+  __u32 count = parameter(context, ON_BULK_EXIT, BULK_COUNT);
+  struct bulk bulk = {.array = array, .scratch_id = scratch_id, .scratch = scratch};
 
-  if (!takes_call(context, HOOK_BULK_EXIT, lane, array)) return;
-  if (!traced || !worker || !array) return;
+  if (!takes_call(context, ON_BULK_EXIT, lane, array)) return;
+  if (!traced || !scratch || !array) return;
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_arrays, &array);
   if (control.vmemmap) bpf_loop(count, find_last_new_page, &bulk, 0);
 
   if (bulk.last_new_page && (records_every_page() || bulk.last_new_page != traced->last_page)) {
     if (is_wanted(0)) {
-      describe(worker, argument(context, settings.bulk_gfp_argument), 0,
+      describe(scratch, parameter(context, ON_BULK_EXIT, BULK_GFP), 0,
                node_at(frame_of(bulk.last_new_page)));
-      bulk.site = site_of_unwound(program, unwind_in_lane(context, worker, program), 0);
+      bulk.site = site_of_unwound(scratch_id, unwind_in_lane(context, scratch, scratch_id), 0);
     }
-    worker->cursor = 0;
+    scratch->cursor = 0;
     bpf_loop(count, own_bulk_page, &bulk, 0);
-    add_to_site(bulk.site, worker->cursor, worker->cursor);
+    add_to_site(bulk.site, scratch->cursor, scratch->cursor);
   }
   if (bulk.prefilled) bpf_map_delete_elem(&prefilled_arrays, &array);
 }
@@ -137,17 +145,18 @@ IN_LANES("fexit", on_bulk_exit, bulk_returned)
 
 SEC("fexit")
 int on_contiguous(void *context) {
-  struct worker *worker = worker_of(PROGRAM_CONTIGUOUS);
-  __u64 first = argument(context, settings.contiguous_start_argument);
-  __u64 count = argument(context, settings.contiguous_end_argument) - first, error = 0, slot;
+  __u32 scratch_id = scratch_id_of(ON_CONTIGUOUS, 0);
+  struct scratch *scratch = scratch_of(scratch_id);
+  __u64 first = parameter(context, ON_CONTIGUOUS, CONTIGUOUS_START);
+  __u64 count = parameter(context, ON_CONTIGUOUS, CONTIGUOUS_END) - first, error = 0, slot;
   __u32 order = size_class_of(count), site = NO_SITE;
 
   bpf_get_func_ret(context, &error);
-  if (!worker || !control.vmemmap || (int)error || !count) return 0;
-  count_seen(worker, count);
-  if (is_sampled(worker, order) && is_wanted(order)) {
-    describe(worker, argument(context, settings.contiguous_gfp_argument), order, node_at(first));
-    site = site_of_unwound(PROGRAM_CONTIGUOUS, unwind(context, worker, PROGRAM_CONTIGUOUS), order);
+  if (!scratch || !control.vmemmap || (int)error || !count) return 0;
+  count_seen(scratch, count);
+  if (is_sampled(scratch, settings.page_weights, order) && is_wanted(order)) {
+    describe(scratch, parameter(context, ON_CONTIGUOUS, CONTIGUOUS_GFP), order, node_at(first));
+    site = site_of_unwound(scratch_id, unwind(context, scratch, scratch_id), order);
   }
   if (site == NO_SITE) {
     leave_out(first, count);
@@ -155,10 +164,9 @@ int on_contiguous(void *context) {
   }
   add_to_site(site, 1, count);
   slot = make_slot(site, 0);
-  own_pages(worker, PROGRAM_CONTIGUOUS, first, 1, slot);
+  own_pages(scratch, scratch_id, first, 1, slot);
   if (count > 1)
-    own_pages(worker, PROGRAM_CONTIGUOUS, first + 1, count - 1,
-              with_order(slot, SLOT_ORDER_RANGE_TAIL));
+    own_pages(scratch, scratch_id, first + 1, count - 1, with_order(slot, SLOT_ORDER_RANGE_TAIL));
   return 0;
 }
 
@@ -186,16 +194,16 @@ static long swap_owners(__u32 index, struct migration *migration) {
   return 0;
 }
 
-// The lanes share a worker, of which they use only the counts.
+// It needs no scratch of its own, only somewhere to count.
 static __always_inline void migrating(void *context, __u32 lane) {
-  struct worker *worker = worker_of(PROGRAM_MIGRATE);
+  struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0));
   __u64 to = argument(context, 0), from = argument(context, 1);
   struct migration migration = {frame_of(to), frame_of(from)};
 
-  if (!takes_call(context, HOOK_MIGRATE, lane, from) || !worker || !control.vmemmap) return;
+  if (!takes_call(context, ON_MIGRATE, lane, from) || !scratch || !control.vmemmap) return;
   migration.order = folio_order(from);
-  migration.statistics = &worker->statistics;
-  __sync_fetch_and_add(&worker->statistics.migrated_pages, 1ULL << migration.order);
+  migration.statistics = &scratch->statistics;
+  __sync_fetch_and_add(&scratch->statistics.migrated_pages, 1ULL << migration.order);
   bpf_loop(1U << migration.order, swap_owners, &migration, 0);
 }
 

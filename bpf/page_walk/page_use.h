@@ -18,6 +18,7 @@ enum page_use {
   USE_BALLOON,
   USE_RESERVED,
 };
+SHARE_ENUM(page_use);
 
 #define PAGE_TYPE_SHIFT 24
 // From Linux 6.12. Before that the stack has to tell these kinds, except for slab.

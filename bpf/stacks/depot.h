@@ -18,112 +18,112 @@ static __always_inline bool within(const volatile struct address_range *range, _
   return address - range->start < range->end - range->start;
 }
 
-static __always_inline __u64 unwound_frame(struct worker *worker, __u32 index) {
-  return worker->unwound[masked(worker->first_frame, 15) + masked(index, 63)];
+static __always_inline __u64 unwound_frame(struct scratch *scratch, __u32 index) {
+  return scratch->unwound[masked(scratch->first_frame, 15) + masked(index, 63)];
 }
 
-static long keep_frame(__u32 index, struct worker **context) {
-  struct worker *worker = *context;
-  __u64 address = unwound_frame(worker, index);
+static long keep_frame(__u32 index, struct scratch **context) {
+  struct scratch *scratch = *context;
+  __u64 address = unwound_frame(scratch, index);
   __u64 slot = index;
 
   asm volatile("" : "+r"(slot));
   if (slot >= STACK_DEPTH) {
-    worker->stack.truncated = true;
+    scratch->stack.truncated = true;
     return 1;
   }
-  worker->stack.frames[slot] = address;
-  worker->stack.depth = slot + 1;
-  if (within(&control.system_call_text, address)) worker->system_call_depth = slot + 1;
+  scratch->stack.frames[slot] = address;
+  scratch->stack.depth = slot + 1;
+  if (within(&control.system_call_text, address)) scratch->system_call_depth = slot + 1;
   // Signals and task work run on the way out of an interrupt, and are the task's own doing.
   if (within(&control.interrupt_exit_text[0], address) ||
       within(&control.interrupt_exit_text[1], address))
-    worker->interrupt_is_over = true;
-  for (int i = 0; i < INTERRUPT_RANGES && !worker->interrupt_is_over; i++) {
+    scratch->interrupt_is_over = true;
+  for (int i = 0; i < INTERRUPT_RANGES && !scratch->interrupt_is_over; i++) {
     if (within(&control.interrupt_text[i], address)) {
-      worker->stack.in_interrupt = true;
+      scratch->stack.in_interrupt = true;
       return 1;
     }
   }
   return 0;
 }
 
-static long name_frame(__u32 index, struct worker **context) {
+static long name_frame(__u32 index, struct scratch **context) {
   __u64 address = unwound_frame(*context, index);
 
   if (!within(&control.kernel_text, address)) note_symbol(*context, address, control.module_epoch);
   return 0;
 }
 
-static long skip_tracer_frame(__u32 index, struct worker **context) {
-  struct worker *worker = *context;
+static long skip_tracer_frame(__u32 index, struct scratch **context) {
+  struct scratch *scratch = *context;
 
-  if (index >= worker->unwound_count) return 1;
-  if (within(&control.dispatcher_text, worker->unwound[masked(index, TRACER_FRAMES - 1)]))
-    worker->first_frame = index + 1;
+  if (index >= scratch->unwound_count) return 1;
+  if (within(&control.dispatcher_text, scratch->unwound[masked(index, TRACER_FRAMES - 1)]))
+    scratch->first_frame = index + 1;
   return 0;
 }
 
-// Turns worker->unwound into worker->stack, and returns its id, or NO_STACK if the depot is full.
-__noinline __u32 intern_stack(__u32 program, __u32 off_task_stack) {
-  struct worker *worker = worker_of(program);
+// Turns scratch->unwound into scratch->stack, and returns its id, or NO_STACK if the depot is full.
+__noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
+  struct scratch *scratch = scratch_of(scratch_id);
   struct stack_info *known, made;
 
-  if (!worker) return NO_STACK;
-  __builtin_memset(&worker->stack, 0, sizeof(worker->stack));
-  worker->stack.in_interrupt = off_task_stack;
-  worker->first_frame = worker->interrupt_is_over = worker->system_call_depth = 0;
-  bpf_loop(TRACER_FRAMES, skip_tracer_frame, &worker, 0);
-  bpf_loop(worker->unwound_count - worker->first_frame, keep_frame, &worker, 0);
+  if (!scratch) return NO_STACK;
+  __builtin_memset(&scratch->stack, 0, sizeof(scratch->stack));
+  scratch->stack.in_interrupt = off_task_stack;
+  scratch->first_frame = scratch->interrupt_is_over = scratch->system_call_depth = 0;
+  bpf_loop(TRACER_FRAMES, skip_tracer_frame, &scratch, 0);
+  bpf_loop(scratch->unwound_count - scratch->first_frame, keep_frame, &scratch, 0);
 
-  known = bpf_map_lookup_elem(&stacks, &worker->stack);
+  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
   if (known) return known->id;
 
   // A full depot is met again and again, and must not use up names or ids.
   if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
   made.module_epoch = control.module_epoch;
-  if (control.kernel_text.end) bpf_loop(worker->stack.depth, name_frame, &worker, 0);
-  made.anchor = control.kernel_text.start ?: unwound_frame(worker, worker->stack.depth - 1);
+  if (control.kernel_text.end) bpf_loop(scratch->stack.depth, name_frame, &scratch, 0);
+  made.anchor = control.kernel_text.start ?: unwound_frame(scratch, scratch->stack.depth - 1);
   made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;
-  if (!bpf_map_update_elem(&stacks, &worker->stack, &made, BPF_NOEXIST)) {
+  if (!bpf_map_update_elem(&stacks, &scratch->stack, &made, BPF_NOEXIST)) {
     __sync_fetch_and_add(&control.stacks_stored, 1);
     return made.id;
   }
 
   // Full, or another CPU got there first.
-  known = bpf_map_lookup_elem(&stacks, &worker->stack);
+  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
   return known ? known->id : NO_STACK;
 }
 
 // Notes where the tracepoint's arguments are, and returns the distance from there to the task's
 // saved registers, or 0 on an interrupt's own stack.
-static __always_inline __u64 locate(struct worker *worker, void *context,
+static __always_inline __u64 locate(struct scratch *scratch, void *context,
                                     struct task_struct *task) {
-  __u64 used = as_number(&worker->base, context) - as_number(&worker->stack_end, task->stack);
+  __u64 used = as_number(&scratch->base, context) - as_number(&scratch->stack_end, task->stack);
 
   return used < control.stack_size ? control.stack_size - used : 0;
 }
 
-static __always_inline long get_stack(void *context, struct worker *worker) {
+static __always_inline long get_stack(void *context, struct scratch *scratch) {
   long bytes;
 
   // The helper borrows from a per-CPU stack of registers, which preempted tasks would tangle.
   if (settings.can_disable_preemption) bpf_preempt_disable();
-  bytes = bpf_get_stack(context, worker->unwound, sizeof(worker->unwound), 0);
+  bytes = bpf_get_stack(context, scratch->unwound, sizeof(scratch->unwound), 0);
   if (settings.can_disable_preemption) bpf_preempt_enable();
   return bytes;
 }
 
-static __always_inline __u32 intern_unwound(void *context, struct worker *worker, __u32 program,
-                                            long bytes) {
-  __u64 room = locate(worker, context, bpf_get_current_task_btf());
+static __always_inline __u32 intern_unwound(void *context, struct scratch *scratch,
+                                            __u32 scratch_id, long bytes) {
+  __u64 stack_depth = locate(scratch, context, bpf_get_current_task_btf());
 
-  worker->statistics.unwinds++;
-  if (bytes <= 0) worker->statistics.failed_unwinds++;
-  worker->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
-  return intern_stack(program, room == 0);
+  scratch->statistics.unwinds++;
+  if (bytes <= 0) scratch->statistics.failed_unwinds++;
+  scratch->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
+  return intern_stack(scratch_id, stack_depth == 0);
 }
 
-static __always_inline __u32 unwind(void *context, struct worker *worker, __u32 program) {
-  return intern_unwound(context, worker, program, get_stack(context, worker));
+static __always_inline __u32 unwind(void *context, struct scratch *scratch, __u32 scratch_id) {
+  return intern_unwound(context, scratch, scratch_id, get_stack(context, scratch));
 }

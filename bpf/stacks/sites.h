@@ -6,9 +6,10 @@
 #include "task.h"
 
 #define NO_SITE 0
-// One overflow site for each size class, so that a sampled allocation keeps its weight.
+// One overflow site for each allocator and size class, so that a sampled allocation keeps its
+// weight.
 #define FIRST_OVERFLOW_SITE 1
-#define FIRST_SITE (FIRST_OVERFLOW_SITE + SIZE_CLASSES)
+#define FIRST_SITE (FIRST_OVERFLOW_SITE + ALLOCATORS * SIZE_CLASSES)
 
 DEFINE_MAP(sites, HASH, struct site_key, __u32, 0);
 DEFINE_MAP(counts, ARRAY, __u32, struct site_counts, BPF_F_MMAPABLE);
@@ -34,6 +35,11 @@ struct {
   __array(values, struct barrier);
 } barrier_outer SEC(".maps");
 
+// The top byte of a kernel pointer is always the same, so the allocator can take its place.
+static __always_inline __u64 origin_of(__u64 allocator, __u64 detail) {
+  return allocator << ALLOCATOR_SHIFT | (detail & ~(~0ULL << ALLOCATOR_SHIFT));
+}
+
 static __always_inline __u32 take_site_id(void) {
   __u32 id;
 
@@ -43,27 +49,30 @@ static __always_inline __u32 take_site_id(void) {
   return id < settings.max_sites ? FIRST_SITE + id : NO_SITE;
 }
 
-// The id for worker->key.
-__noinline __u32 intern_site(__u32 program, __u32 size_class) {
-  struct worker *worker = worker_of(program);
-  __u32 overflow = FIRST_OVERFLOW_SITE + size_class;
-  __u32 *known, id;
+// The id for scratch->key.
+__noinline __u32 intern_site(__u32 scratch_id, __u32 size_class) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  __u32 *known, id, allocator, overflow;
 
-  if (!worker || worker->key.stack == NO_STACK) return overflow;
-  known = bpf_map_lookup_elem(&sites, &worker->key);
+  if (!scratch) return NO_SITE;
+  allocator = scratch->key.origin >> ALLOCATOR_SHIFT;
+  overflow = FIRST_OVERFLOW_SITE + allocator * SIZE_CLASSES + size_class;
+  if (scratch->key.stack == NO_STACK) return overflow;
+  known = bpf_map_lookup_elem(&sites, &scratch->key);
   if (known) return *known;
 
   id = take_site_id();
   if (id == NO_SITE) return overflow;
-  if (worker->key.cgroup) note_cgroup_path(worker);
-  if (settings.object_buckets && worker->key.origin) note_cache(worker);
-  if (!bpf_map_update_elem(&sites, &worker->key, &id, BPF_NOEXIST)) {
+  if (scratch->key.cgroup) note_cgroup_path(scratch);
+  if (allocator == ALLOCATOR_SLAB && scratch->key.origin != origin_of(ALLOCATOR_SLAB, 0))
+    note_cache(scratch);
+  if (!bpf_map_update_elem(&sites, &scratch->key, &id, BPF_NOEXIST)) {
     __sync_fetch_and_add(&control.sites_published, 1);
     return id;
   }
 
   bpf_map_push_elem(&free_sites, &id, 0);
-  known = bpf_map_lookup_elem(&sites, &worker->key);
+  known = bpf_map_lookup_elem(&sites, &scratch->key);
   return known ? *known : overflow;
 }
 

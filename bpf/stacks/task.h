@@ -51,7 +51,7 @@ static __always_inline struct cgroup *parent_cgroup(struct cgroup *cgroup) {
 
 struct cgroup_walk {
   struct cgroup *cgroup;
-  struct worker *worker;
+  struct scratch *scratch;
 };
 
 static long climb_to_wanted(__u32 index, struct cgroup_walk *walk) {
@@ -66,12 +66,12 @@ static long note_cgroup(__u32 index, struct cgroup_walk *walk) {
 
   if (!cgroup || bpf_map_lookup_elem(&names, &key)) return 1;
   walk->cgroup = parent_cgroup(cgroup);
-  note_string(walk->worker, &key, BPF_CORE_READ(cgroup, kn, name), cgroup_id(walk->cgroup));
+  note_string(walk->scratch, &key, BPF_CORE_READ(cgroup, kn, name), cgroup_id(walk->cgroup));
   return 0;
 }
 
-static __always_inline void note_cgroup_path(struct worker *worker) {
-  struct cgroup_walk walk = {.cgroup = current_cgroup(), .worker = worker};
+static __always_inline void note_cgroup_path(struct scratch *scratch) {
+  struct cgroup_walk walk = {.cgroup = current_cgroup(), .scratch = scratch};
 
   bpf_loop(MAX_CGROUP_DEPTH, note_cgroup, &walk, 0);
 }

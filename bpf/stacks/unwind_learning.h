@@ -11,169 +11,171 @@
 #define WORDS_PER_STEP 8
 
 struct learning {
-  struct worker *worker;
-  struct memo *memo;
-  __u64 room;
+  struct scratch *scratch;
+  struct cache_entry *entry;
+  __u64 stack_depth;
   __u32 address;
 };
 
-static __always_inline __u32 stack_frame(struct worker *worker, __u32 index) {
+static __always_inline __u32 stack_frame(struct scratch *scratch, __u32 index) {
   // An index of STACK_DEPTH reads the depth field, which is no code address.
-  return ((__u32 *)&worker->stack)[masked(index, 63)];
+  return ((__u32 *)&scratch->stack)[masked(index, 63)];
 }
 
-static __always_inline struct check *check_at(struct worker *worker, __u32 index) {
-  return &worker->checks[masked(index, CANDIDATES - 1)];
+static __always_inline struct check *check_at(struct scratch *scratch, __u32 index) {
+  return &scratch->checks[masked(index, CANDIDATES - 1)];
 }
 
 static long match_earlier_frame(__u32 index, struct learning *learning) {
-  struct worker *worker = learning->worker;
+  struct scratch *scratch = learning->scratch;
 
-  if (stack_frame(worker, index) == learning->address) worker->cursor = index;
+  if (stack_frame(scratch, index) == learning->address) scratch->cursor = index;
   return 0;
 }
 
 // Going up the stack, a word can be frame N only if frames 0 to N-1 were found below it.
-__noinline int consider_word(__u32 program, __u32 offset, __u32 address) {
-  struct worker *worker = worker_of(program);
-  struct learning learning = {.worker = worker, .address = address};
+__noinline int consider_word(__u32 scratch_id, __u32 offset, __u32 address) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  struct learning learning = {.scratch = scratch, .address = address};
   struct candidate *candidate;
 
-  if (!worker) return 0;
-  worker->cursor = STACK_DEPTH;
-  if (worker->frames_found < worker->stack.depth &&
-      stack_frame(worker, worker->frames_found) == address)
-    worker->cursor = worker->frames_found++;
+  if (!scratch) return 0;
+  scratch->cursor = STACK_DEPTH;
+  if (scratch->frames_found < scratch->stack.depth &&
+      stack_frame(scratch, scratch->frames_found) == address)
+    scratch->cursor = scratch->frames_found++;
   else
-    bpf_loop(worker->frames_found, match_earlier_frame, &learning, 0);
-  if (worker->cursor == STACK_DEPTH) return 0;
+    bpf_loop(scratch->frames_found, match_earlier_frame, &learning, 0);
+  if (scratch->cursor == STACK_DEPTH) return 0;
 
-  candidate = &worker->candidates[masked(worker->candidate_count++, CANDIDATES - 1)];
-  *candidate = (struct candidate){{offset, address}, worker->cursor};
+  candidate = &scratch->candidates[masked(scratch->candidate_count++, CANDIDATES - 1)];
+  *candidate = (struct candidate){{offset, address}, scratch->cursor};
   return 0;
 }
 
 struct scan {
-  struct worker *worker;
-  __u32 program;
+  struct scratch *scratch;
+  __u32 scratch_id;
   __u32 length;
 };
 
 static long scan_words(__u32 step, struct scan *scan) {
   __u64 start = masked(step * WORDS_PER_STEP * 8, WINDOW_BYTES - WORDS_PER_STEP * 8);
-  __u32 *halves = (__u32 *)(scan->worker->window + start);
+  __u32 *halves = (__u32 *)(scan->scratch->window + start);
 
 #pragma unroll
   for (int i = 0; i < WORDS_PER_STEP; i++) {
     // On x86-64, all kernel code is in the top 2 GiB.
     if (halves[2 * i + 1] == ~0U && start + i * 8 < scan->length)
-      consider_word(scan->program, start + i * 8, halves[2 * i]);
+      consider_word(scan->scratch_id, start + i * 8, halves[2 * i]);
   }
   return 0;
 }
 
 // Going down, a word can be frame N only if all the frames after N were found above it.
 static long keep_feasible(__u32 index, struct learning *learning) {
-  struct worker *worker = learning->worker;
+  struct scratch *scratch = learning->scratch;
   struct candidate *candidate =
-      &worker->candidates[masked(worker->candidate_count - 1 - index, CANDIDATES - 1)];
-  __u32 unplaced = worker->cursor;
+      &scratch->candidates[masked(scratch->candidate_count - 1 - index, CANDIDATES - 1)];
+  __u32 unplaced = scratch->cursor;
 
-  if (unplaced && stack_frame(worker, unplaced - 1) == candidate->check.address)
-    worker->cursor--;
-  else if (candidate->frame < unplaced || candidate->frame >= worker->frames_found)
+  if (unplaced && stack_frame(scratch, unplaced - 1) == candidate->check.address)
+    scratch->cursor--;
+  else if (candidate->frame < unplaced || candidate->frame >= scratch->frames_found)
     return 0;
-  *check_at(worker, worker->check_count++) = candidate->check;
+  *check_at(scratch, scratch->check_count++) = candidate->check;
   return 0;
 }
 
-// Fills worker->checks, outermost first. Returns the room to require, or -1 when in doubt.
-__noinline long find_checks(__u32 program, __u64 room) {
-  struct worker *worker = worker_of(program);
-  struct learning learning = {.worker = worker};
-  struct scan scan = {.worker = worker, .program = program};
-  long required_room = room;
+// Fills scratch->checks, outermost first. Returns the stack depth to require, or -1 when in doubt.
+__noinline long find_checks(__u32 scratch_id, __u64 stack_depth) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  struct learning learning = {.scratch = scratch};
+  struct scan scan = {.scratch = scratch, .scratch_id = scratch_id};
+  long required_depth = stack_depth;
 
-  if (!worker || !worker->first_frame || worker->stack.truncated || worker->stack.depth < 2)
+  if (!scratch || !scratch->first_frame || scratch->stack.truncated || scratch->stack.depth < 2)
     return -1;
-  worker->frames_found = worker->candidate_count = worker->check_count = 0;
-  scan.length = copy_window(worker, room);
+  scratch->frames_found = scratch->candidate_count = scratch->check_count = 0;
+  scan.length = copy_window(scratch, stack_depth);
   bpf_loop((scan.length + WORDS_PER_STEP * 8 - 1) / (WORDS_PER_STEP * 8), scan_words, &scan, 0);
-  if (worker->frames_found != worker->stack.depth || worker->candidate_count > CANDIDATES)
+  if (scratch->frames_found != scratch->stack.depth || scratch->candidate_count > CANDIDATES)
     return -1;
 
-  if (worker->stack.in_interrupt) {
-    required_room = 0;
-  } else if (worker->system_call_depth) {
+  if (scratch->stack.in_interrupt) {
+    required_depth = 0;
+  } else if (scratch->system_call_depth) {
     // do_syscall_64 sizes its frame at random, but has only ever the one caller.
-    worker->frames_found = worker->system_call_depth;
-    required_room = 0;
+    scratch->frames_found = scratch->system_call_depth;
+    required_depth = 0;
   }
-  worker->cursor = worker->frames_found;
-  bpf_loop(worker->candidate_count, keep_feasible, &learning, 0);
-  return worker->cursor || required_room > 0xffff ? -1 : required_room;
+  scratch->cursor = scratch->frames_found;
+  bpf_loop(scratch->candidate_count, keep_feasible, &learning, 0);
+  return scratch->cursor || required_depth > 0xffff ? -1 : required_depth;
 }
 
-// Keeps, in worker->candidates, the old checks that hold now, and follows the frames through them.
+// Keeps, in scratch->candidates, the old checks that hold now, and follows the frames through them.
 static long keep_agreed(__u32 index, struct learning *learning) {
-  struct worker *worker = learning->worker;
+  struct scratch *scratch = learning->scratch;
   __u64 position = index;
   struct check *check;
 
   asm volatile("" : "+r"(position));
-  if (position >= MEMO_CHECKS) return 1;
-  check = &learning->memo->checks[position];
-  if ((learning->room && check->offset >= learning->room) || mismatch(worker, 0, check, false))
+  if (position >= CHECKS_PER_ENTRY) return 1;
+  check = &learning->entry->checks[position];
+  if ((learning->stack_depth && check->offset >= learning->stack_depth) ||
+      mismatch(scratch, 0, check, false))
     return 0;
-  if (worker->cursor && stack_frame(worker, worker->cursor - 1) == check->address) worker->cursor--;
-  worker->candidates[masked(worker->candidate_count++, CANDIDATES - 1)].check = *check;
+  if (scratch->cursor && stack_frame(scratch, scratch->cursor - 1) == check->address)
+    scratch->cursor--;
+  scratch->candidates[masked(scratch->candidate_count++, CANDIDATES - 1)].check = *check;
   return 0;
 }
 
 static long adopt_agreed(__u32 index, struct learning *learning) {
-  struct worker *worker = learning->worker;
+  struct scratch *scratch = learning->scratch;
 
-  *check_at(worker, index) = worker->candidates[masked(index, CANDIDATES - 1)].check;
+  *check_at(scratch, index) = scratch->candidates[masked(index, CANDIDATES - 1)].check;
   return 0;
 }
 
-// Narrows worker->checks to those of an earlier memo of the same stack that still hold. That fails
-// when a frame's size is decided at run time, as then the two are not the same layout.
-__noinline int narrow_checks(__u32 program, __u32 set_index, __u32 way, __u64 room) {
-  struct worker *worker = worker_of(program);
-  struct memo_set *set = memo_set_at(set_index);
-  struct learning learning = {.worker = worker};
+// Narrows scratch->checks to those of an earlier cache entry of the same stack that still hold.
+// That fails when a frame's size is decided at run time, as then the two are not the same layout.
+__noinline int narrow_checks(__u32 scratch_id, __u32 set_index, __u32 way, __u64 stack_depth) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  struct cache_set *set = cache_set_at(set_index);
+  struct learning learning = {.scratch = scratch};
 
-  if (!worker || !set) return false;
-  learning.room = room;
-  learning.memo = memo_at(set, way);
-  worker->candidate_count = 0;
-  worker->cursor = worker->frames_found;
-  bpf_loop(learning.memo->check_count, keep_agreed, &learning, 0);
-  if (worker->cursor) return false;
-  worker->check_count = worker->candidate_count;
-  bpf_loop(worker->check_count, adopt_agreed, &learning, 0);
+  if (!scratch || !set) return false;
+  learning.stack_depth = stack_depth;
+  learning.entry = entry_at(set, way);
+  scratch->candidate_count = 0;
+  scratch->cursor = scratch->frames_found;
+  bpf_loop(learning.entry->check_count, keep_agreed, &learning, 0);
+  if (scratch->cursor) return false;
+  scratch->check_count = scratch->candidate_count;
+  bpf_loop(scratch->check_count, adopt_agreed, &learning, 0);
   return true;
 }
 
 static long store_check(__u32 index, struct learning *learning) {
-  struct worker *worker = learning->worker;
+  struct scratch *scratch = learning->scratch;
   __u64 position = index;
 
   asm volatile("" : "+r"(position));
-  if (position >= MEMO_CHECKS) return 1;
+  if (position >= CHECKS_PER_ENTRY) return 1;
   // An odd count is padded with a repeat, to fill the last round.
-  learning->memo->checks[position] = *check_at(worker, index < worker->check_count ? index : 0);
+  learning->entry->checks[position] = *check_at(scratch, index < scratch->check_count ? index : 0);
   return 0;
 }
 
 __noinline __u32 least_recent_way(__u32 set_index) {
-  struct memo_set *set = memo_set_at(set_index);
+  struct cache_set *set = cache_set_at(set_index);
   __u64 oldest = 0;
 
   if (!set) return 0;
-  for (int way = 0; way < MEMO_WAYS; way++) {
-    __u64 aged_way = (__u64)(set->clock - set->last_used[way]) * MEMO_WAYS + way;
+  for (int way = 0; way < CACHE_WAYS; way++) {
+    __u64 aged_way = (__u64)(set->clock - set->last_used[way]) * CACHE_WAYS + way;
     // Branch-free maximum: a branch here doubles the verifier's work at each way.
     __s64 gap = oldest - aged_way;
     asm volatile("" : "+r"(gap));
@@ -181,36 +183,37 @@ __noinline __u32 least_recent_way(__u32 set_index) {
     asm volatile("" : "+r"(sign));
     oldest -= gap & sign;
   }
-  return oldest % MEMO_WAYS;
+  return oldest % CACHE_WAYS;
 }
 
-// Remembers worker->stack, whose id is `stack`. Returns its way, or NO_WAY.
-__noinline __u32 learn_stack(__u32 program, __u32 set_index, __u64 room, __u32 stack) {
-  struct worker *worker = worker_of(program);
-  struct memo_set *set = memo_set_at(set_index);
-  struct learning learning = {.worker = worker};
-  long required_room = find_checks(program, room);
+// Caches scratch->stack, whose id is `stack`. Returns its way, or NO_WAY.
+__noinline __u32 learn_stack(__u32 scratch_id, __u32 set_index, __u64 stack_depth, __u32 stack) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  struct cache_set *set = cache_set_at(set_index);
+  struct learning learning = {.scratch = scratch};
+  long required_depth = find_checks(scratch_id, stack_depth);
   __u32 way;
 
-  if (!worker || !set || required_room < 0) return NO_WAY;
-  for (way = 0; way < MEMO_WAYS; way++) {
-    struct memo *earlier = memo_at(set, way);
+  if (!scratch || !set || required_depth < 0) return NO_WAY;
+  for (way = 0; way < CACHE_WAYS; way++) {
+    struct cache_entry *earlier = entry_at(set, way);
 
-    if (stack != NO_STACK && earlier->key.stack == stack && earlier->room == required_room &&
-        narrow_checks(program, set_index, way, room))
+    if (stack != NO_STACK && earlier->key.stack == stack &&
+        earlier->stack_depth == required_depth &&
+        narrow_checks(scratch_id, set_index, way, stack_depth))
       break;
   }
-  if (worker->check_count > MEMO_CHECKS) return NO_WAY;
+  if (scratch->check_count > CHECKS_PER_ENTRY) return NO_WAY;
   mark_recent(set, way == NO_WAY ? least_recent_way(set_index) : way);
   way = *(volatile __u32 *)&set->recent;
 
-  learning.memo = memo_at(set, way);
-  bpf_loop(worker->check_count + CHECKS_PER_ROUND - 1, store_check, &learning, 0);
-  learning.memo->check_count = worker->check_count;
-  learning.memo->room = required_room;
-  learning.memo->in_interrupt = worker->stack.in_interrupt;
-  learning.memo->key.stack = stack;
-  learning.memo->generation = control.generation - 1;
-  set->outermost[masked(way, MEMO_WAYS - 1)] = worker->checks[0];
+  learning.entry = entry_at(set, way);
+  bpf_loop(scratch->check_count + CHECKS_PER_ROUND - 1, store_check, &learning, 0);
+  learning.entry->check_count = scratch->check_count;
+  learning.entry->stack_depth = required_depth;
+  learning.entry->in_interrupt = scratch->stack.in_interrupt;
+  learning.entry->key.stack = stack;
+  learning.entry->generation = control.generation - 1;
+  set->outermost[masked(way, CACHE_WAYS - 1)] = scratch->checks[0];
   return way;
 }

@@ -2,7 +2,7 @@
 // The object table: the owner of each live slab object, by address. A BPF hash would take four
 // times the memory, and could not be scanned in place.
 //
-// An object goes in the first of its buckets that has room. A bucket counts the objects that
+// An object goes in the first of its buckets that is not full. A bucket counts the objects that
 // passed it by, so a search can stop at the first that none has. Nothing needs a lock, since the
 // allocator never has two events for one address under way.
 #pragma once
@@ -70,7 +70,7 @@ __noinline int claim_entry(__u64 address, __u32 step, __u64 slot, __u32 size) {
   return false;
 }
 
-// Returns false if the table has no room.
+// Returns false if the table is full.
 __noinline int record_object(__u64 address, __u64 slot, __u32 size) {
   for (__u32 step = 0; step < BUCKETS_TRIED; step++) {
     if (!claim_entry(address, step, slot, size)) continue;

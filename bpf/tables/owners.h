@@ -102,28 +102,28 @@ static long fill_line(__u32 index, struct fill *fill) {
 }
 
 // Sets the slots of a range, which may cross sections. A value of 0 frees them.
-__noinline int fill_slots(__u32 program, __u64 first, __u64 count, __u64 value) {
-  struct worker *worker = worker_of(program);
+__noinline int fill_slots(__u32 scratch_id, __u64 first, __u64 count, __u64 value) {
+  struct scratch *scratch = scratch_of(scratch_id);
   struct fill fill = {first, count, value};
   __u32 shift = 3 + settings.frame_shift;
 
-  if (!worker || !count) return 0;
-  fill.statistics = &worker->statistics;
+  if (!scratch || !count) return 0;
+  fill.statistics = &scratch->statistics;
   bpf_loop(((first + count - 1) >> shift) - (first >> shift) + 1, fill_line, &fill, 0);
   return 0;
 }
 
-static __always_inline void own_pages(struct worker *worker, __u32 program, __u64 frame,
+static __always_inline void own_pages(struct scratch *scratch, __u32 scratch_id, __u64 frame,
                                       __u64 count, __u64 value) {
   struct section *section = section_of(frame);
   __u64 *slot;
 
   if (unlikely(!section)) {
-    worker->statistics.untracked_units += count;
+    scratch->statistics.untracked_units += count;
   } else if (count > 1) {
-    fill_slots(program, frame, count, value);
+    fill_slots(scratch_id, frame, count, value);
   } else if ((slot = slot_in(section, frame))) {
-    if (unlikely(*slot & SLOT_SITE_MASK)) worker->statistics.missed_frees++;
+    if (unlikely(*slot & SLOT_SITE_MASK)) scratch->statistics.missed_frees++;
     *slot = value;
   }
 }

@@ -1,7 +1,7 @@
 // Makes a profile small enough for Pyroscope, whether it is pushed there or scraped.
 import { encodeUncompressed, type EncodeOptions } from '../export/pprof/encode';
 import type { Labels, Profile, Stack } from '../profile/model';
-import { callerIndex } from '../profile/owner';
+import { ownerIndex } from '../profile/owner';
 import { capSamples } from '../profile/transforms/cap';
 import { memoized } from '../support/memoized';
 
@@ -20,7 +20,7 @@ export const seriesLabels = memoized(({ kind, cgroup, accurate }: Labels): Label
 }));
 
 /** No server shows the allocator's helpers, so they need not be sent. */
-export const fromOwner = memoized((stack: Stack): Stack => stack.slice(callerIndex(stack)));
+export const fromOwner = memoized((stack: Stack): Stack => stack.slice(ownerIndex(stack)));
 
 export interface Capping {
   readonly samples: number;

@@ -12,6 +12,7 @@ import { REST } from '../profile/transforms/cap';
 import { emptyTally } from '../profile/values';
 import { memoized } from '../support/memoized';
 import { paced } from '../support/pacing';
+import { Queue } from '../support/queue';
 import { encodeCapped, fromOwner, seriesLabels, SIZE_LIMITS } from './size-cap';
 
 type Allocated = Pick<Sample, 'allocObjects' | 'allocBytes'>;
@@ -34,13 +35,11 @@ export class StableScrape {
   private readonly served = new Map<string | undefined, Allocated>();
   /** Once served, these stay, or a second scraper could miss what the first was shown. */
   private rest: Sample[] = [];
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly queue = new Queue();
 
   /** A gzipped pprof file. Give it the snapshots of one tracer, in order. */
   encode(snapshot: Profile): Promise<Buffer> {
-    const result = this.queue.then(() => this.encodeNext(snapshot));
-    this.queue = result.catch(() => undefined);
-    return result;
+    return this.queue.run(() => this.encodeNext(snapshot));
   }
 
   private async encodeNext(snapshot: Profile): Promise<Buffer> {

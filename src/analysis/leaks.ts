@@ -1,7 +1,7 @@
 // Follows how much old memory each stack holds, and ranks the stacks by steady growth.
 import type { Profile } from '../profile/model';
 import { GroupIds, groupSamples, type Group, type Grouping } from '../profile/transforms/group';
-import { TracePagesError } from '../support/errors';
+import { overLimit } from '../support/errors';
 import { counted } from '../support/units';
 import { FEWEST_POINTS, growthOf, trendOf, type Trend } from './trend';
 
@@ -44,7 +44,7 @@ export class LeakFinder {
     const { last: profile, grouping, times } = this;
     if (!profile || times.length < FEWEST_POINTS) {
       const message = `the trace ended after ${counted(times.length, 'snapshot')}, and a trend takes ${FEWEST_POINTS}: let it run for longer`;
-      throw new TracePagesError('ERR_LIMIT', message);
+      throw overLimit(message);
     }
     const growers = groupSamples(profile.samples, grouping).map((group) => {
       const values = this.series.get(this.keyOf(group)) ?? [];

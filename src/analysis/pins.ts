@@ -1,6 +1,7 @@
 // Pages that failed to migrate, and what became of them.
 import type { BlindSpot } from '../profile/accuracy';
 import type { Mapping, Stack } from '../profile/model';
+import { sumOf } from '../support/units';
 
 /** In the order of the kernel's `enum migrate_reason`, as its tracepoints spell them. */
 export const MIGRATION_REASONS = [
@@ -79,8 +80,5 @@ export function pagesWith(
   { events }: Pick<PinGroup, 'events'>,
   ...outcomes: readonly PinEvent['what'][]
 ): number {
-  return events.reduce(
-    (pages, event) => pages + (outcomes.includes(event.what) ? event.pages : 0),
-    0,
-  );
+  return sumOf(events, (event) => (outcomes.includes(event.what) ? event.pages : 0));
 }

@@ -1,6 +1,6 @@
 // Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
 import { symbolText } from '../profile/identity';
-import { doubtTest } from '../profile/inaccuracy';
+import { inaccuracyTest } from '../profile/inaccuracy';
 import type { Frame, Profile, Stack } from '../profile/model';
 import { isInAllocator, isSkipped } from '../profile/owner';
 import { printable } from '../support/printable';
@@ -24,7 +24,7 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
     name.includes('_noprof') ||
     (isInAllocator(name) && !TAGGED_BY_KERNEL.test(withoutSuffix(name)));
   for (const [index, frame] of stack.entries()) {
-    // There is nobody further out to charge. So it is with a row of the kernel's own file.
+    // There is nobody further out to attribute it to. So it is with a row of the kernel's own file.
     const isLast = index === stack.length - 1;
     const site =
       frame.source?.find((line) => !isHelper(line.function)) ??
@@ -42,19 +42,21 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
 }
 
 export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {
-  const isInDoubt = doubtTest(profile);
-  const rows = new Map<string, { bytes: number; calls: number; inDoubt: boolean }>();
+  const isInaccurate = inaccuracyTest(profile);
+  const rows = new Map<string, { bytes: number; calls: number; inaccurate: boolean }>();
   for (const sample of profile.samples) {
     const tag = callSiteOf(sample.stack, skip);
-    const { bytes = 0, calls = 0, inDoubt = false } = rows.get(tag) ?? {};
+    const { bytes = 0, calls = 0, inaccurate = false } = rows.get(tag) ?? {};
     rows.set(tag, {
       bytes: bytes + sample.inuseBytes,
       calls: calls + sample.inuseObjects,
-      inDoubt: inDoubt || isInDoubt(sample),
+      inaccurate: inaccurate || isInaccurate(sample),
     });
   }
 
   yield 'allocinfo - version: 2.0\n#     <size>  <calls> <tag info>\n';
-  for (const [tag, { bytes, calls, inDoubt }] of [...rows].sort((a, b) => b[1].bytes - a[1].bytes))
-    yield `${String(bytes).padStart(12)} ${String(calls).padStart(8)} ${tag} ${inDoubt ? 'accurate:no ' : ''}\n`;
+  for (const [tag, { bytes, calls, inaccurate }] of [...rows].sort(
+    (a, b) => b[1].bytes - a[1].bytes,
+  ))
+    yield `${String(bytes).padStart(12)} ${String(calls).padStart(8)} ${tag} ${inaccurate ? 'accurate:no ' : ''}\n`;
 }

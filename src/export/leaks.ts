@@ -2,7 +2,7 @@
 import type { Grower, LeakReport } from '../analysis/leaks';
 import { growthOf } from '../analysis/trend';
 import { metadataOf } from '../profile/storage/metadata';
-import { dominantLabel, isInDoubt, type Group } from '../profile/transforms/group';
+import { dominantLabel, isInaccurate, type Group } from '../profile/transforms/group';
 import { printable } from '../support/printable';
 import { counted, formatBytes, formatDuration } from '../support/units';
 import { stringify } from './json';
@@ -26,7 +26,7 @@ function* leakLines(
   yield `   Holds ${formatBytes(group.inuseBytes)} in ${counted(group.inuseObjects, 'allocation')}, the oldest for at least ${formatDuration(oldestAge(group))}.`;
   yield `   Kept for good, in each sixth of the time: ${gains.map((gain) => `+${formatBytes(gain)}`).join(', ')}.`;
   yield `   Of any two readings that differ, the later is higher in ${Math.floor(50 * (1 + steadiness))}%.`;
-  if (isInDoubt(group)) yield '   In doubt: some of its objects are freed without an event.';
+  if (isInaccurate(group)) yield '   In doubt: some of its objects are freed without an event.';
   if (profile.allocator === 'page' && dominantLabel(group, 'kind').value === 'slab')
     yield '   A slab page is shared by many owners. Find the objects with --allocator slab.';
   if (grouping.by === 'stack')
@@ -81,7 +81,7 @@ export function writeLeaksJson(
         dominantLabel(group, label).value,
       ]),
     ),
-    accurate: !isInDoubt(group),
+    accurate: !isInaccurate(group),
     stack: group.stack,
   });
   const lists = {

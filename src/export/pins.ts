@@ -1,15 +1,8 @@
 // The report of pinned pages, as text, as JSON, and as a profile for pprof.
-import {
-  pagesWith,
-  PIN_OUTCOMES,
-  type Actor,
-  type PinEvent,
-  type PinGroup,
-  type PinOutcome,
-  type PinReport,
-} from '../analysis/pins';
+import { pagesWith, PIN_OUTCOMES } from '../analysis/pins';
+import type { Actor, PinEvent, PinGroup, PinOutcome, PinReport } from '../analysis/pins';
 import { VALUE_NAMES, type Profile, type Sample, type Stack } from '../profile/model';
-import { callerIndex } from '../profile/owner';
+import { ownerIndex } from '../profile/owner';
 import { FORMAT_VERSION } from '../profile/storage/metadata';
 import { printable } from '../support/printable';
 import { counted, formatDuration } from '../support/units';
@@ -81,7 +74,7 @@ export function writePinsJson(report: PinReport): string[] {
 }
 
 // pprof drops all that lies beyond an allocator's helper, which here would be the releasing stack.
-const withoutHelpers = (stack: Stack): Stack => stack.slice(callerIndex(stack));
+const withoutHelpers = (stack: Stack): Stack => stack.slice(ownerIndex(stack));
 
 /** From the root: the allocating stack, the outcome, then the releasing stack. In use means still held. */
 export function pinsAsProfile(report: PinReport): Profile {

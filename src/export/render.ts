@@ -39,7 +39,7 @@ export interface View {
   readonly threshold?: number;
   readonly top?: number;
   readonly skip?: readonly RegExp[];
-  /** The room that the summary should fit in. */
+  /** The height that the summary should fit in. */
   readonly lines?: number;
 }
 

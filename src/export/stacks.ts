@@ -1,6 +1,6 @@
 import { frameText } from '../profile/identity';
 import type { Profile, Stack } from '../profile/model';
-import { callerIndex } from '../profile/owner';
+import { ownerIndex } from '../profile/owner';
 import { groupSamples, type SortKey } from '../profile/transforms/group';
 import { printable } from '../support/printable';
 import { pagesOf } from './text/description';
@@ -18,7 +18,7 @@ export function* writeStacks(profile: Profile, sort?: SortKey): Generator<string
 
 /** For people: from the caller outwards, with the file and line where they are known. */
 export function stackLines(stack: Stack, skip?: readonly RegExp[]): string[] {
-  return stack.slice(callerIndex(stack, skip)).map((frame) => {
+  return stack.slice(ownerIndex(stack, skip)).map((frame) => {
     const place = frame.source?.at(-1);
     return `${frameText(frame)}${place ? ` ${place.file}:${place.line}` : ''}`;
   });

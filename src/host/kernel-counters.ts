@@ -1,4 +1,5 @@
 // The kernel's own counts, against which a trace measures what it missed.
+import { sumOf } from '../support/units';
 import { namesIn, textAt } from './system-files';
 
 export interface KernelCounters {
@@ -20,18 +21,17 @@ function giganticPages(pageSize: number): number {
     .reduce((count, name) => count + Number(textAt(`${HUGE_PAGES}/${name}/nr_hugepages`)), 0);
 }
 
-export function readSlabBytes(): number {
-  return 1024 * Number(/^Slab: +(\d+)/m.exec(textAt('/proc/meminfo'))?.[1] ?? 0);
+export function readMeminfoBytes(line = ''): number {
+  return (
+    1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(textAt('/proc/meminfo'))?.[1] ?? 0)
+  );
 }
 
 export function readKernelCounters(pageSize: number): KernelCounters {
   const gigantic = giganticPages(pageSize);
   const vmstat = textAt('/proc/vmstat');
   const total = (name: string): number =>
-    [...vmstat.matchAll(new RegExp(`^${name} (\\d+)$`, 'gm'))].reduce(
-      (soFar, [, count]) => soFar + Number(count),
-      0,
-    );
+    sumOf([...vmstat.matchAll(new RegExp(`^${name} (\\d+)$`, 'gm'))], ([, each]) => Number(each));
   return {
     allocatedPages: total('pgalloc_\\w+') || undefined,
     freedPages: total('pgfree'),

@@ -1,4 +1,4 @@
-import { TracePagesError } from '../support/errors';
+import { ioError } from '../support/errors';
 import { numbersIn, textAt } from './system-files';
 
 /** Page frames from `start` up to `end`. */
@@ -52,8 +52,7 @@ export function readMemoryMap(pageSize: number): FrameRange[] {
   let ranges = memoryBlocks(pageSize);
   if (ranges.length === 0) ranges = parseIomem(textAt('/proc/iomem'), pageSize);
   if (ranges.length === 0) ranges = zones;
-  if (ranges.length === 0)
-    throw new TracePagesError('ERR_IO', 'cannot read the memory map: mount /proc and /sys');
+  if (ranges.length === 0) throw ioError('cannot read the memory map: mount /proc and /sys');
 
   const zoneOf = (range: FrameRange): FrameRange | undefined =>
     zones.find((zone) => zone.start < range.end && range.start < zone.end);

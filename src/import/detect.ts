@@ -1,4 +1,5 @@
 // What a file is, going by its content alone.
+import { unknownFormat } from '../support/errors';
 import { allocinfo } from './dumps/allocinfo';
 import { memleak } from './dumps/memleak';
 import { pageOwner } from './dumps/page-owner';
@@ -6,7 +7,7 @@ import type { DumpFormat } from './dumps/parser';
 import { showStacks } from './dumps/show-stacks';
 import { sorted } from './dumps/sorted';
 import { peek } from './input/bytes';
-import { LIMITS, unknownFormat } from './input/limits';
+import { LIMITS } from './input/limits';
 import { cleaned, lineTooLong } from './input/text';
 
 const DUMP_FORMATS = [pageOwner, showStacks, sorted, allocinfo, memleak];

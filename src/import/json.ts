@@ -2,8 +2,8 @@ import * as v from 'valibot';
 import { VALUE_NAMES, type Profile } from '../profile/model';
 import { descriptionFrom, JSON_FORMAT_NAME } from '../profile/storage/metadata';
 import { all, count, parseStored, text } from '../profile/storage/schema';
-import { corrupt, reasonOf } from '../support/errors';
-import { checkDepth, unknownFormat } from './input/limits';
+import { corrupt, reasonOf, unknownFormat } from '../support/errors';
+import { checkDepth } from './input/limits';
 import { labelsFrom } from './stored-labels';
 
 const ADDRESS = v.message(

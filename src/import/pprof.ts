@@ -1,6 +1,6 @@
 // Our own pprof files, whole, and other tools' heap profiles.
 import type Long from 'long';
-import { parseSymbol } from '../profile/frame-text';
+import { parseSymbol } from '../profile/identity';
 import { inaccurateKindsOf } from '../profile/inaccuracy';
 import { allWarnings, madeUpStack, NO_STACK, VALUE_NAMES } from '../profile/model';
 import type { Frame, Mapping, Profile, Sample, ValueName } from '../profile/model';
@@ -12,10 +12,10 @@ import {
   MADE_UP_MAPPING,
   METADATA_PREFIX,
   SAMPLE_TYPES,
-} from '../profile/storage/pprof-conventions';
+} from '../profile/storage/pprof';
 import { emptyTally } from '../profile/values';
-import { corrupt, reasonOf } from '../support/errors';
-import { checkDepth, unknownFormat } from './input/limits';
+import { corrupt, reasonOf, unknownFormat } from '../support/errors';
+import { checkDepth } from './input/limits';
 import { labelsFrom } from './stored-labels';
 
 type Integer = number | Long | null | undefined;

@@ -5,14 +5,19 @@ import { checkProfile, isPageSize } from '../profile/check';
 import { classify } from '../profile/classify';
 import type { Profile, Stack } from '../profile/model';
 import { mergeProfiles } from '../profile/transforms/merge';
-import { corrupt, invalidOption, TracePagesError } from '../support/errors';
+import {
+  corrupt,
+  incompatible,
+  invalidOption,
+  TracePagesError,
+  unknownFormat,
+} from '../support/errors';
 import { counted } from '../support/units';
 import { detectDump, refuseForeignBinary } from './detect';
 import { millisecondsIn, pageOwner } from './dumps/page-owner';
 import { PageOwnerRecords } from './dumps/page-owner-records';
 import { feed, Warnings, type Dump, type DumpOptions } from './dumps/parser';
 import { collect, withContent, type Content, type Source } from './input/bytes';
-import { unknownFormat } from './input/limits';
 import { blocksOf, decoded, encodingOf, type Encoding } from './input/text';
 import { readJson } from './json';
 import { decodePprof } from './pprof';
@@ -63,10 +68,7 @@ async function agesIn(source: Source, options: ReadOptions): Promise<DumpOptions
   const limits = ageLimits(options.labels?.includes('age') ?? false, options.minAge);
   if (limits.length === 0) return undefined;
   if (typeof source === 'string' ? !statSync(source).isFile() : !ArrayBuffer.isView(source))
-    throw new TracePagesError(
-      'ERR_INCOMPATIBLE',
-      'ages take two passes over a dump, so save it to a file first',
-    );
+    throw incompatible('ages take two passes over a dump, so save it to a file first');
   let newestMs = 0;
   await readPageOwnerRecords(
     source,

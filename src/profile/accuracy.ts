@@ -13,7 +13,7 @@ export interface DepotFigures {
   readonly sites: number;
   readonly siteCapacity: number;
   readonly reclaimedSites: number;
-  /** How many live objects a slab trace has room for. */
+  /** How many live objects a slab trace can hold. */
   readonly objectCapacity?: number;
   /** All the kernel memory that the tracer holds, the owner table included. */
   readonly kernelBytes: number;
@@ -70,7 +70,7 @@ export interface Accuracy {
   readonly migrationsNotFollowed: number;
   /** CMA allocations and gigantic pages that their hook did not record. */
   readonly contiguousNotSeen: number;
-  /** Names of module functions, cgroups and caches that found no room. */
+  /** Names of module functions, cgroups and caches that did not fit. */
   readonly lostNames?: number;
   readonly blindSpots: readonly BlindSpot[];
   /**

@@ -2,7 +2,7 @@
 // from the pages themselves; a dump has nothing else to go by.
 import { memoized } from '../support/memoized';
 import type { Frame, Kind, Labels, Profile, Sample, Stack } from './model';
-import { callerIndex, plainName } from './owner';
+import { ownerIndex, plainName } from './owner';
 
 interface Sign {
   readonly kind: Kind;
@@ -89,7 +89,7 @@ const signOf = memoized((frame: Frame) => {
 });
 
 export function kindOf(stack: Stack): Kind {
-  const owner = callerIndex(stack);
+  const owner = ownerIndex(stack);
   let first = SIGNS.length;
   for (const [index, frame] of stack.slice(0, owner + 1 + FRAMES_PAST_OWNER).entries())
     if (index === owner || !SIGNS[signOf(frame)]?.ownerOnly) first = Math.min(first, signOf(frame));

@@ -58,3 +58,12 @@ export function numbered<Key>(numbers: Map<Key, number>, key: Key): number {
   if (number === undefined) numbers.set(key, (number = numbers.size));
   return number;
 }
+
+const SYMBOL = /^(\S+?)\+(0x[0-9a-f]+|\d+)(?:\/(0x[0-9a-f]+))?(?: \[([^\]\s]+)(?: [0-9a-f]+)?\])?$/;
+
+/** Reads `fn+0xoff/0xsize [module]`, where the size and the module are optional. */
+export function parseSymbol(text: string): Frame | undefined {
+  const [, name, offset, size, module] = SYMBOL.exec(text) ?? [];
+  if (name === undefined) return undefined;
+  return { name, offset: Number(offset), size: size ? Number(size) : undefined, module };
+}

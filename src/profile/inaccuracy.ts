@@ -23,14 +23,14 @@ export function inaccurateKindsOf(
   return KINDS.filter((kind) => kinds.includes(kind));
 }
 
-export function doubtTest(profile: Profile): (sample: Sample) => boolean {
+export function inaccuracyTest(profile: Profile): (sample: Sample) => boolean {
   const { accuracy, isEstimate = false, source } = profile;
   // Estimates, and damage that could have come out of any row.
-  const isAllInDoubt =
+  const isAllInaccurate =
     isEstimate || (!accuracy && source !== 'allocinfo' && allWarnings(profile).length > 0);
   const kinds: readonly unknown[] = inaccurateKindsOf(profile);
   return ({ labels, stack }) =>
-    isAllInDoubt ||
+    isAllInaccurate ||
     labels.accurate === 'no' ||
     stack[0]?.name === OVERFLOW ||
     kinds.includes(labels.kind);

@@ -56,7 +56,7 @@ export function isInAllocator(name: string): boolean {
 const isHelperFrame = memoized(({ name }: Frame) => isInAllocator(name) || WRAPPER.test(name));
 
 /** The position of the first frame outside the allocator's helpers; the last if all are helpers. */
-export function callerIndex(stack: Stack, skip: readonly RegExp[] = []): number {
+export function ownerIndex(stack: Stack, skip: readonly RegExp[] = []): number {
   const index = stack.findIndex((frame) => !isHelperFrame(frame) && !isSkipped(frame.name, skip));
   return index < 0 ? stack.length - 1 : index;
 }
@@ -65,6 +65,6 @@ export function isSkipped(name: string, skip: readonly RegExp[]): boolean {
   return skip.some((pattern) => pattern.test(name) || pattern.test(plainName(name)));
 }
 
-export function callerOf(stack: Stack, skip: readonly RegExp[] = []): Frame {
-  return stack[callerIndex(stack, skip)] ?? { name: '[unknown]' };
+export function ownerOf(stack: Stack, skip: readonly RegExp[] = []): Frame {
+  return stack[ownerIndex(stack, skip)] ?? { name: '[unknown]' };
 }

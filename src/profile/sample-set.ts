@@ -13,7 +13,7 @@ export class SampleSet {
   private readonly labelIds = new Map<string, number>();
   /** By a number made of both ids, which takes a fraction of the room of a string. */
   private readonly byKey = new Map<number, SampleTally>();
-  private readonly inDoubt = new Set<SampleTally>();
+  private readonly inaccurate = new Set<SampleTally>();
 
   tallyOf(stack: Stack, labels: Labels): SampleTally {
     const key = numbered(this.labelIds, labelsKey(labels)) * MOST_STACKS + this.index.idOf(stack);
@@ -33,7 +33,7 @@ export class SampleSet {
   addNet(stack: Stack, labels: Labels, sample: Sample, sign = 1): void {
     const tally = this.tallyOf(stack, labels);
     addTo(tally, sample, sign);
-    if (sample.labels.accurate === 'no') this.inDoubt.add(tally);
+    if (sample.labels.accurate === 'no') this.inaccurate.add(tally);
   }
 
   addAll(samples: Iterable<Sample>, sign = 1): this {
@@ -54,7 +54,7 @@ export class SampleSet {
     return [...this.byKey.values()]
       .filter((tally) => !isZero(tally))
       .map((each) =>
-        this.inDoubt.has(each)
+        this.inaccurate.has(each)
           ? { ...each, labels: { ...each.labels, accurate: 'no' } }
           : { ...each },
       );

@@ -40,13 +40,20 @@ export class TracePagesError extends Error {
   }
 }
 
-export function invalidOption(message: string, fix?: string): TracePagesError {
-  return new TracePagesError('ERR_INVALID_OPTION', message, { fix });
-}
+const withFix = (code: ErrorCode) => (message: string, fix?: string) =>
+  new TracePagesError(code, message, { fix });
+const withCause = (code: ErrorCode) => (message: string, cause?: unknown) =>
+  new TracePagesError(code, message, { cause });
 
-export function corrupt(message: string, cause?: unknown): TracePagesError {
-  return new TracePagesError('ERR_CORRUPT_INPUT', message, { cause });
-}
+export const invalidOption = withFix('ERR_INVALID_OPTION');
+export const unsupported = withFix('ERR_UNSUPPORTED_FEATURE');
+export const notPermitted = withFix('ERR_PERMISSION');
+export const incompatible = withFix('ERR_INCOMPATIBLE');
+export const overLimit = withFix('ERR_LIMIT');
+export const unknownFormat = withFix('ERR_UNKNOWN_FORMAT');
+export const corrupt = withCause('ERR_CORRUPT_INPUT');
+export const ioError = withCause('ERR_IO');
+export const debugInfoError = withCause('ERR_DEBUG_INFO');
 
 export function errnoOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;

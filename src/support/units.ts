@@ -67,3 +67,7 @@ export function formatDuration(milliseconds: number): string {
   }
   return text;
 }
+
+export function sumOf<Item>(items: readonly Item[], amount: (item: Item) => number): number {
+  return items.reduce((total, item) => total + amount(item), 0);
+}

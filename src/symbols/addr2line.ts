@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { delimiter, join, posix } from 'node:path';
 import type { SourceLine } from '../profile/model';
-import { TracePagesError } from '../support/errors';
+import { debugInfoError } from '../support/errors';
 import type { ElfFacts } from './elf';
 
 const TIME_LIMIT_MS = 5 * 60_000;
@@ -66,11 +66,7 @@ export function lookUpLines(
       (cause, stdout, stderr) => {
         if (!cause) return resolve(parse(stdout));
         const reason = stderr.trim().split('\n')[0] || (cause.signal ?? cause.code);
-        reject(
-          new TracePagesError('ERR_DEBUG_INFO', `${program} failed on ${file}: ${reason}`, {
-            cause,
-          }),
-        );
+        reject(debugInfoError(`${program} failed on ${file}: ${reason}`, cause));
       },
     );
     child.stdin

@@ -3,7 +3,7 @@ import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Mapping } from '../profile/model';
-import { reasonOf, TracePagesError } from '../support/errors';
+import { debugInfoError, reasonOf, TracePagesError } from '../support/errors';
 import { readElf, type ElfFacts } from './elf';
 
 const moduleFolders = (release: string): string[] => [
@@ -66,7 +66,7 @@ export class DebugFileSearch {
 
 export async function requireVmlinux(path: string, buildId: string | undefined): Promise<ElfFacts> {
   const refused = (problem: string, cause?: unknown): TracePagesError =>
-    new TracePagesError('ERR_DEBUG_INFO', `cannot use ${path}: ${problem}`, { cause });
+    debugInfoError(`cannot use ${path}: ${problem}`, cause);
   const file = await readElf(path).catch((cause: unknown) =>
     Promise.reject(refused(reasonOf(cause), cause)),
   );

@@ -1,6 +1,6 @@
 // Adds files, lines and inlined functions to frames.
 import type { Frame, Mapping, Profile, SourceLine, Stack } from '../profile/model';
-import { reasonOf, TracePagesError } from '../support/errors';
+import { debugInfoError, reasonOf } from '../support/errors';
 import { paced } from '../support/pacing';
 import { findSymbolizer, lookUpLines } from './addr2line';
 import { DebugFileSearch, requireVmlinux } from './debug-files';
@@ -24,7 +24,7 @@ function requireSymbolizer({ path, isModule }: ElfFacts): string {
   const needs = isModule
     ? 'addr2line: install binutils'
     : 'llvm-symbolizer or addr2line: install llvm or binutils';
-  throw new TracePagesError('ERR_DEBUG_INFO', `reading ${path} takes ${needs}`);
+  throw debugInfoError(`reading ${path} takes ${needs}`);
 }
 
 export class DebugInfo {

@@ -100,7 +100,8 @@ class SymbolList {
 export class Kallsyms {
   private readonly core: SymbolList;
   private readonly modules: SymbolList;
-  private readonly landmarks = new Map<string, Address>();
+  /** The addresses of the functions that were asked for by name. */
+  readonly landmarks = new Map<string, Address>();
   /** The kernel's own code, or undefined when the kernel hides its addresses. */
   text?: Range;
 
@@ -138,7 +139,8 @@ export class Kallsyms {
     });
     symbols.core.finish();
     symbols.modules.finish();
-    symbols.text = symbols.between('_stext', '_etext');
+    const [start, end] = ['_stext', '_etext'].map((name) => symbols.landmarks.get(name));
+    if (start !== undefined && end !== undefined) symbols.text = { start, end };
     return symbols;
   }
 
@@ -158,15 +160,6 @@ export class Kallsyms {
     const [name = '', module] = inCore ? [text] : text.split('\t');
     const size = next === undefined ? undefined : next - start;
     return { name, offset: address - start, size, module: module?.slice(1, -1) };
-  }
-
-  addressOf(name: string): Address | undefined {
-    return this.landmarks.get(name);
-  }
-
-  between(first: string, last: string): Range | undefined {
-    const [start, end] = [this.addressOf(first), this.addressOf(last)];
-    return start === undefined || end === undefined ? undefined : { start, end };
   }
 
   /** The smallest range that holds all functions with these names. */

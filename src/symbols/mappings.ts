@@ -12,7 +12,7 @@ export function kernelBuildId(): Promise<string | undefined> {
 }
 
 export async function kernelMapping(kallsyms: Kallsyms): Promise<Mapping> {
-  const start = kallsyms.addressOf('_text') ?? kallsyms.text?.start ?? 0;
+  const start = kallsyms.landmarks.get('_text') ?? kallsyms.text?.start ?? 0;
   const buildId = await kernelBuildId();
   return { start: toWord(start), end: toWord(kallsyms.text?.end ?? -1), buildId };
 }

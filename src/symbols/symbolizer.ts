@@ -1,4 +1,4 @@
-import { parseSymbol } from '../profile/frame-text';
+import { parseSymbol } from '../profile/identity';
 import { madeUpStack, NO_STACK, type Frame, type Mapping, type Stack } from '../profile/model';
 import { toWord, type Address, type Kallsyms } from './kallsyms';
 import { kernelMapping } from './mappings';

@@ -1,19 +1,22 @@
 // What this host can and cannot trace. It needs no privileges, though it learns more with them.
 import { release, totalmem } from 'node:os';
+import { hiddenSymbolsFix, requirePrivileges } from '../host/privileges';
 import { errnoOf, reasonOf, type TracePagesError } from '../support/errors';
 import { formatBytes } from '../support/units';
 import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
+import { DESCRIPTORS } from './allocators/list';
 import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './bpf/addon';
 import { readKallsyms } from './bpf/calibrate';
 import { findHook, isUsable, probeHook } from './bpf/hooks';
 import { layoutsOf } from './bpf/layouts';
 import { describeMachine, makePlan } from './bpf/plan';
 import * as prerequisites from './bpf/prerequisites';
-import { ALL_HOOKS, hasTracepoint } from './bpf/programs';
+import { hasTracepoint, selectPrograms } from './bpf/programs';
 import { requireDamon } from './idle/damon';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
+import { PIN_PROGRAMS } from './pins/programs';
 
 export interface Finding {
   readonly name: string;
@@ -31,6 +34,8 @@ export interface Diagnosis {
   readonly kernelBytes?: number;
   readonly findings: readonly Finding[];
 }
+
+const ALL_SETS = [...Object.values(DESCRIPTORS), PIN_PROGRAMS];
 
 function explained(error: unknown): Pick<Finding, 'detail' | 'fix'> {
   const { problem = reasonOf(error), fix } = error as Partial<TracePagesError>;
@@ -67,17 +72,12 @@ class Examination {
 
   async symbols(addon: Addon): Promise<void> {
     if ((await readKallsyms(addon)).text) this.optional('kallsyms', 'yes', 'addresses are visible');
-    else
-      this.optional(
-        'kallsyms',
-        'no',
-        'frames would have no names',
-        prerequisites.hiddenSymbolsFix(),
-      );
+    else this.optional('kallsyms', 'no', 'frames would have no names', hiddenSymbolsFix());
   }
 
   async hooks(addon: Addon, types: KernelTypes, mayLoad: boolean): Promise<void> {
-    for (const definition of ALL_HOOKS.filter((hook) => hook.effect)) {
+    const hooks = ALL_SETS.flatMap((set) => set.hooks ?? []);
+    for (const definition of hooks.filter((hook) => hook.effect)) {
       const found = findHook(definition, types);
       const hook = mayLoad ? await probeHook(addon, found, true) : found;
       const name = `${definition.name} hook`;
@@ -89,25 +89,14 @@ class Examination {
 
   /** What only some commands and flags use. */
   async extras(addon: Addon, types: KernelTypes): Promise<void> {
-    if (hasTracepoint(types, 'page_ref_mod'))
-      this.optional('page_ref events', 'yes', 'pins sees every put');
-    else
-      this.optional(
-        'page_ref events',
-        'no',
-        "pins sees only a page's final free",
-        'build the kernel with CONFIG_DEBUG_PAGE_REF=y',
-      );
+    const [events, fix] = ['page_ref events', 'build the kernel with CONFIG_DEBUG_PAGE_REF=y'];
+    if (hasTracepoint(types, 'page_ref_mod')) this.optional(events, 'yes', 'pins sees every put');
+    else this.optional(events, 'no', "pins sees only a page's final free", fix);
 
     const debugFile = await new DebugFileSearch(release()).find({ buildId: await kernelBuildId() });
+    const install = "install the kernel's debug package, or give --vmlinux";
     if (debugFile) this.optional('debug info', 'yes', debugFile.path);
-    else
-      this.optional(
-        'debug info',
-        'no',
-        'frames have no file and line',
-        "install the kernel's debug package, or give --vmlinux",
-      );
+    else this.optional('debug info', 'no', 'frames have no file and line', install);
 
     try {
       requireDamon(addon);
@@ -119,15 +108,22 @@ class Examination {
   }
 }
 
+/** With every hook that the kernel has, as it may take privileges to find that one is refused. */
 async function kernelBytesFor(
   addon: Addon,
   options: TracerOptions,
-  types?: KernelTypes,
+  types: KernelTypes,
 ): Promise<number> {
+  const settings = settingsFrom(options);
+  const sets = settings.allocators.map((name) => DESCRIPTORS[name]);
+  const hooks = sets
+    .flatMap((set) => (settings.hooks && set.hooks) || [])
+    .map((hook) => findHook(hook, types));
+  const programs = selectPrograms(sets, hooks, types, settings.lanes);
   const object = openBpfObject(addon);
   try {
-    return makePlan(describeMachine(addon), layoutsOf(object), settingsFrom(options), types)
-      .kernelBytes;
+    const bpf = { object, layouts: layoutsOf(object) };
+    return makePlan(describeMachine(addon), bpf, settings, programs).kernelBytes;
   } finally {
     await object.close();
   }
@@ -142,16 +138,21 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
   settingsFrom(options);
   const exam = new Examination();
   const linux = await exam.require('platform', true, prerequisites.requireLinux);
-  const privileges = await exam.require('privileges', linux, prerequisites.requirePrivileges);
+  const privileges = await exam.require('privileges', linux, requirePrivileges);
   const addon = await exam.require('addon', linux, loadAddon, () => 'loaded');
   const libbpf = await exam.require('libbpf', addon, prerequisites.requireLibbpf);
   const usable = libbpf === undefined ? undefined : addon;
-  const types = await exam.require('BTF', usable, prerequisites.requireBtf, () => 'present');
+  const types = await exam.require(
+    'BTF',
+    usable,
+    (loaded) => prerequisites.requireBtf(loaded, ALL_SETS),
+    () => 'present',
+  );
   await exam.require('kernel', linux, () => prerequisites.requireRecentKernel(types));
   const kernelBytes = await exam.require(
     'memory',
-    usable,
-    (loaded) => kernelBytesFor(loaded, options, types),
+    usable && types && ([usable, types] as const),
+    ([loaded, found]) => kernelBytesFor(loaded, options, found),
     (bytes) =>
       `a trace takes ${formatBytes(bytes)} of kernel memory, ` +
       `${((100 * bytes) / totalmem()).toFixed(2)}% of RAM`,

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { resolvePids } from '../host/processes';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
 import type { Filter } from '../profile/transforms/filter';
 import { invalidOption } from '../support/errors';
@@ -10,21 +11,12 @@ import {
   someText,
   trueOrFalse,
   wholeNumber,
-  type Check,
   type Checked,
 } from '../support/validation';
 import { MAX_LANES } from './bpf/lanes';
 
-export const LABEL_NAMES = [
-  'order',
-  'gfp',
-  'comm',
-  'kind',
-  'pid',
-  'cgroup',
-  'node',
-  'age',
-] as const;
+const ALWAYS_RECORDED = ['order', 'gfp', 'comm', 'kind'] as const;
+export const LABEL_NAMES = [...ALWAYS_RECORDED, 'pid', 'cgroup', 'node', 'age'] as const;
 export type LabelName = (typeof LABEL_NAMES)[number];
 
 export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
@@ -57,7 +49,7 @@ export interface TracerOptions {
   readonly maxSites?: number;
   /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
   readonly maxMemory?: number;
-  /** Live slab objects to make room for. The default is one for each 16 KiB of RAM. */
+  /** How many live slab objects it can hold. The default is one for each 16 KiB of RAM. */
   readonly maxObjects?: number;
   /** Label pages by whether anyone touches them. It needs root, and DAMON to itself. */
   readonly idle?: boolean;
@@ -81,9 +73,11 @@ export interface IdleSettings {
 }
 
 export interface Settings {
-  readonly allocator: Allocator;
+  readonly allocators: readonly Allocator[];
   readonly labels: ReadonlySet<LabelName>;
   readonly filter: Filter;
+  /** About filters that may not match what the user meant. */
+  readonly warnings: readonly string[];
   readonly sampleRate: number;
   readonly unwind: UnwindMode;
   readonly hooks: boolean;
@@ -99,8 +93,7 @@ export interface Settings {
   readonly pinReasons?: number;
 }
 
-export const DEFAULT_MAX_STACKS = 32_768;
-export const DEFAULT_MAX_SITES = 65_536;
+export const DEFAULTS = { maxStacks: 32_768, maxSites: 65_536 };
 // With fewer than ten samples to an aggregation, DAMON never merges a region that was touched
 // into one that was not.
 const IDLE_DEFAULTS = { aggregateMs: 2000, samples: 8, regions: [1000, 4000] };
@@ -139,7 +132,7 @@ export const OPTION_CHECKS = {
   idleRegions: regionCounts,
   debugInfo: trueOrFalse,
   vmlinux: someText,
-} satisfies Record<keyof TracerOptions, Check<unknown>>;
+} satisfies Record<keyof TracerOptions, unknown>;
 
 type CheckedOptions = Checked<typeof OPTION_CHECKS>;
 
@@ -165,11 +158,8 @@ function requireCompatible(options: CheckedOptions): void {
   if (problem) throw invalidOption(problem);
 }
 
-function idleSettingsFrom({
-  idleSample,
-  idleAggregate,
-  idleRegions,
-}: CheckedOptions): IdleSettings {
+function idleSettingsFrom(options: CheckedOptions): IdleSettings {
+  const { idleSample, idleAggregate, idleRegions } = options;
   const aggregateMs =
     idleAggregate ?? (idleSample ? idleSample * IDLE_DEFAULTS.samples : IDLE_DEFAULTS.aggregateMs);
   const sampleMs = idleSample ?? Math.ceil(aggregateMs / IDLE_DEFAULTS.samples);
@@ -182,20 +172,22 @@ function idleSettingsFrom({
 export function settingsFrom(options: TracerOptions): Settings {
   const checked = checkOptions(options, OPTION_CHECKS);
   requireCompatible(checked);
-  const { pid, comm, cgroup, minOrder, minAge, kind, vmlinux } = checked;
+  const { comm, cgroup, minOrder, minAge, kind, vmlinux } = checked;
+  const { pid, warnings } = resolvePids(checked.pid);
   const labels = new Set(checked.labels);
   if (pid) labels.add('pid');
   if (cgroup) labels.add('cgroup');
   return {
-    allocator: checked.allocator ?? 'page',
+    allocators: [checked.allocator ?? 'page'],
+    warnings,
     labels,
     filter: { pid, comm, cgroup, minOrder, minAge, kind },
     sampleRate: checked.sampleRate ?? 0,
     unwind: checked.unwind ?? 'remember',
     hooks: checked.hooks ?? true,
     lanes: checked.lanes,
-    maxStacks: checked.maxStacks ?? DEFAULT_MAX_STACKS,
-    maxSites: checked.maxSites ?? DEFAULT_MAX_SITES,
+    maxStacks: checked.maxStacks ?? DEFAULTS.maxStacks,
+    maxSites: checked.maxSites ?? DEFAULTS.maxSites,
     maxMemory: checked.maxMemory ?? Infinity,
     maxObjects: checked.maxObjects,
     idle: checked.idle ? idleSettingsFrom(checked) : undefined,

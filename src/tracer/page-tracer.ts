@@ -5,21 +5,20 @@ import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../p
 import { filterNotes, predicateOf } from '../profile/transforms/filter';
 import { TracePagesError } from '../support/errors';
 import { paced } from '../support/pacing';
+import { Queue } from '../support/queue';
 import { checkOptions } from '../support/validation';
 import { DebugInfo } from '../symbols/debug-info';
 import { kernelBuildId } from '../symbols/mappings';
 import { Audit } from './accuracy/audit';
-import { ageWarnings, methodNotes } from './accuracy/notes';
+import { ageWarnings, emptinessWarnings, methodNotes } from './accuracy/notes';
 import { noteOldPages } from './accuracy/spot-check';
-import { emptinessWarnings } from './accuracy/task-filters';
+import { DESCRIPTORS } from './allocators/list';
 import { explainBpfError } from './bpf/bpf-error';
-import { startProbes, type Probes } from './bpf/load';
+import { load, type Loaded } from './bpf/load';
 import { TraceClock } from './clock';
-import { Idleness } from './idle/idleness';
-import { OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
-import { Depot } from './sites/depot';
-import { Reclaimer } from './sites/reclaimer';
-import { Ledger } from './sites/site-table';
+import { accessOf, IDLE_PROGRAMS, Idleness } from './idle/idleness';
+import { OPTION_CHECKS, settingsFrom, type Settings, type TracerOptions } from './options';
+import { SiteReader } from './sites/site-reader';
 
 export interface SnapshotOptions {
   /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */
@@ -33,11 +32,9 @@ export class PageTracer implements AsyncDisposable {
   private readonly traceId = randomUUID();
   private readonly clock = new TraceClock();
   private readonly audit: Audit;
-  private readonly depot: Depot;
-  private readonly ledger: Ledger;
-  private readonly reclaimer: Reclaimer;
-  /** Snapshots, reclaiming and stopping take turns. */
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly sites: SiteReader;
+  /** For snapshots, reclaiming and stopping. */
+  private readonly queue = new Queue();
   private idleness?: Idleness;
   private upkeep?: NodeJS.Timeout;
   private stopping?: Promise<void>;
@@ -45,18 +42,14 @@ export class PageTracer implements AsyncDisposable {
   private reportFailure?: (error: TracePagesError) => void;
   /** @internal Resolves, with the reason, if the tracer fails between snapshots. */
   readonly failed = new Promise<TracePagesError>((resolve) => (this.reportFailure = resolve));
-  /** @internal */
-  readonly probes: Probes;
 
   private constructor(
-    probes: Probes,
+    private readonly loaded: Loaded,
+    private readonly settings: Settings,
     private readonly debugInfo?: DebugInfo,
   ) {
-    this.probes = probes;
-    this.audit = new Audit(probes);
-    this.depot = new Depot(probes);
-    this.ledger = new Ledger(probes, this.depot);
-    this.reclaimer = new Reclaimer(probes, this.depot, this.ledger);
+    this.audit = new Audit(loaded, settings);
+    this.sites = new SiteReader(loaded, settings);
     this.scheduleUpkeep(UPKEEP.pollMs);
   }
 
@@ -66,15 +59,23 @@ export class PageTracer implements AsyncDisposable {
     const debugInfo =
       settings.debugInfo &&
       (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
-    const tracer = new PageTracer(await startProbes(settings), debugInfo);
+    const sets = settings.allocators.map((name) => DESCRIPTORS[name]);
+    const loaded = await load(settings, settings.idle ? [...sets, IDLE_PROGRAMS] : sets);
+    const { bpf, plan } = loaded;
+    const tracer = new PageTracer(loaded, settings, debugInfo);
     try {
-      if (settings.allocator === 'page') await tracer.inTurn(() => noteOldPages(tracer.probes));
-      if (settings.idle) tracer.idleness = await Idleness.start(tracer.probes, settings.idle);
+      if (settings.allocators.includes('page')) await tracer.enqueue(() => noteOldPages(bpf, plan));
+      if (settings.idle) tracer.idleness = await Idleness.start(bpf, plan, settings.idle);
       return tracer;
     } catch (error) {
       await tracer.stop();
       throw error;
     }
+  }
+
+  /** @internal */
+  get pageSize(): number {
+    return this.loaded.plan.machine.pageSize;
   }
 
   /** False once it has been stopped, or has failed. */
@@ -87,17 +88,17 @@ export class PageTracer implements AsyncDisposable {
     const { minAge } = checkOptions(options, { minAge: OPTION_CHECKS.minAge });
     if (this.stopping)
       throw this.failure ?? new TracePagesError('ERR_STOPPED', 'the tracer has been stopped');
-    return this.inTurn(() => this.takeSnapshot(minAge ?? this.probes.settings.filter.minAge));
+    return this.enqueue(() => this.takeSnapshot(minAge ?? this.settings.filter.minAge));
   }
 
   /** Removes everything from the kernel, after any snapshots under way. Safe to call again. */
   stop(): Promise<void> {
     clearTimeout(this.upkeep);
-    return (this.stopping ??= this.inTurn(async () => {
+    return (this.stopping ??= this.enqueue(async () => {
       try {
         this.idleness?.damon.stop();
       } finally {
-        await this.probes.object.close();
+        await this.loaded.bpf.object.close();
       }
     }));
   }
@@ -106,12 +107,8 @@ export class PageTracer implements AsyncDisposable {
     return this.stop();
   }
 
-  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.queue.then(work).catch((error: unknown) => {
-      throw explainBpfError(error);
-    });
-    this.queue = result.catch(() => undefined);
-    return result;
+  private enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
+    return this.queue.run(work).catch((error: unknown) => Promise.reject(explainBpfError(error)));
   }
 
   private scheduleUpkeep(delayMs: number): void {
@@ -119,11 +116,12 @@ export class PageTracer implements AsyncDisposable {
   }
 
   private async keepUp(): Promise<void> {
-    if (!this.reclaimer.isDue) return this.scheduleUpkeep(UPKEEP.pollMs);
-    const before = this.ledger.reclaimedSites;
+    const { reclaimer, table } = this.sites;
+    if (!reclaimer.isDue) return this.scheduleUpkeep(UPKEEP.pollMs);
+    const before = table.retiredCount;
     try {
-      await this.inTurn(() => this.reclaimer.run());
-      this.scheduleUpkeep(this.ledger.reclaimedSites > before ? 0 : UPKEEP.fruitlessPauseMs);
+      await this.enqueue(() => reclaimer.run());
+      this.scheduleUpkeep(table.retiredCount > before ? 0 : UPKEEP.fruitlessPauseMs);
     } catch (error) {
       // Half a round may have lost counts, so no later snapshot could be trusted.
       const { code, message, log } = explainBpfError(error);
@@ -137,18 +135,22 @@ export class PageTracer implements AsyncDisposable {
 
   private async takeSnapshot(minAge: number | undefined): Promise<Profile> {
     if (this.failure) throw this.failure;
-    const { settings, plan, pageSize } = this.probes;
-    const time = this.clock.read();
-    const observed = this.audit.observe();
+    const { settings, sites } = this;
+    const { bpf, plan } = this.loaded;
+    const { pageSize, jiffyMs } = plan.machine;
+    const [time, filter] = [this.clock.read(), { ...settings.filter, minAge }];
+    const judge = this.audit.observe();
     const access = await this.idleness?.read();
     const ages = ageLimits(settings.labels.has('age'), minAge);
-    const reading = await this.ledger.read(ages, access?.tagging);
+    const reading = await sites.read({
+      ageLimits: ages,
+      byNode: settings.labels.has('node'),
+      ...(access && { tagging: access.tagging, accessOf }),
+    });
 
     // The kernel has applied the other filters. The kind of what has no stack is unknown.
-    const [isOldEnough, isOfKind] = [
-      predicateOf({ minAge }),
-      predicateOf({ kind: settings.filter.kind }),
-    ];
+    const isOldEnough = predicateOf({ minAge });
+    const isOfKind = predicateOf({ kind: settings.filter.kind });
     const samples: Sample[] = [];
     await paced(reading.samples, (sample) => {
       const isOfAnyKind = [OVERFLOW, NO_STACK].includes(sample.stack[0]?.name ?? '');
@@ -157,26 +159,24 @@ export class PageTracer implements AsyncDisposable {
     });
 
     const depot = {
-      stacks: this.depot.stackCount,
+      stacks: bpf.control.number('stacks_stored'),
       stackCapacity: settings.maxStacks,
       sites: reading.siteCount,
       siteCapacity: settings.maxSites,
-      reclaimedSites: this.ledger.reclaimedSites,
+      reclaimedSites: sites.table.retiredCount,
       ...(plan.maxObjects > 0 && { objectCapacity: plan.maxObjects }),
       kernelBytes: plan.kernelBytes,
     };
     const warnings = [
-      ...this.probes.filterWarnings,
-      ...emptinessWarnings(
-        { ...settings.filter, minAge },
-        time.durationMs,
-        reading.samples.length > 0,
-      ),
-      ...(ages.length > 0 ? ageWarnings(this.probes, time.durationMs) : []),
+      ...settings.warnings,
+      ...emptinessWarnings(filter, time.durationMs, reading.samples.length > 0),
+      ...(ages.length > 0
+        ? ageWarnings(64 - bpf.layouts.constant('SLOT_TIME_SHIFT'), jiffyMs, time.durationMs)
+        : []),
     ];
     const profile: Profile = {
       source: 'trace',
-      allocator: settings.allocator,
+      allocator: settings.allocators[0] ?? 'page',
       pageSize,
       measured: VALUE_NAMES,
       host: hostname(),
@@ -186,14 +186,10 @@ export class PageTracer implements AsyncDisposable {
       ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
       ...((settings.sampleRate > 0 || plan.frameShift > 0) && { isEstimate: true }),
       ...(minAge ? { minAge } : {}),
-      notes: [
-        ...methodNotes(this.probes),
-        ...(access?.notes ?? []),
-        ...filterNotes({ ...settings.filter, minAge }),
-      ],
+      notes: [...methodNotes(settings, plan), ...(access?.notes ?? []), ...filterNotes(filter)],
       ...(warnings.length > 0 && { warnings }),
-      accuracy: await this.audit.conclude(observed, depot, reading),
-      mappings: await this.depot.mappings(),
+      accuracy: await judge(reading, depot),
+      mappings: await sites.depot.mappings(),
       samples,
     };
     return this.debugInfo?.annotate(profile) ?? profile;

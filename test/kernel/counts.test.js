@@ -1,5 +1,6 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const fs = require('node:fs');
+const { Drops } = require('../../dist/tracer/accuracy/drops');
 const { sum } = require('../../dist/profile/values');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { hasFrame, MIB, totalOf } = require('../support/profiles');
@@ -160,8 +161,8 @@ describeKernel('known amounts', () => {
     const workload = await start.workload('tp-known');
     const tracer = await start.tracer({ pid: workload.pid });
     // As on a kernel that has renamed everything.
-    const { findOwner } = tracer.depot;
-    tracer.depot.findOwner = (stack) => ({ ...findOwner(stack), kind: 'other' });
+    const { findOwner } = tracer.sites.depot;
+    tracer.sites.depot.findOwner = (stack) => ({ ...findOwner(stack), kind: 'other' });
     const ofEachKind = async () => {
       const profile = await tracer.snapshot();
       const where = { frame: /^shmem_alloc_(and_\w+_)?folio/, order: 0 };
@@ -179,12 +180,11 @@ describeKernel('known amounts', () => {
 
   test('one call that the contiguous hook missed is stated', async () => {
     const tracer = await start.tracer({ hooks: false });
-    const { object, programs } = tracer.probes;
     // The hook cannot be made to miss at will, so the kernel's count of its misses is staged.
-    const misses = object.recursionMisses.bind(object);
-    programs.push('on_contiguous');
-    Object.defineProperty(object, 'recursionMisses', {
-      value: (name) => (name === 'on_contiguous' ? 1 : misses(name)),
+    const read = Drops.prototype.read;
+    const missed = { handles: 'contiguous', isHook: true, lanes: 1, count: 1 };
+    jest.spyOn(Drops.prototype, 'read').mockImplementationOnce(function () {
+      return [...read.call(this), missed];
     });
     const { contiguousNotSeen, inuseError } = (await tracer.snapshot()).accuracy;
     expect([contiguousNotSeen, inuseError.missing.most > 0]).toEqual([1, true]);

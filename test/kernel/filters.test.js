@@ -79,7 +79,7 @@ describeKernel('filters and labels', () => {
     const tracer = await start.tracer({ pid: workload.pid, kind: 'shmem' });
     await workload.run('shmem 4');
     // 600 days at 1,000 jiffies a second.
-    const { control } = tracer.probes;
+    const { control } = tracer.loaded.bpf;
     const read = control.word.bind(control);
     jest.spyOn(control, 'word').mockImplementation((field) => read(field) + 600n * 86_400_000n);
     expect(totalOf(await tracer.snapshot({ minAge: 599 * 86_400_000 })).inuseBytes).toBe(4 * MIB);

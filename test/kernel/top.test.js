@@ -40,7 +40,7 @@ describeKernel('top', () => {
     await openTop(`--pid ${workload.pid}`);
     await workload.run('anon 48', 'release', 'shmem 32');
     await shows(
-      /▼IN USE +GROWTH +PEAK +ALLOC RATE +CALLER +TASK\n +32\.0 MiB .* shmem_alloc_\w+ +tp-\\x1b\[31mred/,
+      /▼IN USE +GROWTH +PEAK +ALLOC RATE +OWNER +TASK\n +32\.0 MiB .* shmem_alloc_\w+ +tp-\\x1b\[31mred/,
     );
     await workload.run('anon 64');
     await shows(/TASK\n +64\.0 MiB +\+[\d.]+ MiB\/s/);

@@ -16,10 +16,12 @@ function totalOf(profile, { frame, ...labels } = {}) {
   );
 }
 
-/** The remembered stack and the unwound one, to show in a failure. Take a snapshot first. */
-const lastDisagreement = ({ probes, depot }) =>
-  ['wrongly_remembered', 'unwound_instead']
-    .map((field) => depot.stacks.get(probes.control.number(field))?.frames.map(frameText).join(' '))
+/** The cached stack and the unwound one, to show in a failure. Take a snapshot first. */
+const lastDisagreement = ({ loaded, sites }) =>
+  ['wrongly_cached', 'unwound_instead']
+    .map((field) =>
+      sites.depot.stacks.get(loaded.bpf.control.number(field))?.frames.map(frameText).join(' '),
+    )
     .filter(Boolean);
 
 const stackOf = (...names) => names.map((name) => ({ name }));

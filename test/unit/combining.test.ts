@@ -82,9 +82,10 @@ test('a cap keeps the mark on what it folds', () => {
 
 test("allocinfo doubts every row of an estimate, even once merged, and goes by no note's words", async () => {
   const exact = profileOf([sampleOf('f', { comm: 'estimates' }, 4096)]);
-  const isInDoubt = async (each) => (await renderText(each, 'allocinfo')).includes('accurate:no');
-  expect(await isInDoubt(filterProfile(exact, { comm: ['estimates'] }))).toBe(false);
-  expect(await isInDoubt(mergeProfiles([exact, { ...exact, isEstimate: true }]))).toBe(true);
+  const isInaccurate = async (each) =>
+    (await renderText(each, 'allocinfo')).includes('accurate:no');
+  expect(await isInaccurate(filterProfile(exact, { comm: ['estimates'] }))).toBe(false);
+  expect(await isInaccurate(mergeProfiles([exact, { ...exact, isEstimate: true }]))).toBe(true);
 });
 
 test('a page trace and a slab trace of one host count slab once, but for allocinfo', async () => {

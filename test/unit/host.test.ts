@@ -1,7 +1,7 @@
+import { parseIomem, parseZoneinfo, sectionsOf } from '../../src/host/memory-map';
+import { page } from '../../src/tracer/allocators/page';
 import { describeCode, readKallsyms } from '../../src/tracer/bpf/calibrate';
 import { findHook } from '../../src/tracer/bpf/hooks';
-import { ALL_HOOKS } from '../../src/tracer/bpf/programs';
-import { parseIomem, parseZoneinfo, sectionsOf } from '../../src/host/memory-map';
 import { requireRecentKernel } from '../../src/tracer/bpf/prerequisites';
 
 test('the memory map is read in frames of any size, and holes take no sections', () => {
@@ -25,10 +25,10 @@ test('empty zones are passed over', () => {
 
 test("the bulk hook takes its arguments' positions from the signature", () => {
   const hookFor = (...parameters) =>
-    findHook(ALL_HOOKS[0], { functions: { alloc_pages_bulk_noprof: { id: 1, parameters } } });
+    findHook(page.hooks[0], { functions: { alloc_pages_bulk_noprof: { id: 1, parameters } } });
   const common = ['gfp', 'preferred_nid', 'nodemask', 'nr_pages'];
-  expect(hookFor(...common, 'page_list', 'page_array').settings.bulk_array_argument).toBe(5);
-  expect(hookFor(...common, 'page_array').settings.bulk_array_argument).toBe(4);
+  expect(hookFor(...common, 'page_list', 'page_array').argumentPositions).toEqual([0, 3, 5]);
+  expect(hookFor(...common, 'page_array').argumentPositions).toEqual([0, 3, 4]);
   expect(hookFor(...common, 'folios').fix).toMatch(/no parameter page_array/);
 });
 

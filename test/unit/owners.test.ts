@@ -1,6 +1,6 @@
 // Who owns a stack's memory, of what kind it is, and how the summary says so.
-import { callerOf } from '../../src/profile/owner';
 import { kindOf } from '../../src/profile/classify';
+import { ownerOf } from '../../src/profile/owner';
 import { MIB, profileOf, sampleOf, stackOf } from '../support/profiles';
 import { renderText } from '../support/rendered';
 
@@ -97,7 +97,7 @@ test.each([
   ['alloc_pages alloc_pages_for_ring drv_mmap do_cow_fault', 'alloc_pages_for_ring', 'other'],
 ])('%s is owned by %s and is %s', (names, owner, kind) => {
   const stack = stackOf(...names.split(' '));
-  expect([callerOf(stack).name, kindOf(stack)]).toEqual([owner, kind]);
+  expect([ownerOf(stack).name, kindOf(stack)]).toEqual([owner, kind]);
 });
 
 test.each([

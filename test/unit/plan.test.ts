@@ -1,8 +1,13 @@
 // The sizes of the maps, for machines that no test runs on. The layouts are the BPF object's own.
+import { DESCRIPTORS } from '../../src/tracer/allocators/list';
 import { loadAddon, openBpfObject } from '../../src/tracer/bpf/addon';
+import { findHook } from '../../src/tracer/bpf/hooks';
+import { MAX_LANES } from '../../src/tracer/bpf/lanes';
 import { layoutsOf } from '../../src/tracer/bpf/layouts';
-import { settingsFrom } from '../../src/tracer/options';
 import { makePlan } from '../../src/tracer/bpf/plan';
+import { selectPrograms } from '../../src/tracer/bpf/programs';
+import { settingsFrom } from '../../src/tracer/options';
+import { kernelWith } from '../support/kernel-types';
 import { MIB } from '../support/profiles';
 
 const GIB = 1024 * MIB;
@@ -18,9 +23,19 @@ const GIB = 1024 * MIB;
       possibleCpus: cpus,
       presentCpus: cpus,
       memory,
-      canRemember: true,
+      canCacheUnwinds: true,
     };
-    return makePlan(machine, layoutsOf(object), settingsFrom(options));
+    const settings = settingsFrom(options);
+    const sets = settings.allocators.map((name) => DESCRIPTORS[name]);
+    const types = kernelWith(sets);
+    const hooks = sets.flatMap((set) => (settings.hooks && set.hooks) || []);
+    const programs = selectPrograms(
+      sets,
+      hooks.map((hook) => findHook(hook, types)),
+      types,
+      settings.lanes,
+    );
+    return makePlan(machine, { object, layouts: layoutsOf(object) }, settings, programs);
   }
 
   test.each([
@@ -66,14 +81,33 @@ const GIB = 1024 * MIB;
   });
 
   test.each([
-    [{}, 0, 4],
-    [{ lanes: 3 }, 2, 4],
-    [{ lanes: 6, allocator: 'slab' }, 10, 5],
-    [{ hooks: false }, 0, 0],
-  ])('with %j no two lanes share a worker', (options, relief, hooks) => {
-    const { reliefWorkers, hookWorkers, capacities } = planFor(2, 2, options);
-    const expected = Array.from({ length: relief + hooks }, (_, index) => 4 + index);
-    expect([...reliefWorkers, ...hookWorkers]).toEqual(expected);
-    expect([hookWorkers.length, capacities.workers]).toEqual([hooks, 4 + expected.length]);
+    [{}, 7],
+    [{ lanes: 3 }, 9],
+    [{ lanes: 6, allocator: 'slab' }, 18],
+    [{ hooks: false }, 1],
+  ])('with %j no two lanes share their scratch or a set of the unwind cache', (options, lanes) => {
+    const { programs, capacities, cacheSetsPerCpu } = planFor(2, 2, options);
+    const range = (first, length) => Array.from({ length }, (_, index) => first + index);
+    const sets = ({ cacheSets: { first, own, fallback }, lanes }) =>
+      range(first, own + (lanes - 1) * fallback);
+    expect(programs.flatMap((each) => range(each.firstScratch, each.scratchCount))).toEqual(
+      range(0, lanes),
+    );
+    expect(capacities.scratch_space).toBe(lanes);
+    expect(programs.flatMap(sets)).toEqual(range(0, cacheSetsPerCpu));
+  });
+
+  test('the object has as many lanes as --lanes allows, and settings for each program that needs them', () => {
+    const layouts = layoutsOf(object);
+    expect(2 ** layouts.constant('LANE_BITS')).toBe(MAX_LANES);
+    const numbers = Object.values(DESCRIPTORS)
+      .flatMap(({ programs, hooks = [] }) => [
+        ...programs,
+        ...hooks.flatMap((hook) => hook.programs),
+      ])
+      .filter(({ leastLanes, hasScratch, cacheShare }) => leastLanes ?? hasScratch ?? cacheShare)
+      .map(({ name }) => layouts.programNumber(name));
+    expect(numbers).not.toContain(undefined);
+    expect(new Set(numbers).size).toBe(numbers.length);
   });
 });

@@ -1,9 +1,9 @@
-import fs from 'node:fs';
 import { isUtf8 } from 'node:buffer';
+import fs from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { encodePprof, readProfile } from '../../src';
+import { ownerIndex } from '../../src/profile/owner';
 import { pprof } from '../../src/profile/storage/generated/profile';
-import { callerIndex } from '../../src/profile/owner';
 import { sum } from '../../src/profile/values';
 import { fc, profile } from '../support/arbitraries';
 import { scratchFolder } from '../support/cli';
@@ -21,7 +21,7 @@ test('another reader finds every sample, in tables that suit Parca, Alloy and sp
       expect(samples).toEqual(
         ours.samples.map((sample) => ({
           values: [sample.allocObjects, sample.allocBytes, sample.inuseObjects, sample.inuseBytes],
-          names: sample.stack.slice(callerIndex(sample.stack)).map((frame) => frame.name),
+          names: sample.stack.slice(ownerIndex(sample.stack)).map((frame) => frame.name),
           labels: { ...sample.labels },
         })),
       );
@@ -85,7 +85,7 @@ test.each([
     const bytes = await encodePprof(ours);
     fs.writeFileSync(scratch('p.pb.gz'), bytes);
     expect([
-      stack[callerIndex(stack)].name,
+      stack[ownerIndex(stack)].name,
       /^ +4kB +100% .* (\S+)$/m.exec(goPprof('-top', scratch('p.pb.gz')))[1],
       readWithPprofFormat(bytes).samples[0].names[0],
     ]).toEqual([owner, owner, owner]);

@@ -1,110 +1,76 @@
 // Which sites are reclaimed, with a stand-in for the kernel's tables that can change mid-round.
 import { Reclaimer } from '../../src/tracer/sites/reclaimer';
+import { SiteTable } from '../../src/tracer/sites/site-table';
+import { holdingsOf, siteOf, totalsOf } from '../support/sites';
 
 const GONE = 4_194_304;
-const wordsOf = (...numbers) => Buffer.from(Uint32Array.from(numbers).buffer);
 
-/** A site's key is its pid and its id. `onBarrier` runs while the programs are waited out. */
-function kernelWith(sites, onBarrier = () => {}) {
-  const kernel = {
-    listed: new Set(sites.keys()),
-    freeIds: [],
-    retired: [],
-    generation: 0,
-    onScan() {},
-  };
-  const orphans = new Map();
-  const object = {
-    run() {},
-    descriptor: () => 0,
-    scanOwners: async () => {
+/** A site's key is its id. `onUnlink` runs while the programs are waited out. */
+function kernelWith(sites, onUnlink = () => {}) {
+  const table = new SiteTable({ pageSize: 4096, sampleRate: 0, frameShift: 0 }, true);
+  const kernel = { listed: new Set(sites.keys()), freeIds: [], table, onScan() {} };
+  const tables = {
+    get sitesPublished() {
+      return sites.length;
+    },
+    async holdings() {
       kernel.onScan();
-      return Float64Array.from(
-        sites.flatMap(({ held }, id) => (held ? [id, 0, 0, 0, held, held, 0, 0] : [])),
-      );
+      return holdingsOf(...sites.flatMap(({ held }, site) => (held ? { site, units: held } : [])));
     },
-    readTotals: async () =>
-      Float64Array.from(
-        sites.flatMap(({ objects = 1, moves = 0 }) => [objects, objects, moves, 0]),
-      ),
-    drainSites: async (ids) => new Float64Array(4 * ids.length),
-    deleteAll: async (_, keys) => {
-      for (let at = 4; at < keys.length; at += 8) kernel.listed.delete(keys.readUInt32LE(at));
+    totals: async () => totalsOf(sites.map((site) => ({ objects: 1, ...site }))),
+    async unlink(keys) {
+      for (const key of keys) kernel.listed.delete(key[0]);
+      onUnlink(kernel);
     },
-    updateAll: async (map, _, values) =>
-      map === 'free_sites' ? kernel.freeIds.push(...values) : onBarrier(kernel),
+    release: async (ids) => (kernel.freeIds.push(...ids), totalsOf(ids)),
   };
-  const probes = {
-    object,
-    plan: { frameShift: 0 },
-    settings: { maxSites: 16, labels: new Set(['pid']) },
-    layouts: {
-      constant: () => 0,
-      site_key: { size: 8, number: (keys, _, at) => keys.readUInt32LE(at) },
-    },
-    control: {
-      word: () => 0n,
-      number: (field) => (field === 'generation' ? kernel.generation : sites.length),
-      set: (_, value) => (kernel.generation = value),
-    },
+  const listSites = async (visit) => {
+    for (const id of kernel.listed) {
+      if (!table.get(id)) table.add(id, siteOf({ pid: sites[id].pid }));
+      visit(id, Buffer.of(id));
+    }
   };
-  const readSites = async () => {
-    const ids = [...kernel.listed, ...orphans.keys()];
-    return { keys: wordsOf(...ids.flatMap((id) => [sites[id].pid, id])), values: wordsOf(...ids) };
-  };
-  const ledger = {
-    reclaimedSites: 0,
-    retire(id) {
-      kernel.retired.push(id);
-      orphans.delete(id);
-      this.reclaimedSites++;
-    },
-  };
-  return Object.assign(kernel, {
-    orphans,
-    reclaimer: new Reclaimer(probes, { readSites, orphans }, ledger),
-  });
+  return Object.assign(kernel, { reclaimer: new Reclaimer(tables, table, listSites, 16) });
 }
 
 test('only a site that holds nothing and whose task has gone is reclaimed', async () => {
   const kernel = kernelWith([{ pid: GONE }, { pid: GONE, held: 1 }, { pid: 1 }]);
   await kernel.reclaimer.run();
   expect(kernel).toMatchObject({
-    retired: [0],
     freeIds: [0],
     listed: new Set([1, 2]),
-    generation: 1,
   });
+  expect([kernel.table.get(0), kernel.table.retiredCount]).toEqual([undefined, 1]);
 });
 
 test('a site without a pid goes once it has not allocated for a whole round', async () => {
   const sites = [{ pid: 0 }, { pid: 0 }];
   const kernel = kernelWith(sites);
   await kernel.reclaimer.run();
-  expect(kernel.retired).toEqual([]);
+  expect(kernel.freeIds).toEqual([]);
   sites[1].objects = 2;
   await kernel.reclaimer.run();
-  expect(kernel.retired).toEqual([0]);
+  expect(kernel.freeIds).toEqual([0]);
 });
 
 test('a site that gains a page as it is taken out keeps its id until that is freed', async () => {
   const sites = [{ pid: GONE }];
   const kernel = kernelWith(sites, () => (sites[0].held ??= 1));
   await kernel.reclaimer.run();
-  expect([kernel.freeIds, [...kernel.orphans.keys()]]).toEqual([[], [0]]);
+  expect([kernel.freeIds, [...kernel.table.unlinked]]).toEqual([[], [0]]);
   sites[0].held = 0;
   await kernel.reclaimer.run();
-  expect([kernel.freeIds, kernel.orphans.size]).toEqual([[0], 0]);
+  expect([kernel.freeIds, kernel.table.unlinked.size]).toEqual([[0], 0]);
 });
 
 test('a site whose page moves during the last scan is kept, as the scan may have missed it', async () => {
   const sites = [{ pid: GONE }];
   const kernel = kernelWith(sites, (self) => (self.onScan = () => (sites[0].moves = 1)));
   await kernel.reclaimer.run();
-  expect([kernel.retired, [...kernel.orphans.keys()]]).toEqual([[], [0]]);
+  expect([kernel.freeIds, [...kernel.table.unlinked]]).toEqual([[], [0]]);
 });
 
-test('a round is due once a quarter of the room that the last one left is taken', async () => {
+test('a round is due once a quarter of the capacity that the last one left is taken', async () => {
   const sites = Array(3).fill({ pid: 1 });
   const kernel = kernelWith(sites);
   const dueWith = (count) => {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { PageTracer } from '../../src';
 import { version } from '../../package.json';
+import { PageTracer } from '../../src';
 import { runCli, scratchFolder } from '../support/cli';
 
 const scratch = scratchFolder();

@@ -1,6 +1,6 @@
 // From what was counted to what the profile says of its own error.
 import { accuracyLines } from '../../src/profile/accuracy';
-import { pageError, slabError } from '../../src/tracer/accuracy/error-bounds';
+import { pageError, objectError } from '../../src/tracer/accuracy/error-bounds';
 import { ageWarnings } from '../../src/tracer/accuracy/notes';
 import { warningsFor } from '../../src/tracer/accuracy/warnings';
 import { MIB } from '../support/profiles';
@@ -15,9 +15,10 @@ const NOTHING_MISSED = {
 };
 const TRACE = {
   ...{ pageSize: PAGE, heldBytes: 200_000 * PAGE, weight: 1, samplingBytes: 0 },
-  ...{ stacklessBytes: 0, namelessBytes: 0, lanes: 1, hookLanes: 4 },
-  hookDrops: { allocations: 0, frees: 0, migrations: 0 },
+  ...{ stacklessBytes: 0, namelessBytes: 0, dropped: [] },
 };
+
+const drops = (handles, count, lanes = 1, isHook = false) => [{ handles, count, lanes, isHook }];
 
 /** `found` is what the spot check finds, in bytes. */
 function statement(counts, { found, ...circumstances } = {}, errorOf = pageError) {
@@ -48,7 +49,7 @@ test.each([
   [
     'calls that the bulk hook missed, in bytes and with the lanes that would help',
     { unseenBytes: 154 * MIB, droppedAllocations: 593 },
-    { found: { missing: 154 * MIB }, hookDrops: { ...TRACE.hookDrops, allocations: 593 } },
+    { found: { missing: 154 * MIB }, dropped: drops('allocation', 593, 4, true) },
     /^About 154\.0 MiB .* not seen: 593 bulk allocations were dropped .*: raise --lanes above 4\.$/,
   ],
   [
@@ -60,13 +61,13 @@ test.each([
   [
     'one dropped free of a very large block',
     { droppedFrees: 1, droppedFreeBytes: 64 * MIB },
-    { found: { freed: 64 * MIB } },
+    { found: { freed: 64 * MIB }, dropped: drops('free', 1) },
     /^About 64\.0 MiB that is shown as in use may have been freed\. 1 free was dropped/,
   ],
   [
     'drops in every lane, without advising more',
     { unseenBytes: GIB, droppedAllocations: 9 },
-    { lanes: 8, found: { missing: GIB } },
+    { dropped: drops('allocation', 9, 8), found: { missing: GIB } },
     /9 allocation events were dropped .*: --sample-rate shortens/,
   ],
   [
@@ -143,17 +144,16 @@ test('lost slab objects warn while the loss is recent, or while slab has grown b
     depot: { ...NOTHING_MISSED.depot, objectCapacity: 9 },
   };
   const warningsWith = (circumstances) =>
-    statement(counts, { slabGrowthBytes: TRACE.heldBytes, ...circumstances }, slabError).warnings;
+    statement(counts, { growthBytes: TRACE.heldBytes, ...circumstances }, objectError).warnings;
   const earlier = { ...NOTHING_MISSED, ...counts };
   expect(warningsWith({})).toMatch(/^About 100\.0 MiB .* raise --max-objects above 9\.$/);
   expect(warningsWith({ earlier })).toBe('');
-  expect(warningsWith({ earlier, slabGrowthBytes: TRACE.heldBytes + 90 * MIB })).toMatch(
+  expect(warningsWith({ earlier, growthBytes: TRACE.heldBytes + 90 * MIB })).toMatch(
     /^About 90\.0 MiB/,
   );
 });
 
 test('ages are warned of once they can wrap', () => {
-  const after = (days) =>
-    ageWarnings({ layouts: { constant: () => 36 }, jiffyMs: 1 }, days * 86_400_000);
+  const after = (days) => ageWarnings(36, 1, days * 86_400_000);
   expect([after(790), after(800)]).toEqual([[], [expect.stringMatching(/after 794 days/)]]);
 });

@@ -98,7 +98,7 @@ export const leaks: Command = {
     }
 
     const report = finder.report(
-      Math.max(1, (view.threshold ?? DEFAULTS.thresholdPages) * tracer.probes.pageSize),
+      Math.max(1, (view.threshold ?? DEFAULTS.thresholdPages) * tracer.pageSize),
     );
     const text = writeLeaksText(report, view.top);
     await deliverReport(path, format === 'json' ? writeLeaksJson(report, view.top) : text, text);

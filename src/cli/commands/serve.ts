@@ -6,7 +6,7 @@ import type { AddressInfo } from 'node:net';
 import { createHandler } from '../../agent/handler';
 import { checkPusherOptions, startPusher, type PusherOptions } from '../../agent/pusher';
 import { decodedText } from '../../import/input/text';
-import { invalidOption, reasonOf, TracePagesError } from '../../support/errors';
+import { invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
 import { checked, secretText } from '../../support/validation';
 import { PageTracer } from '../../tracer/page-tracer';
 import { switched, valued, type Arguments, type Command } from '../flags/arguments';
@@ -29,9 +29,7 @@ function fileText(given: Arguments, flag: string): string | undefined {
   try {
     return path === undefined ? undefined : decodedText(readFileSync(path)).trim();
   } catch (cause) {
-    throw new TracePagesError('ERR_IO', `cannot read --${flag} ${path}: ${reasonOf(cause)}`, {
-      cause,
-    });
+    throw ioError(`cannot read --${flag} ${path}: ${reasonOf(cause)}`, cause);
   }
 }
 

@@ -1,9 +1,5 @@
-import {
-  PageOwnerSorter,
-  type CullKey,
-  type OrderKey,
-  type SortRequest,
-} from '../../analysis/page-owner-sort';
+import { PageOwnerSorter } from '../../analysis/page-owner-sort';
+import type { CullKey, OrderKey, SortRequest } from '../../analysis/page-owner-sort';
 import { nameOf, readPageOwnerRecords } from '../../import/read';
 import { invalidOption } from '../../support/errors';
 import { printable } from '../../support/printable';

@@ -6,12 +6,7 @@ import { GROUP_KEYS, SORT_KEYS } from '../../profile/transforms/group';
 import { invalidOption, reasonOf } from '../../support/errors';
 import { wholeNumber } from '../../support/validation';
 import { MAX_LANES } from '../../tracer/bpf/lanes';
-import {
-  DEFAULT_MAX_SITES,
-  DEFAULT_MAX_STACKS,
-  OPTION_CHECKS,
-  UNWIND_MODES,
-} from '../../tracer/options';
+import { DEFAULTS, OPTION_CHECKS, UNWIND_MODES } from '../../tracer/options';
 import type { LabelName, TracerOptions } from '../../tracer/options';
 import { switched, valued, type Arguments, type FlagSet } from './arguments';
 
@@ -55,10 +50,10 @@ export const TRACER_FLAGS: FlagSet = {
   lanes: valued(
     `Copies of each program, 1 to ${MAX_LANES}: more drop fewer events (default: by kernel)`,
   ),
-  'max-stacks': valued(`Distinct stacks to make room for (default: ${DEFAULT_MAX_STACKS})`),
-  'max-sites': valued(`Stacks with their labels to make room for (default: ${DEFAULT_MAX_SITES})`),
+  'max-stacks': valued(`Capacity for distinct stacks (default: ${DEFAULTS.maxStacks})`),
+  'max-sites': valued(`Capacity for stacks with their labels (default: ${DEFAULTS.maxSites})`),
   'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),
-  'max-objects': valued('Live slab objects to make room for (default: one for each 16 KiB of RAM)'),
+  'max-objects': valued('Capacity for live slab objects (default: one for each 16 KiB of RAM)'),
 };
 
 export const IDLE_FLAGS: FlagSet = {

@@ -5,7 +5,7 @@ import { open, rename, rm, writeFile, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { extensionOf, formatOfPath, type Format, type Rendered } from '../../export/render';
-import { errnoOf, invalidOption, reasonOf, TracePagesError } from '../../support/errors';
+import { errnoOf, invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
 import { warn } from '../terminal/terminal';
 
 export const STDOUT = '-';
@@ -159,6 +159,6 @@ export async function writeOrRescue(path: string, render: () => Promise<Rendered
     const name = path === STDOUT ? 'output' : basename(path);
     const rescue = join(tmpdir(), `trace-pages-${randomBytes(4).toString('hex')}-${name}`);
     await write(rescue, await render()).catch(() => Promise.reject(error));
-    throw new TracePagesError('ERR_IO', `${error.message}. It is saved as ${rescue} instead.`);
+    throw ioError(`${error.message}. It is saved as ${rescue} instead.`);
   }
 }

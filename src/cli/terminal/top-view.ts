@@ -2,13 +2,13 @@
 import type { Activity, ActivityLog } from '../../analysis/activity';
 import type { View } from '../../export/render';
 import { stackLines } from '../../export/stacks';
-import { idleColumn, groupTitle, labelCell } from '../../export/text/owner-columns';
+import { groupingTitle, groupTitle, idleColumn, labelCell } from '../../export/text/owner-columns';
 import { tableLines, type Column } from '../../export/text/table';
 import { accuracyLines } from '../../profile/accuracy';
 import { allWarnings, type Profile } from '../../profile/model';
 import { groupSamples, type GroupKey } from '../../profile/transforms/group';
 import { printable } from '../../support/printable';
-import { counted, formatBytes, formatCount, formatDuration } from '../../support/units';
+import { counted, formatBytes, formatCount, formatDuration, sumOf } from '../../support/units';
 import type { Line, Viewer } from './screen';
 
 const perSecond = (bytes: number): string => `${formatBytes(bytes)}/s`;
@@ -86,9 +86,11 @@ export class TopView implements Viewer {
     const { profile } = this.log;
     if (!profile) return [{ text: 'Waiting for the first snapshot.' }];
     const heading = this.heading(profile).map((text) => ({ text: printable(text) }));
-    const room = Math.max(2, height - heading.length - 1);
-    const body = this.opened ? this.details(this.opened, room) : this.table(profile, room);
-    const padding = Array.from({ length: room - body.length }, () => ({ text: '' }));
+    const bodyHeight = Math.max(2, height - heading.length - 1);
+    const body = this.opened
+      ? this.details(this.opened, bodyHeight)
+      : this.table(profile, bodyHeight);
+    const padding = Array.from({ length: bodyHeight - body.length }, () => ({ text: '' }));
     return [
       ...heading,
       ...body,
@@ -116,9 +118,7 @@ export class TopView implements Viewer {
 
   private heading(profile: Profile): string[] {
     const total = (key: 'u' | 'r'): string =>
-      MEASURES[key].format(
-        this.log.rows(this.by).reduce((sum, row) => sum + MEASURES[key].value(row), 0),
-      );
+      MEASURES[key].format(sumOf(this.log.rows(this.by), MEASURES[key].value));
     const elapsed = formatDuration(
       Math.max(1000, Math.round((profile.durationMs ?? 0) / 1000) * 1000),
     );
@@ -132,10 +132,10 @@ export class TopView implements Viewer {
     ];
   }
 
-  private table(profile: Profile, room: number): Line[] {
+  private table(profile: Profile, bodyHeight: number): Line[] {
     const [rows, grouping] = [this.rows(), { by: this.by, skip: this.view.skip }];
     const cursor = this.cursor(rows);
-    const first = cursor - (cursor % (room - 1));
+    const first = cursor - (cursor % (bodyHeight - 1));
     const idle = idleColumn(profile);
     const columns: Column<Activity>[] = [
       ...Object.entries(MEASURES)
@@ -146,7 +146,7 @@ export class TopView implements Viewer {
         })),
       ...(idle ? [{ title: idle.title, cell: ({ group }: Activity) => idle.cell(group) }] : []),
       {
-        title: this.by.toUpperCase(),
+        title: groupingTitle(this.by),
         alignLeft: true,
         cell: ({ group }) => groupTitle(group, grouping),
       },
@@ -156,13 +156,13 @@ export class TopView implements Viewer {
         cell: ({ group }) => (this.by === 'comm' ? '' : labelCell(group, 'comm')),
       },
     ];
-    return tableLines(columns, rows.slice(first, first + room - 1)).map((text, line) => ({
+    return tableLines(columns, rows.slice(first, first + bodyHeight - 1)).map((text, line) => ({
       text,
       isInverse: line === 1 + cursor - first,
     }));
   }
 
-  private details({ key, group: { name } }: Activity, room: number): Line[] {
+  private details({ key, group: { name } }: Activity, bodyHeight: number): Line[] {
     const members = this.log.rows(this.by).find((row) => row.key === key)?.group.members ?? [];
     const stacks = groupSamples(members, { by: 'stack' });
     const lines = [
@@ -175,7 +175,9 @@ export class TopView implements Viewer {
           ...stackLines(group.stack, this.view.skip).map((line) => `  ${line}`),
         ]),
     ];
-    this.scroll = clamp(this.scroll, lines.length - room);
-    return lines.slice(this.scroll, this.scroll + room).map((text) => ({ text: printable(text) }));
+    this.scroll = clamp(this.scroll, lines.length - bodyHeight);
+    return lines
+      .slice(this.scroll, this.scroll + bodyHeight)
+      .map((text) => ({ text: printable(text) }));
   }
 }

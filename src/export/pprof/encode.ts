@@ -2,20 +2,12 @@ import { promisify } from 'node:util';
 import { constants, gzip } from 'node:zlib';
 import { depotLine } from '../../profile/accuracy';
 import { checkProfile, checkSample } from '../../profile/check';
-import {
-  allWarnings,
-  VALUE_NAMES,
-  withNotes,
-  type Frame,
-  type Labels,
-  type Profile,
-  type Stack,
-  type ValueName,
-} from '../../profile/model';
-import { callerIndex } from '../../profile/owner';
+import { allWarnings, VALUE_NAMES, withNotes } from '../../profile/model';
+import type { Frame, Labels, Profile, Stack, ValueName } from '../../profile/model';
+import { ownerIndex } from '../../profile/owner';
 import { pprof } from '../../profile/storage/generated/profile';
 import { metadataOf } from '../../profile/storage/metadata';
-import { METADATA_PREFIX, SAMPLE_TYPES } from '../../profile/storage/pprof-conventions';
+import { METADATA_PREFIX, SAMPLE_TYPES } from '../../profile/storage/pprof';
 import { memoized } from '../../support/memoized';
 import { paced, steps } from '../../support/pacing';
 import { printable } from '../../support/printable';
@@ -138,10 +130,10 @@ export async function encodeUncompressed(
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
 
-  // Viewers charge the leaf, so the stack that they read starts at the owner. Only pprof itself
+  // Viewers attribute memory to the leaf, so the stack that they read starts at the owner. Only pprof itself
   // knows drop_frames, and it cuts at the outermost helper, which may be of another allocation.
   const writeStack = (stack: Stack): void => {
-    const owner = callerIndex(stack, options.skip);
+    const owner = ownerIndex(stack, options.skip);
     writer.uint32(TAGS.locationId).fork();
     for (const [index, frame] of stack.entries())
       if (index >= owner)

@@ -9,7 +9,7 @@ import {
   MADE_UP_BASE,
   MADE_UP_BITS,
   MADE_UP_MAPPING,
-} from '../../profile/storage/pprof-conventions';
+} from '../../profile/storage/pprof';
 
 const word = new BigUint64Array(1);
 const halves = new Int32Array(word.buffer);

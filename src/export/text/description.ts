@@ -1,14 +1,8 @@
 // The sentences that every format uses to say what a profile is.
 import { accuracyLines } from '../../profile/accuracy';
 import { finestKindOf, isMissingFromMeminfo, withKind } from '../../profile/classify';
-import {
-  ACCESSES,
-  type Access,
-  type Kind,
-  type Profile,
-  type Sample,
-  type Values,
-} from '../../profile/model';
+import { ACCESSES } from '../../profile/model';
+import type { Access, Kind, Profile, Sample, Values } from '../../profile/model';
 import { groupSamples, type Group } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { counted, formatBytes, formatDuration } from '../../support/units';

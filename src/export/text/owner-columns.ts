@@ -1,12 +1,8 @@
 // The columns of a table of owners.
 import type { Profile, Values } from '../../profile/model';
-import { callerIndex } from '../../profile/owner';
-import {
-  dominantLabel,
-  isInDoubt,
-  type Group,
-  type Grouping,
-} from '../../profile/transforms/group';
+import { ownerIndex } from '../../profile/owner';
+import { dominantLabel, isInaccurate } from '../../profile/transforms/group';
+import type { Group, Grouping } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { formatBytes, formatCount } from '../../support/units';
 import { bytesWithAccess, pagesOf, signed } from './description';
@@ -23,10 +19,13 @@ export function labelCell(group: Group, label: string): string {
 /** A stack is named by its owner and the next few callers. */
 export function groupTitle(group: Group, { by, skip }: Grouping): string {
   if (by !== 'stack') return group.name;
-  const first = callerIndex(group.stack, skip) + 1;
+  const first = ownerIndex(group.stack, skip) + 1;
   const callers = group.stack.slice(first, first + CALLERS_SHOWN).map((frame) => frame.name);
   return [group.name, ...callers].join(' < ');
 }
+
+export const groupingTitle = (by: Grouping['by']): string =>
+  by === 'caller' ? 'OWNER' : by.toUpperCase();
 
 export function idleColumn({ samples }: Profile): Column<Group> | false {
   const cell = (group: Group): string => {
@@ -89,7 +88,7 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     value('ALLOCATED', 'allocBytes', formatBytes),
     isOfPages ? label('KIND', 'kind') : label('CACHE', 'cache'),
     {
-      title: grouping.by === 'caller' ? 'OWNER' : grouping.by.toUpperCase(),
+      title: groupingTitle(grouping.by),
       alignLeft: true,
       cell: (group) => groupTitle(group, grouping),
     },
@@ -97,7 +96,7 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     {
       title: 'ACCURATE',
       alignLeft: true,
-      cell: (group) => (isInDoubt(group) ? 'no' : ''),
+      cell: (group) => (isInaccurate(group) ? 'no' : ''),
     },
   ];
   return columns.filter((column) => column !== false);

@@ -1,13 +1,9 @@
 // The text that ends a trace: totals, kinds, the largest owners, and what the numbers leave out.
 import { withModule } from '../../profile/identity';
 import type { Frame, Profile, Sample } from '../../profile/model';
-import { callerIndex } from '../../profile/owner';
-import {
-  dominantLabel,
-  groupSamples,
-  type Group,
-  type Grouping,
-} from '../../profile/transforms/group';
+import { ownerIndex } from '../../profile/owner';
+import { dominantLabel, groupSamples } from '../../profile/transforms/group';
+import type { Group, Grouping } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { printable } from '../../support/printable';
 import { formatCount } from '../../support/units';
@@ -45,7 +41,7 @@ function sharedCallers({ members, inuseBytes }: Group, { skip }: Grouping): stri
     Math.abs(inuseBytes ? sample.inuseBytes : sample.allocBytes);
   const total = members.reduce((soFar, sample) => soFar + weightOf(sample), 0);
   let paths = members.map((sample) => ({
-    frames: sample.stack.slice(callerIndex(sample.stack, skip)),
+    frames: sample.stack.slice(ownerIndex(sample.stack, skip)),
     weight: weightOf(sample),
   }));
   const shared = (pick: (frames: readonly Frame[]) => Frame | undefined): Frame | undefined => {

@@ -1,6 +1,5 @@
 // Stacks as the kernel and its tools print them, a frame a line.
-import { parseSymbol } from '../../profile/frame-text';
-import { frameText } from '../../profile/identity';
+import { frameText, parseSymbol } from '../../profile/identity';
 import { madeUpStack, NO_STACK, type Frame, type Stack } from '../../profile/model';
 import { checkDepth } from '../input/limits';
 import { detached } from '../input/text';

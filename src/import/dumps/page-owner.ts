@@ -2,13 +2,8 @@
 import type { Labels } from '../../profile/model';
 import type { SampleTally } from '../../profile/sample-set';
 import { memoized } from '../../support/memoized';
-import {
-  HEADER_START,
-  PageOwnerRecords,
-  timestampIn,
-  type Body,
-  type Header,
-} from './page-owner-records';
+import { HEADER_START, PageOwnerRecords, timestampIn } from './page-owner-records';
+import type { Body, Header } from './page-owner-records';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
 
 export function millisecondsIn(times: string): number | undefined {

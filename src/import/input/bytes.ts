@@ -2,9 +2,17 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { corrupt, errnoOf, invalidOption, reasonOf, TracePagesError } from '../../support/errors';
+import {
+  corrupt,
+  errnoOf,
+  invalidOption,
+  ioError,
+  overLimit,
+  reasonOf,
+  TracePagesError,
+} from '../../support/errors';
 import { formatBytes } from '../../support/units';
-import { LIMITS, overLimit } from './limits';
+import { LIMITS } from './limits';
 
 /** A file's path, its content, or a stream of its content. */
 export type Source = string | Uint8Array | AsyncIterable<Uint8Array>;
@@ -41,7 +49,7 @@ async function* rawChunks(
     }
   } catch (cause) {
     const reason = errnoOf(cause) === 'EISDIR' ? 'it is a directory' : reasonOf(cause);
-    throw new TracePagesError('ERR_IO', `cannot read it: ${reason}`, { cause });
+    throw ioError(`cannot read it: ${reason}`, cause);
   }
 }
 

@@ -1,4 +1,4 @@
-import { TracePagesError } from '../../support/errors';
+import { overLimit } from '../../support/errors';
 
 const MIB = 2 ** 20;
 
@@ -13,14 +13,6 @@ export const LIMITS = {
   /** A text file must show what it is within this much. */
   detectionCharacters: MIB,
 };
-
-export function overLimit(message: string): TracePagesError {
-  return new TracePagesError('ERR_LIMIT', message);
-}
-
-export function unknownFormat(message: string): TracePagesError {
-  return new TracePagesError('ERR_UNKNOWN_FORMAT', message);
-}
 
 export function checkDepth(depth: number, where: string): void {
   if (depth > LIMITS.stackDepth)

@@ -1,7 +1,8 @@
 // From bytes to lines, as people's mail, terminals and editors leave them.
 import { isAscii } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
-import { LIMITS, overLimit } from './limits';
+import { overLimit } from '../../support/errors';
+import { LIMITS } from './limits';
 
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 

@@ -1,6 +1,6 @@
 // All of a profile but its samples and mappings, as JSON and pprof files store it.
 import * as v from 'valibot';
-import { TracePagesError } from '../../support/errors';
+import { unknownFormat } from '../../support/errors';
 import { ALLOCATORS, VALUE_NAMES, type Profile } from '../model';
 import { all, count, flag, number, parseStored, text } from './schema';
 
@@ -19,33 +19,17 @@ const ACCURACY = v.looseObject({
   inuseError: v.optional(
     v.looseObject({ missing: AMOUNT, excess: AMOUNT, samplingBytes: number, matters: flag }),
   ),
-  seenShare: v.optional(number),
-  droppedFreeBytes: v.optional(number),
-  lostNames: v.optional(number),
-  ...all(
-    number,
-    'seenAllocations',
-    'seenBytes',
-    'unseenBytes',
-    'droppedAllocations',
-    'droppedFrees',
-    'missedFrees',
-  ),
+  ...all(v.optional(number), 'seenShare', 'droppedFreeBytes', 'lostNames'),
+  ...all(number, 'seenAllocations', 'seenBytes', 'unseenBytes'),
+  ...all(number, 'droppedAllocations', 'droppedFrees', 'missedFrees'),
   ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes', 'doubtfulBytes'),
   ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
   blindSpots: v.array(v.looseObject(all(text, 'name', 'effect', 'fix'))),
   unwinding: v.looseObject(all(number, 'unwound', 'remembered')),
-  depot: v.looseObject(
-    all(
-      number,
-      'stacks',
-      'stackCapacity',
-      'sites',
-      'siteCapacity',
-      'reclaimedSites',
-      'kernelBytes',
-    ),
-  ),
+  depot: v.looseObject({
+    ...all(number, 'stacks', 'stackCapacity', 'sites', 'siteCapacity'),
+    ...all(number, 'reclaimedSites', 'kernelBytes'),
+  }),
 });
 
 const FIELDS = {
@@ -55,15 +39,10 @@ const FIELDS = {
   measured: v.array(v.picklist(VALUE_NAMES)),
   notes: v.array(text),
   warnings: v.optional(v.array(text)),
-  host: v.optional(text),
-  kernel: v.optional(text),
-  traceId: v.optional(text),
-  startTime: v.optional(number),
-  durationMs: v.optional(number),
-  sampleRate: v.optional(count),
-  isEstimate: v.optional(flag),
-  minAge: v.optional(count),
-  isDifference: v.optional(flag),
+  ...all(v.optional(text), 'host', 'kernel', 'traceId'),
+  ...all(v.optional(number), 'startTime', 'durationMs'),
+  ...all(v.optional(count), 'sampleRate', 'minAge'),
+  ...all(v.optional(flag), 'isEstimate', 'isDifference'),
   accuracy: v.optional(ACCURACY),
   inaccurateKinds: v.optional(v.array(text)),
 } satisfies Record<keyof Description, unknown>;
@@ -81,7 +60,7 @@ export function descriptionFrom(metadata: unknown): Description {
   const { version } = parseStored(v.object({ version: count }), metadata);
   if (version !== FORMAT_VERSION) {
     const message = `it has format version ${version}, and this trace-pages reads ${FORMAT_VERSION}: update trace-pages`;
-    throw new TracePagesError('ERR_UNKNOWN_FORMAT', message);
+    throw unknownFormat(message);
   }
   parseStored(v.object(FIELDS), metadata);
   return described(metadata as object);

@@ -1,4 +1,4 @@
-import { TracePagesError } from '../../support/errors';
+import { incompatible } from '../../support/errors';
 import { formatDuration } from '../../support/units';
 import { withNotes, type Kind, type Labels, type Profile } from '../model';
 
@@ -86,7 +86,7 @@ export function requireLabel(profile: Profile, label: string): void {
   if (profile.samples.some((sample) => sample.labels[label] !== undefined)) return;
   const flag = LABEL_FLAGS[label] ?? `--labels ${label}`;
   const fix = profile.source === 'trace' ? `; trace again with ${flag}` : '';
-  throw new TracePagesError('ERR_INCOMPATIBLE', `this profile does not record ${label}${fix}`);
+  throw incompatible(`this profile does not record ${label}${fix}`);
 }
 
 export function filterProfile(profile: Profile, filter: Filter): Profile {

@@ -1,6 +1,6 @@
 import { StackIndex, withModule } from '../identity';
 import { madeUpStack, type Profile, type Sample, type Stack, type Values } from '../model';
-import { callerOf } from '../owner';
+import { ownerOf } from '../owner';
 import { SampleSet } from '../sample-set';
 import { addTo, emptyTally, type Tally } from '../values';
 import { requireLabel } from './filter';
@@ -25,7 +25,7 @@ export type SortKey = (typeof SORT_KEYS)[number];
 export interface Grouping {
   readonly by: GroupKey;
   readonly sort?: SortKey;
-  /** Functions to pass over, besides the allocator's own helpers, when naming the caller. */
+  /** Functions to pass over, besides the allocator's own helpers, when naming the owner. */
   readonly skip?: readonly RegExp[];
 }
 
@@ -44,8 +44,8 @@ export function moduleOf(stack: Stack): string {
 export function nameOf(sample: Sample, { by, skip }: Grouping): string {
   if (by === 'module') return moduleOf(sample.stack);
   if (by === 'stack' || by === 'caller') {
-    const caller = callerOf(sample.stack, skip);
-    return withModule(caller.name, caller);
+    const owner = ownerOf(sample.stack, skip);
+    return withModule(owner.name, owner);
   }
   const value = sample.labels[by];
   if (value === undefined) return `[no ${by}]`;
@@ -55,8 +55,8 @@ export function nameOf(sample: Sample, { by, skip }: Grouping): string {
 function stackOf(sample: Sample, name: string, { by, skip }: Grouping): Stack {
   if (by === 'stack') return sample.stack;
   if (by !== 'caller') return madeUpStack(name);
-  const caller = callerOf(sample.stack, skip);
-  return [{ name: caller.name, module: caller.module }];
+  const owner = ownerOf(sample.stack, skip);
+  return [{ name: owner.name, module: owner.module }];
 }
 
 /** Largest first; in a difference, the largest change either way. */
@@ -128,6 +128,6 @@ export function dominantLabel(group: Group, label: string): { value?: string; mi
   return { value: [...weights].sort((a, b) => b[1] - a[1])[0]?.[0], mixed: weights.size > 1 };
 }
 
-export function isInDoubt({ members }: Group): boolean {
+export function isInaccurate({ members }: Group): boolean {
   return members.some(({ labels }) => labels.accurate === 'no');
 }

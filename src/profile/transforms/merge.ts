@@ -1,5 +1,5 @@
 // Sums and differences of profiles, which may come from different boots, hosts and tools.
-import { TracePagesError } from '../../support/errors';
+import { incompatible } from '../../support/errors';
 import { memoized } from '../../support/memoized';
 import { accuracyLines } from '../accuracy';
 import { inaccurateKindsOf } from '../inaccuracy';
@@ -39,10 +39,7 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
       (profile) =>
         `${profile.source} has ${profile.measured.map((name) => WORDS[name]).join(' and ')}`,
     );
-    throw new TracePagesError(
-      'ERR_INCOMPATIBLE',
-      `the inputs have no value in common: ${each.join(', but ')}`,
-    );
+    throw incompatible(`the inputs have no value in common: ${each.join(', but ')}`);
   }
 
   const notes = [

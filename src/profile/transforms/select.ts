@@ -1,4 +1,4 @@
-import { TracePagesError } from '../../support/errors';
+import { incompatible } from '../../support/errors';
 import { counted, formatBytes } from '../../support/units';
 import { withNotes, type Profile } from '../model';
 import { sum } from '../values';
@@ -14,7 +14,7 @@ export interface Selection extends Grouping {
 export function selectLargest(profile: Profile, selection: Selection): Profile {
   const { threshold = 0, top = Infinity } = selection;
   if (threshold > 0 && !profile.measured.includes('inuseBytes'))
-    throw new TracePagesError('ERR_INCOMPATIBLE', 'this profile has no sizes for a threshold');
+    throw incompatible('this profile has no sizes for a threshold');
 
   const groups = groupSamples(profile.samples, selection);
   const kept = groups

@@ -1,38 +1,15 @@
 // Measures what a trace has missed.
-import { readKernelCounters, readSlabBytes, type KernelCounters } from '../../host/kernel-counters';
-import type {
-  Accuracy,
-  BlindSpot,
-  DepotFigures,
-  InuseError,
-  Measurements,
-} from '../../profile/accuracy';
+import { hiddenSymbolsFix } from '../../host/privileges';
+import type { Accuracy, BlindSpot, DepotFigures } from '../../profile/accuracy';
 import { NO_STACK, OVERFLOW, type Sample } from '../../profile/model';
 import { addTo, emptyTally, type Tally } from '../../profile/values';
 import { paced } from '../../support/pacing';
-import { WORKERS } from '../bpf/layouts';
-import type { Probes } from '../bpf/load';
-import { hiddenSymbolsFix } from '../bpf/prerequisites';
-import type { Reading } from '../sites/site-table';
-import { Drops, type Dropped } from './drops';
-import { needsSpotCheck, pageError, samplingError, slabError } from './error-bounds';
-import { spotCheck } from './spot-check';
+import { DESCRIPTORS } from '../allocators/list';
+import type { Loaded } from '../bpf/load';
+import type { Settings } from '../options';
+import type { Reading } from '../sites/site-reader';
+import { ObjectAudit, PageAudit, type AllocatorAudit } from './allocator-audit';
 import { warningsFor } from './warnings';
-
-export interface Observation {
-  readonly counts: Omit<
-    Measurements,
-    'depot' | 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes'
-  >;
-  readonly dropped: Dropped;
-}
-
-/** Sums a field of `struct statistics` over all CPUs, and over all workers or just one. */
-type Statistics = (field: string, worker?: number) => number;
-
-// For how long a slab trace takes all that it has lost to be still in use.
-const RECENT_MS = 10 * 60_000;
-const HISTORY_STEP_MS = 60_000;
 
 type Sums = Record<'all' | 'overflow' | 'doubtful' | 'stackless' | 'nameless', Tally>;
 
@@ -51,164 +28,51 @@ async function sumsOf(samples: readonly Sample[], hasLostNames: boolean): Promis
   return { all, overflow, doubtful, stackless, nameless };
 }
 
+function blindSpotsOf({ blindSpots, kallsyms }: Loaded): readonly BlindSpot[] {
+  if (kallsyms.text) return blindSpots;
+  const effect = 'frames are addresses without names, and some interrupts are attributed to tasks';
+  return [...blindSpots, { name: 'symbols', effect, fix: hiddenSymbolsFix() }];
+}
+
 export class Audit {
-  private readonly isSlab: boolean;
-  private readonly atStart: KernelCounters;
-  private readonly seenAtStart: number;
-  private readonly freedAtStart: number;
-  private readonly slabAtStart = readSlabBytes();
-  private readonly drops: Drops;
-  private readonly history: { at: number; measured: Measurements }[] = [];
-  private unseenPages = 0;
+  private readonly part: AllocatorAudit;
 
-  constructor(private readonly probes: Probes) {
-    this.isSlab = probes.settings.allocator === 'slab';
-    // In the order of every later reading, so that the allocations in between cancel out.
-    this.atStart = this.kernelCounters();
-    const total = this.statistics();
-    [this.seenAtStart, this.freedAtStart] = [this.seenOfKernelsCount(total), total('freed_pages')];
-    this.drops = new Drops(probes);
+  constructor(
+    private readonly loaded: Loaded,
+    private readonly settings: Pick<Settings, 'allocators' | 'sampleRate' | 'unwind'>,
+  ) {
+    const allocator = DESCRIPTORS[settings.allocators[0] ?? 'page'];
+    const Part = allocator.table === 'owners' ? PageAudit : ObjectAudit;
+    this.part = new Part(allocator, loaded.bpf, loaded.plan, settings.sampleRate);
   }
 
-  /** Synchronous, so that the kernel's counts and the programs' are of the same moment. */
-  observe(): Observation {
-    const { control, unitBytes, programs, settings } = this.probes;
-    const now = this.kernelCounters();
-    const total = this.statistics();
-    const seen = this.seenOfKernelsCount(total) - this.seenAtStart;
-    const since = (name: keyof KernelCounters): number =>
-      Math.max(0, (now[name] ?? 0) - (this.atStart[name] ?? 0));
-    const dropped = this.drops.read();
-
-    // A page that was not seen stays so, whatever else the two counts disagree on later.
-    const allocated = since('allocatedPages');
-    this.unseenPages = Math.max(this.unseenPages, allocated - seen);
-    const unseenFrees = since('freedPages') - (total('freed_pages') - this.freedAtStart);
-    const droppedFreePages = dropped.frees && Math.max(dropped.frees, unseenFrees);
-    const counts = {
-      seenAllocations: total('seen_objects'),
-      seenBytes: total('seen_units') * unitBytes,
-      seenShare:
-        now.allocatedPages === undefined
-          ? undefined
-          : Math.max(0, 1 - this.unseenPages / (allocated || 1)),
-      unseenBytes: this.unseenPages * unitBytes,
-      droppedAllocations: dropped.allocations + dropped.hookAllocations,
-      droppedFrees: dropped.frees + dropped.hookFrees,
-      ...(!this.isSlab && { droppedFreeBytes: droppedFreePages * unitBytes }),
-      missedFrees: total('missed_frees'),
-      untrackedBytes: total('untracked_units') * unitBytes,
-      migratedPages: total('migrated_pages'),
-      migrationsNotFollowed: Math.max(0, since('migratedPages') - total('migrated_pages')),
-      contiguousNotSeen: programs.includes('on_contiguous')
-        ? dropped.contiguous
-        : since('cmaAllocations') + since('giganticPages'),
-      lostNames: control.number('names_lost'),
-      blindSpots: this.blindSpots(),
-      unwinding: {
-        unwound: total('unwinds'),
-        remembered: total('remembered'),
-        failed: total('failed_unwinds'),
-        ...(settings.unwind === 'check' && { disagreements: total('disagreements') }),
-      },
+  /** Takes the counts now, and returns the step that judges them once the tables have been read. */
+  observe(): (reading: Reading, depot: DepotFigures) => Promise<Accuracy> {
+    const { counts, dropped } = this.part.observe();
+    const lostNames = this.loaded.bpf.control.number('names_lost');
+    const { disagreements, ...unwinding } = counts.unwinding;
+    return async ({ samples, missedAndMoved }, depot) => {
+      const sums = await sumsOf(samples, lostNames > 0);
+      const measured = {
+        ...counts,
+        unwinding: { ...unwinding, ...(this.settings.unwind === 'check' && { disagreements }) },
+        lostNames,
+        blindSpots: blindSpotsOf(this.loaded),
+        overflowBytes: sums.overflow.allocBytes,
+        overflowInuseBytes: sums.overflow.inuseBytes,
+        doubtfulBytes: sums.doubtful.inuseBytes,
+        depot,
+      };
+      const heldBytes = sums.all.inuseBytes;
+      const inuseError = await this.part.errorOf(measured, { heldBytes, missedAndMoved });
+      const warnings = warningsFor(measured, inuseError, {
+        pageSize: this.loaded.plan.machine.pageSize,
+        heldBytes,
+        stacklessBytes: sums.stackless.inuseBytes,
+        namelessBytes: sums.nameless.inuseBytes,
+        dropped,
+      });
+      return { accurate: warnings.length === 0, warnings, inuseError, ...measured };
     };
-    return { counts, dropped };
-  }
-
-  /** The reading has all that the kernel's tables hold, before the filters on age and kind. */
-  async conclude(
-    { counts, dropped }: Observation,
-    depot: DepotFigures,
-    { samples, missedAndMoved }: Reading,
-  ): Promise<Accuracy> {
-    const sums = await sumsOf(samples, Boolean(counts.lostNames));
-    const measured = {
-      ...counts,
-      overflowBytes: sums.overflow.allocBytes,
-      overflowInuseBytes: sums.overflow.inuseBytes,
-      doubtfulBytes: sums.doubtful.inuseBytes,
-      depot,
-    };
-    const heldBytes = sums.all.inuseBytes;
-    const inuseError = await this.errorOf(measured, heldBytes, missedAndMoved);
-    const warnings = warningsFor(measured, inuseError, {
-      pageSize: this.probes.pageSize,
-      heldBytes,
-      stacklessBytes: sums.stackless.inuseBytes,
-      namelessBytes: sums.nameless.inuseBytes,
-      lanes: this.probes.plan.lanes,
-      hookLanes: this.probes.plan.hookLanes,
-      hookDrops: {
-        allocations: dropped.hookAllocations,
-        frees: dropped.hookFrees,
-        migrations: dropped.migrations,
-      },
-    });
-    return { accurate: warnings.length === 0, warnings, inuseError, ...measured };
-  }
-
-  private async errorOf(
-    measured: Measurements,
-    heldBytes: number,
-    missedAndMoved: number,
-  ): Promise<InuseError> {
-    const { settings, plan, pageSize, unitBytes } = this.probes;
-    const weight = Math.max(1, Math.floor(settings.sampleRate / unitBytes));
-    const scale = weight * 2 ** plan.frameShift;
-    const samplingBytes = scale > 1 ? samplingError(heldBytes, scale * unitBytes) : 0;
-    if (this.isSlab) {
-      const slabGrowthBytes = readSlabBytes() - this.slabAtStart;
-      const earlier = this.remember(measured);
-      return slabError(measured, { heldBytes, samplingBytes, slabGrowthBytes, earlier });
-    }
-    const check = needsSpotCheck(measured, pageSize)
-      ? await spotCheck(this.probes, missedAndMoved)
-      : undefined;
-    return pageError(measured, { pageSize, heldBytes, weight, samplingBytes }, check);
-  }
-
-  /** Returns the newest measurements that are no longer recent. */
-  private remember(measured: Measurements): Measurements | undefined {
-    const { history } = this;
-    const at = performance.now();
-    if (at - (history.at(-1)?.at ?? -Infinity) >= HISTORY_STEP_MS) history.push({ at, measured });
-    const newestOld = history.findLastIndex((entry) => at - entry.at >= RECENT_MS);
-    if (newestOld < 0) return undefined;
-    history.splice(0, newestOld);
-    return history[0]?.measured;
-  }
-
-  private statistics(): Statistics {
-    const { object, layouts, plan } = this.probes;
-    const workers = [...Object.values(WORKERS), ...plan.reliefWorkers, ...plan.hookWorkers].map(
-      (number) => ({ number, perCpu: object.lookupPerCpu('workers', number) }),
-    );
-    return (field, only) =>
-      workers
-        .filter(({ number }) => only === undefined || number === only)
-        .reduce(
-          (sum, { perCpu }) => sum + layouts.statistics.sum(perCpu, field, layouts.worker.size),
-          0,
-        );
-  }
-
-  /** The kernel's count leaves out contiguous ranges, and the blocks that compaction captures. */
-  private seenOfKernelsCount(total: Statistics): number {
-    const captured = this.probes.control.number('captured_pages');
-    return total('seen_units') - total('seen_units', WORKERS.contiguous) - captured;
-  }
-
-  /** The kernel keeps no count of slab objects allocated. */
-  private kernelCounters(): KernelCounters {
-    return this.isSlab
-      ? { migratedPages: 0, cmaAllocations: 0, giganticPages: 0 }
-      : readKernelCounters(this.probes.pageSize);
-  }
-
-  private blindSpots(): readonly BlindSpot[] {
-    const { blindSpots, kallsyms } = this.probes;
-    if (kallsyms.text) return blindSpots;
-    const effect = 'frames are addresses without names, and some interrupts are charged to tasks';
-    return [...blindSpots, { name: 'symbols', effect, fix: hiddenSymbolsFix() }];
   }
 }

@@ -81,21 +81,21 @@ export function pageError(measured: Measurements, trace: PageTrace, check?: Spot
   });
 }
 
-export interface SlabTrace {
+export interface ObjectTrace {
   readonly heldBytes: number;
   readonly samplingBytes: number;
-  /** How much /proc/meminfo's Slab has grown since the start. */
-  readonly slabGrowthBytes: number;
+  /** How much the allocator's line in /proc/meminfo has grown since the start. */
+  readonly growthBytes: number;
   /** The counts as they were some minutes ago, if the trace is that old. */
   readonly earlier?: Measurements;
 }
 
 /**
  * Objects cannot be checked as pages can, so this is an estimate. An old loss counts for as long as
- * slab has grown by more than the profile holds, or for a lost free by less.
+ * that line has grown by more than the profile holds, or for a lost free by less.
  */
-export function slabError(measured: Measurements, trace: SlabTrace): InuseError {
-  const { heldBytes, samplingBytes, slabGrowthBytes, earlier } = trace;
+export function objectError(measured: Measurements, trace: ObjectTrace): InuseError {
+  const { heldBytes, samplingBytes, growthBytes, earlier } = trace;
   const meanBytes = measured.seenBytes / (measured.seenAllocations || 1);
   const lost = (counts: Measurements): number =>
     counts.droppedAllocations * meanBytes + counts.untrackedBytes;
@@ -106,10 +106,10 @@ export function slabError(measured: Measurements, trace: SlabTrace): InuseError 
     const recent = of(measured) - (earlier ? of(earlier) : 0);
     return amountOf(of(measured), Math.max(0, recent, unexplained), Infinity);
   };
-  const excess = estimated(stale, heldBytes - slabGrowthBytes);
+  const excess = estimated(stale, heldBytes - growthBytes);
   const { doubtfulBytes } = measured;
   return judged(heldBytes, {
-    missing: estimated(lost, slabGrowthBytes - heldBytes),
+    missing: estimated(lost, growthBytes - heldBytes),
     excess: { likely: excess.likely + doubtfulBytes, most: excess.most + doubtfulBytes },
     samplingBytes,
   });

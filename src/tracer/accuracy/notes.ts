@@ -1,13 +1,15 @@
 // What a reader must know about how a trace was taken.
-import { DAY_MS, formatBytes } from '../../support/units';
-import type { Probes } from '../bpf/load';
+import type { Filter } from '../../profile/transforms/filter';
+import { DAY_MS, formatBytes, formatDuration } from '../../support/units';
+import { runs, type Plan } from '../bpf/plan';
+import type { Settings } from '../options';
 
-export function methodNotes({ settings, plan, programs }: Probes): string[] {
-  const isSlab = settings.allocator === 'slab';
+export function methodNotes(settings: Settings, plan: Plan): string[] {
+  const isSlab = settings.allocators.includes('slab');
   return [
     `${isSlab ? 'Objects' : 'Pages'} allocated before the start are not included.`,
     isSlab &&
-      !programs.includes('on_objects_free') &&
+      !runs(plan, 'on_objects_free') &&
       'Bulk frees and kfree_rcu are not seen here, and can pass for a leak. Owners known to use them are marked as not accurate.',
     settings.sampleRate > 0 &&
       `Values are estimates, scaled from one sample for each ${formatBytes(settings.sampleRate)}.`,
@@ -19,13 +21,25 @@ export function methodNotes({ settings, plan, programs }: Probes): string[] {
 // native/scan.cc keeps a sliver of the range for pages that are allocated during a scan.
 const SHARE_FOR_THE_PAST = 1 - 2 ** -10;
 
-/** A slot has room for so many jiffies: over two years' worth, at 1,000 a second. */
-export function ageWarnings(
-  { layouts, jiffyMs }: Pick<Probes, 'layouts' | 'jiffyMs'>,
-  durationMs: number,
-): string[] {
-  const oldestMs = 2 ** layouts.constant('time_bits') * SHARE_FOR_THE_PAST * jiffyMs;
+/** A slot holds only so many jiffies: over two years' worth, at 1,000 a second. */
+export function ageWarnings(timeBits: number, jiffyMs: number, durationMs: number): string[] {
+  const oldestMs = 2 ** timeBits * SHARE_FOR_THE_PAST * jiffyMs;
   if (durationMs < oldestMs) return [];
   const days = Math.floor(oldestMs / DAY_MS);
   return [`Ages start again from 0 after ${days} days, so the oldest memory can pass for new.`];
+}
+
+/** Why a snapshot may be empty. Unexplained, it would pass for "holds nothing". */
+export function emptinessWarnings(
+  { comm, minAge = 0 }: Filter,
+  durationMs: number,
+  hasRecorded: boolean,
+): string[] {
+  return [
+    comm !== undefined &&
+      !hasRecorded &&
+      `No thread named ${comm.join(' or ')} has allocated: check --comm against ps -eLo comm.`,
+    minAge > durationMs &&
+      `Nothing can be ${formatDuration(minAge)} old yet: trace for longer than --min-age.`,
+  ].filter((warning) => typeof warning === 'string');
 }

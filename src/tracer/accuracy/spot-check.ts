@@ -1,6 +1,7 @@
 // Checks a sample of the host's page frames against the owner table. bpf/page_walk/spot_check.h says how.
 import { paced } from '../../support/pacing';
-import type { Probes } from '../bpf/load';
+import type { Bpf } from '../bpf/control';
+import type { Plan } from '../bpf/plan';
 
 export interface SpotCheck {
   /** The memory that each checked frame stands for. */
@@ -11,22 +12,22 @@ export interface SpotCheck {
   readonly freed: number;
 }
 
-function runOnEachSection({ object, plan }: Probes, program: string): Promise<void> {
+function runOnEachSection({ object }: Bpf, plan: Plan, program: string): Promise<void> {
   return paced(plan.sections, ({ number }) => object.run(program, BigInt(number)), 1);
 }
 
 /** Once, after the programs have started. */
-export function noteOldPages(probes: Probes): Promise<void> {
-  return runOnEachSection(probes, 'note_old_pages');
+export function noteOldPages(bpf: Bpf, plan: Plan): Promise<void> {
+  return runOnEachSection(bpf, plan, 'note_old_pages');
 }
 
-export async function spotCheck(probes: Probes, missedAndMoved: number): Promise<SpotCheck> {
-  const { control, plan, pageSize } = probes;
+export async function spotCheck(bpf: Bpf, plan: Plan, missedAndMoved: number): Promise<SpotCheck> {
+  const { control } = bpf;
   control.set('checked_missing', 0);
   control.set('checked_freed', 0);
-  await runOnEachSection(probes, 'check_pages');
+  await runOnEachSection(bpf, plan, 'check_pages');
   return {
-    bytesEach: pageSize * 2 ** plan.checkShift,
+    bytesEach: plan.machine.pageSize * 2 ** plan.checkShift,
     missing: control.number('checked_missing') + missedAndMoved,
     freed: control.number('checked_freed'),
   };

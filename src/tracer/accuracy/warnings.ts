@@ -2,6 +2,7 @@
 import type { InuseError, Measurements } from '../../profile/accuracy';
 import { counted, formatBytes } from '../../support/units';
 import { MAX_LANES } from '../bpf/lanes';
+import { countOf, type Dropped } from './drops';
 import { toleranceFor } from './error-bounds';
 
 export interface Circumstances {
@@ -10,14 +11,7 @@ export interface Circumstances {
   /** In use under [no stack], and under a stack, cgroup or cache whose name is not known. */
   readonly stacklessBytes: number;
   readonly namelessBytes: number;
-  readonly lanes: number;
-  readonly hookLanes: number;
-  /** The calls that found every lane of their hook busy. */
-  readonly hookDrops: {
-    readonly allocations: number;
-    readonly frees: number;
-    readonly migrations: number;
-  };
+  readonly dropped: readonly Dropped[];
 }
 
 // A smaller cause is not worth the reader's time.
@@ -33,7 +27,14 @@ function blindTo({ blindSpots }: Measurements, name: string): string | undefined
   return found && `${found.effect}, because ${found.fix}`;
 }
 
-function dropped(count: number, what: string, lanes: number): Sentence {
+function dropCause(
+  { dropped }: Circumstances,
+  handles: Dropped['handles'],
+  isHook: boolean,
+  what: string,
+): Sentence {
+  const own = dropped.filter((each) => each.handles === handles && each.isHook === isHook);
+  const [count, lanes] = [countOf(own, handles), Math.max(...own.map((each) => each.lanes))];
   const fix =
     lanes < MAX_LANES ? `raise --lanes above ${lanes}` : '--sample-rate shortens the time at risk';
   const were = count === 1 ? 'was' : 'were';
@@ -49,16 +50,16 @@ function causesOfMissing(
   trace: Circumstances,
 ): string[] {
   const { unseenBytes, contiguousNotSeen, migrationsNotFollowed, untrackedBytes, depot } = measured;
-  const { lanes, hookLanes, hookDrops, pageSize } = trace;
+  const { pageSize } = trace;
   const contributes = (bytes: number): boolean => bytes >= LEAST_CAUSE_SHARE * missingBytes;
   const drops = present([
-    dropped(measured.droppedAllocations - hookDrops.allocations, 'allocation event', lanes),
-    dropped(hookDrops.allocations, 'bulk allocation', hookLanes),
+    dropCause(trace, 'allocation', false, 'allocation event'),
+    dropCause(trace, 'allocation', true, 'bulk allocation'),
   ]);
   const unseenCauses = present([blindTo(measured, 'bulk'), ...drops]).join('; and ');
   const migrationCause =
     blindTo(measured, 'migration') ??
-    (dropped(hookDrops.migrations, 'migration', hookLanes) ||
+    (dropCause(trace, 'migration', true, 'migration') ||
       'pages of zsmalloc and balloon drivers move without a hook');
   const causes = present([
     ...(depot.objectCapacity ? drops : []),
@@ -82,17 +83,14 @@ function causesOfMissing(
   return [...causes, ...present([isUncounted && blindTo(measured, 'contiguous')])];
 }
 
-function causesOfExcess(
-  measured: Measurements,
-  { lanes, hookLanes, hookDrops }: Circumstances,
-): string[] {
+function causesOfExcess(measured: Measurements, trace: Circumstances): string[] {
   return present([
     measured.doubtfulBytes > 0 &&
       `${formatBytes(measured.doubtfulBytes)} is marked as not accurate: ` +
         (blindTo(measured, 'bulk-free') ??
           "some of its owners' objects were freed without an event"),
-    dropped(measured.droppedFrees - hookDrops.frees, 'free', lanes),
-    dropped(hookDrops.frees, 'bulk free', hookLanes),
+    dropCause(trace, 'free', false, 'free'),
+    dropCause(trace, 'free', true, 'bulk free'),
   ]);
 }
 
@@ -127,9 +125,9 @@ export function warningsFor(
     lostNames > 0 &&
       matters(trace.namelessBytes) &&
       `${formatBytes(trace.namelessBytes)} in use lacks the name of a function or a cgroup, as ` +
-        `${counted(lostNames, 'name')} found no room between two snapshots: take them more often, with --interval`,
+        `${counted(lostNames, 'name')} did not fit between two snapshots: take them more often, with --interval`,
     Boolean(unwinding.disagreements) &&
-      `${counted(unwinding.disagreements ?? 0, 'remembered stack')} differed from the unwinder's: ` +
+      `${counted(unwinding.disagreements ?? 0, 'cached stack')} differed from the unwinder's: ` +
         'use --unwind always on this kernel',
     symbols && `Kernel symbols are hidden: ${symbols}`,
   ]).map((warning) => `${warning}.`);

@@ -15,8 +15,15 @@ export interface Entries {
   readonly values: Buffer;
 }
 
+/** Columns of `struct Holding` in native/scan.h: what each site holds, in order of site. */
+export type Holdings = Columns<'site' | 'ageBucket' | 'tag' | 'node' | 'firstSlot' | 'lastSlot'>;
+export type Totals = Columns<'moves' | 'missedFrees'>;
+type Columns<Name extends string> = Readonly<Record<Name | 'objects' | 'units', Float64Array>>;
+
 export interface BpfObject {
   describe(struct: string): Layout;
+  enumerators(): Readonly<Record<string, number>>;
+  mapBytes(map: string, entries: number, cpus: number): number;
   setCapacity(map: string, entries: number): void;
   setInitialValue(map: string, value: Buffer): void;
   enable(program: string, target: string): Promise<void>;
@@ -31,19 +38,18 @@ export interface BpfObject {
   readAll(map: string): Promise<Entries>;
   updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: string, keys: Buffer): Promise<void>;
-  /** Rows of `struct Holding` in native/scan.h. Ranges and nodes are rows of start, end and tag. */
-  scanOwners(
+  /** Reads both tables of owners. Ranges and nodes are rows of start, end and tag. */
+  scan(
     now: bigint,
     ageLimits: Float64Array,
     ranges: Float64Array,
     leastTaggedAge: number,
     nodes: Float64Array,
     frameShift: number,
-  ): Promise<Float64Array>;
-  scanObjects: BpfObject['scanOwners'];
-  /** A row of objects, units, moves and missed frees for each site id below `count`. */
-  readTotals(count: number): Promise<Float64Array>;
-  drainSites(sites: Uint32Array): Promise<Float64Array>;
+  ): Promise<Holdings>;
+  /** A row for each site id below `count`. */
+  readTotals(count: number): Promise<Totals>;
+  drainSites(sites: Uint32Array): Promise<Totals>;
   close(): Promise<void>;
 }
 

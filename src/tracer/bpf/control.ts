@@ -1,8 +1,16 @@
 import { toWord, type Range } from '../../symbols/kallsyms';
 import type { BpfObject } from './addon';
+import type { Layouts } from './layouts';
 import { words, type FieldValue, type Struct } from './struct';
 
 const MAP = '.data.control';
+
+/** The loaded object, with the means to read and write its maps. */
+export interface Bpf {
+  readonly object: BpfObject;
+  readonly layouts: Layouts;
+  readonly control: Control;
+}
 
 /** `struct control`, which the programs and this process share while tracing. */
 export class Control {
@@ -29,19 +37,16 @@ export class Control {
   }
 
   set(field: string, value: FieldValue): void {
-    this.write(field, this.layout.encodeField(field, value));
+    const bytes = this.layout.encodeField(field, value);
+    this.object.writeMapped(MAP, this.layout.field(field).offset, bytes);
   }
 
   setRanges(field: string, ranges: readonly (Range | undefined)[]): void {
     const bounds = ranges.flatMap((range) => (range ? [range.start, range.end] : []));
-    this.write(field, words(...bounds.map(toWord)).subarray(0, this.layout.field(field).size));
+    this.set(field, words(...bounds.map(toWord)));
   }
 
   private read(): Buffer {
     return this.object.readMapped(MAP, 0, this.layout.size);
-  }
-
-  private write(field: string, bytes: Buffer): void {
-    this.object.writeMapped(MAP, this.layout.field(field).offset, bytes);
   }
 }

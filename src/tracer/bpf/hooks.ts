@@ -2,15 +2,17 @@
 import { constants } from 'node:os';
 import type { BlindSpot } from '../../profile/accuracy';
 import type { Addon, KernelTypes } from './addon';
+import type { Program } from './programs';
 
 export interface HookDefinition {
   readonly name: string;
   /** The names that the function has had, newest first. */
   readonly functions: readonly string[];
   /** In the order in which to attach them. */
-  readonly programs: readonly string[];
-  /** For each field of `struct settings`, the parameter whose position it takes. */
-  readonly parameters: Readonly<Record<string, string>>;
+  readonly programs: readonly Program[];
+  /** The function's parameters that the programs read, in the order that they expect. */
+  readonly parameters?: readonly string[];
+  readonly needsEveryFrame?: boolean;
   /** What its absence costs, if that is not already said of another hook. */
   readonly effect?: string;
 }
@@ -19,7 +21,7 @@ export interface UsableHook {
   readonly definition: HookDefinition;
   readonly target: string;
   readonly functionId: number;
-  readonly settings: Readonly<Record<string, number>>;
+  readonly argumentPositions: readonly number[];
 }
 
 export type Hook = UsableHook | BlindSpot;
@@ -49,13 +51,12 @@ export function findHook(definition: HookDefinition, types: KernelTypes): Hook {
   if (target === undefined || !found)
     return blindSpot(definition, `this kernel has no ${definition.functions.join(' or ')} to hook`);
 
-  const settings: Record<string, number> = {};
-  for (const [setting, parameter] of Object.entries(definition.parameters)) {
-    settings[setting] = found.parameters.indexOf(parameter);
-    if (settings[setting] < 0)
-      return blindSpot(definition, `${target} has no parameter ${parameter}; update trace-pages`);
-  }
-  return { definition, target, functionId: found.id, settings };
+  const { parameters = [] } = definition;
+  const missing = parameters.find((name) => !found.parameters.includes(name));
+  if (missing)
+    return blindSpot(definition, `${target} has no parameter ${missing}; update trace-pages`);
+  const argumentPositions = parameters.map((name) => found.parameters.indexOf(name));
+  return { definition, target, functionId: found.id, argumentPositions };
 }
 
 /** One refused program would fail the whole object, so each hook is tried by itself first. */

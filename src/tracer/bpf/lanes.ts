@@ -4,21 +4,13 @@ import type { KernelTypes } from './addon';
 export const MAX_LANES = 8;
 const LANES_IF_PREEMPTIBLE = 3;
 // Any kernel can be switched to full preemption while it runs, and hooks are called seldom.
-const LEAST_HOOK_LANES = 5;
+export const LEAST_HOOK_LANES = 5;
 
 /** The guard that tracepoints take in place of disabling preemption. Nothing else used it before. */
 export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';
 
-function isPreemptible(types: KernelTypes | undefined): boolean {
-  return types?.typedefs.includes(PREEMPTIBLE_GUARD) ?? false;
-}
-
-export function lanesFor(asked: number | undefined, types: KernelTypes | undefined): number {
-  return asked ?? (isPreemptible(types) ? LANES_IF_PREEMPTIBLE : 1);
-}
-
-export function hookLanesFor(asked = 0): number {
-  return Math.max(asked, LEAST_HOOK_LANES);
+export function lanesFor(asked: number | undefined, types: KernelTypes): number {
+  return asked ?? (types.typedefs.includes(PREEMPTIBLE_GUARD) ? LANES_IF_PREEMPTIBLE : 1);
 }
 
 /** In the order in which they must run. */

@@ -2,18 +2,18 @@ import type { BpfObject } from './addon';
 import { Struct } from './struct';
 
 const STRUCTS = [
+  'cache_set',
   'control',
   'mark',
-  'memo_set',
   'name',
   'name_key',
   'object_bucket',
   'owner_line',
   'pin_key',
   'pin_tally',
-  'prefilled',
-  'receipts',
+  'program_settings',
   'region',
+  'scratch',
   'section',
   'settings',
   'site_counts',
@@ -21,22 +21,22 @@ const STRUCTS = [
   'stack',
   'stack_info',
   'statistics',
-  'worker',
 ] as const;
 
 export type Layouts = Readonly<Record<(typeof STRUCTS)[number], Struct>> & {
-  /** A constant from `struct constants`, where each is the size of a field. */
+  /** A member of one of the object's enums, or a macro that it shares. */
   constant(name: string): number;
+  /** The index of a program's settings and counters, if it has any. */
+  programNumber(name: string): number | undefined;
 };
 
 export function layoutsOf(object: BpfObject): Layouts {
-  const constants = new Struct(object, 'constants');
+  const values = object.enumerators();
+  const constant = (name: string): number => {
+    const value = values[name] ?? values[`SHARED_${name}`];
+    if (value === undefined) throw new Error(`the BPF object has no constant ${name}`);
+    return value;
+  };
   const structs = Object.fromEntries(STRUCTS.map((name) => [name, new Struct(object, name)]));
-  return { ...structs, constant: (name) => constants.field(name).size } as Layouts;
+  return { ...structs, constant, programNumber: (name) => values[name.toUpperCase()] } as Layouts;
 }
-
-/** `enum program` in bpf/state.h. */
-export const WORKERS = { alloc: 0, bulk: 1, contiguous: 2, migrate: 3 } as const;
-
-/** `enum name_kind` in bpf/stacks/names.h. */
-export const NAME_KINDS = { symbol: 0, cgroup: 1, cache: 2, module: 3 } as const;

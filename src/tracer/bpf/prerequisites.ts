@@ -1,13 +1,11 @@
 // What tracing needs. Each function describes what it found, or throws an error that names the fix.
 import { existsSync } from 'node:fs';
 import { release } from 'node:os';
-import { textAt } from '../../host/system-files';
 import { reasonOf, TracePagesError } from '../../support/errors';
 import type { Addon, KernelTypes } from './addon';
-import { KERNEL_FUNCTIONS, KERNEL_TYPEDEFS } from './programs';
+import { kernelNamesOf, type ProgramSet } from './programs';
 
 const BTF_PATH = '/sys/kernel/btf/vmlinux';
-const CAPABILITY_BITS = { CAP_SYS_ADMIN: 21n, CAP_SYSLOG: 34n, CAP_PERFMON: 38n, CAP_BPF: 39n };
 // Came with the 6.1 change that keeps a tracepoint's program from interrupting itself.
 const RECURSION_GUARD = 'bpf_prog_inc_misses_counter';
 
@@ -18,29 +16,6 @@ export function requireLinux(): string {
     `tracing needs Linux, and this is ${process.platform}`,
     { fix: 'Trace on a Linux host; `trace-pages report` reads its profiles here.' },
   );
-}
-
-export function hasCapability(name: keyof typeof CAPABILITY_BITS): boolean {
-  const effective = /^CapEff:\s*([0-9a-f]+)/m.exec(textAt('/proc/self/status'))?.[1] ?? '0';
-  return ((BigInt(`0x${effective}`) >> CAPABILITY_BITS[name]) & 1n) === 1n;
-}
-
-export function requirePrivileges(): string {
-  const missing = (['CAP_BPF', 'CAP_PERFMON'] as const).filter((name) => !hasCapability(name));
-  if (missing.length > 0 && !hasCapability('CAP_SYS_ADMIN')) {
-    throw new TracePagesError('ERR_PERMISSION', `tracing needs ${missing.join(' and ')}`, {
-      fix: 'Run it as root (sudo), or grant CAP_BPF, CAP_PERFMON and, for function names, CAP_SYSLOG.',
-    });
-  }
-  const uidMap = textAt('/proc/self/uid_map');
-  if (uidMap !== '' && !/^\s*0\s+0\s+4294967295\s*$/.test(uidMap)) {
-    throw new TracePagesError(
-      'ERR_PERMISSION',
-      'capabilities inside a user namespace do not allow tracing',
-      { fix: 'Run it as root on the host, or in a container that is not rootless.' },
-    );
-  }
-  return process.getuid?.() === 0 ? 'root' : 'CAP_BPF and CAP_PERFMON';
 }
 
 export function requireLibbpf(addon: Addon): string {
@@ -71,22 +46,15 @@ export function requireRecentKernel(types: KernelTypes | undefined, kernel = rel
   );
 }
 
-export async function requireBtf(addon: Addon): Promise<KernelTypes> {
+export async function requireBtf(addon: Addon, sets: readonly ProgramSet[]): Promise<KernelTypes> {
   const fix =
     "Tracing needs a kernel built with CONFIG_DEBUG_INFO_BTF=y, as distributions' are; in a " +
     "container, mount the host's /sys/kernel/btf.";
   const failure = (reason: string, cause?: unknown): TracePagesError =>
     new TracePagesError('ERR_NO_BTF', `${BTF_PATH} ${reason}`, { cause, fix });
   if (!existsSync(BTF_PATH)) throw failure('does not exist');
-  return addon
-    .describeKernel([...KERNEL_FUNCTIONS, RECURSION_GUARD], KERNEL_TYPEDEFS)
-    .catch((cause) => {
-      throw failure(`cannot be read (${reasonOf(cause)})`, cause);
-    });
-}
-
-export function hiddenSymbolsFix(): string {
-  return textAt('/proc/sys/kernel/kptr_restrict').trim() === '2'
-    ? 'kernel.kptr_restrict is 2, which hides addresses even from root: set it to 1'
-    : 'reading /proc/kallsyms needs root or CAP_SYSLOG';
+  const { functions, typedefs } = kernelNamesOf(sets);
+  return addon.describeKernel([...functions, RECURSION_GUARD], typedefs).catch((cause) => {
+    throw failure(`cannot be read (${reasonOf(cause)})`, cause);
+  });
 }

@@ -1,6 +1,6 @@
 import type { BpfObject, Layout } from './addon';
 
-export type FieldValue = number | bigint | boolean;
+export type FieldValue = number | bigint | boolean | Uint8Array | Uint32Array;
 
 /** A C struct of the BPF object, with its offsets taken from the object's own BTF. */
 export class Struct {
@@ -53,7 +53,11 @@ export class Struct {
   }
 
   encodeField(name: string, value: FieldValue): Buffer {
-    return words(BigInt(value)).subarray(0, this.field(name).size);
+    const bytes =
+      typeof value === 'object'
+        ? Buffer.from(value.buffer, value.byteOffset, value.byteLength)
+        : words(BigInt(value));
+    return bytes.subarray(0, this.field(name).size);
   }
 
   encode(values: Readonly<Record<string, FieldValue>>): Buffer {

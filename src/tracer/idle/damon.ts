@@ -6,7 +6,14 @@
 import { createHash } from 'node:crypto';
 import { existsSync, writeFileSync } from 'node:fs';
 import { namesIn, numbersIn, textAt } from '../../host/system-files';
-import { errnoOf, reasonOf, TracePagesError } from '../../support/errors';
+import {
+  errnoOf,
+  ioError,
+  notPermitted,
+  reasonOf,
+  TracePagesError,
+  unsupported,
+} from '../../support/errors';
 import { paced } from '../../support/pacing';
 import type { Addon } from '../bpf/addon';
 import type { IdleSettings } from '../options';
@@ -87,14 +94,12 @@ function runningModule(): string | undefined {
 /** Reads only. Returns whether there are leftovers to clear, and throws if DAMON cannot be had. */
 export function requireDamon(addon: Addon): boolean {
   if (!existsSync(KDAMONDS)) {
-    throw new TracePagesError(
-      'ERR_UNSUPPORTED_FEATURE',
+    throw unsupported(
       '--idle needs DAMON, which this kernel does not offer',
-      { fix: 'It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.' },
+      'It takes CONFIG_DAMON_SYSFS=y and CONFIG_DAMON_PADDR=y.',
     );
   }
-  if (read('nr_kdamonds') === '')
-    throw new TracePagesError('ERR_PERMISSION', '--idle needs root, to set up DAMON.');
+  if (read('nr_kdamonds') === '') throw notPermitted('--idle needs root, to set up DAMON.');
   const module = runningModule();
   if (module)
     throw busy(`${module} is running`, `If nothing relies on it: echo N > ${switchOf(module)}`);
@@ -115,10 +120,7 @@ async function configure(
   write('0/contexts/nr_contexts', 1);
   write(OWNER, ownerTag(mapId));
   if (!read(`${CONTEXT}/avail_operations`).includes('paddr'))
-    throw new TracePagesError(
-      'ERR_UNSUPPORTED_FEATURE',
-      '--idle needs a kernel built with CONFIG_DAMON_PADDR=y.',
-    );
+    throw unsupported('--idle needs a kernel built with CONFIG_DAMON_PADDR=y.');
   write(`${CONTEXT}/operations`, 'paddr');
   write(`${ATTRIBUTES}/intervals/sample_us`, settings.sampleMs * 1000);
   write(`${ATTRIBUTES}/intervals/aggr_us`, settings.aggregateMs * 1000);
@@ -137,11 +139,7 @@ async function configure(
 function explained(cause: unknown): TracePagesError {
   if (cause instanceof TracePagesError) return cause;
   if (errnoOf(cause) === 'EBUSY') return busy('something else is running it');
-  return new TracePagesError(
-    'ERR_IO',
-    `cannot set up DAMON under ${KDAMONDS}: ${reasonOf(cause)}`,
-    { cause },
-  );
+  return ioError(`cannot set up DAMON under ${KDAMONDS}: ${reasonOf(cause)}`, cause);
 }
 
 export class Damon {

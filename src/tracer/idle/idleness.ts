@@ -5,11 +5,23 @@ import type { Access, Kind } from '../../profile/model';
 import { reasonOf } from '../../support/errors';
 import { steps } from '../../support/pacing';
 import { formatDuration } from '../../support/units';
-import type { Probes } from '../bpf/load';
+import { loadAddon } from '../bpf/addon';
+import type { Bpf } from '../bpf/control';
+import type { Plan } from '../bpf/plan';
+import type { ProgramSet } from '../bpf/programs';
 import type { IdleSettings } from '../options';
-import type { Tagging } from '../sites/tables';
-import { Damon, type PhysicalRange } from './damon';
+import type { ScanRequest } from '../sites/tables';
+import { Damon, requireDamon, type PhysicalRange } from './damon';
 import { hasMultiGenerationalLru, withoutReadPages } from './read-pages';
+
+type Tagging = NonNullable<ScanRequest['tagging']>;
+
+export const IDLE_PROGRAMS: ProgramSet = {
+  name: 'idle',
+  programs: [{ name: 'on_damon_region', tracepoint: 'damon_aggregated', parameters: ['r'] }],
+  option: 'CONFIG_DAMON',
+  require: requireDamon,
+};
 
 const ACCESS_BY_TAG: readonly Access[] = ['unknown', 'idle', 'active'];
 // DAMON finds no access to a page that is not on an LRU list, whatever is done to it.
@@ -44,22 +56,24 @@ export class Idleness {
   private readonly framesPerSection: number;
 
   private constructor(
-    private readonly probes: Probes,
+    private readonly bpf: Bpf,
+    private readonly plan: Plan,
     private readonly settings: IdleSettings,
     readonly damon: Damon,
   ) {
-    this.framesPerSection = 2 ** probes.layouts.constant('section_shift');
+    this.framesPerSection = 2 ** bpf.layouts.constant('SECTION_SHIFT');
   }
 
-  static async start(probes: Probes, settings: IdleSettings): Promise<Idleness> {
+  static async start(bpf: Bpf, plan: Plan, settings: IdleSettings): Promise<Idleness> {
     // No program holds this map, so it goes the moment that the process does.
-    const info = textAt(`/proc/self/fdinfo/${probes.object.descriptor('barrier_outer')}`);
+    const info = textAt(`/proc/self/fdinfo/${bpf.object.descriptor('barrier_outer')}`);
     const mapId = Number(/^map_id:\s*(\d+)/m.exec(info)?.[1]);
-    const regions = evenRegions(probes.memory, settings.leastRegions, probes.pageSize);
+    const regions = evenRegions(plan.machine.memory, settings.leastRegions, plan.machine.pageSize);
     return new Idleness(
-      probes,
+      bpf,
+      plan,
       settings,
-      await Damon.start(mapId, probes.addon, settings, regions),
+      await Damon.start(mapId, loadAddon(), settings, regions),
     );
   }
 
@@ -104,7 +118,8 @@ export class Idleness {
 
   private lastAggregation():
     { idle: FrameRange[]; active: FrameRange[]; start: bigint } | undefined {
-    const { object, control, layouts, plan, pageSize } = this.probes;
+    const { object, control, layouts } = this.bpf;
+    const { maxRegions, machine } = this.plan;
     const { region } = layouts;
     for (;;) {
       const aggregations = control.number('aggregations');
@@ -113,7 +128,7 @@ export class Idleness {
       if (aggregations < 2) return undefined;
       const bytes = object.readMapped(
         'regions',
-        ((aggregations - 1) % 2) * plan.maxRegions * region.size,
+        ((aggregations - 1) % 2) * maxRegions * region.size,
         count * region.size,
       );
       if (control.number('aggregations') !== aggregations) continue;
@@ -121,7 +136,7 @@ export class Idleness {
       const [idle, active]: [FrameRange[], FrameRange[]] = [[], []];
       for (const at of steps(bytes.length, region.size)) {
         const frame = (field: string): number =>
-          Math.floor(region.number(bytes, field, at) / pageSize);
+          Math.floor(region.number(bytes, field, at) / machine.pageSize);
         const ranges = region.number(bytes, 'accesses', at) > 0 ? active : idle;
         ranges.push({ start: frame('start'), end: frame('end') });
       }
@@ -131,7 +146,7 @@ export class Idleness {
 
   /** For a frame in a hole, the first slot after it. */
   private slotAt(frame: number): number {
-    const { sections, frameShift } = this.probes.plan;
+    const { sections, frameShift } = this.plan;
     const number = Math.floor(frame / this.framesPerSection);
     let [low, high] = [0, sections.length];
     while (low < high) {

@@ -1,39 +1,33 @@
 import { hostname, release } from 'node:os';
-import {
-  MIGRATION_REASONS,
-  type Actor,
-  type MigrationReason,
-  type PinEvent,
-  type PinReport,
-} from '../../analysis/pins';
+import { MIGRATION_REASONS } from '../../analysis/pins';
+import type { Actor, MigrationReason, PinEvent, PinReport } from '../../analysis/pins';
+import { hiddenSymbolsFix } from '../../host/privileges';
 import { madeUpStack } from '../../profile/model';
 import { filterNotes, predicateOf } from '../../profile/transforms/filter';
-import { TracePagesError } from '../../support/errors';
+import { unsupported } from '../../support/errors';
 import { paced, steps } from '../../support/pacing';
-import { counted } from '../../support/units';
-import { missesOf } from '../accuracy/drops';
+import { counted, sumOf } from '../../support/units';
+import { Drops } from '../accuracy/drops';
+import { page } from '../allocators/page';
 import { explainBpfError } from '../bpf/bpf-error';
-import { startProbes, type Probes } from '../bpf/load';
-import { hiddenSymbolsFix } from '../bpf/prerequisites';
-import { PIN_PROGRAMS } from '../bpf/programs';
+import { load, type Loaded } from '../bpf/load';
+import { runs } from '../bpf/plan';
 import { TraceClock } from '../clock';
-import { settingsFrom, type TracerOptions } from '../options';
+import { settingsFrom, type Settings, type TracerOptions } from '../options';
 import { Depot } from '../sites/depot';
+import type { Site } from '../sites/site-table';
 import { groupPins, type PinRow } from './pin-groups';
+import { PIN_PROGRAMS } from './programs';
 
-/** `enum pin_event` in bpf/pins.h. */
-const EVENTS: readonly PinEvent['what'][] = ['busy', 'put', 'released', 'freed', 'migrated'];
+const EVENTS = ['busy', 'put', 'released', 'freed', 'migrated'] as const;
 const ALL_REASONS = 2 ** 32 - 1;
 const ISOLATION_REASONS: readonly MigrationReason[] = ['contig_range', 'memory_hotplug'];
 const NO_OWNER: Actor = { stack: madeUpStack('[not seen]') };
 const PAGE_ADDRESS_BYTES = 8;
 
-function requireFailures(
-  { programs, blindSpots }: Probes,
-  reasons?: readonly MigrationReason[],
-): void {
-  const seesIsolation = programs.includes('on_isolation_test');
-  if (programs.includes('on_migration_undone')) return;
+function requireFailures({ plan, blindSpots }: Loaded, reasons?: readonly MigrationReason[]): void {
+  const seesIsolation = runs(plan, 'on_isolation_test');
+  if (runs(plan, 'on_migration_undone')) return;
   if (
     seesIsolation &&
     (reasons ?? ISOLATION_REASONS).some((reason) => ISOLATION_REASONS.includes(reason))
@@ -43,23 +37,28 @@ function requireFailures(
   const isolation = seesIsolation
     ? `Failed isolations can, with --reason ${ISOLATION_REASONS.join(' or ')}.`
     : 'Nor can failed isolations, for want of the test_pages_isolated tracepoint (CONFIG_MEMORY_ISOLATION).';
-  throw new TracePagesError(
-    'ERR_UNSUPPORTED_FEATURE',
-    `failed migrations cannot be seen here: ${fix}. ${isolation}`,
-  );
+  throw unsupported(`failed migrations cannot be seen here: ${fix}. ${isolation}`);
 }
 
 /** Follows the pages that fail to migrate. It reclaims no sites: a mark outlives its page's owner. */
 export class PinTracer {
   private readonly clock = new TraceClock();
   private readonly depot: Depot;
+  private readonly sites = new Map<number, Site>();
+  private readonly drops: Drops;
   private stopping?: Promise<void>;
 
   private constructor(
-    private readonly probes: Probes,
+    private readonly loaded: Loaded,
+    private readonly settings: Settings,
     private readonly reasons?: readonly MigrationReason[],
   ) {
-    this.depot = new Depot(probes);
+    this.depot = new Depot(loaded.bpf, loaded.kallsyms, settings.labels);
+    for (const [id, site] of this.depot.overflowSites()) this.sites.set(id, site);
+    this.drops = new Drops(
+      loaded.bpf,
+      loaded.plan.programs.filter(({ set }) => set === PIN_PROGRAMS),
+    );
   }
 
   static async start(
@@ -69,23 +68,24 @@ export class PinTracer {
     const pinReasons =
       reasons?.reduce((bits, name) => bits | (1 << MIGRATION_REASONS.indexOf(name)), 0) ??
       ALL_REASONS;
-    const probes = await startProbes({ ...settingsFrom(options), pinReasons });
+    const settings = { ...settingsFrom(options), pinReasons };
+    const loaded = await load(settings, [page, PIN_PROGRAMS]);
     try {
-      requireFailures(probes, reasons);
+      requireFailures(loaded, reasons);
     } catch (error) {
-      await probes.object.close();
+      await loaded.bpf.object.close();
       throw error;
     }
-    return new PinTracer(probes, reasons);
+    return new PinTracer(loaded, settings, reasons);
   }
 
   async report(): Promise<PinReport> {
-    const { programs, pageSize, settings, blindSpots } = this.probes;
+    const { plan, blindSpots } = this.loaded;
     const time = this.clock.read();
     const rows = await this.rows().catch((error: unknown) =>
       Promise.reject(explainBpfError(error)),
     );
-    const sees = programs.includes('on_put') ? 'puts' : 'frees';
+    const sees = runs(plan, 'on_put') ? 'puts' : 'frees';
     const notes = [
       sees === 'puts'
         ? 'Every put on a marked page was recorded.'
@@ -94,13 +94,13 @@ export class PinTracer {
         ? ['A page that was allocated before the start has no allocating stack.']
         : []),
       ...(this.reasons ? [`Only failures for ${this.reasons.join(' or ')}.`] : []),
-      ...filterNotes(settings.filter),
+      ...filterNotes(this.settings.filter),
     ];
     return {
       host: hostname(),
       kernel: release(),
       ...time,
-      pageSize,
+      pageSize: plan.machine.pageSize,
       sees,
       notes,
       warnings: this.warnings(),
@@ -111,22 +111,22 @@ export class PinTracer {
   }
 
   stop(): Promise<void> {
-    return (this.stopping ??= this.probes.object.close());
+    return (this.stopping ??= this.loaded.bpf.object.close());
   }
 
   private async rows(): Promise<PinRow[]> {
-    const { object, layouts, settings } = this.probes;
+    const { object, layouts } = this.loaded.bpf;
     const { mark, pin_key: key, pin_tally: tally } = layouts;
     // In this order, a mark that ends in between is missed, and not counted twice.
     const tallies = await object.readAll('pin_tallies');
     const marks = await object.readAll('marks');
     const now = Number(process.hrtime.bigint());
-    await this.depot.update();
+    await this.depot.listSites((id, key) => this.sites.set(id, this.depot.decodeSite(key)));
 
     const rows: PinRow[] = [];
-    const isOfKind = predicateOf({ kind: settings.filter.kind });
+    const isOfKind = predicateOf({ kind: this.settings.filter.kind });
     const add = (field: (name: string) => number, event: PinEvent): void => {
-      if (!isOfKind(this.depot.site(field('owner'))?.labels ?? {})) return;
+      if (!isOfKind(this.sites.get(field('owner'))?.labels ?? {})) return;
       const [allocatedBy = NO_OWNER, failedIn = NO_OWNER] = [
         this.actor(field('owner')),
         this.actor(field('failure')),
@@ -145,7 +145,10 @@ export class PinTracer {
       };
       if (count > 0)
         add(part, {
-          what: EVENTS[part('event')] ?? 'put',
+          what:
+            EVENTS.find(
+              (name) => layouts.constant(`PIN_${name.toUpperCase()}`) === part('event'),
+            ) ?? 'put',
           by: this.actor(part('actor')),
           count,
           pages: total('pages'),
@@ -168,7 +171,7 @@ export class PinTracer {
   }
 
   private actor(id: number): Actor | undefined {
-    const site = this.depot.site(id);
+    const site = this.sites.get(id);
     return (
       site && {
         stack: site.stack,
@@ -180,15 +183,15 @@ export class PinTracer {
   }
 
   private warnings(): string[] {
-    const { control, settings, blindSpots, kallsyms } = this.probes;
-    const lost = control.number('pin_events_lost');
-    const dropped = missesOf(this.probes, PIN_PROGRAMS);
+    const { bpf, blindSpots, kallsyms } = this.loaded;
+    const lost = bpf.control.number('pin_events_lost');
+    const dropped = sumOf(this.drops.read(), ({ count }) => count);
     const blind = blindSpots.find((spot) => spot.name === 'failed-migration');
     return [
-      ...this.probes.filterWarnings,
+      ...this.settings.warnings,
       blind && `On this host ${blind.effect}, because ${blind.fix}.`,
       lost > 0 &&
-        `${counted(lost, 'event')} found no room: raise --max-sites above ${settings.maxSites}.`,
+        `${counted(lost, 'event')} did not fit: raise --max-sites above ${this.settings.maxSites}.`,
       dropped > 0 &&
         `${counted(dropped, 'event')} came while the tracer was busy and went unseen; any may have been of a marked page.`,
       !kallsyms.text && `Kernel symbols are hidden: ${hiddenSymbolsFix()}.`,

@@ -1,21 +1,16 @@
-// Reads the kernel's stacks, sites and names into frames and labels.
-import { kindOf } from '../../profile/classify';
-import { INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/model';
+// Reads the kernel's stacks and names, with which it turns a site's key into frames and labels.
+import { ALLOCATORS, INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/model';
 import type { Kind, Labels, Mapping, Stack } from '../../profile/model';
 import { paced, steps } from '../../support/pacing';
-import { toAddress } from '../../symbols/kallsyms';
+import { toAddress, type Kallsyms } from '../../symbols/kallsyms';
 import { Symbolizer } from '../../symbols/symbolizer';
+import type { AllocatorDescriptor } from '../allocators/descriptor';
+import { DESCRIPTORS } from '../allocators/list';
 import type { Entries } from '../bpf/addon';
-import { NAME_KINDS } from '../bpf/layouts';
-import type { Probes } from '../bpf/load';
+import type { Bpf } from '../bpf/control';
+import type { LabelName } from '../options';
 import { ownerFinder, type OwnerFinder } from './hidden-symbols';
-
-export interface Site {
-  readonly stack: Stack;
-  readonly labels: Labels;
-  /** One allocation's size is at most 2^sizeClass units. It decides the sampling weight. */
-  readonly sizeClass: number;
-}
+import type { Site } from './site-table';
 
 interface KnownStack {
   readonly frames: Stack;
@@ -25,134 +20,110 @@ interface KnownStack {
 
 const OVERFLOW_STACK = madeUpStack(OVERFLOW);
 const TRUNCATED_FRAME = { name: '[truncated]' };
-const ID_BYTES = 4;
 const MAX_CACHED_CGROUPS = 16_384;
 
 export class Depot {
   private readonly symbolizer: Symbolizer;
   private readonly findOwner: OwnerFinder;
+  private readonly allocators: Map<number, AllocatorDescriptor>;
   private readonly stacks = new Map<number, KnownStack>();
-  private readonly sites = new Map<number, Site>();
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
   private readonly caches = new Map<string, string>();
-  private readonly isSlab: boolean;
   private readonly labelSets = new Map<string, Labels>();
-  /** The keys of sites that were taken out of the kernel's table but still hold memory. */
-  readonly orphans = new Map<number, Buffer>();
 
-  constructor(private readonly probes: Probes) {
-    this.symbolizer = new Symbolizer(probes.kallsyms);
-    this.findOwner = probes.kallsyms.text
-      ? (frames) => ({ frames, kind: kindOf(frames) })
-      : ownerFinder(probes);
-    this.isSlab = probes.settings.allocator === 'slab';
-    const first = probes.layouts.constant('first_overflow_site');
-    for (const sizeClass of steps(probes.layouts.constant('size_classes'))) {
-      const labels: Labels = this.isSlab ? { kind: 'slab' } : { order: sizeClass, kind: 'other' };
-      this.sites.set(first + sizeClass, { stack: OVERFLOW_STACK, labels, sizeClass });
-    }
-  }
-
-  get stackCount(): number {
-    return this.probes.control.number('stacks_stored');
-  }
-
-  site(id: number): Site | undefined {
-    return this.sites.get(id);
+  constructor(
+    private readonly bpf: Bpf,
+    kallsyms: Kallsyms,
+    private readonly labels: ReadonlySet<LabelName>,
+  ) {
+    this.symbolizer = new Symbolizer(kallsyms);
+    this.findOwner = ownerFinder(bpf, kallsyms);
+    this.allocators = new Map(
+      ALLOCATORS.map((name) => [
+        bpf.layouts.constant(`ALLOCATOR_${name.toUpperCase()}`),
+        DESCRIPTORS[name],
+      ]),
+    );
   }
 
   mappings(): Promise<Mapping[]> {
     return this.symbolizer.mappings();
   }
 
-  /** The sites' raw keys and ids. Every stack and name that they refer to is known afterwards. */
-  async readSites(): Promise<Entries> {
-    const { object } = this.probes;
-    const live = await object.readAll('sites');
+  /** The sites that take what does not fit in the tables, which have no key. */
+  *overflowSites(): Generator<[id: number, Site]> {
+    const { layouts } = this.bpf;
+    const classes = layouts.constant('SIZE_CLASSES');
+    for (const [number, allocator] of this.allocators) {
+      for (const sizeClass of steps(classes)) {
+        const { kind = 'other', order } = allocator.labelsOf({ size: sizeClass });
+        const labels = { ...(order !== undefined && { order }), kind };
+        const id = layouts.constant('FIRST_OVERFLOW_SITE') + number * classes + sizeClass;
+        yield [id, { stack: OVERFLOW_STACK, labels, allocator, sizeClass }];
+      }
+    }
+  }
+
+  /** Visits each site in the kernel's table. `decodeSite` can be given its key meanwhile. */
+  async listSites(visit: (id: number, key: Buffer) => void): Promise<void> {
+    const { object, layouts } = this.bpf;
+    const { keys, values } = await object.readAll('sites');
     // The kernel makes names, then stacks, then sites: reading in reverse misses none.
-    const stacks = this.lacksStacksOf(live) ? await object.readAll('stacks') : undefined;
+    const stacks = this.lacksStacksOf(keys) ? await object.readAll('stacks') : undefined;
     await this.takeNames();
     if (stacks) await this.decodeStacks(stacks);
-    if (this.orphans.size === 0) return live;
-    return {
-      keys: Buffer.concat([live.keys, ...this.orphans.values()]),
-      values: Buffer.concat([
-        live.values,
-        new Uint8Array(Uint32Array.from(this.orphans.keys()).buffer),
-      ]),
-    };
-  }
-
-  /** Makes every site that has been used so far known, and returns how many there are. */
-  async update(): Promise<number> {
-    const { keys, values } = await this.readSites();
-    const keyBytes = this.probes.layouts.site_key.size;
-    const count = values.length / ID_BYTES;
-    await paced(steps(count), (index) => {
-      const id = values.readUInt32LE(index * ID_BYTES);
-      if (!this.sites.has(id)) this.sites.set(id, this.decodeSite(keys, index * keyBytes));
-    });
+    const { size } = layouts.site_key;
+    await paced(steps(keys.length / size), (index) =>
+      visit(values.readUInt32LE(4 * index), keys.subarray(index * size, (index + 1) * size)),
+    );
     this.labelSets.clear();
     this.trimCgroups();
-    return count;
   }
 
-  forget(id: number): void {
-    this.sites.delete(id);
-    this.orphans.delete(id);
-  }
-
-  decodeSite(keys: Buffer, at: number): Site {
-    const key = this.probes.layouts.site_key;
-    const known = this.stacks.get(key.number(keys, 'stack', at));
-    const stack = known?.frames ?? OVERFLOW_STACK;
-    const kind = this.isSlab ? 'slab' : (known?.kind ?? 'other');
+  decodeSite(key: Buffer): Site {
+    const { layouts } = this.bpf;
+    const { site_key: layout } = layouts;
+    const known = this.stacks.get(layout.number(key, 'stack'));
+    const [size, origin] = [layout.number(key, 'size'), layout.word(key, 'origin')];
+    const number = Number(origin >> BigInt(layouts.constant('ALLOCATOR_SHIFT')));
+    const allocator = this.allocators.get(number) ?? DESCRIPTORS.page;
 
     // Most sites have the labels of some other site, and can share the object.
-    const text = keys.toString('latin1', at + key.field('pid').offset, at + key.size);
-    const identity = `${kind} ${known?.inInterrupt} ${text}`;
+    const identity = `${known?.kind} ${known?.inInterrupt} ${key.toString('latin1', layout.field('pid').offset)}`;
     let labels = this.labelSets.get(identity);
     if (!labels) {
-      const task = known?.inInterrupt ? { comm: INTERRUPT } : this.taskLabels(keys, at);
-      labels = { ...this.allocationLabels(keys, at), ...task, kind };
+      const node = this.labels.has('node') ? Number(BigInt.asUintN(32, origin)) : undefined;
+      const { kind, ...own } = allocator.labelsOf({
+        size,
+        node,
+        cache: this.caches.get(`${origin} ${size}`),
+      });
+      labels = {
+        ...own,
+        gfp: `0x${layout.number(key, 'gfp').toString(16)}`,
+        ...(known?.inInterrupt ? { comm: INTERRUPT } : this.taskLabels(key)),
+        kind: kind ?? known?.kind ?? 'other',
+      };
       this.labelSets.set(identity, labels);
     }
-    const size = key.number(keys, 'size', at);
-    return { stack, labels, sizeClass: this.isSlab ? 32 - Math.clz32(size - 1) : size };
+    const sizeClass = allocator.table === 'owners' ? size : 32 - Math.clz32(size - 1);
+    return { stack: known?.frames ?? OVERFLOW_STACK, labels, allocator, sizeClass };
   }
 
-  private lacksStacksOf({ keys }: Entries): boolean {
-    const { site_key: key } = this.probes.layouts;
+  private lacksStacksOf(keys: Buffer): boolean {
+    const { site_key: key } = this.bpf.layouts;
     for (let at = key.field('stack').offset; at < keys.length; at += key.size)
       if (!this.stacks.has(keys.readUInt32LE(at))) return true;
     return false;
   }
 
-  private allocationLabels(keys: Buffer, at: number): Labels {
-    const key = this.probes.layouts.site_key;
-    const [size, gfp] = [
-      key.number(keys, 'size', at),
-      `0x${key.number(keys, 'gfp', at).toString(16)}`,
-    ];
-    if (this.isSlab) {
-      const cache = this.caches.get(`${key.word(keys, 'origin', at)} ${size}`);
-      return { bytes: size, gfp, ...(cache !== undefined && { cache }) };
-    }
+  private taskLabels(key: Buffer): Labels {
+    const { site_key: layout } = this.bpf.layouts;
     return {
-      order: size,
-      gfp,
-      ...(this.probes.settings.labels.has('node') && { node: key.number(keys, 'origin', at) }),
-    };
-  }
-
-  private taskLabels(keys: Buffer, at: number): Labels {
-    const key = this.probes.layouts.site_key;
-    const { labels } = this.probes.settings;
-    return {
-      comm: key.text(keys, 'comm', at),
-      ...(labels.has('pid') && { pid: key.number(keys, 'pid', at) }),
-      ...(labels.has('cgroup') && {
-        cgroup: this.cgroupPath(key.number(keys, 'cgroup', at)) || '/',
+      comm: layout.text(key, 'comm'),
+      ...(this.labels.has('pid') && { pid: layout.number(key, 'pid') }),
+      ...(this.labels.has('cgroup') && {
+        cgroup: this.cgroupPath(layout.number(key, 'cgroup')) || '/',
       }),
     };
   }
@@ -173,7 +144,7 @@ export class Depot {
 
   /** Empties the kernel's table of names, which then only has to hold the new ones. */
   private async takeNames(): Promise<void> {
-    const { object, layouts } = this.probes;
+    const { object, layouts } = this.bpf;
     const { name, name_key: key } = layouts;
     const { keys, values } = await object.readAll('names');
     if (keys.length === 0) return;
@@ -182,11 +153,11 @@ export class Depot {
       const id = toAddress(key.word(keys, 'id', keyAt));
       const text = name.text(values, 'text', valueAt);
       const [kind, epoch] = [key.number(keys, 'kind', keyAt), key.number(keys, 'epoch', keyAt)];
-      if (kind === NAME_KINDS.symbol) {
+      if (kind === layouts.constant('NAME_SYMBOL')) {
         this.symbolizer.noteSymbol(id, epoch, text);
-      } else if (kind === NAME_KINDS.module) {
+      } else if (kind === layouts.constant('NAME_MODULE')) {
         this.symbolizer.modules.noteLoad(text, epoch);
-      } else if (kind === NAME_KINDS.cache) {
+      } else if (kind === layouts.constant('NAME_CACHE')) {
         this.caches.set(`${key.word(keys, 'id', keyAt)} ${epoch}`, text);
       } else {
         this.cgroups.delete(id);
@@ -197,7 +168,7 @@ export class Depot {
   }
 
   private async decodeStacks({ keys, values }: Entries): Promise<void> {
-    const { stack, stack_info: info } = this.probes.layouts;
+    const { stack, stack_info: info } = this.bpf.layouts;
     const framesOffset = stack.field('frames').offset;
     const view = new DataView(keys.buffer, keys.byteOffset, keys.length);
     const anchorOffset = info.field('anchor').offset;

@@ -4,16 +4,18 @@
 // no further than this file: a name beside its address is what the host has chosen to hide.
 import { kindOf } from '../../profile/classify';
 import type { Frame, Kind, Stack } from '../../profile/model';
-import { callerIndex } from '../../profile/owner';
+import { ownerIndex } from '../../profile/owner';
 import { memoized } from '../../support/memoized';
-import type { Probes } from '../bpf/load';
+import type { Kallsyms } from '../../symbols/kallsyms';
+import type { Bpf } from '../bpf/control';
 
 const TRACER_FRAMES = 6;
 
 export type OwnerFinder = (stack: Stack) => { frames: Stack; kind: Kind };
 
-/** The stacks that it returns start at the owner, since no reader could tell which frame that is. */
-export function ownerFinder({ object, control }: Pick<Probes, 'object' | 'control'>): OwnerFinder {
+/** With hidden symbols, its stacks start at the owner, since no reader could tell which frame that is. */
+export function ownerFinder({ object, control }: Bpf, { text }: Kallsyms): OwnerFinder {
+  if (text) return (frames) => ({ frames, kind: kindOf(frames) });
   const named = memoized((frame: Frame): Frame => {
     if (frame.address === undefined) return frame;
     object.run('name_address', frame.address);
@@ -26,6 +28,6 @@ export function ownerFinder({ object, control }: Pick<Probes, 'object' | 'contro
       names.slice(0, TRACER_FRAMES).findLastIndex(({ name }) => name.startsWith('0x')) + 1;
     if (inKernel === stack.length) return { frames: stack, kind: 'other' };
     const ofKernel = names.slice(inKernel);
-    return { frames: stack.slice(inKernel + callerIndex(ofKernel)), kind: kindOf(ofKernel) };
+    return { frames: stack.slice(inKernel + ownerIndex(ofKernel)), kind: kindOf(ofKernel) };
   };
 }

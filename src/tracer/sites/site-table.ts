@@ -1,184 +1,239 @@
-// Turns the kernel's tables into samples, and keeps the counts of the sites that have left them.
-import type { Labels, Sample, Values } from '../../profile/model';
-import type { SampleTally } from '../../profile/sample-set';
+// The one owner of what user space knows about each site. It turns the kernel's counts into samples.
+import type { Access, Kind, Labels, Sample, Stack, Values } from '../../profile/model';
+import { SampleSet, type SampleTally } from '../../profile/sample-set';
 import { reclaimedLabels } from '../../profile/transforms/subtract';
 import { addTo, emptyTally, isZero } from '../../profile/values';
 import { paced, steps } from '../../support/pacing';
-import type { Probes } from '../bpf/load';
-import { accessOf } from '../idle/idleness';
-import type { Depot, Site } from './depot';
-import { pageInspector, PageKinds } from './page-kinds';
-import { Doubts } from './suspect-frees';
-import { Holdings, Totals, type Tagging } from './tables';
+import type { AllocatorDescriptor } from '../allocators/descriptor';
+import type { Holdings, Totals } from '../bpf/addon';
+import { sampleWeight } from '../bpf/settings';
+import { PageKinds } from './page-kinds';
+import { SuspectFrees } from './suspect-frees';
 
-export interface Reading {
-  readonly samples: Sample[];
-  readonly siteCount: number;
-  readonly missedAndMoved: number;
+export interface Site {
+  readonly stack: Stack;
+  readonly labels: Labels;
+  readonly allocator: Pick<AllocatorDescriptor, 'name' | 'table'>;
+  /** One allocation is at most 2^sizeClass pages, or bytes of an object. */
+  readonly sizeClass: number;
 }
+
+interface Entry {
+  readonly site: Site;
+  /** The highest counts reported: a reading can lag, but must never go down. */
+  reportedObjects: number;
+  reportedBytes: number;
+  /** What it had allocated before a page corrected its kind. That keeps the kind that it had. */
+  beforeCorrection?: Values;
+}
+
+export interface Scaling {
+  readonly pageSize: number;
+  readonly sampleRate: number;
+  readonly frameShift: number;
+}
+
+/** How the rows of a scan are told apart, beyond their site. */
+export interface Breakdown {
+  readonly ageLimits?: readonly number[];
+  readonly accessOf?: (tag: number, kind: Kind | undefined) => Access;
+}
+
+const FEW_PAGES = 32;
 
 function emptySample({ stack }: Site, labels: Labels): SampleTally {
   return { stack, labels, allocObjects: 0, allocBytes: 0, inuseObjects: 0, inuseBytes: 0 };
 }
 
-export class Ledger {
-  /** The highest counts reported for each site: a reading can lag, but must never go down. */
-  private readonly reportedObjects: Float64Array;
-  private readonly reportedBytes: Float64Array;
-  /** What a site had allocated before a page corrected its kind. It keeps the kind that it had. */
-  private readonly beforeCorrection = new Map<number, Values>();
-  private readonly heirs = new Map<string, { site: Site; byKind: Map<unknown, SampleTally> }>();
-  private readonly kinds: PageKinds;
-  private readonly doubts: Doubts;
-  reclaimedSites = 0;
+export class SiteTable {
+  private readonly entries = new Map<number, Entry>();
+  private readonly unlinkedIds = new Set<number>();
+  /** The counts of reclaimed sites, by stack and without the task's labels. */
+  private readonly retiredTotals = new SampleSet();
+  private readonly kinds = new PageKinds();
+  private readonly suspects: SuspectFrees;
+  private retired = 0;
 
   constructor(
-    private readonly probes: Probes,
-    private readonly depot: Depot,
+    private readonly scaling: Scaling,
+    seesBulkFrees: boolean,
   ) {
-    this.doubts = new Doubts(probes);
-    const ids = probes.layouts.constant('first_site') + probes.settings.maxSites;
-    [this.reportedObjects, this.reportedBytes] = [new Float64Array(ids), new Float64Array(ids)];
-    this.kinds = new PageKinds(pageInspector(probes), ids);
+    this.suspects = new SuspectFrees(seesBulkFrees);
   }
 
-  async read(ageLimits: readonly number[], tagging?: Tagging): Promise<Reading> {
-    // In this order, every page found has been counted, and every site counted is in the depot.
-    const holdings = await Holdings.scan(this.probes, ageLimits, tagging);
-    const totals = await Totals.read(this.probes);
-    const siteCount = await this.depot.update();
-    const isSlab = this.probes.settings.allocator === 'slab';
-    await paced(steps(isSlab ? totals.length : 0), (id) => {
-      const site = this.depot.site(id);
-      if (site) this.doubts.noteMissedFrees(site, totals.missedFrees(id));
-    });
-    await paced(steps(isSlab ? 0 : holdings.length), (row) => {
-      const id = holdings.site(row);
-      const site = id === holdings.site(row - 1) ? undefined : this.depot.site(id);
-      if (site) this.kinds.learn(id, site, () => holdings.examples(row));
-    });
+  /** The sites that are out of the kernel's table, but keep their ids while they hold memory. */
+  get unlinked(): ReadonlySet<number> {
+    return this.unlinkedIds;
+  }
 
+  get retiredCount(): number {
+    return this.retired;
+  }
+
+  get(id: number): Site | undefined {
+    return this.entries.get(id)?.site;
+  }
+
+  add(id: number, site: Site): void {
+    this.entries.set(id, {
+      site,
+      reportedObjects: 0,
+      reportedBytes: 0,
+      beforeCorrection: undefined,
+    });
+  }
+
+  unlink(id: number): void {
+    this.unlinkedIds.add(id);
+  }
+
+  /** Forgets a site whose id is free again, and keeps its final counts, which are in `row`. */
+  retire(id: number, drained: Totals, row: number): void {
+    const entry = this.entries.get(id);
+    if (!entry) return;
+    const { site } = entry;
+    const final = emptySample(site, this.kinds.labelsOf(site));
+    const earlier = this.setAllocated(final, entry, drained, row);
+    this.retiredTotals.add(site.stack, reclaimedLabels(final.labels), final);
+    if (earlier) this.retiredTotals.add(site.stack, reclaimedLabels(site.labels), earlier);
+    this.suspects.noteMissedFrees(site, drained.missedFrees[row] ?? 0);
+    this.entries.delete(id);
+    this.unlinkedIds.delete(id);
+    this.retired++;
+  }
+
+  /** Inspects one page of each site, or both ends of a large holding. */
+  learnKinds(
+    held: Holdings,
+    inspect: (id: number, slot: number) => Kind | undefined,
+  ): Promise<void> {
+    return paced(steps(held.site.length), (row) => {
+      const id = held.site[row] ?? 0;
+      const site = id === held.site[row - 1] ? undefined : this.get(id);
+      if (site?.allocator.table !== 'owners') return;
+      let last = row;
+      while (held.site[last + 1] === id) last++;
+      const isSmall = last === row && (held.units[row] ?? 0) < FEW_PAGES;
+      this.kinds.learn(
+        site,
+        () =>
+          inspect(id, held.firstSlot[row] ?? 0) ??
+          (isSmall ? undefined : inspect(id, held.lastSlot[last] ?? 0)),
+      );
+    });
+  }
+
+  async samples(held: Holdings, totals: Totals, breakdown: Breakdown = {}): Promise<Sample[]> {
+    await paced(totals.missedFrees.entries(), ([id, missedFrees]) => {
+      const site = missedFrees > 0 && this.get(id);
+      if (site) this.suspects.noteMissedFrees(site, missedFrees);
+    });
     const samples: Sample[] = [];
-    let row = 0;
-    await paced(steps(totals.length), (id) => {
-      while (holdings.site(row) < id) row++;
-      const site = this.depot.site(id);
-      if (!site) return;
+    let end = 0;
+    await paced(steps(totals.objects.length), (id) => {
+      const rows = [];
+      for (; (held.site[end] ?? Infinity) <= id; end++) if (held.site[end] === id) rows.push(end);
+      const entry = this.entries.get(id);
+      if (!entry) return;
 
-      const labels = this.kinds.labelsOf(site);
-      const whole = emptySample(site, labels);
-      const parts: SampleTally[] = [];
-      for (; holdings.site(row) === id; row++) {
-        const node = labels.node === undefined ? undefined : holdings.node(row);
-        if (ageLimits.length === 0 && !tagging && node === labels.node) {
-          this.addHolding(whole, site, holdings, row);
-          continue;
-        }
-        const part = emptySample(site, {
-          ...labels,
-          ...(node !== undefined && { node }),
-          ...(ageLimits.length > 0 && { age: ageLimits[holdings.ageBucket(row) - 1] ?? 0 }),
-          ...(tagging && { access: accessOf(holdings.tag(row), labels.kind) }),
-        });
-        this.addHolding(part, site, holdings, row);
-        addTo(whole, part);
-        parts.push(part);
-      }
-      const earlier = this.setAllocated(whole, id, site, totals.objects(id), totals.units(id));
+      const { site } = entry;
+      const whole = emptySample(site, this.kinds.labelsOf(site));
+      const parts = rows.map((row) => this.holding(site, whole.labels, held, row, breakdown));
+      for (const part of parts) addTo(whole, part);
+      const earlier = this.setAllocated(whole, entry, totals, id);
+      const heldObjects = whole.inuseObjects / this.weightOf(site);
 
       // What is still held has an age and an access. What was freed stays in a sample with neither.
       // A page that has moved is in use on its new node, and was allocated on the old one.
-      const held = whole.inuseObjects / this.weightOf(site);
-      for (const part of parts) {
-        if (part.labels.node === labels.node) {
+      const distinct = parts.filter((part) => part.labels !== whole.labels);
+      for (const part of distinct) {
+        if (part.labels.node === whole.labels.node) {
           part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
           part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
         }
         addTo(whole, part, -1);
       }
-      if (!isZero(whole)) parts.push(whole);
-      if (earlier) parts.push({ ...emptySample(site, site.labels), ...earlier });
-      const isMarked = this.doubts.covers(site, totals.missedFrees(id), held);
-      for (const part of parts)
-        samples.push(isMarked ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
+      if (!isZero(whole)) distinct.push(whole);
+      if (earlier) distinct.push({ ...emptySample(site, site.labels), ...earlier });
+      const isSuspect = this.suspects.covers(site, totals.missedFrees[id] ?? 0, heldObjects);
+      for (const part of distinct)
+        samples.push(isSuspect ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
     });
-    await paced(this.heirs.values(), ({ byKind }) => {
-      for (const sample of byKind.values()) samples.push({ ...sample });
-    });
-    return { samples, siteCount, missedAndMoved: holdings.missedAndMoved };
+    await paced(
+      this.retiredTotals.tallies(),
+      (tally) => isZero(tally) || samples.push({ ...tally }),
+    );
+    return samples;
   }
 
-  /** Adds a reclaimed site's final counts to those of its stack, without the task's labels. */
-  retire(id: number, keys: Buffer, at: number, drained: Totals, row: number): void {
-    const key = this.probes.layouts.site_key;
-    const part = (field: string): number => key.number(keys, field, at);
-    const identity = `${part('stack')} ${part('gfp')} ${part('size')} ${key.word(keys, 'origin', at)}`;
-    const heir = this.heirs.get(identity) ?? {
-      site: this.depot.decodeSite(keys, at),
-      byKind: new Map<unknown, SampleTally>(),
-    };
-    this.heirs.set(identity, heir);
-    const { site, byKind } = heir;
-    const inherit = (labels: Labels, values: Values): void => {
-      const sample = byKind.get(labels.kind) ?? emptySample(site, reclaimedLabels(labels));
-      byKind.set(labels.kind, sample);
-      addTo(sample, values);
-    };
-
-    const final = emptySample(site, this.kinds.labelsOf(site));
-    const earlier = this.setAllocated(final, id, site, drained.objects(row), drained.units(row));
-    inherit(final.labels, final);
-    if (earlier) inherit(site.labels, earlier);
-    this.doubts.noteMissedFrees(site, drained.missedFrees(row));
-    this.reportedObjects[id] = this.reportedBytes[id] = 0;
-    this.beforeCorrection.delete(id);
-    this.kinds.forget(id);
-    this.depot.forget(id);
-    this.reclaimedSites++;
+  private unitBytesOf({ allocator }: Site): number {
+    return allocator.table === 'owners' ? this.scaling.pageSize : 1;
   }
 
-  /** How many allocations each sampled one stands for. The same rule as in bpf/stacks/attribution.h. */
-  private weightOf({ sizeClass }: Site): number {
-    const { settings, unitBytes } = this.probes;
-    return Math.max(1, Math.floor(settings.sampleRate / unitBytes / 2 ** sizeClass));
+  private frameShiftOf({ allocator }: Site): number {
+    return allocator.table === 'owners' ? this.scaling.frameShift : 0;
   }
 
-  private addHolding(sample: SampleTally, site: Site, holdings: Holdings, row: number): void {
-    const { plan, unitBytes } = this.probes;
-    const weight = this.weightOf(site);
+  private weightOf(site: Site): number {
+    return sampleWeight(this.scaling.sampleRate, this.unitBytesOf(site) * 2 ** site.sizeClass);
+  }
+
+  /** It has the very labels that it is given, unless the row adds to them. */
+  private holding(
+    site: Site,
+    labels: Labels,
+    held: Holdings,
+    row: number,
+    { ageLimits = [], accessOf }: Breakdown,
+  ): SampleTally {
+    const node = labels.node === undefined ? undefined : held.node[row];
+    const isPlain = ageLimits.length === 0 && !accessOf && node === labels.node;
+    const part = emptySample(
+      site,
+      isPlain
+        ? labels
+        : {
+            ...labels,
+            ...(node !== undefined && { node }),
+            ...(ageLimits.length > 0 && { age: ageLimits[(held.ageBucket[row] ?? 0) - 1] ?? 0 }),
+            ...(accessOf && { access: accessOf(held.tag[row] ?? 0, labels.kind) }),
+          },
+    );
+    const [weight, frameShift] = [this.weightOf(site), this.frameShiftOf(site)];
     // With a slot for only some frames, each one found stands for those without a slot.
-    sample.inuseObjects +=
-      holdings.objects(row) * 2 ** Math.max(0, plan.frameShift - site.sizeClass) * weight;
-    sample.inuseBytes += holdings.units(row) * 2 ** plan.frameShift * unitBytes * weight;
+    part.inuseObjects =
+      (held.objects[row] ?? 0) * 2 ** Math.max(0, frameShift - site.sizeClass) * weight;
+    part.inuseBytes = (held.units[row] ?? 0) * 2 ** frameShift * this.unitBytesOf(site) * weight;
+    return part;
   }
 
   /** Leaves out, and returns, what was reported under another kind: no kind's count may go down. */
   private setAllocated(
     sample: SampleTally,
-    id: number,
-    site: Site,
-    objects: number,
-    units: number,
+    entry: Entry,
+    totals: Totals,
+    row: number,
   ): Values | undefined {
-    if (sample.labels.kind !== site.labels.kind && !this.beforeCorrection.has(id)) {
-      const [allocObjects = 0, allocBytes = 0] = [this.reportedObjects[id], this.reportedBytes[id]];
-      this.beforeCorrection.set(id, { ...emptyTally(), allocObjects, allocBytes });
-    }
-    const weight = this.weightOf(site);
-    const bytes = units * this.probes.unitBytes * weight;
+    const { site, reportedObjects, reportedBytes } = entry;
+    if (sample.labels.kind !== site.labels.kind)
+      entry.beforeCorrection ??= {
+        ...emptyTally(),
+        allocObjects: reportedObjects,
+        allocBytes: reportedBytes,
+      };
+    const objects = (totals.objects[row] ?? 0) * this.weightOf(site);
+    const bytes = (totals.units[row] ?? 0) * this.unitBytesOf(site) * this.weightOf(site);
     // The pieces of a split page that have moved apart are more objects than were counted. But an
     // estimate of what is held must not leak into the exact count.
-    const held = this.probes.plan.frameShift === 0 ? sample : emptyTally();
-    sample.allocObjects = Math.max(
+    const held = this.frameShiftOf(site) === 0 ? sample : emptyTally();
+    entry.reportedObjects = sample.allocObjects = Math.max(
       held.inuseObjects,
-      objects * weight,
-      this.reportedObjects[id] ?? 0,
+      objects,
+      reportedObjects,
     );
-    sample.allocBytes = Math.max(held.inuseBytes, bytes, this.reportedBytes[id] ?? 0);
-    this.reportedObjects[id] = sample.allocObjects;
-    this.reportedBytes[id] = sample.allocBytes;
+    entry.reportedBytes = sample.allocBytes = Math.max(held.inuseBytes, bytes, reportedBytes);
 
-    const earlier = this.beforeCorrection.get(id);
+    const earlier = entry.beforeCorrection;
     if (!earlier || isZero(earlier)) return undefined;
     addTo(sample, earlier, -1);
     return earlier;

@@ -1,22 +1,18 @@
 // Which slab sites may count objects that were freed without an event.
 import type { Stack } from '../../profile/model';
-import type { Probes } from '../bpf/load';
-import type { Site } from './depot';
+import type { Site } from './site-table';
 
 // The caches that lib/, net/ and io_uring/ hand to kmem_cache_free_bulk or kfree_rcu.
 const FREED_IN_BULK = new Set(['skbuff_head_cache', 'maple_node', 'fq_flow_cache', 'io_kiocb']);
 const NEGLIGIBLE_SHARE = 0.01;
 
-export class Doubts {
+export class SuspectFrees {
   /** How an object is freed goes with the code that allocated it, whichever task ran that. */
   private readonly caught = new Set<Stack>();
-  private readonly seesBulkFrees: boolean;
 
-  constructor({ programs }: Probes) {
-    this.seesBulkFrees = programs.includes('on_objects_free');
-  }
+  constructor(private readonly seesBulkFrees: boolean) {}
 
-  /** Only slab sites have any: a page's missed free is counted for the whole trace alone. */
+  /** Only objects' sites have any: a page's missed free is counted for the whole trace alone. */
   noteMissedFrees({ stack }: Site, missedFrees: number): void {
     if (missedFrees > 0) this.caught.add(stack);
   }

@@ -1,16 +1,19 @@
-// The owner table and the cumulative counts, as rows.
-import type { Probes } from '../bpf/load';
+// The kernel's tables of owners and counts, and what reclaiming does to them.
+import { KINDS, type Kind } from '../../profile/model';
+import type { Holdings, Totals } from '../bpf/addon';
+import type { Bpf } from '../bpf/control';
 import type { Plan } from '../bpf/plan';
 
-const HOLDING_COLUMNS = 8;
-const TOTAL_COLUMNS = 4;
-const FEW_PAGES = 32;
-
-export interface Tagging {
-  /** The start, end and tag of each range of slots, in order. */
-  readonly slots: readonly number[];
-  /** In jiffies. Pages allocated later get the tag 0. */
-  readonly allocatedBefore: bigint;
+export interface ScanRequest {
+  /** In milliseconds. */
+  readonly ageLimits?: readonly number[];
+  readonly byNode?: boolean;
+  readonly tagging?: {
+    /** The start, end and tag of each range of slots, in order. */
+    readonly slots: readonly number[];
+    /** In jiffies. Pages allocated later get the tag 0. */
+    readonly allocatedBefore: bigint;
+  };
 }
 
 /** The start, end and node of each run of slots that are on one node. */
@@ -23,101 +26,65 @@ function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
   return ranges;
 }
 
-/** What each site holds: a row for each age bucket, tag and node, in order of site. */
-export class Holdings {
-  private constructor(private readonly rows: Float64Array) {}
+export class KernelTables {
+  private readonly kindByUse: Map<number | undefined, Kind>;
 
-  static async scan(
-    probes: Probes,
-    ageLimitsMs: readonly number[] = [],
-    tagging?: Tagging,
-  ): Promise<Holdings> {
-    const { object, control, jiffyMs, settings, plan } = probes;
+  constructor(
+    private readonly bpf: Bpf,
+    private readonly plan: Plan,
+  ) {
+    const uses = bpf.object.enumerators();
+    const useOf = (kind: Kind): string => `USE_${kind.toUpperCase().replace('-', '_')}`;
+    this.kindByUse = new Map(KINDS.map((kind) => [uses[useOf(kind)], kind]));
+  }
+
+  /** It counts an id again each time that it is reused. */
+  get sitesPublished(): number {
+    return this.bpf.control.number('sites_published');
+  }
+
+  holdings({ ageLimits = [], byNode, tagging }: ScanRequest = {}): Promise<Holdings> {
+    const { object, control } = this.bpf;
     object.run('read_clock', 0n);
     const now = control.word('now');
-    const limits = Float64Array.from(ageLimitsMs, (limit) => limit / jiffyMs);
-    const scan = settings.allocator === 'slab' ? 'scanObjects' : 'scanOwners';
-    const leastTaggedAge = Number(now - (tagging?.allocatedBefore ?? now));
-    const tags = Float64Array.from(tagging?.slots ?? []);
-    const nodes = Float64Array.from(settings.labels.has('node') ? nodeRanges(plan) : []);
-    return new Holdings(
-      await object[scan](now, limits, tags, leastTaggedAge, nodes, plan.frameShift),
+    return object.scan(
+      now,
+      Float64Array.from(ageLimits, (limit) => limit / this.plan.machine.jiffyMs),
+      Float64Array.from(tagging?.slots ?? []),
+      Number(now - (tagging?.allocatedBefore ?? now)),
+      Float64Array.from(byNode ? nodeRanges(this.plan) : []),
+      this.plan.frameShift,
     );
   }
 
-  get length(): number {
-    return this.rows.length / HOLDING_COLUMNS;
+  totals(): Promise<Totals> {
+    const { object, control, layouts } = this.bpf;
+    return object.readTotals(layouts.constant('FIRST_SITE') + control.number('sites_made'));
   }
 
-  /** The pages that the spot check knows to have been missed, and that have left its frames. */
-  get missedAndMoved(): number {
-    let pages = 0;
-    for (let row = 0; this.site(row) === 0; row++) pages += this.units(row);
-    return pages;
+  /** What the page in a slot of the owner table is, if the site still holds it and it says. */
+  readonly inspectPage = (siteId: number, slot: number): Kind | undefined => {
+    const { sections, slotsPerSection } = this.plan;
+    const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
+    const group = BigInt(section * slotsPerSection + (slot % slotsPerSection));
+    const argument =
+      (group << BigInt(this.bpf.layouts.constant('SLOT_SITE_BITS'))) | BigInt(siteId);
+    return this.kindByUse.get(this.bpf.object.run('inspect_page', argument));
+  };
+
+  /** Takes sites out of the kernel's table, and waits until no program can still be using one. */
+  async unlink(keys: readonly Buffer[]): Promise<void> {
+    const { object, control } = this.bpf;
+    await object.deleteAll('sites', Buffer.concat(keys));
+    control.set('generation', (control.number('generation') + 1) % 2 ** 32);
+    const inner = Uint32Array.of(object.descriptor('barrier_inner'));
+    await object.updateAll('barrier_outer', Uint32Array.of(0), inner);
   }
 
-  /** Infinity past the last row. */
-  site(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS] ?? Infinity;
-  }
-
-  /** How many of the age limits the memory has reached. */
-  ageBucket(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS + 1] ?? 0;
-  }
-
-  tag(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS + 2] ?? 0;
-  }
-
-  /** 0 unless the trace has the `node` label. */
-  node(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS + 3] ?? 0;
-  }
-
-  objects(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS + 4] ?? 0;
-  }
-
-  units(row: number): number {
-    return this.rows[row * HOLDING_COLUMNS + 5] ?? 0;
-  }
-
-  /** Slots to inspect for the site that begins at this row: one, or both ends of a large holding. */
-  examples(row: number): number[] {
-    let last = row;
-    while (this.site(last + 1) === this.site(row)) last++;
-    const first = this.rows[row * HOLDING_COLUMNS + 6] ?? 0;
-    if (last === row && this.units(row) < FEW_PAGES) return [first];
-    return [first, this.rows[last * HOLDING_COLUMNS + 7] ?? 0];
-  }
-}
-
-export class Totals {
-  constructor(private readonly rows: Float64Array) {}
-
-  static async read({ object, control, layouts }: Probes): Promise<Totals> {
-    const ids = layouts.constant('first_site') + control.number('sites_made');
-    return new Totals(await object.readTotals(ids));
-  }
-
-  get length(): number {
-    return this.rows.length / TOTAL_COLUMNS;
-  }
-
-  objects(row: number): number {
-    return this.rows[row * TOTAL_COLUMNS] ?? 0;
-  }
-
-  units(row: number): number {
-    return this.rows[row * TOTAL_COLUMNS + 1] ?? 0;
-  }
-
-  moves(row: number): number {
-    return this.rows[row * TOTAL_COLUMNS + 2] ?? 0;
-  }
-
-  missedFrees(row: number): number {
-    return this.rows[row * TOTAL_COLUMNS + 3] ?? 0;
+  /** Lets the kernel use the ids of unlinked sites again, and returns their final counts in order. */
+  async release(ids: readonly number[]): Promise<Totals> {
+    const drained = await this.bpf.object.drainSites(Uint32Array.from(ids));
+    await this.bpf.object.updateAll('free_sites', Buffer.alloc(0), Uint32Array.from(ids));
+    return drained;
   }
 }

@@ -1,6 +1,6 @@
 // A load of every kind, and what the kernel itself says that each held page is.
 const fs = require('node:fs');
-const { callerOf } = require('../../../dist/profile/owner');
+const { ownerOf } = require('../../../dist/profile/owner');
 const { groupSamples } = require('../../../dist/profile/transforms/group');
 const { totalOf } = require('../../support/profiles');
 const { renderText } = require('../../support/rendered');
@@ -70,13 +70,14 @@ async function mixedLoad() {
 
 /** For each pair of our kind and the kernel's, the pages that stayed with one owner meanwhile. */
 async function againstPageFlags(tracer) {
-  const { object, plan, layouts } = tracer.probes;
+  const { plan, bpf } = tracer.loaded;
+  const { object, layouts } = bpf;
   const table = () => {
     const bytes = object.readMapped('owners', 0, plan.capacities.owners * layouts.owner_line.size);
     return new Uint32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4);
   };
-  const perSection = 2 ** layouts.constant('section_shift');
-  const siteMask = 2 ** layouts.constant('site_bits') - 1;
+  const perSection = 2 ** layouts.constant('SECTION_SHIFT');
+  const siteMask = 2 ** layouts.constant('SLOT_SITE_BITS') - 1;
   const [before, flags] = [table(), new Uint32Array(2 * perSection * plan.sections.length)];
   const file = fs.openSync('/proc/kpageflags');
   plan.sections.forEach(({ number }, index) =>
@@ -92,7 +93,7 @@ async function againstPageFlags(tracer) {
   const pairs = {};
   for (let slot = 0, head = 0; slot < before.length / 2; slot++) {
     if (!((flags[2 * slot] >>> KPF.tail) & 1)) head = flags[2 * slot];
-    const site = tracer.depot.site(before[2 * slot] & siteMask);
+    const site = tracer.sites.table.get(before[2 * slot] & siteMask);
     const kind = site && reported.get(site.stack)?.[site.labels.gfp];
     if (
       !kind ||
@@ -100,7 +101,7 @@ async function againstPageFlags(tracer) {
       before[2 * slot + 1] !== after[2 * slot + 1]
     )
       continue;
-    const key = [kind, kindsByFlags(head).join('|'), callerOf(site.stack).name].join(' ');
+    const key = [kind, kindsByFlags(head).join('|'), ownerOf(site.stack).name].join(' ');
     pairs[key] = (pairs[key] ?? 0) + 1;
   }
   return { profile, pairs };

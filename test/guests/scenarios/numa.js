@@ -20,7 +20,7 @@ exports.missedThenMoved = async () => {
   const workload = await startWorkload('tp-missed');
   await workload.run('node 0');
   const tracer = await startTracer({ unwind: 'remember' });
-  const { control } = tracer.probes;
+  const { control } = tracer.loaded.bpf;
   const vmemmap = control.word('vmemmap');
   control.set('vmemmap', 0);
   await workload.run('anon 64');

@@ -30,7 +30,8 @@ exports.mixedLoad = async () => {
   set('/proc/sys/vm/compact_memory', 1);
   const migrated = vmstat('pgmigrate_success') - migratedBefore;
 
-  const { object, plan, layouts } = tracer.probes;
+  const { plan, bpf } = tracer.loaded;
+  const { object, layouts } = bpf;
   const table = () =>
     object.readMapped('owners', 0, plan.capacities.owners * layouts.owner_line.size);
   markTime();
@@ -43,16 +44,20 @@ exports.mixedLoad = async () => {
   fs.writeFileSync('/run/shared/owners-after', after);
 
   const { accuracy } = await tracer.snapshot();
-  const sites = [...tracer.depot.sites].map(([id, { stack, labels }]) => [
-    id,
-    { frames: stack.map(frameText), ...labels },
-  ]);
+  const sites = [...tracer.sites.table.entries].map(
+    ([
+      id,
+      {
+        site: { stack, labels },
+      },
+    ]) => [id, { frames: stack.map(frameText), ...labels }],
+  );
   const [startedAt, comparedAt] = markedNanoseconds();
   return {
     ...{ startedAt, comparedAt, migrated, accuracy },
     sites: Object.fromEntries(sites),
     sections: plan.sections.map((section) => section.number),
-    framesPerSection: 2 ** layouts.constant('section_shift'),
-    siteBits: layouts.constant('site_bits'),
+    framesPerSection: 2 ** layouts.constant('SECTION_SHIFT'),
+    siteBits: layouts.constant('SLOT_SITE_BITS'),
   };
 };

@@ -112,7 +112,7 @@ exports.preemptedHooks = async () => {
       { by: 'caller' },
     ).map(({ name }) => name),
     stacklessBytes: totalOf(profile, { comm: 'tp-bulk', frame: /^\[no stack\]$/ }).allocBytes,
-    firstLaneMisses: tracer.probes.object.recursionMisses('on_bulk_exit'),
+    firstLaneMisses: tracer.loaded.bpf.object.recursionMisses('on_bulk_exit'),
     accuracy: profile.accuracy,
   };
 };

@@ -1,0 +1,151 @@
+// What one allocator's programs have seen and missed, and how wrong that can make its values.
+import { readKernelCounters, readMeminfoBytes } from '../../host/kernel-counters';
+import type { KernelCounters } from '../../host/kernel-counters';
+import type { InuseError, Measurements } from '../../profile/accuracy';
+import { sumOf } from '../../support/units';
+import type { AllocatorDescriptor } from '../allocators/descriptor';
+import type { Bpf } from '../bpf/control';
+import type { Plan, PlannedProgram } from '../bpf/plan';
+import { sampleWeight } from '../bpf/settings';
+import { countOf, Drops, type Dropped } from './drops';
+import { needsSpotCheck, objectError, pageError, samplingError } from './error-bounds';
+import { spotCheck } from './spot-check';
+
+type OfSamples = 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes';
+export type Counts = Omit<Measurements, 'depot' | 'blindSpots' | OfSamples>;
+export type Observation = { counts: Counts; dropped: Dropped[] };
+type Held = { heldBytes: number; missedAndMoved: number };
+/** Sums a field of `struct statistics` over all CPUs. */
+type Statistics = (field: string, only?: (program: PlannedProgram) => boolean) => number;
+
+export abstract class AllocatorAudit {
+  protected readonly programs: readonly PlannedProgram[];
+  private readonly drops: Drops;
+
+  constructor(
+    readonly allocator: AllocatorDescriptor,
+    protected readonly bpf: Bpf,
+    protected readonly plan: Plan,
+    protected readonly sampleRate: number,
+  ) {
+    this.programs = plan.programs.filter(({ set }) => set === allocator);
+    this.drops = new Drops(bpf, this.programs);
+  }
+
+  /** Synchronous, so that the kernel's counts and the programs' are of the same moment. */
+  abstract observe(): Observation;
+
+  abstract errorOf(measured: Measurements, held: Held): InuseError | Promise<InuseError>;
+
+  protected statistics(): Statistics {
+    const { object, layouts } = this.bpf;
+    const lanes = this.programs.flatMap((program) =>
+      Array.from({ length: program.scratchCount }, (_, lane) => ({
+        program,
+        perCpu: object.lookupPerCpu('scratch_space', program.firstScratch + lane),
+      })),
+    );
+    return (field, only = () => true) =>
+      sumOf(lanes, ({ program, perCpu }) =>
+        only(program) ? layouts.statistics.sum(perCpu, field, layouts.scratch.size) : 0,
+      );
+  }
+
+  protected commonCounts(total: Statistics, unitBytes: number): Observation {
+    const dropped = this.drops.read();
+    const counts = {
+      seenAllocations: total('seen_objects'),
+      seenBytes: total('seen_units') * unitBytes,
+      droppedAllocations: countOf(dropped, 'allocation'),
+      droppedFrees: countOf(dropped, 'free'),
+      missedFrees: total('missed_frees'),
+      untrackedBytes: total('untracked_units') * unitBytes,
+      migratedPages: total('migrated_pages'),
+      ...{ unseenBytes: 0, migrationsNotFollowed: 0, contiguousNotSeen: 0 },
+      unwinding: {
+        unwound: total('unwinds'),
+        remembered: total('cache_hits'),
+        failed: total('failed_unwinds'),
+        disagreements: total('disagreements'),
+      },
+    };
+    return { counts, dropped };
+  }
+}
+
+export class PageAudit extends AllocatorAudit {
+  private readonly pageSize = this.plan.machine.pageSize;
+  private readonly atStart = this.read();
+  private unseenPages = 0;
+
+  observe(): Observation {
+    const { pageSize, atStart } = this;
+    const { kernel, total, seen } = this.read();
+    const since = (name: keyof KernelCounters): number =>
+      Math.max(0, (kernel[name] ?? 0) - (atStart.kernel[name] ?? 0));
+    const { counts, dropped } = this.commonCounts(total, pageSize);
+
+    // A page that was not seen stays so, whatever else the two counts disagree on later.
+    const allocated = since('allocatedPages');
+    this.unseenPages = Math.max(this.unseenPages, allocated - (seen - atStart.seen));
+    const unseenFrees = since('freedPages') - (total('freed_pages') - atStart.total('freed_pages'));
+    const own = {
+      seenShare: kernel.allocatedPages && Math.max(0, 1 - this.unseenPages / (allocated || 1)),
+      unseenBytes: this.unseenPages * pageSize,
+      droppedFreeBytes:
+        counts.droppedFrees && Math.max(counts.droppedFrees, unseenFrees) * pageSize,
+      migrationsNotFollowed: Math.max(0, since('migratedPages') - counts.migratedPages),
+      contiguousNotSeen: dropped.some(({ handles }) => handles === 'contiguous')
+        ? countOf(dropped, 'contiguous')
+        : since('cmaAllocations') + since('giganticPages'),
+    };
+    return { counts: { ...counts, ...own }, dropped };
+  }
+
+  async errorOf(measured: Measurements, held: Held): Promise<InuseError> {
+    const [{ pageSize, bpf, plan }, { heldBytes, missedAndMoved }] = [this, held];
+    const weight = sampleWeight(this.sampleRate, pageSize);
+    const scale = weight * 2 ** plan.frameShift;
+    const samplingBytes = scale > 1 ? samplingError(heldBytes, scale * pageSize) : 0;
+    const check = needsSpotCheck(measured, pageSize)
+      ? await spotCheck(bpf, plan, missedAndMoved)
+      : undefined;
+    return pageError(measured, { pageSize, heldBytes, weight, samplingBytes }, check);
+  }
+
+  /** Always in this order, so that the allocations in between cancel out. */
+  private read(): { kernel: KernelCounters; total: Statistics; seen: number } {
+    const [kernel, total] = [readKernelCounters(this.pageSize), this.statistics()];
+    // The kernel's count leaves out contiguous ranges, and the blocks that compaction captures.
+    const counted = total('seen_units', ({ handles }) => handles !== 'contiguous');
+    return { kernel, total, seen: counted - this.bpf.control.number('captured_pages') };
+  }
+}
+
+// For how long a trace takes all the objects that it has lost to be still in use.
+const RECENT_MS = 10 * 60_000;
+const HISTORY_STEP_MS = 60_000;
+
+/** The kernel keeps no count of objects allocated, so this goes by their line in /proc/meminfo. */
+export class ObjectAudit extends AllocatorAudit {
+  private readonly bytesAtStart = readMeminfoBytes(this.allocator.meminfoLine);
+  private readonly history: { at: number; measured: Measurements }[] = [];
+
+  observe(): Observation {
+    return this.commonCounts(this.statistics(), 1);
+  }
+
+  errorOf(measured: Measurements, { heldBytes }: Held): InuseError {
+    const { history, sampleRate } = this;
+    const at = performance.now();
+    if (at - (history.at(-1)?.at ?? -Infinity) >= HISTORY_STEP_MS) history.push({ at, measured });
+    const newestOld = history.findLastIndex((entry) => at - entry.at >= RECENT_MS);
+    history.splice(0, newestOld);
+    return objectError(measured, {
+      heldBytes,
+      samplingBytes: sampleRate > 1 ? samplingError(heldBytes, sampleRate) : 0,
+      growthBytes: readMeminfoBytes(this.allocator.meminfoLine) - this.bytesAtStart,
+      earlier: newestOld < 0 ? undefined : history[0]?.measured,
+    });
+  }
+}

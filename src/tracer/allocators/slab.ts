@@ -1,0 +1,52 @@
+import { LEAST_HOOK_LANES as leastLanes } from '../bpf/lanes';
+import type { AllocatorDescriptor } from './descriptor';
+
+// One interrupt can bring thousands of RCU frees. With one lane, they could all pass for leaks.
+const FREE = { handles: 'free', leastLanes: 2 } as const;
+const ALLOCATION = { handles: 'allocation', leastLanes: 1, cacheShare: 1 / 2 } as const;
+
+export const slab: AllocatorDescriptor = {
+  name: 'slab',
+  table: 'objects',
+  meminfoLine: 'Slab',
+  labelsOf: ({ size, cache }) => ({ kind: 'slab', bytes: size, ...(cache && { cache }) }),
+  programs: [
+    { ...FREE, name: 'on_kfree', tracepoint: 'kfree' },
+    { ...FREE, name: 'on_cache_free', tracepoint: 'kmem_cache_free' },
+    {
+      ...ALLOCATION,
+      name: 'on_kmalloc',
+      tracepoint: 'kmalloc',
+      positions: { ptr: 1, bytes_alloc: 3, gfp_flags: 4 },
+    },
+    {
+      ...ALLOCATION,
+      name: 'on_cache_alloc',
+      tracepoint: 'kmem_cache_alloc',
+      positions: { ptr: 1, s: 2, gfp_flags: 3 },
+    },
+  ],
+  hooks: [
+    {
+      name: 'bulk-free',
+      functions: ['kmem_cache_free_bulk'],
+      parameters: ['size', 'p'],
+      programs: [{ name: 'on_objects_free', handles: 'free', leastLanes }],
+      effect: 'objects freed in bulk or by kfree_rcu stay in use until their address is reused',
+    },
+    // It has no effect to report: a kernel too old to have this parameter frees these objects in bulk.
+    {
+      name: 'rcu-free',
+      functions: ['kvfree_call_rcu'],
+      parameters: ['ptr'],
+      programs: [{ name: 'on_rcu_free', handles: 'free', leastLanes }],
+    },
+    {
+      name: 'bulk-alloc',
+      functions: ['kmem_cache_alloc_bulk_noprof', 'kmem_cache_alloc_bulk'],
+      parameters: ['size', 'p', 's', 'flags'],
+      programs: [{ name: 'on_objects_alloc', handles: 'allocation', leastLanes, hasScratch: true }],
+      effect: 'objects allocated in bulk (network buffers, maple tree nodes) are not seen',
+    },
+  ],
+};

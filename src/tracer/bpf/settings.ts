@@ -1,0 +1,90 @@
+// Writes the options and the plan into the maps that the programs read them from.
+import type { CgroupChoice } from '../../host/cgroups';
+import { commBytes, type Filter } from '../../profile/transforms/filter';
+import type { Settings } from '../options';
+import type { KernelTypes } from './addon';
+import type { Bpf } from './control';
+import type { Layouts } from './layouts';
+import type { Plan } from './plan';
+
+/** How many allocations of up to this size each recorded one stands for. */
+export function sampleWeight(sampleRate: number, bytes: number): number {
+  return Math.max(1, Math.floor(sampleRate / bytes));
+}
+
+function encodePrograms(layouts: Layouts, { programs }: Plan): Buffer {
+  const { program_settings: layout } = layouts;
+  const bytes = Buffer.alloc(layouts.settings.field('programs').size);
+  for (const { name, lanes, firstScratch, cacheSets, argumentPositions } of programs) {
+    const number = layouts.programNumber(name);
+    if (number === undefined) continue;
+    const encoded = layout.encode({
+      lanes,
+      first_scratch: firstScratch,
+      first_cache_set: cacheSets.first,
+      cache_sets: cacheSets.own,
+      fallback_cache_sets: cacheSets.fallback,
+      argument_positions: Uint8Array.from(argumentPositions),
+    });
+    encoded.copy(bytes, number * layout.size);
+  }
+  return bytes;
+}
+
+export function encodeSettings(
+  layouts: Layouts,
+  plan: Plan,
+  settings: Settings,
+  { types, cgroup }: { types: KernelTypes; cgroup: CgroupChoice },
+): Buffer {
+  const { filter, labels, sampleRate } = settings;
+  const weights = (unitBytes: number): Uint32Array =>
+    Uint32Array.from({ length: layouts.constant('SIZE_CLASSES') }, (_, sizeClass) =>
+      sampleWeight(sampleRate, unitBytes * 2 ** sizeClass),
+    );
+  return layouts.settings.encode({
+    is_sampling: sampleRate > 0,
+    page_weights: weights(plan.machine.pageSize),
+    object_weights: weights(1),
+    programs: encodePrograms(layouts, plan),
+    frame_seed: Math.floor(Math.random() * 2 ** 53),
+    frame_shift: plan.frameShift,
+    check_shift: plan.checkShift,
+    max_stacks: settings.maxStacks,
+    max_sites: settings.maxSites,
+    cache_sets_per_cpu: plan.cacheSetsPerCpu,
+    can_disable_preemption: types.functions.bpf_preempt_disable !== undefined,
+    object_buckets: plan.capacities.objects ?? 0,
+    max_regions: plan.maxRegions,
+    pin_reasons: settings.pinReasons ?? 0,
+    check_unwind_cache: settings.unwind === 'check',
+    direct_loads: types.functions.bpf_rdonly_cast !== undefined,
+    memory_cgroup_v1: cgroup.memoryV1,
+    wanted_cgroup: cgroup.id,
+    min_order: filter.minOrder ?? 0,
+    filter_pid: filter.pid !== undefined,
+    filter_comm: filter.comm !== undefined,
+    label_pid: labels.has('pid'),
+    label_cgroup: labels.has('cgroup'),
+    label_node: labels.has('node'),
+  });
+}
+
+export async function fillMaps(
+  { object, layouts }: Bpf,
+  plan: Plan,
+  filter: Filter,
+): Promise<void> {
+  const { pid = [], comm = [] } = filter;
+  const linesPerSection = plan.slotsPerSection / layouts.constant('SLOTS_PER_LINE');
+  const sections = plan.sections.map(({ node }, index) =>
+    layouts.section.encode({ present: true, node, first_line: index * linesPerSection }),
+  );
+  const numbers = Uint32Array.from(plan.sections, (section) => section.number);
+  await object.updateAll('sections', numbers, Buffer.concat(sections));
+
+  const commSize = layouts.site_key.field('comm').size;
+  const comms = comm.map((name) => Buffer.concat([commBytes(name)], commSize));
+  await object.updateAll('wanted_pids', Uint32Array.from(pid), Buffer.alloc(pid.length));
+  await object.updateAll('wanted_comms', Buffer.concat(comms), Buffer.alloc(comm.length));
+}

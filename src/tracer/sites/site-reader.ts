@@ -1,0 +1,51 @@
+// Reads the kernel's tables into samples, and keeps the site table up to date for that.
+import type { Sample } from '../../profile/model';
+import type { Loaded } from '../bpf/load';
+import { runs } from '../bpf/plan';
+import type { Settings } from '../options';
+import { Depot } from './depot';
+import { Reclaimer } from './reclaimer';
+import { SiteTable, type Breakdown } from './site-table';
+import { KernelTables, type ScanRequest } from './tables';
+
+/** All that the kernel's tables hold, before the filters on age and kind. */
+export interface Reading {
+  readonly samples: readonly Sample[];
+  readonly siteCount: number;
+  /** The pages that the spot check knows to have been missed, and that have left its frames. */
+  readonly missedAndMoved: number;
+}
+
+export class SiteReader {
+  readonly depot: Depot;
+  readonly table: SiteTable;
+  readonly reclaimer: Reclaimer;
+  private readonly kernel: KernelTables;
+
+  constructor({ bpf, plan, kallsyms }: Loaded, { labels, sampleRate, maxSites }: Settings) {
+    const scaling = { pageSize: plan.machine.pageSize, sampleRate, frameShift: plan.frameShift };
+    this.kernel = new KernelTables(bpf, plan);
+    this.depot = new Depot(bpf, kallsyms, labels);
+    this.table = new SiteTable(scaling, runs(plan, 'on_objects_free'));
+    for (const [id, site] of this.depot.overflowSites()) this.table.add(id, site);
+    this.reclaimer = new Reclaimer(this.kernel, this.table, (visit) => this.list(visit), maxSites);
+  }
+
+  async read(request: ScanRequest & Breakdown): Promise<Reading> {
+    // In this order, every page found has been counted, and every site counted is in the table.
+    const held = await this.kernel.holdings(request);
+    const totals = await this.kernel.totals();
+    let [siteCount, missedAndMoved] = [this.table.unlinked.size, 0];
+    await this.list(() => siteCount++);
+    await this.table.learnKinds(held, this.kernel.inspectPage);
+    for (let row = 0; held.site[row] === 0; row++) missedAndMoved += held.units[row] ?? 0;
+    return { samples: await this.table.samples(held, totals, request), siteCount, missedAndMoved };
+  }
+
+  private list(visit: (id: number, key: Buffer) => void): Promise<void> {
+    return this.depot.listSites((id, key) => {
+      if (!this.table.get(id)) this.table.add(id, this.depot.decodeSite(key));
+      visit(id, key);
+    });
+  }
+}
