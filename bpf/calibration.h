@@ -4,13 +4,21 @@
 
 #include "stacks/task.h"
 
+// It is never written to. It is here because it keeps a pointer to a struct page.
+struct {
+  __uint(type, BPF_MAP_TYPE_RINGBUF);
+  __uint(max_entries, 1 << 16);
+} page_holder SEC(".maps");
+
 SEC("raw_tp")
 int inspect_caller(void *context) {
   struct task_struct *task = bpf_get_current_task_btf();
   struct pid *pid = BPF_CORE_READ(task, thread_pid);
   __u32 level = BPF_CORE_READ(pid, level);
   struct upid *upid = upid_at(pid, level);
+  struct bpf_ringbuf_map *holder = (void *)as_number(&control.any_page, &page_holder);
 
+  control.any_page = read_word((__u64)BPF_CORE_READ(holder, rb, pages));
   control.pid_level = level;
   control.pid_namespace = (__u64)BPF_CORE_READ(upid, ns);
   control.stack_size = as_number(&control.stack_size, (void *)bpf_task_pt_regs(task)) -

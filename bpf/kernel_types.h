@@ -37,6 +37,27 @@ struct kmem_cache {
   const char *name;
 };
 
+struct slab {
+  struct kmem_cache *slab_cache;
+  void *freelist;
+};
+
+struct vm_struct {
+  void *addr;
+  unsigned long size;
+  unsigned long flags;
+  struct page **pages;
+  unsigned int nr_pages;
+};
+
+struct bpf_ringbuf {
+  struct page **pages;
+};
+
+struct bpf_ringbuf_map {
+  struct bpf_ringbuf *rb;
+};
+
 struct module {
   char name[56];
 };
@@ -109,6 +130,11 @@ struct task_struct {
 // Any struct that starts with 32 plain bits would do: it is what a stack word is cast to.
 struct refcount_struct {
   int unused;
+};
+
+// The same for 64 bits.
+struct timespec64 {
+  long unused;
 };
 
 #pragma clang attribute pop

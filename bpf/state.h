@@ -23,6 +23,7 @@
 
 #define MAX_PROGRAMS 48
 #define SIZE_CLASSES 32
+#define WANTED_CACHE_SIZES 4
 
 struct program_settings {
   __u32 lanes;
@@ -37,6 +38,8 @@ struct program_settings {
 struct settings {
   __u64 frame_seed;
   __u64 wanted_cgroup;
+  __u32 page_shift;
+  __u32 possible_cpus;
   __u32 frame_shift;
   __u32 check_shift;
   __u32 max_stacks;
@@ -56,6 +59,9 @@ struct settings {
   __u8 label_node;
   __u8 filter_pid;
   __u8 filter_comm;
+  __u8 filter_cache;
+  __u8 marks_left_out_pages;
+  __u32 wanted_cache_sizes[WANTED_CACHE_SIZES];  // all 0 if they are not known
   // How many allocations of each size class a recorded one stands for.
   __u32 page_weights[SIZE_CLASSES];
   __u32 object_weights[SIZE_CLASSES];
@@ -80,7 +86,8 @@ struct control {
   __u32 generation;  // changes when sites are retired
   __u32 module_epoch;
   __u32 traces_objects;  // starts the programs that trace objects
-  __u32 padding[6];
+  __u64 direct_map;      // the address of frame 0's contents, or 0 if it was not found
+  __u32 padding[4];
 
   __u64 any_page;
   __u64 now;
@@ -103,6 +110,7 @@ struct control {
   __u32 region_count;
   struct address_range kernel_text;
   struct address_range offline_text;
+  struct address_range vm_area_text;
   struct address_range dispatcher_text;
   struct address_range system_call_text;
   struct address_range interrupt_text[INTERRUPT_RANGES];
@@ -119,7 +127,8 @@ volatile struct control control SEC(".data.control");
 // do not, and get their whole addresses from the table of names.
 struct stack {
   __u32 frames[STACK_DEPTH];
-  __u16 depth;
+  __u8 depth;
+  __u8 variant;  // tells apart modules that had code at the same addresses
   __u8 in_interrupt;
   __u8 truncated;
 };
@@ -154,6 +163,7 @@ struct candidate {
 
 #define WINDOW_BYTES 4096
 #define CANDIDATES 64
+#define AREA_CANDIDATES 4
 
 // One program can interrupt or preempt another but never itself, so each lane has its own.
 struct scratch {
@@ -161,6 +171,9 @@ struct scratch {
   __u64 base;  // the address of the tracepoint's arguments, which are on the kernel stack
   __u64 stack_end;
   __u64 last_page;
+  __u64 last_area;
+  __u64 earlier_area;
+  __u64 area_candidates[AREA_CANDIDATES];
   struct site_key key;
   struct stratum strata[SIZE_CLASSES];
 
@@ -172,6 +185,7 @@ struct scratch {
   __u32 cursor;
   __u32 interrupt_is_over;
   __u32 system_call_depth;
+  __u32 names_hash;
   __u64 lanes_unwinding;  // of the first scratch only
   __u64 unwound[STACK_DEPTH + 2 * TRACER_FRAMES];
   struct stack stack;
@@ -197,4 +211,10 @@ static __always_inline __u32 scratch_id_of(__u32 program, __u32 lane) {
 // The hooked function's argument that is `index` in the program's list of parameters.
 static __always_inline __u64 parameter(void *context, __u32 program, __u32 index) {
   return argument(context, settings.programs[program].argument_positions[index]);
+}
+
+// As read_word, and several times faster where the kernel allows it. Slow if the address is bad.
+static __always_inline __u64 load_word(__u64 address) {
+  if (!settings.direct_loads) return read_word(address);
+  return *(__u64 *)bpf_rdonly_cast((void *)address, bpf_core_type_id_kernel(struct timespec64));
 }

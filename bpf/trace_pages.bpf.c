@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // One object for every kernel. User space chooses which programs to load.
 #include "allocators/page.h"
+#include "allocators/percpu.h"
 #include "allocators/slab.h"
 #include "calibration.h"
+#include "hooks/bulk_substitutes.h"
 #include "hooks/page_hooks.h"
 #include "hooks/slab_hooks.h"
 #include "idle_regions.h"

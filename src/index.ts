@@ -6,6 +6,15 @@ export type { Source } from './import/input/bytes';
 export { readProfile, type ReadOptions } from './import/read';
 export type { Accuracy, BlindSpot, DepotFigures, InuseError } from './profile/accuracy';
 export { TracePagesError, type ErrorCode } from './support/errors';
-export type { Frame, Kind, Labels, Mapping, Profile, Sample, SourceLine } from './profile/model';
+export type {
+  Allocator,
+  Frame,
+  Kind,
+  Labels,
+  Mapping,
+  Profile,
+  Sample,
+  SourceLine,
+} from './profile/model';
 export type { TracerOptions } from './tracer/options';
 export { PageTracer, type SnapshotOptions } from './tracer/page-tracer';

@@ -3,4 +3,10 @@
 #pragma once
 
 // Pages come first, so that a node is their whole origin.
-enum allocator { ALLOCATOR_PAGE, ALLOCATOR_SLAB, ALLOCATORS };
+enum allocator {
+  ALLOCATOR_PAGE,
+  ALLOCATOR_SLAB,
+  ALLOCATOR_PERCPU,
+  FAILED_PAGES,  // has sites as an allocator does, which never hold anything
+  ALLOCATORS,
+};

@@ -45,7 +45,7 @@ static __noinline void record_allocation_late(void *context, __u32 program, __u6
   record_allocation(context, program, address, allocation);
 }
 
-// `describe` is called only in the lane that takes the event.
+// `describe` is called only in the lane that takes the event. A size of 0 leaves the object out.
 static __always_inline void object_allocated(
     struct bpf_raw_tracepoint_args *context, __u32 program, __u32 lane, __u64 address,
     struct allocation (*describe)(struct bpf_raw_tracepoint_args *)) {
@@ -57,17 +57,22 @@ static __always_inline void object_allocated(
 
     allocation.lane = lane;
     count_fallback(program, lane);
-    (lane ? record_allocation_late : record_allocation)(context, program, address, &allocation);
+    if (allocation.size)
+      (lane ? record_allocation_late : record_allocation)(context, program, address, &allocation);
   }
   mark_handled(marker, address, lane);
 }
 
-static __always_inline void object_freed(void *context, __u32 program, __u32 lane, __u64 address) {
+// `may_be_recorded` is optional. It can spare the search of the table, which is seldom in the
+// cache.
+static __always_inline void object_freed(
+    struct bpf_raw_tracepoint_args *context, __u32 program, __u32 lane, __u64 address,
+    bool (*may_be_recorded)(struct bpf_raw_tracepoint_args *)) {
   __u64 *marker = marker_of(context, program);
 
   if (is_unhandled(marker, address, lane)) {
     count_fallback(program, lane);
-    forget_object(address);
+    if (!may_be_recorded || may_be_recorded(context)) forget_object(address);
   }
   mark_handled(marker, address, lane);
 }

@@ -36,15 +36,30 @@ static __noinline void record_pages_late(struct bpf_raw_tracepoint_args *context
   record_pages(context, lane);
 }
 
+// Every failure counts, whatever the sample rate.
+static __noinline void record_failure(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
+  __u32 order = context->args[1] & SLOT_ORDER_MASK;
+  // The kernel refuses an absurd order without this event, so the count of pages fits a cache
+  // entry.
+  struct allocation failed = {context->args[2],           order,
+                              origin_of(FAILED_PAGES, 0), 1ULL << order,
+                              .caller = FAILED_PAGES,     .lane = lane};
+
+  if (scratch && is_wanted(order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
+}
+
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 *marker = marker_of(context, ON_PAGE_ALLOC);
   __u64 page = context->args[0];
 
-  if (unlikely(!control.vmemmap)) {
-    if (page) control.any_page = page;
-  } else if (is_unhandled(marker, page, lane) && !(lane && page && is_owned(frame_of(page)))) {
+  if (likely(control.vmemmap) && is_unhandled(marker, page, lane) &&
+      !(lane && page && is_owned(frame_of(page)))) {
     count_fallback(ON_PAGE_ALLOC, lane);
-    if (likely(page)) (lane ? record_pages_late : record_pages)(context, lane);
+    if (likely(page))
+      (lane ? record_pages_late : record_pages)(context, lane);
+    else
+      record_failure(context, lane);
   }
   mark_handled(marker, page, lane);
 }

@@ -2,6 +2,7 @@
 // The slab allocator's four tracepoints.
 #pragma once
 
+#include "../page_walk/direct_map.h"
 #include "object_events.h"
 
 PROGRAM(ON_KMALLOC);
@@ -9,23 +10,61 @@ PROGRAM(ON_CACHE_ALLOC);
 PROGRAM(ON_KFREE);
 PROGRAM(ON_CACHE_FREE);
 
-static __always_inline __u32 object_size(__u64 cache) {
-  return BPF_CORE_READ((struct kmem_cache *)cache, size);
+struct cache_name {
+  char text[64];
+};
+
+// By name, since a module destroys its cache and makes it again at another address.
+DEFINE_MAP(wanted_caches, HASH, struct cache_name, __u8, 0);
+
+// Rules most caches out at no cost. A module that is loaded again may bring another size.
+static __always_inline bool may_be_wanted(__u32 size) {
+  if (!settings.wanted_cache_sizes[0] || control.module_epoch) return true;
+#pragma unroll
+  for (int i = 0; i < WANTED_CACHE_SIZES; i++)
+    if (settings.wanted_cache_sizes[i] == size) return true;
+  return false;
 }
 
+__noinline int has_wanted_name(__u64 cache) {
+  struct cache_name name = {};
+
+  if (!cache) return false;
+  bpf_probe_read_kernel_str(name.text, sizeof(name.text),
+                            (void *)LOAD_FIELD(cache, struct kmem_cache, name));
+  return bpf_map_lookup_elem(&wanted_caches, &name) != NULL;
+}
+
+static __always_inline bool is_cache_wanted(__u64 cache, __u32 size) {
+  return !settings.filter_cache || (may_be_wanted(size) && has_wanted_name(cache));
+}
+
+static __always_inline struct allocation slab_object(__u64 cache, __u32 size, __u32 gfp,
+                                                     __u32 caller) {
+  if (!is_cache_wanted(cache, size)) return (struct allocation){};
+  return (struct allocation){gfp, size, origin_of(ALLOCATOR_SLAB, cache), size, caller};
+}
+
+// The tracepoint does not tell the cache. More than two pages come straight from the page
+// allocator.
 static __always_inline struct allocation from_kmalloc(struct bpf_raw_tracepoint_args *context) {
   __u32 size = context->args[3];
+  bool needs_cache = context->args[2] <= 2ULL << settings.page_shift && may_be_wanted(size);
+  __u64 cache = needs_cache ? cache_at(context->args[1], control.direct_map) : 0;
 
-  return (struct allocation){context->args[4], size, origin_of(ALLOCATOR_SLAB, 0), size,
-                             context->args[0]};
+  return slab_object(cache, size, context->args[4], context->args[0]);
 }
 
 static __always_inline struct allocation from_cache(struct bpf_raw_tracepoint_args *context) {
   __u64 cache = context->args[2];
-  __u32 size = object_size(cache);
 
-  return (struct allocation){context->args[3], size, origin_of(ALLOCATOR_SLAB, cache), size,
-                             context->args[0]};
+  return slab_object(cache, object_size(cache), context->args[3], context->args[0]);
+}
+
+// By the object's own page, as a caller may name the wrong cache or none.
+static __always_inline bool has_wanted_size(struct bpf_raw_tracepoint_args *context) {
+  if (!settings.wanted_cache_sizes[0] || !control.direct_map) return true;
+  return may_be_wanted(object_size(cache_at(context->args[1], control.direct_map)));
 }
 
 static __always_inline void kmalloced(struct bpf_raw_tracepoint_args *context, __u32 lane) {
@@ -37,11 +76,11 @@ static __always_inline void cache_allocated(struct bpf_raw_tracepoint_args *cont
 }
 
 static __always_inline void kfreed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  object_freed(context, ON_KFREE, lane, context->args[1]);
+  object_freed(context, ON_KFREE, lane, context->args[1], has_wanted_size);
 }
 
 static __always_inline void cache_freed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  object_freed(context, ON_CACHE_FREE, lane, context->args[1]);
+  object_freed(context, ON_CACHE_FREE, lane, context->args[1], has_wanted_size);
 }
 
 IN_LANES("raw_tp/kmalloc", on_kmalloc, kmalloced)

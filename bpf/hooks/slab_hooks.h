@@ -38,6 +38,7 @@ static __always_inline void objects_allocated(void *context, __u32 lane) {
   bpf_get_func_ret(context, &succeeded);
   if (!scratch || !control.traces_objects || !(int)succeeded) return;
   array.size = object_size(cache);
+  if (!is_cache_wanted(cache, array.size)) return;
   if (is_wanted(0)) {
     describe(scratch, parameter(context, ON_OBJECTS_ALLOC, OBJECTS_GFP), array.size,
              origin_of(ALLOCATOR_SLAB, cache));

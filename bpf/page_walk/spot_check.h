@@ -42,7 +42,15 @@ __noinline int place_in_range(__u64 first, __u64 count) {
 
 // For an allocation that was seen, and is not recorded on purpose.
 static __always_inline void leave_out(__u64 first, __u64 count) {
-  if (count > 1 || unlikely(is_checked(first))) place_in_range(first, count);
+  __u64 *slot;
+
+  // bulk_substitutes.h takes a page with an empty slot for one that no event has shown.
+  if (settings.marks_left_out_pages && count > 1)
+    fill_slots(0, first, count, SLOT_PLACEHOLDER);
+  else if (settings.marks_left_out_pages && (slot = slot_of(first)))
+    *slot = SLOT_PLACEHOLDER;
+  else if (count > 1 || unlikely(is_checked(first)))
+    place_in_range(first, count);
 }
 
 // The slot for a page without an owner that moves. The check follows a page that it knows to have

@@ -95,6 +95,9 @@ static __always_inline __u32 count_in_entry(struct cache_entry *entry, __u64 uni
   return pending >> PENDING_SITE_SHIFT;
 }
 
+// For an allocation whose event does not tell its flags.
+#define UNKNOWN_GFP (~0U)
+
 // An allocation, in the terms of struct site_key.
 struct allocation {
   __u32 gfp;
@@ -194,5 +197,17 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
   }
   describe(scratch, allocation->gfp, allocation->size, allocation->origin);
   return attribute_slowly(context, scratch_id_of(program, allocation->lane), set_index, stack_depth,
+                          allocation->units);
+}
+
+// The same without the fast path, which takes the verifier long. For the rarer events.
+static __always_inline __u32 attribute_rare(void *context, struct scratch *scratch, __u32 program,
+                                            const struct allocation *allocation) {
+  __u64 stack_depth = locate(scratch, context, bpf_get_current_task_btf());
+
+  if (!settings.direct_loads && settings.cache_sets_per_cpu) copy_window(scratch, stack_depth);
+  describe(scratch, allocation->gfp, allocation->size, allocation->origin);
+  return attribute_slowly(context, scratch_id_of(program, allocation->lane),
+                          choose_set(program, allocation, stack_depth), stack_depth,
                           allocation->units);
 }

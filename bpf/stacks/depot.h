@@ -5,11 +5,15 @@
 #include "names.h"
 
 #define NO_STACK 0
+#define OTHER_CODE (~0U)
+#define STACK_VARIANTS 64
 
 struct stack_info {
   __u64 anchor;  // a whole address in the kernel, to restore the frames' high bits
   __u32 id;
   __u32 module_epoch;
+  __u32 names_hash;     // of its frames outside the kernel's own code
+  __u32 checked_epoch;  // when they were last found to have those names
 };
 
 DEFINE_MAP(stacks, HASH, struct stack, struct stack_info, 0);
@@ -64,6 +68,54 @@ static long skip_tracer_frame(__u32 index, struct scratch **context) {
   return 0;
 }
 
+static long hash_frame_name(__u32 index, struct scratch **context) {
+  struct scratch *scratch = *context;
+  __u64 address = unwound_frame(scratch, index), *words = (__u64 *)scratch->name.text,
+        hash = scratch->names_hash;
+
+  if (within(&control.kernel_text, address)) return 0;
+  __builtin_memset(scratch->name.text, 0, sizeof(scratch->name.text));
+  print_symbol(scratch, address);
+  for (int i = 0; i < sizeof(scratch->name.text) / 8 && words[i]; i++)
+    hash = mixed(hash ^ words[i]);
+  scratch->names_hash = hash >> 32 | 1;
+  return 0;
+}
+
+// Never 0, which stands for a hash that has not been taken yet.
+static __always_inline __u32 names_hash(struct scratch *scratch) {
+  if (scratch->names_hash) return scratch->names_hash;
+  scratch->names_hash = 1;
+  if (control.kernel_text.end) bpf_loop(scratch->stack.depth, hash_frame_name, &scratch, 0);
+  return scratch->names_hash;
+}
+
+// A module can be loaded where another's code was, and then make a stack of the same addresses.
+// Returns the id of scratch->stack, NO_STACK if it is new, or OTHER_CODE if its names have changed.
+__noinline __u32 id_if_same_code(__u32 scratch_id) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  struct stack_info *known = scratch ? bpf_map_lookup_elem(&stacks, &scratch->stack) : NULL;
+  __u32 epoch = control.module_epoch;
+
+  if (!known) return NO_STACK;
+  if (known->checked_epoch != epoch) {
+    if (known->names_hash != names_hash(scratch)) return OTHER_CODE;
+    known->checked_epoch = epoch;
+  }
+  return known->id;
+}
+
+struct variant_search {
+  struct scratch *scratch;
+  __u32 scratch_id;
+};
+
+static long try_variant(__u32 variant, struct variant_search *search) {
+  search->scratch->stack.variant = variant;
+  search->scratch->cursor = id_if_same_code(search->scratch_id);
+  return search->scratch->cursor != OTHER_CODE;
+}
+
 // Turns scratch->unwound into scratch->stack, and returns its id, or NO_STACK if the depot is full.
 __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   struct scratch *scratch = scratch_of(scratch_id);
@@ -76,12 +128,15 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   bpf_loop(TRACER_FRAMES, skip_tracer_frame, &scratch, 0);
   bpf_loop(scratch->unwound_count - scratch->first_frame, keep_frame, &scratch, 0);
 
-  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
-  if (known) return known->id;
+  scratch->names_hash = 0;
+  bpf_loop(STACK_VARIANTS, try_variant, &(struct variant_search){scratch, scratch_id}, 0);
+  if (scratch->cursor != NO_STACK)
+    return scratch->cursor == OTHER_CODE ? NO_STACK : scratch->cursor;
 
   // A full depot is met again and again, and must not use up names or ids.
   if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
-  made.module_epoch = control.module_epoch;
+  made.module_epoch = made.checked_epoch = control.module_epoch;
+  made.names_hash = names_hash(scratch);
   if (control.kernel_text.end) bpf_loop(scratch->stack.depth, name_frame, &scratch, 0);
   made.anchor = control.kernel_text.start ?: unwound_frame(scratch, scratch->stack.depth - 1);
   made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;

@@ -19,12 +19,17 @@ static __always_inline void store_name(const struct name_key *key, const struct 
   if (bpf_map_update_elem(&names, key, name, BPF_ANY)) __sync_fetch_and_add(&control.names_lost, 1);
 }
 
-static __always_inline void note_symbol(struct scratch *scratch, __u64 address, __u32 epoch) {
+static __always_inline void print_symbol(struct scratch *scratch, __u64 address) {
   static const char format[] = "%pS";
+
+  bpf_snprintf(scratch->name.text, sizeof(scratch->name.text), format, &address, sizeof(address));
+}
+
+static __always_inline void note_symbol(struct scratch *scratch, __u64 address, __u32 epoch) {
   struct name_key key = {.id = address, .kind = NAME_SYMBOL, .epoch = epoch};
 
   if (bpf_map_lookup_elem(&names, &key)) return;
-  bpf_snprintf(scratch->name.text, sizeof(scratch->name.text), format, &address, sizeof(address));
+  print_symbol(scratch, address);
   store_name(&key, &scratch->name);
 }
 

@@ -131,10 +131,12 @@ async function post(target: Target, url: URL, encoded: Uint8Array): Promise<void
 /** `change` has what was allocated since the last push, and what is in use now. */
 export async function ingest(target: Target, change: Profile, mostBytes: number): Promise<void> {
   const { startTime = Date.now(), durationMs = 0, allocator, host = hostname() } = change;
+  // With several allocators, each sample's own label tells them apart.
+  const tags = `host=${host.replace(/[,{}]/g, '_')}${change.allocators ? '' : `,allocator=${allocator}`}`;
   const [until, span] = [startTime + durationMs, Math.min(durationMs, LONGEST_SPAN_MS)];
   const url = new URL(target.url);
   const query = {
-    name: target.name ?? `trace-pages{host=${host.replace(/[,{}]/g, '_')},allocator=${allocator}}`,
+    name: target.name ?? `trace-pages{${tags}}`,
     from: Math.floor((until - span) / 1000),
     until: Math.ceil(until / 1000),
     format: 'pprof',

@@ -1,8 +1,9 @@
 // Kernel addresses give away the kernel's random offset, so none leaves the host as it is.
 import { createHmac, randomBytes } from 'node:crypto';
-import type { Frame, Mapping, Profile, Sample, Stack } from '../profile/model';
+import type { Frame, Mapping, Profile, Stack } from '../profile/model';
+import { withListsAsync } from '../profile/sample-lists';
 import { memoized } from '../support/memoized';
-import { paced } from '../support/pacing';
+import { pacedMap } from '../support/pacing';
 
 /** Where x86-64 links its kernel, so that there the addresses are those of vmlinux. */
 const STABLE_BASE = 0xffff_ffff_8100_0000n;
@@ -33,15 +34,14 @@ export class AddressHider {
     this.kernel = profile.mappings.find(
       ({ module, start }) => module === undefined && start !== 0n,
     );
-    const samples: Sample[] = [];
-    await paced(profile.samples, (sample) =>
-      samples.push({ ...sample, stack: this.stack(sample.stack) }),
+    const hidden = await withListsAsync(profile, (list) =>
+      pacedMap(profile[list] ?? [], (sample) => ({ ...sample, stack: this.stack(sample.stack) })),
     );
     const mappings = profile.mappings.map((mapping) =>
       mapping === this.kernel
         ? { ...mapping, start: STABLE_BASE, end: STABLE_BASE + mapping.end - mapping.start }
         : { ...mapping, start: 0n, end: 0n },
     );
-    return { ...profile, samples, mappings };
+    return { ...hidden, mappings };
   }
 }

@@ -2,6 +2,7 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { bytesWithAccess } from '../export/text/description';
 import type { Accuracy } from '../profile/accuracy';
+import { allocatorOf, allocatorsOf } from '../profile/allocators';
 import { ACCESSES, KINDS, type Profile, type ValueName } from '../profile/model';
 import { groupSamples, type Group } from '../profile/transforms/group';
 import { sum } from '../profile/values';
@@ -9,6 +10,7 @@ import type { Feed } from './feed';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 const MOST_NAMED = 20;
+const USUAL_ORDERS = 11;
 const REST = '[other]';
 
 type Series = readonly [labels: Record<string, string>, value: number];
@@ -33,11 +35,22 @@ function largest(
   ];
 }
 
+/** The usual orders start at 0, or rate() would miss the first failure of each. */
+function failuresByOrder({ failures = [] }: Profile): Series[] {
+  const counts = new Array<number>(USUAL_ORDERS).fill(0);
+  for (const {
+    labels: { order = 0 },
+    allocObjects,
+  } of failures)
+    counts[order] = (counts[order] ?? 0) + allocObjects;
+  return by('order', Object.fromEntries(Object.entries(counts)));
+}
+
 function memoryMetrics(profile: Profile): Metric[] {
-  const { samples, allocator } = profile;
+  const [{ samples }, allocators] = [profile, allocatorsOf(profile)];
   const kinds = groupSamples(samples, { by: 'kind' });
   const byKind = (value: ValueName): Series[] =>
-    (allocator === 'slab' ? ['slab'] : KINDS).map((kind) => [
+    (allocators.includes('page') ? KINDS : allocators).map((kind) => [
       { kind },
       kinds.find(({ name }) => name === kind)?.[value] ?? 0,
     ]);
@@ -77,6 +90,19 @@ function memoryMetrics(profile: Profile): Metric[] {
       'caller_inuse_bytes',
       `Memory in use by the ${MOST_NAMED} largest callers.`,
       largest(callers, { caller: REST, kind: REST }),
+    ],
+    [
+      'allocator_inuse_bytes',
+      'Memory in use by allocator, without the pages behind objects that are traced.',
+      allocators.map((allocator): Series => [
+        { allocator },
+        sum(samples.filter(({ labels }) => allocatorOf(labels, profile) === allocator)).inuseBytes,
+      ]),
+    ],
+    [
+      'failed_page_allocations_total',
+      'Page allocations that failed.',
+      allocators.includes('page') ? failuresByOrder(profile) : undefined,
     ],
     ['access_inuse_bytes', 'Memory in use, by whether anyone touches it.', byAccess],
   ];
@@ -160,10 +186,11 @@ function accuracyMetrics(accuracy: Accuracy): Metric[] {
   ];
 }
 
-function agentMetrics({ allocator, kernel = '', startTime = 0 }: Profile, feed: Feed): Metric[] {
+function agentMetrics(profile: Profile, feed: Feed): Metric[] {
+  const { kernel = '', startTime = 0 } = profile;
   const { user, system } = process.cpuUsage();
   return [
-    ['info', 'What is being traced.', [[{ allocator, kernel }, 1]]],
+    ['info', 'What is being traced.', [[{ allocator: allocatorsOf(profile).join(), kernel }, 1]]],
     [
       'start_time_seconds',
       'When tracing started. Nothing allocated earlier is counted.',

@@ -13,7 +13,8 @@ export const SIZE_LIMITS = { samples: 16_000, bytes: 1.5 * 2 ** 20 };
 const SHRINK = 0.6;
 
 // Pyroscope makes a series of each distinct set of labels, and task names are without number.
-export const seriesLabels = memoized(({ kind, cgroup, accurate }: Labels): Labels => ({
+export const seriesLabels = memoized(({ allocator, kind, cgroup, accurate }: Labels): Labels => ({
+  allocator,
   kind,
   cgroup,
   accurate,
@@ -32,9 +33,16 @@ export interface Capping {
 
 /** Sums the smallest samples under [other] until the encoded profile fits. */
 export async function encodeCapped(
-  profile: Profile,
+  whole: Profile,
   { samples, bytes, encoding, finish = (capped) => capped }: Capping,
 ): Promise<{ sent: Profile; encoded: Uint8Array }> {
+  // No server shows these either.
+  const profile = {
+    ...whole,
+    backingPages: undefined,
+    failures: undefined,
+    cacheAliases: undefined,
+  };
   for (let most = Math.min(samples, profile.samples.length); ; most = Math.floor(most * SHRINK)) {
     const sent = finish(capSamples(profile, most));
     const encoded = await encodeUncompressed(sent, encoding);

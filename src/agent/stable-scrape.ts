@@ -6,7 +6,8 @@
 import { createHash } from 'node:crypto';
 import { compress } from '../export/pprof/encode';
 import { frameKey } from '../profile/identity';
-import { KINDS, type Labels, type Profile, type Sample, type Stack } from '../profile/model';
+import { ALLOCATORS, KINDS } from '../profile/model';
+import type { Labels, Profile, Sample, Stack } from '../profile/model';
 import { SampleSet } from '../profile/sample-set';
 import { REST } from '../profile/transforms/cap';
 import { emptyTally } from '../profile/values';
@@ -18,7 +19,7 @@ import { encodeCapped, fromOwner, seriesLabels, SIZE_LIMITS } from './size-cap';
 type Allocated = Pick<Sample, 'allocObjects' | 'allocBytes'>;
 
 const NOTHING: Allocated = { allocObjects: 0, allocBytes: 0 };
-const kindAlone = memoized(({ kind }: Labels): Labels => ({ kind }));
+const kindAlone = memoized(({ allocator, kind }: Labels): Labels => ({ allocator, kind }));
 const digestOf = memoized((stack: Stack) =>
   createHash('sha256').update(stack.map(frameKey).join('\n')).digest('base64').slice(0, 22),
 );
@@ -26,7 +27,7 @@ const digestOf = memoized((stack: Stack) =>
 /** Undefined for a sample with more labels, which has only values in use. */
 function keyOf({ stack, labels }: Sample): string | undefined {
   const hasMore = labels.cgroup !== undefined || labels.accurate !== undefined;
-  return hasMore ? undefined : `${digestOf(stack)} ${labels.kind}`;
+  return hasMore ? undefined : `${digestOf(stack)} ${labels.allocator} ${labels.kind}`;
 }
 
 export class StableScrape {
@@ -63,7 +64,7 @@ export class StableScrape {
       { ...snapshot, samples: increases },
       {
         ...SIZE_LIMITS,
-        samples: SIZE_LIMITS.samples - KINDS.length - 1,
+        samples: SIZE_LIMITS.samples - KINDS.length - ALLOCATORS.length,
         encoding: { snapshot: true },
         finish: (capped) => ({ ...capped, samples: this.withRunningTotals(capped.samples) }),
       },

@@ -57,6 +57,10 @@ export class Lifetime {
     return this.controller.signal;
   }
 
+  get commandHasEnded(): boolean {
+    return !this.interrupted && typeof this.child?.exitCode === 'number';
+  }
+
   get remainingMs(): number {
     return Math.max(0, this.deadline - performance.now());
   }

@@ -15,6 +15,8 @@ function tagOf(frame: Frame, where: string, name: string): string {
 const TAGGED_BY_KERNEL =
   /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
 
+const LARGE_KMALLOC = /kmalloc_(large|order)/;
+
 const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
 
 /** The first caller outside the allocator's helpers, inlined ones included. */
@@ -44,11 +46,16 @@ function callSiteOf(stack: Stack, skip: readonly RegExp[]): string {
 export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []): Generator<string> {
   const isInaccurate = inaccuracyTest(profile);
   const rows = new Map<string, { bytes: number; calls: number; inaccurate: boolean }>();
-  for (const sample of profile.samples) {
+  // The kernel's file has rows for the pages behind objects, but counts a large kmalloc just once.
+  const backing = profile.backingPages?.filter(
+    ({ stack }) => !stack.some(({ name }) => LARGE_KMALLOC.test(name)),
+  );
+  for (const sample of [...profile.samples, ...(backing ?? [])]) {
     const tag = callSiteOf(sample.stack, skip);
     const { bytes = 0, calls = 0, inaccurate = false } = rows.get(tag) ?? {};
     rows.set(tag, {
-      bytes: bytes + sample.inuseBytes,
+      // It also counts one copy of a per-CPU object.
+      bytes: bytes + Math.round(sample.inuseBytes / (sample.labels.copies || 1)),
       calls: calls + sample.inuseObjects,
       inaccurate: inaccurate || isInaccurate(sample),
     });

@@ -1,14 +1,16 @@
 // The ranking of leaks, as text and as JSON.
 import type { Grower, LeakReport } from '../analysis/leaks';
 import { growthOf } from '../analysis/trend';
+import { allocatorsOf } from '../profile/allocators';
 import { metadataOf } from '../profile/storage/metadata';
 import { dominantLabel, isInaccurate, type Group } from '../profile/transforms/group';
 import { printable } from '../support/printable';
 import { counted, formatBytes, formatDuration } from '../support/units';
 import { stringify } from './json';
-import { stackLines } from './stacks';
 import { caveatLines, originLine } from './text/description';
+import { failuresLine } from './text/failures';
 import { DEFAULT_ROWS, groupTitle, labelCell } from './text/owner-columns';
+import { stackLines } from './text/stack-lines';
 import { tableLines } from './text/table';
 
 const OTHERS_SHOWN = 5;
@@ -27,8 +29,9 @@ function* leakLines(
   yield `   Kept for good, in each sixth of the time: ${gains.map((gain) => `+${formatBytes(gain)}`).join(', ')}.`;
   yield `   Of any two readings that differ, the later is higher in ${Math.floor(50 * (1 + steadiness))}%.`;
   if (isInaccurate(group)) yield '   In doubt: some of its objects are freed without an event.';
-  if (profile.allocator === 'page' && dominantLabel(group, 'kind').value === 'slab')
-    yield '   A slab page is shared by many owners. Find the objects with --allocator slab.';
+  const shared = dominantLabel(group, 'kind').value;
+  if ((shared === 'slab' || shared === 'percpu') && !allocatorsOf(profile).includes(shared))
+    yield `   A ${shared} page is shared by many owners. Find the objects with --allocator ${shared}.`;
   if (grouping.by === 'stack')
     yield* stackLines(group.stack, grouping.skip).map((line) => `     ${line}`);
   yield '';
@@ -57,7 +60,8 @@ function* reportLines(report: LeakReport, top: number): Generator<string> {
     );
     yield '';
   }
-  yield* caveatLines(profile);
+  const failures = failuresLine(profile, '');
+  yield* [...(failures ? [failures] : []), ...caveatLines(profile)];
 }
 
 export function writeLeaksText(report: LeakReport, top = DEFAULT_ROWS): string[] {
@@ -76,7 +80,7 @@ export function writeLeaksJson(
     inuseObjects: group.inuseObjects,
     oldestAgeMs: oldestAge(group),
     ...Object.fromEntries(
-      ['kind', 'cache', 'comm', 'pid', 'cgroup'].map((label) => [
+      ['allocator', 'kind', 'cache', 'comm', 'pid', 'cgroup'].map((label) => [
         label,
         dominantLabel(group, label).value,
       ]),

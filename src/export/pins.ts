@@ -7,8 +7,8 @@ import { FORMAT_VERSION } from '../profile/storage/metadata';
 import { printable } from '../support/printable';
 import { counted, formatDuration } from '../support/units';
 import { stringify } from './json';
-import { stackLines } from './stacks';
 import { DEFAULT_ROWS } from './text/owner-columns';
+import { stackLines } from './text/stack-lines';
 
 const PHRASES: Readonly<Record<PinOutcome, (pages: string, delay: string) => string>> = {
   held: (pages, delay) => `${pages} still held at the end, ${delay} after the failure`,

@@ -1,4 +1,5 @@
 // From a profile and what the user asked to see, to the bytes of one format.
+import { withAllocatorLabels } from '../profile/allocators';
 import { checkProfile } from '../profile/check';
 import type { Profile } from '../profile/model';
 import { regroup, type GroupKey, type SortKey } from '../profile/transforms/group';
@@ -9,9 +10,19 @@ import { writeHtml } from './html/write';
 import { writeJson } from './json';
 import { encodePprof } from './pprof/encode';
 import { writeStacks } from './stacks';
+import { writeFailures } from './text/failures';
 import { writeSummary } from './text/summary';
 
-export const FORMATS = ['pprof', 'top', 'stacks', 'allocinfo', 'folded', 'json', 'html'] as const;
+export const FORMATS = [
+  'pprof',
+  'top',
+  'stacks',
+  'allocinfo',
+  'folded',
+  'json',
+  'html',
+  'failures',
+] as const;
 export type Format = (typeof FORMATS)[number];
 
 const EXTENSIONS: readonly (readonly [RegExp, Format])[] = [
@@ -45,9 +56,11 @@ export interface View {
 
 export type Rendered = Iterable<string | Uint8Array>;
 
-export async function render(whole: Profile, format: Format, view: View = {}): Promise<Rendered> {
-  checkProfile(whole);
+export async function render(given: Profile, format: Format, view: View = {}): Promise<Rendered> {
+  checkProfile(given);
   const { groupBy, sort, threshold, top, skip } = view;
+  if (format === 'failures') return writeFailures(given, top, skip);
+  const whole = groupBy === 'allocator' ? withAllocatorLabels(given) : given;
   const grouping = { by: groupBy ?? 'stack', sort, skip };
   const regrouped = groupBy ? regroup(whole, grouping) : whole;
 

@@ -1,6 +1,5 @@
 import { frameText } from '../profile/identity';
-import type { Profile, Stack } from '../profile/model';
-import { ownerIndex } from '../profile/owner';
+import type { Profile } from '../profile/model';
 import { groupSamples, type SortKey } from '../profile/transforms/group';
 import { printable } from '../support/printable';
 import { pagesOf } from './text/description';
@@ -14,12 +13,4 @@ export function* writeStacks(profile: Profile, sort?: SortKey): Generator<string
     const frames = group.stack.map((frame) => ` ${printable(frameText(frame))}\n`).join('');
     yield `${frames}${hasSizes ? 'nr_base_pages' : 'stack_count'}: ${count}\n\n`;
   }
-}
-
-/** For people: from the caller outwards, with the file and line where they are known. */
-export function stackLines(stack: Stack, skip?: readonly RegExp[]): string[] {
-  return stack.slice(ownerIndex(stack, skip)).map((frame) => {
-    const place = frame.source?.at(-1);
-    return `${frameText(frame)}${place ? ` ${place.file}:${place.line}` : ''}`;
-  });
 }

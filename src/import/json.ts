@@ -1,5 +1,6 @@
 import * as v from 'valibot';
-import { VALUE_NAMES, type Profile } from '../profile/model';
+import { EXTRA_LISTS, VALUE_NAMES, type Profile } from '../profile/model';
+import { everySample } from '../profile/sample-lists';
 import { descriptionFrom, JSON_FORMAT_NAME } from '../profile/storage/metadata';
 import { all, count, parseStored, text } from '../profile/storage/schema';
 import { corrupt, reasonOf, unknownFormat } from '../support/errors';
@@ -37,6 +38,7 @@ const TABLES = v.object({
     v.object({ module: v.optional(text), start: ADDRESS, end: ADDRESS, buildId: v.optional(text) }),
   ),
   samples: v.array(SAMPLE),
+  ...all(v.optional(v.array(SAMPLE)), ...EXTRA_LISTS),
 });
 
 function parse(content: string): unknown {
@@ -53,6 +55,6 @@ export function readJson(content: string): Profile {
     throw unknownFormat('it is JSON, but not a trace-pages profile');
   const description = descriptionFrom(parsed);
   const tables = parseStored(TABLES, parsed);
-  tables.samples.forEach(({ stack }, index) => checkDepth(stack.length, `sample ${index}`));
+  everySample(tables).forEach(({ stack }, index) => checkDepth(stack.length, `sample ${index}`));
   return { ...description, ...tables };
 }

@@ -1,9 +1,11 @@
 // Our own pprof files, whole, and other tools' heap profiles.
 import type Long from 'long';
+import { allocatorsOf, covering } from '../profile/allocators';
 import { parseSymbol } from '../profile/identity';
 import { inaccurateKindsOf } from '../profile/inaccuracy';
 import { allWarnings, madeUpStack, NO_STACK, VALUE_NAMES } from '../profile/model';
 import type { Frame, Mapping, Profile, Sample, ValueName } from '../profile/model';
+import { withLists } from '../profile/sample-lists';
 import { pprof } from '../profile/storage/generated/profile';
 import { descriptionFrom, type Description } from '../profile/storage/metadata';
 import {
@@ -82,8 +84,13 @@ class Decoder {
 
     const ours = this.description();
     const frameOf = this.frames();
+    const listOf = (index: number): string =>
+      (ours && this.text(message.sample[index]?.list)) || 'samples';
     const samples = message.sample.map((sample, index): Sample => {
-      const [shown, stored] = [sample.locationId ?? [], sample.value ?? []];
+      const [shown, stored] = [
+        sample.locationId ?? [],
+        (listOf(index) === 'samples' ? sample.value : sample.listValue) ?? [],
+      ];
       const inner = (ours && sample.innerLocationId) ?? [];
       const ids = inner.length > 0 ? [...inner, ...shown.slice(1)] : shown;
       checkDepth(ids.length, `sample ${index}`);
@@ -112,12 +119,14 @@ class Decoder {
       startTime: Math.floor(toNumber(message.timeNanos) / 1e6) || undefined,
       durationMs: Math.floor(toNumber(message.durationNanos) / 1e6) || undefined,
     };
-    return {
+    const rest = {
       ...description,
       ...(isDifference && { isDifference }),
       mappings: this.mappings(),
-      samples,
     };
+    return withLists({ ...rest, samples }, (list) =>
+      samples.filter((_, index) => listOf(index) === list),
+    );
   }
 
   private text(index: Integer): string {
@@ -135,6 +144,7 @@ class Decoder {
     // pprof itself has merged several of ours, and no one statement of accuracy covers the sum.
     return {
       ...all[0],
+      ...covering(all.flatMap(allocatorsOf)),
       ...{ accuracy: undefined, durationMs: undefined, host: undefined, traceId: undefined },
       notes: comments.filter((comment) => !comment.startsWith(METADATA_PREFIX)),
       warnings: [...new Set(all.flatMap(allWarnings))],

@@ -29,8 +29,6 @@ export interface ReadOptions {
   readonly labels?: readonly string[];
   /** @internal An age, in milliseconds, to make the start of a bucket. */
   readonly minAge?: number;
-  /** @internal In a sum of page and slab traces, count slab's pages as well as its objects. */
-  readonly keepSlabPages?: boolean;
   /** @internal */
   readonly onProgress?: (bytesRead: number, source: Source) => void;
 }
@@ -171,7 +169,7 @@ export async function readProfile(
       `${list.map(nameOf).join(', ')}: show_stacks_handles has no counts; give show_handles as well`,
     );
 
-  const merged = mergeProfiles(withCounts, options);
+  const merged = mergeProfiles(withCounts);
   const warnings = [merged, ...(tables ?? [])].flatMap((profile) => profile.warnings ?? []);
   return classify(
     resolveHandles({ ...merged, warnings: warnings.length > 0 ? warnings : undefined }, stacks),

@@ -1,6 +1,7 @@
-import { ACCESSES, KINDS, type Access, type Kind, type Labels } from '../profile/model';
+import { ACCESSES, ALLOCATORS, KINDS } from '../profile/model';
+import type { Access, Allocator, Kind, Labels } from '../profile/model';
 
-const NUMERIC = new Set(['order', 'pid', 'node', 'age', 'bytes']);
+const NUMERIC = new Set(['order', 'pid', 'node', 'age', 'bytes', 'copies']);
 const TEXTUAL = new Set(['gfp', 'comm', 'cgroup', 'cache', 'accurate']);
 
 /** Another tool may use one of our names for something else. Such a label is kept under `other_`. */
@@ -11,6 +12,7 @@ export function labelsFrom(entries: readonly (readonly [string, unknown])[]): La
     const clashes =
       (NUMERIC.has(name) && typeof value !== 'number') ||
       (TEXTUAL.has(name) && typeof value !== 'string') ||
+      (name === 'allocator' && !ALLOCATORS.includes(value as Allocator)) ||
       (name === 'kind' && !KINDS.includes(value as Kind)) ||
       (name === 'access' && !ACCESSES.includes(value as Access));
     return [[clashes ? `other_${name}` : name, value]];

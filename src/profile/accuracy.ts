@@ -5,6 +5,8 @@ export interface BlindSpot {
   readonly name: string;
   readonly effect: string;
   readonly fix: string;
+  /** The kinds of memory that it would have hidden, and that are seen in another way. */
+  readonly covered?: readonly string[];
 }
 
 export interface DepotFigures {
@@ -13,7 +15,7 @@ export interface DepotFigures {
   readonly sites: number;
   readonly siteCapacity: number;
   readonly reclaimedSites: number;
-  /** How many live objects a slab trace can hold. */
+  /** How many live objects the trace can hold. */
   readonly objectCapacity?: number;
   /** All the kernel memory that the tracer holds, the owner table included. */
   readonly kernelBytes: number;
@@ -26,7 +28,7 @@ export interface Amount {
 
 /**
  * How far the bytes in use can be from the truth, for the whole profile or any part of it. For pages
- * `most` is a bound. For slab objects it is an estimate, which leaves out the blind spots.
+ * `most` is a bound. For objects it is an estimate, which leaves out the blind spots.
  */
 export interface InuseError {
   /** In use, and not in the profile. */
@@ -89,12 +91,17 @@ export interface Accuracy {
 /** What was counted, before it is judged. */
 export type Measurements = Omit<Accuracy, 'accurate' | 'warnings' | 'inuseError'>;
 
-const BLIND_SPOT_WORDS: Readonly<Record<string, string>> = {
-  bulk: 'pages taken in batches',
-  contiguous: 'very large ranges',
-  migration: 'pages that move',
-  'bulk-alloc': 'objects allocated in batches',
-  'bulk-free': 'objects freed in batches',
+// The stated error allows for the blind spots of pages, which the spot check measures.
+const BLIND_SPOT_WORDS: Readonly<Record<'allows for' | 'leaves out', Record<string, string>>> = {
+  'allows for': {
+    bulk: 'pages taken in batches',
+    contiguous: 'very large ranges',
+    migration: 'pages that move',
+  },
+  'leaves out': {
+    'bulk-alloc': 'objects allocated in batches',
+    'bulk-free': 'objects freed in batches',
+  },
 };
 
 function errorText({ missing, excess, samplingBytes, matters }: InuseError): string {
@@ -135,13 +142,16 @@ export function accuracyLines(accuracy: Accuracy): string[] {
       ? ` The owner of ${formatBytes(overflowInuseBytes)}, under [overflow], is not known.`
       : '';
   // Hidden symbols lose no memory, and have a warning of their own.
-  const unseen = blindSpots.flatMap(({ name }) => BLIND_SPOT_WORDS[name] ?? []).join(', ');
-  const subject = !inuseError
-    ? 'The tracer'
-    : `This ${accuracy.depot.objectCapacity ? 'leaves out' : 'allows for'} what the tracer`;
+  const limits = Object.entries(BLIND_SPOT_WORDS).flatMap(([verb, words]) => {
+    const unseen = blindSpots.flatMap(({ name, covered }) =>
+      Object.hasOwn(words, name) ? `${covered ? 'some ' : ''}${words[name]}` : [],
+    );
+    const subject = inuseError ? `This ${verb} what the tracer` : 'The tracer';
+    return unseen.length > 0 ? `${subject} could not see: ${unseen.join(', ')}.` : [];
+  });
   return [
     `Accuracy: ${inuseError ? errorText(inuseError) : countsText(accuracy)}${unowned}`,
-    ...(unseen ? [`${subject} could not see: ${unseen}.`] : []),
+    ...limits,
   ];
 }
 

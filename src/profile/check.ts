@@ -1,6 +1,7 @@
 import { TracePagesError } from '../support/errors';
 import { memoized } from '../support/memoized';
 import type { Labels, Profile, Sample } from './model';
+import { everySample } from './sample-lists';
 
 function refuse(problem: string): never {
   throw new TracePagesError('ERR_INVALID_PROFILE', `invalid profile: ${problem}`);
@@ -35,7 +36,7 @@ export function isPageSize(size: number): boolean {
 }
 
 /** The invariants that every output relies on. */
-export function checkProfile(profile: Profile, samples = profile.samples): void {
+export function checkProfile(profile: Profile, samples = everySample(profile)): void {
   if (!isPageSize(profile.pageSize)) refuse(`the page size is ${profile.pageSize}`);
   for (const sample of samples) checkSample(sample, profile);
 }

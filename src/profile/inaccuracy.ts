@@ -1,4 +1,5 @@
 // Which of a profile's values may be wrong, in a form that outlasts sums and differences.
+import { allocatorsOf } from './allocators';
 import { allWarnings, KINDS, OVERFLOW, type Kind, type Profile, type Sample } from './model';
 
 const MOVABLE_KINDS: readonly Kind[] = ['anon', 'shmem', 'page-cache'];
@@ -8,15 +9,19 @@ const BULK_KINDS: readonly Kind[] = ['vmalloc', 'kernel-stack', 'network'];
 export function inaccurateKindsOf(
   ...profiles: readonly Omit<Profile, 'samples' | 'mappings'>[]
 ): Kind[] {
-  const kinds = profiles.flatMap(({ accuracy, allocator, inaccurateKinds = [] }) => {
+  const kinds = profiles.flatMap((profile) => {
+    const { accuracy, inaccurateKinds = [] } = profile;
     if (!accuracy) return inaccurateKinds;
     const { overflowInuseBytes, untrackedBytes, blindSpots, migrationsNotFollowed } = accuracy;
     const dropsMatter =
       accuracy.droppedAllocations + accuracy.droppedFrees > 0 && accuracy.inuseError?.matters;
     if (overflowInuseBytes > 0 || untrackedBytes > 0 || dropsMatter)
-      return allocator === 'slab' ? (['slab'] as const) : KINDS;
+      return profile.allocator === 'page'
+        ? KINDS
+        : KINDS.filter((kind) => allocatorsOf(profile).some((name) => name === kind));
+    const bulk = blindSpots.find((spot) => spot.name === 'bulk');
     return [
-      ...(blindSpots.some((spot) => spot.name === 'bulk') ? BULK_KINDS : []),
+      ...BULK_KINDS.filter((kind) => bulk && !bulk.covered?.includes(kind)),
       ...(migrationsNotFollowed > 0 ? MOVABLE_KINDS : []),
     ];
   });

@@ -45,8 +45,10 @@ export const ACCESSES = ['idle', 'active', 'unknown'] as const;
 export type Access = (typeof ACCESSES)[number];
 
 export interface Labels {
+  /** Absent from dumps, and from traces that were saved before it was recorded. */
+  readonly allocator?: Allocator;
   readonly order?: number;
-  /** The allocation's flags, in hex. */
+  /** The allocation's flags, in hex. Absent where the kernel's event does not tell them. */
   readonly gfp?: string;
   readonly comm?: string;
   readonly pid?: number;
@@ -55,9 +57,11 @@ export interface Labels {
   /** The memory has been held for at least this many milliseconds. */
   readonly age?: number;
   readonly kind?: Kind;
-  /** A slab object's allocated size. */
+  /** An object's allocated size. For a per-CPU one, that of all its copies. */
   readonly bytes?: number;
-  /** A slab object's cache. The kernel does not tell it for kmalloc. */
+  /** How many copies a per-CPU object has: one for each possible CPU. */
+  readonly copies?: number;
+  /** A slab object's cache, as slabtop names it. A kmalloc of more than two pages has none. */
   readonly cache?: string;
   /** Whether the memory is being touched, in a trace with `idle`. */
   readonly access?: Access;
@@ -95,18 +99,27 @@ export interface Mapping {
   readonly buildId?: string;
 }
 
-export const ALLOCATORS = ['page', 'slab'] as const;
+export const ALLOCATORS = ['page', 'slab', 'percpu'] as const;
 export type Allocator = (typeof ALLOCATORS)[number];
 
 export interface Profile {
   /** `trace`, or the format of the dump that this was read from. */
   readonly source: string;
+  /** If it covers several, the first of `allocators`. */
   readonly allocator: Allocator;
+  /** Only if it covers several. */
+  readonly allocators?: readonly Allocator[];
   readonly pageSize: number;
   /** The values that the source records. The others are 0 and mean "unknown". */
   readonly measured: readonly ValueName[];
   readonly samples: readonly Sample[];
+  /** The pages behind the objects in `samples`. They are kept apart so that no byte counts twice. */
+  readonly backingPages?: readonly Sample[];
+  /** Page allocations that failed: `allocObjects` counts them, and `allocBytes` is what they asked for. */
+  readonly failures?: readonly Sample[];
   readonly mappings: readonly Mapping[];
+  /** For each merged cache in `samples`, its other names. */
+  readonly cacheAliases?: Readonly<Record<string, readonly string[]>>;
   /** What a reader must know to trust the numbers, a sentence each. */
   readonly notes: readonly string[];
   /** Where the input was damaged, and what that lost. */
@@ -130,6 +143,10 @@ export interface Profile {
   /** In a sum or a difference, which has no `accuracy`: the kinds that an input may have wrong. */
   readonly inaccurateKinds?: readonly Kind[];
 }
+
+/** The lists of samples that are no part of a profile's totals. */
+export const EXTRA_LISTS = ['backingPages', 'failures'] as const;
+export type SampleList = 'samples' | (typeof EXTRA_LISTS)[number];
 
 export const OVERFLOW = '[overflow]';
 export const INTERRUPT = '[interrupt]';

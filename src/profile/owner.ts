@@ -26,6 +26,8 @@ const ALLOCATOR_NAMES = [
   /(kmem_cache_)?(p?refill|alloc_full|alloc_empty)_sheaf\w*|pcs_replace_empty_main|refill_objects\w*|alloc_from_(pcs\w*|new_slab)/,
   /kv?memdup\w*|kstrn?dup\w*|kv?asprintf\w*|v?memdup_user\w*|strndup_user|mempool_(alloc|kmalloc)\w*/,
   /devm_k([mzc]alloc|realloc|memdup|strdup|v?asprintf)\w*|alloc_dr/,
+  // Per-CPU memory.
+  /pcpu_alloc|alloc_(reserved_)?percpu(_gfp)?/,
   // vmalloc.
   /v[mzc]alloc(_\w+)?|vrealloc\w*|vm_area_alloc_pages/,
 ];
@@ -38,7 +40,7 @@ const WRAPPER_NAMES = [
   /alloc_skb(_with_frags)?|(napi|netdev|dev)_alloc_(skb|frag|pages?)(_\w+)?|(napi_)?build_skb|napi_skb_cache_get/,
   /sock_(alloc_send_p?skb|[wok]malloc)/,
   /ttm_pool_alloc\w*|ttm_tt_populate|ttm_bo_(populate|handle_move_mem|validate|init_\w+)/,
-  /pcpu_(alloc(_pages)?|populate_chunk)|alloc_percpu(_gfp)?/,
+  /pcpu_(alloc_pages|populate_chunk)|percpu_(counter_init(_many)?|ref_init)|devm_alloc_percpu/,
   /sgl_alloc(_order)?|sg_(alloc_table|kmalloc)|devres_alloc_node|devm_get_free_pages/,
   /bpf_map_(area_(mmapable_)?alloc|kmalloc_node|kzalloc|kvcalloc|alloc_percpu)|execmem_(alloc|vmalloc)(_rw)?|module_alloc/,
 ];
@@ -48,7 +50,7 @@ const anyOf = (names: readonly RegExp[]): RegExp =>
   new RegExp(String.raw`^\.?_*(${names.map((part) => part.source).join('|')})(_noprof)?(\..*)?$`);
 const [ALLOCATOR, WRAPPER] = [anyOf(ALLOCATOR_NAMES), anyOf(WRAPPER_NAMES)];
 
-/** A part of the page, slab or vmalloc allocator itself, or of a tracer on it. */
+/** A part of the page, slab, per-CPU or vmalloc allocator itself, or of a tracer on it. */
 export function isInAllocator(name: string): boolean {
   return ALLOCATOR.test(name);
 }

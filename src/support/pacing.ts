@@ -21,6 +21,15 @@ export async function paced<Item>(
   }
 }
 
+export async function pacedMap<Item, Result>(
+  items: Iterable<Item>,
+  convert: (item: Item) => Result,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  await paced(items, (item) => results.push(convert(item)));
+  return results;
+}
+
 /** 0, step, 2 × step and so on, below `end`. */
 export function* steps(end: number, step = 1): Generator<number> {
   for (let at = 0; at < end; at += step) yield at;

@@ -1,6 +1,7 @@
 // Validates what callers pass in, before any native code sees it.
+import { types } from 'node:util';
 import * as v from 'valibot';
-import { invalidOption } from './errors';
+import { invalidOption, reasonOf } from './errors';
 
 /** Its messages continue a sentence that starts with the option's name. */
 export type Check<Value> = v.GenericSchema<unknown, Value>;
@@ -29,6 +30,21 @@ export const someText = mustBe('some text', v.pipe(v.string(), v.regex(/^[^\0]+$
 export const secretText: Check<string> = v.message(
   v.pipe(v.string(), v.regex(/^[ -~]+$/)),
   'must be one line of printable ASCII, and not empty',
+);
+
+/** It takes Go's `(?i)` too, as pprof does. A global one would remember where it last matched. */
+export const pattern: Check<RegExp> = v.pipe(
+  v.unknown(),
+  v.rawTransform(({ dataset: { value }, addIssue, NEVER }) => {
+    try {
+      if (types.isRegExp(value)) return new RegExp(value, value.flags.replace(/[gy]/g, ''));
+      if (typeof value !== 'string' || value === '') throw new Error(`not ${shown(value)}`);
+      return value.startsWith('(?i)') ? new RegExp(value.slice(4), 'i') : new RegExp(value);
+    } catch (error) {
+      addIssue({ message: `must be a regular expression: ${reasonOf(error)}` });
+      return NEVER;
+    }
+  }),
 );
 
 /** A single value stands for a list of one. */

@@ -1,7 +1,8 @@
 // Adds files, lines and inlined functions to frames.
 import type { Frame, Mapping, Profile, SourceLine, Stack } from '../profile/model';
+import { everySample, withListsAsync } from '../profile/sample-lists';
 import { debugInfoError, reasonOf } from '../support/errors';
-import { paced } from '../support/pacing';
+import { paced, pacedMap } from '../support/pacing';
 import { findSymbolizer, lookUpLines } from './addr2line';
 import { DebugFileSearch, requireVmlinux } from './debug-files';
 import type { ElfFacts } from './elf';
@@ -61,17 +62,18 @@ export class DebugInfo {
     }
     if (!hasLines) return profile;
 
-    const samples = [...profile.samples];
-    await paced(samples.entries(), ([index, sample]) => {
-      const stack =
-        this.stacks.get(sample.stack) ??
-        sample.stack.map((frame) => this.frames.get(frame) ?? frame);
-      this.stacks.set(sample.stack, stack);
-      samples[index] = { ...sample, stack };
-    });
+    const annotated = await withListsAsync(profile, (list) =>
+      pacedMap(profile[list] ?? [], (sample) => {
+        const stack =
+          this.stacks.get(sample.stack) ??
+          sample.stack.map((frame) => this.frames.get(frame) ?? frame);
+        this.stacks.set(sample.stack, stack);
+        return { ...sample, stack };
+      }),
+    );
     // The next snapshot tries again.
     if (hasFailed) this.stacks = new WeakMap();
-    return { ...profile, samples, ...(warnings.length > 0 && { warnings }) };
+    return { ...annotated, ...(warnings.length > 0 && { warnings }) };
   }
 
   /** A file that is not there is looked for again next time, as it may have been installed. */
@@ -86,9 +88,9 @@ export class DebugInfo {
   }
 
   /** Looks up, in one run, those of the mapping's frames that have not been before. */
-  private async lookUp({ samples }: Profile, mapping: Mapping, file: ElfFacts): Promise<void> {
+  private async lookUp(profile: Profile, mapping: Mapping, file: ElfFacts): Promise<void> {
     const wanted = new Map<Frame, bigint>();
-    await paced(samples, ({ stack }) => {
+    await paced(everySample(profile), ({ stack }) => {
       for (const frame of this.stacks.has(stack) ? [] : stack) {
         const isNew = frame.module === mapping.module && !frame.source && !this.frames.has(frame);
         const address = isNew ? callAddress(frame, mapping, file) : undefined;

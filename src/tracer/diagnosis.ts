@@ -1,18 +1,20 @@
 // What this host can and cannot trace. It needs no privileges, though it learns more with them.
 import { release, totalmem } from 'node:os';
 import { hiddenSymbolsFix, requirePrivileges } from '../host/privileges';
+import { ALLOCATORS } from '../profile/model';
 import { errnoOf, reasonOf, type TracePagesError } from '../support/errors';
 import { formatBytes } from '../support/units';
 import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
-import { DESCRIPTORS } from './allocators/list';
+import { DESCRIPTORS, setsFor } from './allocators/list';
 import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './bpf/addon';
 import { readKallsyms } from './bpf/calibrate';
-import { findHook, isUsable, probeHook } from './bpf/hooks';
+import { findHook, isUsable, narrowedBy, probeHook } from './bpf/hooks';
 import { layoutsOf } from './bpf/layouts';
+import { lackingAllocators } from './bpf/load';
 import { describeMachine, makePlan } from './bpf/plan';
 import * as prerequisites from './bpf/prerequisites';
-import { hasTracepoint, selectPrograms } from './bpf/programs';
+import { hasTracepoint, obstacleToSet, selectPrograms, substitutesFor } from './bpf/programs';
 import { requireDamon } from './idle/damon';
 import { settingsFrom, type TracerOptions } from './options';
 import { PageTracer } from './page-tracer';
@@ -81,7 +83,13 @@ class Examination {
       const found = findHook(definition, types);
       const hook = mayLoad ? await probeHook(addon, found, true) : found;
       const name = `${definition.name} hook`;
-      if (!isUsable(hook)) this.optional(name, 'no', hook.effect, hook.fix);
+      if (!isUsable(hook))
+        this.optional(
+          name,
+          'no',
+          narrowedBy(substitutesFor(definition, types), hook).effect,
+          hook.fix,
+        );
       else if (mayLoad) this.optional(name, 'yes', hook.target);
       else this.optional(name, 'unknown', `${hook.target} exists`, 'run doctor as root to try it');
     }
@@ -89,6 +97,14 @@ class Examination {
 
   /** What only some commands and flags use. */
   async extras(addon: Addon, types: KernelTypes): Promise<void> {
+    for (const allocator of ALLOCATORS.filter((name) => name !== 'page')) {
+      const obstacle = obstacleToSet(DESCRIPTORS[allocator], types);
+      this.optional(
+        `${allocator} events`,
+        obstacle ? 'no' : 'yes',
+        obstacle ?? `for --allocator ${allocator}`,
+      );
+    }
     const [events, fix] = ['page_ref events', 'build the kernel with CONFIG_DEBUG_PAGE_REF=y'];
     if (hasTracepoint(types, 'page_ref_mod')) this.optional(events, 'yes', 'pins sees every put');
     else this.optional(events, 'no', "pins sees only a page's final free", fix);
@@ -115,7 +131,8 @@ async function kernelBytesFor(
   types: KernelTypes,
 ): Promise<number> {
   const settings = settingsFrom(options);
-  const sets = settings.allocators.map((name) => DESCRIPTORS[name]);
+  const lacking = lackingAllocators(settings, setsFor(settings), types);
+  const sets = setsFor(settings).filter(({ name }) => !lacking.has(name));
   const hooks = sets
     .flatMap((set) => (settings.hooks && set.hooks) || [])
     .map((hook) => findHook(hook, types));

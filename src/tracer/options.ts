@@ -1,5 +1,8 @@
+import { basename } from 'node:path';
 import * as v from 'valibot';
 import { resolvePids } from '../host/processes';
+import { readCacheNames, resolveCaches } from '../host/slab-caches';
+import type { CacheNames, WantedCaches } from '../host/slab-caches';
 import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
 import type { Filter } from '../profile/transforms/filter';
 import { invalidOption } from '../support/errors';
@@ -8,6 +11,7 @@ import {
   checkOptions,
   listOf,
   oneOf,
+  pattern,
   someText,
   trueOrFalse,
   wholeNumber,
@@ -15,7 +19,7 @@ import {
 } from '../support/validation';
 import { MAX_LANES } from './bpf/lanes';
 
-const ALWAYS_RECORDED = ['order', 'gfp', 'comm', 'kind'] as const;
+const ALWAYS_RECORDED = ['allocator', 'order', 'gfp', 'comm', 'kind'] as const;
 export const LABEL_NAMES = [...ALWAYS_RECORDED, 'pid', 'cgroup', 'node', 'age'] as const;
 export type LabelName = (typeof LABEL_NAMES)[number];
 
@@ -23,9 +27,12 @@ export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
 export type UnwindMode = (typeof UNWIND_MODES)[number];
 
 export interface TracerOptions {
-  /** `slab` traces kmalloc and kmem_cache objects instead of pages. */
-  readonly allocator?: Allocator;
-  /** Labels to record besides order, gfp, comm and kind, which are always there. */
+  /**
+   * What to trace: pages, kmalloc and kmem_cache objects, or per-CPU objects. `all` is each of those
+   * that the kernel has events for. The default is `page`, or `slab` with `cache`, or `all` with `module`.
+   */
+  readonly allocator?: Allocator | 'all' | readonly (Allocator | 'all')[];
+  /** Labels to record besides allocator, order, gfp, comm and kind, which are always there. */
   readonly labels?: readonly LabelName[];
   /** Only allocations by these processes, numbered as in the caller's pid namespace. */
   readonly pid?: number | readonly number[];
@@ -37,6 +44,14 @@ export interface TracerOptions {
   /** Only memory that has been held for this many milliseconds. */
   readonly minAge?: number;
   readonly kind?: Kind | readonly Kind[];
+  /** Only objects of these slab caches, by any of their names. The kernel drops the rest early. */
+  readonly cache?: string | readonly string[];
+  /** Only stacks with a frame in one of these kernel modules. */
+  readonly module?: string | readonly string[];
+  /** Only stacks with a frame that matches this regular expression, as in pprof. */
+  readonly focus?: string | RegExp;
+  /** No stacks with a frame that matches this one. */
+  readonly ignore?: string | RegExp;
   /** Record about one allocation for each this many bytes. The default, 0, records all. */
   readonly sampleRate?: number;
   /** `remember` (the default) recognises known stacks, and `check` unwinds them as well. */
@@ -49,7 +64,7 @@ export interface TracerOptions {
   readonly maxSites?: number;
   /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
   readonly maxMemory?: number;
-  /** How many live slab objects it can hold. The default is one for each 16 KiB of RAM. */
+  /** How many live slab and per-CPU objects it can hold. The default is one for each 16 KiB of RAM. */
   readonly maxObjects?: number;
   /** Label pages by whether anyone touches them. It needs root, and DAMON to itself. */
   readonly idle?: boolean;
@@ -74,6 +89,10 @@ export interface IdleSettings {
 
 export interface Settings {
   readonly allocators: readonly Allocator[];
+  /** Whether to go on without an allocator that the kernel has no events for. */
+  readonly takesAnyAllocator: boolean;
+  readonly cacheNames: CacheNames;
+  readonly wantedCaches?: WantedCaches;
   readonly labels: ReadonlySet<LabelName>;
   readonly filter: Filter;
   /** About filters that may not match what the user meant. */
@@ -109,8 +128,22 @@ const regionCounts = v.pipe(
   v.transform(([least = 0, most = 0]) => [least, most] as const),
 );
 
+// modprobe takes a dash for an underscore, and insmod a file.
+const moduleName = v.pipe(
+  someText,
+  v.transform((name) =>
+    basename(name)
+      .replace(/\.ko(\.\w+)?$/, '')
+      .replaceAll('-', '_'),
+  ),
+);
+
 export const OPTION_CHECKS = {
-  allocator: oneOf(ALLOCATORS),
+  allocator: v.pipe(
+    v.unknown(),
+    v.transform((value) => (typeof value === 'string' ? value.split(',') : value)),
+    listOf(oneOf([...ALLOCATORS, 'all'] as const)),
+  ),
   labels: listOf(oneOf(LABEL_NAMES), true),
   pid: listOf(wholeNumber(1, PID_MAX_LIMIT)),
   comm: listOf(someText),
@@ -118,6 +151,10 @@ export const OPTION_CHECKS = {
   minOrder: wholeNumber(0, 30),
   minAge: wholeNumber(0),
   kind: listOf(oneOf(KINDS)),
+  cache: listOf(someText),
+  module: listOf(moduleName),
+  focus: pattern,
+  ignore: pattern,
   sampleRate: wholeNumber(0, 2 ** 30),
   unwind: oneOf(UNWIND_MODES),
   hooks: trueOrFalse,
@@ -136,19 +173,34 @@ export const OPTION_CHECKS = {
 
 type CheckedOptions = Checked<typeof OPTION_CHECKS>;
 
+/** A filter that only one allocator can pass leaves the others nothing to trace. */
+export function allocatorsFor({
+  allocator,
+  cache,
+  minOrder,
+  module,
+}: Pick<TracerOptions, 'allocator' | 'cache' | 'minOrder' | 'module'>): Allocator[] {
+  const asked: readonly string[] = [allocator ?? (cache || module ? 'all' : 'page')].flat();
+  const named = ALLOCATORS.filter((name) => asked.includes(name) || asked.includes('all'));
+  if (cache && minOrder)
+    throw invalidOption('--min-order is for pages, and --cache for slab objects');
+  if (cache && !named.includes('slab')) throw invalidOption('--cache needs --allocator slab');
+  if (minOrder && !named.includes('page'))
+    throw invalidOption('--min-order is for pages: objects have no order');
+  return cache ? ['slab'] : minOrder ? ['page'] : named;
+}
+
 /** An option that would have no effect is refused, so that nobody believes that it had one. */
-function requireCompatible(options: CheckedOptions): void {
-  const { allocator, idle, minOrder, labels, kind, maxObjects, debugInfo, vmlinux } = options;
-  const isSlab = allocator === 'slab';
+function requireCompatible(options: CheckedOptions, allocators: readonly Allocator[]): void {
+  const { idle, labels, kind, maxObjects, debugInfo, vmlinux } = options;
+  const lacksPages = !allocators.includes('page');
   const problems = [
-    isSlab && idle && '--idle is for pages: DAMON cannot sample slab objects',
-    isSlab && minOrder && '--min-order is for pages: slab objects have no order',
-    isSlab && labels?.includes('node') && 'the node label is for pages',
-    isSlab &&
-      kind &&
-      !kind.includes('slab') &&
-      'with --allocator slab, everything is of the kind slab',
-    !isSlab && maxObjects && '--max-objects needs --allocator slab',
+    lacksPages && idle && '--idle is for pages: DAMON cannot sample objects',
+    lacksPages && labels?.includes('node') && 'the node label is for pages',
+    lacksPages &&
+      kind?.every((name) => !allocators.some((allocator) => allocator === name)) &&
+      `with --allocator ${allocators.join()}, everything is of the kind ${allocators.join(' or ')}`,
+    allocators.join() === 'page' && maxObjects && '--max-objects needs --allocator slab or percpu',
     !idle &&
       (options.idleSample ?? options.idleAggregate ?? options.idleRegions) &&
       'the --idle-* settings need --idle',
@@ -171,17 +223,22 @@ function idleSettingsFrom(options: CheckedOptions): IdleSettings {
 
 export function settingsFrom(options: TracerOptions): Settings {
   const checked = checkOptions(options, OPTION_CHECKS);
-  requireCompatible(checked);
-  const { comm, cgroup, minOrder, minAge, kind, vmlinux } = checked;
+  const allocators = allocatorsFor(checked);
+  requireCompatible(checked, allocators);
+  const { comm, cgroup, minOrder, minAge, kind, cache, module, focus, ignore, vmlinux } = checked;
+  const cacheNames = allocators.includes('slab') ? readCacheNames() : new Map<string, string[]>();
   const { pid, warnings } = resolvePids(checked.pid);
   const labels = new Set(checked.labels);
   if (pid) labels.add('pid');
   if (cgroup) labels.add('cgroup');
   return {
-    allocators: [checked.allocator ?? 'page'],
+    allocators,
+    takesAnyAllocator: allocators.length > 1 && (checked.allocator?.includes('all') ?? true),
+    cacheNames,
+    wantedCaches: cache && resolveCaches(cache, cacheNames),
     warnings,
     labels,
-    filter: { pid, comm, cgroup, minOrder, minAge, kind },
+    filter: { pid, comm, cgroup, minOrder, minAge, kind, cache, module, focus, ignore },
     sampleRate: checked.sampleRate ?? 0,
     unwind: checked.unwind ?? 'remember',
     hooks: checked.hooks ?? true,

@@ -1,24 +1,17 @@
-import { randomUUID } from 'node:crypto';
-import { hostname, release } from 'node:os';
-import { ageLimits } from '../profile/ages';
-import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
-import { filterNotes, predicateOf } from '../profile/transforms/filter';
+import type { Allocator, Profile } from '../profile/model';
 import { TracePagesError } from '../support/errors';
-import { paced } from '../support/pacing';
 import { Queue } from '../support/queue';
 import { checkOptions } from '../support/validation';
 import { DebugInfo } from '../symbols/debug-info';
 import { kernelBuildId } from '../symbols/mappings';
-import { Audit } from './accuracy/audit';
-import { ageWarnings, emptinessWarnings, methodNotes } from './accuracy/notes';
 import { noteOldPages } from './accuracy/spot-check';
-import { DESCRIPTORS } from './allocators/list';
+import { setsFor } from './allocators/list';
 import { explainBpfError } from './bpf/bpf-error';
 import { load, type Loaded } from './bpf/load';
-import { TraceClock } from './clock';
-import { accessOf, IDLE_PROGRAMS, Idleness } from './idle/idleness';
+import { IDLE_PROGRAMS, Idleness } from './idle/idleness';
 import { OPTION_CHECKS, settingsFrom, type Settings, type TracerOptions } from './options';
 import { SiteReader } from './sites/site-reader';
+import { Snapshots } from './snapshots';
 
 export interface SnapshotOptions {
   /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */
@@ -27,11 +20,9 @@ export interface SnapshotOptions {
 
 const UPKEEP = { pollMs: 20, fruitlessPauseMs: 1000 };
 
-/** Traces the page or slab allocator of the running kernel until it is stopped. */
+/** Traces the allocators of the running kernel until it is stopped. */
 export class PageTracer implements AsyncDisposable {
-  private readonly traceId = randomUUID();
-  private readonly clock = new TraceClock();
-  private readonly audit: Audit;
+  private readonly snapshots: Snapshots;
   private readonly sites: SiteReader;
   /** For snapshots, reclaiming and stopping. */
   private readonly queue = new Queue();
@@ -46,22 +37,24 @@ export class PageTracer implements AsyncDisposable {
   private constructor(
     private readonly loaded: Loaded,
     private readonly settings: Settings,
-    private readonly debugInfo?: DebugInfo,
+    debugInfo?: DebugInfo,
   ) {
-    this.audit = new Audit(loaded, settings);
     this.sites = new SiteReader(loaded, settings);
+    this.snapshots = new Snapshots(loaded, settings, this.sites, debugInfo);
     this.scheduleUpkeep(UPKEEP.pollMs);
   }
 
   /** Resolves once every allocation from then on is being traced. */
   static async start(options: TracerOptions = {}): Promise<PageTracer> {
-    const settings = settingsFrom(options);
+    const asked = settingsFrom(options);
     const debugInfo =
-      settings.debugInfo &&
-      (await DebugInfo.open(settings.debugInfo.vmlinux, await kernelBuildId()));
-    const sets = settings.allocators.map((name) => DESCRIPTORS[name]);
-    const loaded = await load(settings, settings.idle ? [...sets, IDLE_PROGRAMS] : sets);
-    const { bpf, plan } = loaded;
+      asked.debugInfo && (await DebugInfo.open(asked.debugInfo.vmlinux, await kernelBuildId()));
+    const loaded = await load(asked, [...setsFor(asked), ...(asked.idle ? [IDLE_PROGRAMS] : [])]);
+    const { bpf, plan, lacking } = loaded;
+    const settings = {
+      ...asked,
+      allocators: asked.allocators.filter((name) => !lacking.has(name)),
+    };
     const tracer = new PageTracer(loaded, settings, debugInfo);
     try {
       if (settings.allocators.includes('page')) await tracer.enqueue(() => noteOldPages(bpf, plan));
@@ -78,6 +71,11 @@ export class PageTracer implements AsyncDisposable {
     return this.loaded.plan.machine.pageSize;
   }
 
+  /** @internal Those that are being traced. */
+  get allocators(): readonly Allocator[] {
+    return this.settings.allocators;
+  }
+
   /** False once it has been stopped, or has failed. */
   get isTracing(): boolean {
     return !this.stopping && !this.failure;
@@ -88,7 +86,10 @@ export class PageTracer implements AsyncDisposable {
     const { minAge } = checkOptions(options, { minAge: OPTION_CHECKS.minAge });
     if (this.stopping)
       throw this.failure ?? new TracePagesError('ERR_STOPPED', 'the tracer has been stopped');
-    return this.enqueue(() => this.takeSnapshot(minAge ?? this.settings.filter.minAge));
+    return this.enqueue(async () => {
+      if (this.failure) throw this.failure;
+      return this.snapshots.take(minAge ?? this.settings.filter.minAge, this.idleness);
+    });
   }
 
   /** Removes everything from the kernel, after any snapshots under way. Safe to call again. */
@@ -131,67 +132,5 @@ export class PageTracer implements AsyncDisposable {
       // Whoever calls stop() hears if this fails too.
       this.stop().catch(() => undefined);
     }
-  }
-
-  private async takeSnapshot(minAge: number | undefined): Promise<Profile> {
-    if (this.failure) throw this.failure;
-    const { settings, sites } = this;
-    const { bpf, plan } = this.loaded;
-    const { pageSize, jiffyMs } = plan.machine;
-    const [time, filter] = [this.clock.read(), { ...settings.filter, minAge }];
-    const judge = this.audit.observe();
-    const access = await this.idleness?.read();
-    const ages = ageLimits(settings.labels.has('age'), minAge);
-    const reading = await sites.read({
-      ageLimits: ages,
-      byNode: settings.labels.has('node'),
-      ...(access && { tagging: access.tagging, accessOf }),
-    });
-
-    // The kernel has applied the other filters. The kind of what has no stack is unknown.
-    const isOldEnough = predicateOf({ minAge });
-    const isOfKind = predicateOf({ kind: settings.filter.kind });
-    const samples: Sample[] = [];
-    await paced(reading.samples, (sample) => {
-      const isOfAnyKind = [OVERFLOW, NO_STACK].includes(sample.stack[0]?.name ?? '');
-      if (isOldEnough(sample.labels) && (isOfAnyKind || isOfKind(sample.labels)))
-        samples.push(sample);
-    });
-
-    const depot = {
-      stacks: bpf.control.number('stacks_stored'),
-      stackCapacity: settings.maxStacks,
-      sites: reading.siteCount,
-      siteCapacity: settings.maxSites,
-      reclaimedSites: sites.table.retiredCount,
-      ...(plan.maxObjects > 0 && { objectCapacity: plan.maxObjects }),
-      kernelBytes: plan.kernelBytes,
-    };
-    const warnings = [
-      ...settings.warnings,
-      ...emptinessWarnings(filter, time.durationMs, reading.samples.length > 0),
-      ...(ages.length > 0
-        ? ageWarnings(64 - bpf.layouts.constant('SLOT_TIME_SHIFT'), jiffyMs, time.durationMs)
-        : []),
-    ];
-    const profile: Profile = {
-      source: 'trace',
-      allocator: settings.allocators[0] ?? 'page',
-      pageSize,
-      measured: VALUE_NAMES,
-      host: hostname(),
-      kernel: release(),
-      traceId: this.traceId,
-      ...time,
-      ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
-      ...((settings.sampleRate > 0 || plan.frameShift > 0) && { isEstimate: true }),
-      ...(minAge ? { minAge } : {}),
-      notes: [...methodNotes(settings, plan), ...(access?.notes ?? []), ...filterNotes(filter)],
-      ...(warnings.length > 0 && { warnings }),
-      accuracy: await judge(reading, depot),
-      mappings: await sites.depot.mappings(),
-      samples,
-    };
-    return this.debugInfo?.annotate(profile) ?? profile;
   }
 }

@@ -77,7 +77,7 @@ export const leaks: Command = {
       vmlinux: given.text('vmlinux'),
     });
     try {
-      lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: path === STDOUT });
+      lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken: path === STDOUT });
       // The user has asked for a trend, so snapshots may take up to half of the time.
       for await (const snapshot of snapshotsOf(
         tracer,

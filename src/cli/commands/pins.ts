@@ -24,7 +24,7 @@ export const pins: Command = {
     },
     Filters: {
       reason: valued(`Only failures for these reasons: ${MIGRATION_REASONS.join(', ')}`),
-      ...without(shared.FILTER_FLAGS, 'min-age'),
+      ...without(shared.FILTER_FLAGS, 'min-age', 'cache'),
     },
     Output: {
       ...shared.reportFlags(FORMATS),

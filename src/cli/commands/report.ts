@@ -1,11 +1,12 @@
 import { readProfile } from '../../import/read';
 import type { Profile } from '../../profile/model';
-import { filterProfile } from '../../profile/transforms/filter';
+import { filterProfile, narrowTo, requireCaches } from '../../profile/transforms/filter';
 import { difference } from '../../profile/transforms/merge';
 import { invalidOption } from '../../support/errors';
+import { allocatorsFor, OPTION_CHECKS } from '../../tracer/options';
 import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
-import { sourceLinesFor } from '../flags/source-lines';
+import { filterStacks, sourceLinesFor } from '../flags/source-lines';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireDistinct, requireWritable } from '../output/output';
 import { progressBar, sourceOf } from '../terminal/reading';
@@ -21,7 +22,10 @@ export const report: Command = {
       base: valued('Show what changed since this file; repeat it for several'),
       'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
     },
-    Filters: shared.FILTER_FLAGS,
+    Filters: {
+      allocator: valued('Only these allocators of a trace that has several'),
+      ...shared.FILTER_FLAGS,
+    },
     Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },
   },
 
@@ -32,15 +36,18 @@ export const report: Command = {
       throw invalidOption('the standard input can be read only once');
     if (bases.length > 0 && given.has('vmlinux'))
       throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
-    const [filter, view, asked] = [
+    const [{ module, focus, ignore, ...filter }, view, asked] = [
       shared.filterFrom(given),
       shared.viewFrom(given),
       shared.labelsFrom(given),
     ];
+    const [ofStacks, allocator] = [
+      { module, focus, ignore },
+      given.list('allocator', OPTION_CHECKS.allocator),
+    ];
     const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
     const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     const options = {
-      keepSlabPages: destination.format === 'allocinfo',
       pageSize: given.size('page-size'),
       labels,
       minAge: filter.minAge,
@@ -49,17 +56,27 @@ export const report: Command = {
     requireDistinct(destination.path, [...files, ...bases]);
     await requireWritable(destination.path);
 
-    const read = async (names: string[]): Promise<Profile> =>
-      filterProfile(await readProfile(names.map(sourceOf), options), filter);
+    const read = (names: string[]): Promise<Profile> => readProfile(names.map(sourceOf), options);
+    const select = (profile: Profile): Profile => {
+      const isWhole = !allocator || allocator.includes('all');
+      return filterProfile(
+        isWhole ? profile : narrowTo(profile, allocatorsFor({ allocator })),
+        filter,
+      );
+    };
     const current = await read(files);
+    requireCaches(current, filter.cache);
     const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
     const kernel = current.mappings.find((mapping) => mapping.module === undefined);
-    const profile =
-      bases.length > 0
-        ? difference(await read(bases), current, kept)
-        : await (
-            await sourceLinesFor(given, destination.format, kernel?.buildId)
-          )(current);
+    const finish = async (profile: Profile): Promise<Profile> => {
+      if (bases.length === 0)
+        return (await sourceLinesFor(given, destination.format, kernel?.buildId, ofStacks))(
+          profile,
+        );
+      const base = filterProfile(select(await read(bases)), ofStacks);
+      return difference(base, filterStacks(profile, ofStacks), kept);
+    };
+    const profile = await finish(select(current));
     clearStatus();
     await deliver(profile, destination, view, { canBeRepeated: true });
   },

@@ -139,7 +139,7 @@ export const serve: Command = {
       say(`Serving on ${await listen(server, address)}/`);
       server.on('error', (error) => warn(reasonOf(error)));
       const pusher = pushing && startPusher(tracer, pushing);
-      lifetime.begin(shared.whatIsTraced(options));
+      lifetime.begin(shared.whatIsTraced(tracer));
       const failure = await Promise.race([lifetime.ended, tracer.failed]);
       if (failure) throw failure;
       return (await pusher?.stop()) === false ? 1 : lifetime.exitStatus();

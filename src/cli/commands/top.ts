@@ -1,4 +1,5 @@
 import { ActivityLog } from '../../analysis/activity';
+import type { Allocator } from '../../profile/model';
 import type { GroupKey } from '../../profile/transforms/group';
 import { invalidOption } from '../../support/errors';
 import type { TracerOptions } from '../../tracer/options';
@@ -13,17 +14,20 @@ import { hasScreen, Screen } from '../terminal/screen';
 import { warnOfInaccuracy } from '../terminal/terminal';
 import { TopView } from '../terminal/top-view';
 
-function groupingsFor({ allocator, labels = [] }: TracerOptions): GroupKey[] {
-  const asked = (['pid', 'cgroup'] as const).filter((label) => labels.includes(label));
-  return [
-    'caller',
-    'stack',
-    'module',
-    'comm',
-    ...asked,
-    'kind',
-    allocator === 'slab' ? 'cache' : 'order',
-  ];
+function groupingsFor(
+  allocators: readonly Allocator[],
+  { labels = [] }: TracerOptions,
+): GroupKey[] {
+  const has = {
+    pid: labels.includes('pid'),
+    cgroup: labels.includes('cgroup'),
+    kind: true,
+    allocator: allocators.length > 1,
+    cache: allocators.includes('slab'),
+    order: allocators.includes('page'),
+  };
+  const optional = (Object.keys(has) as (keyof typeof has)[]).filter((key) => has[key]);
+  return ['caller', 'stack', 'module', 'comm', ...optional];
 }
 
 export const top: Command = {
@@ -49,9 +53,10 @@ export const top: Command = {
 
     keepHeapSmall();
     nameOwnThreads();
-    const log = new ActivityLog(groupingsFor(options), view.skip);
     const tracer = await PageTracer.start({ ...options, vmlinux: given.text('vmlinux') });
-    lifetime.begin(shared.whatIsTraced(options));
+    const groupings = groupingsFor(tracer.allocators, options);
+    const log = new ActivityLog([...new Set([...groupings, view.groupBy ?? 'caller'])], view.skip);
+    lifetime.begin(shared.whatIsTraced(tracer));
     const screen = new Screen(new TopView(log, view, () => lifetime.end()));
     try {
       for await (const profile of snapshotsOf(tracer, intervalMs, lifetime.signal)) {

@@ -1,7 +1,10 @@
 import { hostname } from 'node:os';
+import { predicateOf, type Filter } from '../../profile/transforms/filter';
 import { sum } from '../../profile/values';
+import { invalidOption } from '../../support/errors';
 import { formatBytes, formatCount, formatDuration } from '../../support/units';
 import { kernelBuildId } from '../../symbols/mappings';
+import { allocatorsFor } from '../../tracer/options';
 import { PageTracer } from '../../tracer/page-tracer';
 import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
@@ -11,7 +14,7 @@ import { Lifetime } from '../lifetime';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
 import { requireNumberable, saveSeries } from '../output/series';
-import { snapshotsOf } from '../snapshots';
+import { snapshotAfterUnloading, snapshotsOf } from '../snapshots';
 import { nameOwnThreads } from '../task-name';
 import { clearStatus, showsProgress, showStatus } from '../terminal/terminal';
 
@@ -23,10 +26,10 @@ function defaultPath(): string {
   return `trace-pages-${hostname().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
 }
 
-async function showProgress(tracer: PageTracer, lifetime: Lifetime): Promise<void> {
+async function showProgress(tracer: PageTracer, lifetime: Lifetime, filter: Filter): Promise<void> {
   let before = { allocations: 0, elapsedMs: 0 };
   for await (const profile of snapshotsOf(tracer, PROGRESS_INTERVAL_MS, lifetime.signal)) {
-    const total = sum(profile.samples);
+    const total = sum(profile.samples.filter(predicateOf(filter)));
     const now = { allocations: total.allocObjects, elapsedMs: profile.durationMs ?? 0 };
     const rate =
       (1000 * Math.max(0, now.allocations - before.allocations)) /
@@ -63,26 +66,32 @@ export const trace: Command = {
 
   async run(given) {
     const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
+    const { module, focus, ignore } = shared.filterFrom(given);
     const destination = chooseDestination(shared.outputFrom(given), {
       format: 'pprof',
       path: defaultPath(),
     });
+    if (destination.format === 'failures' && !allocatorsFor(options).includes('page'))
+      throw invalidOption('--format failures needs --allocator page');
     const intervalMs = given.duration('interval', LEAST_INTERVAL_MS);
     if (intervalMs) requireNumberable(destination.path);
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
     await requireWritable(destination.path);
-    const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId());
+    const addLines = await sourceLinesFor(given, destination.format, await kernelBuildId(), {
+      focus,
+      ignore,
+    });
 
     keepHeapSmall();
     nameOwnThreads();
-    const tracer = await PageTracer.start(options);
+    const tracer = await PageTracer.start({ ...options, focus: undefined, ignore: undefined });
     try {
-      lifetime.begin(shared.whatIsTraced(options), { stdoutIsTaken: destination.path === STDOUT });
+      lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken: destination.path === STDOUT });
       // If it fails, the snapshot below says why.
       void tracer.failed.then(() => lifetime.end());
       await Promise.all([
         lifetime.ended,
-        showsProgress() && showProgress(tracer, lifetime),
+        showsProgress() && showProgress(tracer, lifetime, { focus, ignore }),
         intervalMs &&
           saveSeries(
             snapshotsOf(tracer, intervalMs, lifetime.signal, 1),
@@ -91,7 +100,10 @@ export const trace: Command = {
             addLines,
           ),
       ]);
-      const profile = await tracer.snapshot();
+      const profile =
+        module && lifetime.commandHasEnded
+          ? await snapshotAfterUnloading(tracer, module)
+          : await tracer.snapshot();
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
       await deliver(await addLines(profile), destination, view);

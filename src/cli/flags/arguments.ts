@@ -2,7 +2,8 @@
 import type { Argv, Options } from 'yargs';
 import { invalidOption } from '../../support/errors';
 import { parseDuration, parseSize } from '../../support/units';
-import { checked, oneOf, someText, wholeNumber, type Check } from '../../support/validation';
+import { checked, oneOf, pattern, someText, wholeNumber } from '../../support/validation';
+import type { Check } from '../../support/validation';
 
 export type FlagSet = Readonly<Record<string, Options>>;
 
@@ -96,6 +97,10 @@ export class Arguments {
 
   size(name: string, check: Check<number> = wholeNumber(0)): number | undefined {
     return this.one(name, (text, flag) => checked(check, parseSize(text, flag), flag));
+  }
+
+  pattern(name: string): RegExp | undefined {
+    return this.one(name, (text, flag) => checked(pattern, text, flag));
   }
 
   /** In milliseconds. */

@@ -1,13 +1,15 @@
 // The flags that mean the same in every command.
 import { FORMATS, type Format, type View } from '../../export/render';
-import { ALLOCATORS, KINDS } from '../../profile/model';
+import { inWords } from '../../profile/allocators';
+import { KINDS } from '../../profile/model';
 import type { Filter } from '../../profile/transforms/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../../profile/transforms/group';
 import { invalidOption, reasonOf } from '../../support/errors';
 import { wholeNumber } from '../../support/validation';
 import { MAX_LANES } from '../../tracer/bpf/lanes';
-import { DEFAULTS, OPTION_CHECKS, UNWIND_MODES } from '../../tracer/options';
+import { allocatorsFor, DEFAULTS, OPTION_CHECKS, UNWIND_MODES } from '../../tracer/options';
 import type { LabelName, TracerOptions } from '../../tracer/options';
+import type { PageTracer } from '../../tracer/page-tracer';
 import { switched, valued, type Arguments, type FlagSet } from './arguments';
 
 export const DURATION_FLAG: FlagSet = {
@@ -21,6 +23,10 @@ export const FILTER_FLAGS: FlagSet = {
   'min-order': valued('Only allocations of 2^N pages or more'),
   'min-age': valued('Only memory that has been held for this long'),
   kind: valued(`Only these kinds: ${KINDS.join(', ')}`),
+  cache: valued('Only objects of these slab caches, as slabtop names them: kmalloc-64,dentry'),
+  module: valued('Only stacks with a frame in these kernel modules'),
+  focus: valued('Only stacks with a frame that matches this regular expression'),
+  ignore: valued('No stacks with a frame that matches this regular expression'),
   labels: valued('Also tell allocations apart by: pid, cgroup, node, age'),
 };
 
@@ -32,6 +38,10 @@ export function filterFrom(given: Arguments): Filter {
     minOrder: given.number('min-order', OPTION_CHECKS.minOrder),
     minAge: given.duration('min-age', 0),
     kind: given.list('kind', OPTION_CHECKS.kind),
+    cache: given.list('cache', OPTION_CHECKS.cache),
+    module: given.list('module', OPTION_CHECKS.module),
+    focus: given.pattern('focus'),
+    ignore: given.pattern('ignore'),
   };
 }
 
@@ -43,7 +53,9 @@ export function labelsFrom(given: Arguments): LabelName[] {
 }
 
 export const TRACER_FLAGS: FlagSet = {
-  allocator: valued('page (default), or slab for kmalloc and kmem_cache objects'),
+  allocator: valued(
+    'page (default), slab, percpu, a list of those, or all (default with --module)',
+  ),
   'sample-rate': valued('Record about one allocation for each this many bytes: 512KiB'),
   unwind: valued('remember stacks (default), always unwind, or check one against the other'),
   'no-hooks': switched('Do without the optional fentry and fexit hooks'),
@@ -53,7 +65,7 @@ export const TRACER_FLAGS: FlagSet = {
   'max-stacks': valued(`Capacity for distinct stacks (default: ${DEFAULTS.maxStacks})`),
   'max-sites': valued(`Capacity for stacks with their labels (default: ${DEFAULTS.maxSites})`),
   'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),
-  'max-objects': valued('Capacity for live slab objects (default: one for each 16 KiB of RAM)'),
+  'max-objects': valued('Capacity for live objects (default: one for each 16 KiB of RAM)'),
 };
 
 export const IDLE_FLAGS: FlagSet = {
@@ -78,24 +90,27 @@ export const LIVE_FLAGS: FlagSet = {
   vmlinux: VMLINUX_FLAG,
 };
 
-export function whatIsTraced({ allocator = 'page' }: TracerOptions): string {
-  return `${allocator} allocations`;
+export function whatIsTraced({ allocators }: PageTracer): string {
+  return `${inWords(allocators, 'adjective')} allocations`;
 }
 
 /** Refused at once, and not by an empty table after the trace. */
-function requireGroupable(given: Arguments, { allocator, idle }: TracerOptions): void {
-  const by = given.choice('group-by', GROUP_KEYS);
-  const isSlab = allocator === 'slab';
+function requireGroupable(given: Arguments, options: TracerOptions): void {
+  const [by, allocators, { idle }] = [
+    given.choice('group-by', GROUP_KEYS),
+    allocatorsFor(options),
+    options,
+  ];
   const needed =
-    (by === 'cache' && !isSlab && '--allocator slab') ||
-    (by === 'order' && isSlab && '--allocator page') ||
+    (by === 'cache' && !allocators.includes('slab') && '--allocator slab') ||
+    (by === 'order' && !allocators.includes('page') && '--allocator page') ||
     (by === 'access' && !idle && '--idle');
   if (needed) throw invalidOption(`--group-by ${by} needs ${needed}`);
 }
 
 export function tracerOptionsFrom(given: Arguments): TracerOptions {
   const options = {
-    allocator: given.choice('allocator', ALLOCATORS),
+    allocator: given.list('allocator', OPTION_CHECKS.allocator),
     ...filterFrom(given),
     labels: labelsFrom(given),
     sampleRate: given.size('sample-rate', OPTION_CHECKS.sampleRate),

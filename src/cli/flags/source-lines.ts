@@ -1,5 +1,8 @@
 import type { Format } from '../../export/render';
 import type { Profile } from '../../profile/model';
+import { everySample } from '../../profile/sample-lists';
+import { filterProfile } from '../../profile/transforms/filter';
+import { unmatchedWarnings, type StackFilter } from '../../profile/transforms/stack-filter';
 import { invalidOption } from '../../support/errors';
 import { DebugInfo } from '../../symbols/debug-info';
 import type { Arguments } from './arguments';
@@ -7,15 +10,28 @@ import type { Arguments } from './arguments';
 // Reading a kernel's debug info takes seconds, and these would show none of it.
 const WITHOUT_LINES: readonly Format[] = ['top', 'stacks'];
 
-/** Checks --vmlinux now, and gives the step that adds files and lines to a profile of that build. */
+export function filterStacks(profile: Profile, filter: StackFilter): Profile {
+  const warnings = [
+    ...(profile.warnings ?? []),
+    ...unmatchedWarnings(everySample(profile), filter),
+  ];
+  return filterProfile({ ...profile, ...(warnings.length > 0 && { warnings }) }, filter);
+}
+
+/**
+ * Checks --vmlinux now, and gives the step that adds files and lines to a profile of that build. It
+ * then applies the filter, whose patterns match files and inlined functions too.
+ */
 export async function sourceLinesFor(
   given: Arguments,
   format: Format,
   buildId: string | undefined,
+  filter: StackFilter,
 ): Promise<(profile: Profile) => Promise<Profile>> {
   const [vmlinux, isOff] = [given.text('vmlinux'), given.isSet('no-debug-info')];
   if (vmlinux && isOff) throw invalidOption('--vmlinux and --no-debug-info contradict each other');
   const debugInfo = await DebugInfo.open(vmlinux, buildId);
+  const needsLines = !isOff && (filter.focus ?? filter.ignore ?? !WITHOUT_LINES.includes(format));
   return async (profile) =>
-    isOff || WITHOUT_LINES.includes(format) ? profile : debugInfo.annotate(profile);
+    filterStacks(needsLines ? await debugInfo.annotate(profile) : profile, filter);
 }

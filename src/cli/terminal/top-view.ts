@@ -1,10 +1,12 @@
 // What the live view shows, and what its keys do.
 import type { Activity, ActivityLog } from '../../analysis/activity';
 import type { View } from '../../export/render';
-import { stackLines } from '../../export/stacks';
+import { failuresLine } from '../../export/text/failures';
 import { groupingTitle, groupTitle, idleColumn, labelCell } from '../../export/text/owner-columns';
+import { stackLines } from '../../export/text/stack-lines';
 import { tableLines, type Column } from '../../export/text/table';
 import { accuracyLines } from '../../profile/accuracy';
+import { allocatorsOf, inWords } from '../../profile/allocators';
 import { allWarnings, type Profile } from '../../profile/model';
 import { groupSamples, type GroupKey } from '../../profile/transforms/group';
 import { printable } from '../../support/printable';
@@ -122,9 +124,11 @@ export class TopView implements Viewer {
     const elapsed = formatDuration(
       Math.max(1000, Math.round((profile.durationMs ?? 0) / 1000) * 1000),
     );
+    const [what, failures] = [inWords(allocatorsOf(profile)), failuresLine(profile, '')];
     return [
-      `${profile.allocator === 'slab' ? 'Slab objects' : 'Pages'} of the last ${elapsed}: ${total('u')} in use, allocating ${total('r')}.`,
+      `${what.charAt(0).toUpperCase()}${what.slice(1)} of the last ${elapsed}: ${total('u')} in use, allocating ${total('r')}.`,
       ...(profile.accuracy ? accuracyLines(profile.accuracy).slice(0, 1) : []),
+      ...(failures ? [failures] : []),
       ...allWarnings(profile)
         .slice(0, 1)
         .map((warning) => `Warning: ${warning}`),

@@ -2,7 +2,7 @@ import { promisify } from 'node:util';
 import { constants, gzip } from 'node:zlib';
 import { depotLine } from '../../profile/accuracy';
 import { checkProfile, checkSample } from '../../profile/check';
-import { allWarnings, VALUE_NAMES, withNotes } from '../../profile/model';
+import { allWarnings, EXTRA_LISTS, VALUE_NAMES, withNotes } from '../../profile/model';
 import type { Frame, Labels, Profile, Stack, ValueName } from '../../profile/model';
 import { ownerIndex } from '../../profile/owner';
 import { pprof } from '../../profile/storage/generated/profile';
@@ -158,6 +158,20 @@ export async function encodeUncompressed(
       .int64(sample.inuseBytes);
     writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
   });
+  // Not in a field of the profile: the free ones take two bytes, which some readers cannot skip.
+  for (const list of EXTRA_LISTS) {
+    await paced(profile[list] ?? [], (sample) => {
+      checkSample(sample, profile);
+      writer.uint32(TAGS.sample).fork();
+      writeStack(sample.stack);
+      const listValue = VALUE_NAMES.map((name) => sample[name]);
+      pprof.Sample.encode(
+        { value: listValue.map(() => 0), list: tables.string(list), listValue },
+        writer,
+      );
+      writer.raw(encodedLabels(sample.labels)).ldelim();
+    });
+  }
   await write(tables.locations, (location) => ({ location }));
   await write(tables.functions, (functions) => ({ function: functions }));
   pprof.Profile.encode(headerOf(profile, tables, options), writer);

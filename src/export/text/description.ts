@@ -1,11 +1,13 @@
 // The sentences that every format uses to say what a profile is.
 import { accuracyLines } from '../../profile/accuracy';
+import { allocatorOf, allocatorsOf, inWords } from '../../profile/allocators';
 import { finestKindOf, isMissingFromMeminfo, withKind } from '../../profile/classify';
 import { ACCESSES } from '../../profile/model';
 import type { Access, Kind, Profile, Sample, Values } from '../../profile/model';
 import { groupSamples, type Group } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { counted, formatBytes, formatDuration } from '../../support/units';
+import { failuresLine } from './failures';
 
 const NOTABLE_BYTES = 2 ** 20;
 
@@ -36,9 +38,12 @@ export function originLine(profile: Profile): string {
   const { source, allocator, host, kernel, durationMs, isDifference } = profile;
   const where = `${host ? ` on ${host}` : ''}${kernel ? ` (Linux ${kernel})` : ''}`;
   const howLong = durationMs ? ` for ${formatDuration(durationMs)}` : '';
-  const hasObjects = profile.samples.some(({ labels }) => labels.bytes !== undefined);
-  const what =
-    allocator === 'slab' ? 'slab objects' : hasObjects ? 'pages and slab objects' : 'pages';
+  // A sum that was saved before profiles listed their allocators has only its samples to tell.
+  const isOldSum =
+    allocator === 'page' &&
+    !profile.allocators &&
+    profile.samples.some(({ labels }) => labels.bytes);
+  const what = inWords(isOldSum ? ['page', 'slab'] : allocatorsOf(profile));
   const origin = source === 'trace' ? `Traced ${what}${howLong}${where}.` : `Read from ${source}.`;
   return isDifference ? `${origin} Values are changes.` : origin;
 }
@@ -80,7 +85,8 @@ function byKind(samples: readonly Sample[]): Group[] {
 
 function kindLines(profile: Profile): (string | false)[] {
   const { allocator, source, samples } = profile;
-  if (allocator === 'slab' || source === 'pprof' || source === 'allocinfo') return [];
+  if ((allocator !== 'page' && !profile.allocators) || source === 'pprof' || source === 'allocinfo')
+    return [];
   const known = samples
     .filter((sample) => sample.labels.kind && isClassifiable(sample))
     .map((sample) => ({ ...sample, labels: withKind(sample.labels, finestKindOf(sample)) }));
@@ -97,16 +103,25 @@ function kindLines(profile: Profile): (string | false)[] {
   const items = [...kinds.map(explained), ...(unknown ? [`not known ${amount(unknown)}`] : [])];
   // The page cache grows on any busy host, and would hide it.
   const largest = kinds.find((group) => group.name !== 'page-cache');
-  const isInSlabPages =
-    largest?.name === 'slab' &&
+  const isBehindObjects =
+    (largest?.name === 'slab' || largest?.name === 'percpu') &&
     largest.inuseBytes >= NOTABLE_BYTES &&
-    largest.members.every(({ labels }) => labels.bytes === undefined);
+    largest.members.every(({ labels }) => allocatorOf(labels, profile) === 'page');
   return [
     `By kind: ${items.join(', ')}.`,
     unexplained.length > 0 &&
       `Not explained by /proc/meminfo: ${unexplained.map(item).join(', ')}.`,
-    isInSlabPages && 'To see whose objects are in the slab pages, trace with --allocator slab.',
+    isBehindObjects &&
+      `To see whose objects are in the ${largest.name} pages, trace with --allocator ${largest.name}.`,
   ];
+}
+
+function backingLine(profile: Profile): string | false {
+  const bytes = sum(profile.backingPages ?? []).inuseBytes;
+  return (
+    bytes !== 0 &&
+    `Objects count at their own size. The ${signed(profile, bytes, formatBytes)} of new pages that hold them is not added.`
+  );
 }
 
 export function breakdownLines(profile: Profile): string[] {
@@ -115,7 +130,9 @@ export function breakdownLines(profile: Profile): string[] {
     `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`;
   const access =
     samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`;
-  return [...kindLines(profile), access].filter((line) => typeof line === 'string');
+  return [...kindLines(profile), backingLine(profile), access, failuresLine(profile)].filter(
+    (line) => typeof line === 'string',
+  );
 }
 
 export function caveatLines({ notes, accuracy }: Profile): string[] {

@@ -65,7 +65,17 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
       cell: (group) => (group.stack.length > 0 ? labelCell(group, name) : ''),
     };
   const hasSizes = profile.measured.includes('inuseBytes');
-  const isOfPages = profile.allocator === 'page' && profile.source !== 'pprof';
+  const isOfPages =
+    profile.allocator === 'page' && !profile.allocators && profile.source !== 'pprof';
+  const kindOrCache: Column<Group> = {
+    title: 'KIND OR CACHE',
+    alignLeft: true,
+    cell: (group) => {
+      if (group.stack.length === 0) return '';
+      const kind = labelCell(group, 'kind');
+      return (kind === 'slab' && labelCell(group, 'cache')) || kind;
+    },
+  };
   const total = sum(profile.samples).inuseBytes;
 
   const columns: (Column<Group> | false)[] = [
@@ -86,7 +96,11 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     idleColumn(profile),
     value('TIMES', 'inuseObjects', formatCount),
     value('ALLOCATED', 'allocBytes', formatBytes),
-    isOfPages ? label('KIND', 'kind') : label('CACHE', 'cache'),
+    profile.allocators && grouping.by !== 'kind' && grouping.by !== 'cache'
+      ? kindOrCache
+      : isOfPages
+        ? label('KIND', 'kind')
+        : label('CACHE', 'cache'),
     {
       title: groupingTitle(grouping.by),
       alignLeft: true,

@@ -1,14 +1,14 @@
 // All of a profile but its samples and mappings, as JSON and pprof files store it.
 import * as v from 'valibot';
 import { unknownFormat } from '../../support/errors';
-import { ALLOCATORS, VALUE_NAMES, type Profile } from '../model';
+import { ALLOCATORS, VALUE_NAMES, type Profile, type SampleList } from '../model';
 import { all, count, flag, number, parseStored, text } from './schema';
 
 /** The version of the JSON format, and of the metadata comment in pprof files. */
 export const FORMAT_VERSION = 1;
 export const JSON_FORMAT_NAME = 'trace-pages';
 
-export type Description = Omit<Profile, 'samples' | 'mappings'>;
+export type Description = Omit<Profile, SampleList | 'mappings'>;
 
 // Loose, as a later release may add fields.
 const AMOUNT = v.looseObject(all(number, 'likely', 'most'));
@@ -24,7 +24,9 @@ const ACCURACY = v.looseObject({
   ...all(number, 'droppedAllocations', 'droppedFrees', 'missedFrees'),
   ...all(number, 'overflowBytes', 'overflowInuseBytes', 'untrackedBytes', 'doubtfulBytes'),
   ...all(number, 'migratedPages', 'migrationsNotFollowed', 'contiguousNotSeen'),
-  blindSpots: v.array(v.looseObject(all(text, 'name', 'effect', 'fix'))),
+  blindSpots: v.array(
+    v.looseObject({ ...all(text, 'name', 'effect', 'fix'), covered: v.optional(v.array(text)) }),
+  ),
   unwinding: v.looseObject(all(number, 'unwound', 'remembered')),
   depot: v.looseObject({
     ...all(number, 'stacks', 'stackCapacity', 'sites', 'siteCapacity'),
@@ -35,6 +37,8 @@ const ACCURACY = v.looseObject({
 const FIELDS = {
   source: text,
   allocator: v.picklist(ALLOCATORS),
+  allocators: v.optional(v.array(v.picklist(ALLOCATORS))),
+  cacheAliases: v.optional(v.record(text, v.array(text))),
   pageSize: count,
   measured: v.array(v.picklist(VALUE_NAMES)),
   notes: v.array(text),

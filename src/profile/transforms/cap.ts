@@ -16,14 +16,16 @@ export function capSamples(profile: Profile, most: number): Profile {
       Math.abs(inuseBytes / (total.inuseBytes || 1)),
       Math.abs(allocBytes / (total.allocBytes || 1)),
     );
-  const kinds = new Set(samples.map(({ labels }) => `${labels.kind} ${labels.accurate}`)).size;
+  const kinds = new Set(
+    samples.map(({ labels }) => `${labels.allocator} ${labels.kind} ${labels.accurate}`),
+  ).size;
   const sorted = samples.toSorted((a, b) => weight(b) - weight(a));
   const folded = sorted.splice(Math.max(0, most - kinds));
 
   const rest = new SampleSet();
   for (const sample of folded) {
-    const { kind, accurate } = sample.labels;
-    if (kinds <= most) rest.add(REST, { kind, accurate }, sample);
+    const { allocator, kind, accurate } = sample.labels;
+    if (kinds <= most) rest.add(REST, { allocator, kind, accurate }, sample);
     else rest.addNet(REST, {}, sample);
   }
   const note = `The smallest ${counted(folded.length, 'sample')} are summed under [other].`;

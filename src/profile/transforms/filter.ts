@@ -1,9 +1,14 @@
-import { incompatible } from '../../support/errors';
+import { incompatible, invalidOption } from '../../support/errors';
+import { suggestion } from '../../support/nearest';
 import { formatDuration } from '../../support/units';
-import { withNotes, type Kind, type Labels, type Profile } from '../model';
+import { allocatorOf, countedOnce, covering, inWords, withAllocatorLabels } from '../allocators';
+import { withNotes } from '../model';
+import type { Allocator, Kind, Labels, Profile, Sample, Stack } from '../model';
+import { withLists } from '../sample-lists';
+import { stackTestsOf, type StackFilter } from './stack-filter';
 
 /** Filters apply to who allocated. A list keeps a sample that matches any of its entries. */
-export interface Filter {
+export interface Filter extends StackFilter {
   readonly pid?: readonly number[];
   readonly comm?: readonly string[];
   /** A path in the cgroup hierarchy. Its descendants match too. */
@@ -12,6 +17,7 @@ export interface Filter {
   /** In milliseconds. */
   readonly minAge?: number;
   readonly kind?: readonly Kind[];
+  readonly cache?: readonly string[];
 }
 
 export const COMM_BYTES = 15;
@@ -31,15 +37,21 @@ function isInCgroup(label: string, wanted: string): boolean {
 }
 
 interface Test {
-  readonly label: string;
+  /** The label that it needs, if any. */
+  readonly label?: string;
   readonly text: string;
-  readonly accepts: (labels: Labels) => boolean;
+  readonly accepts: (labels: Labels, stack: Stack) => boolean;
 }
 
-function testsOf({ pid, comm, cgroup, minOrder, minAge, kind }: Filter): Test[] {
+function testsOf(filter: Filter, aliases: Profile['cacheAliases'] = {}): Test[] {
+  const { pid, comm, cgroup, minOrder, minAge, kind, cache } = filter;
   const tests: Test[] = [];
-  const oneOf = (label: string, wanted: readonly (string | number)[]): void => {
-    const accepted = new Set<unknown>(wanted);
+  const oneOf = (
+    label: string,
+    wanted: readonly (string | number)[],
+    also: string[] = [],
+  ): void => {
+    const accepted = new Set<unknown>([...wanted, ...also]);
     const text = `${label} ${wanted.join(' or ')}`;
     tests.push({ label, text, accepts: (labels) => accepted.has(labels[label]) });
   };
@@ -62,6 +74,11 @@ function testsOf({ pid, comm, cgroup, minOrder, minAge, kind }: Filter): Test[] 
   if (minOrder) atLeast('order', minOrder, String(minOrder));
   if (minAge) atLeast('age', minAge, formatDuration(minAge));
   if (kind) oneOf('kind', kind);
+  const isMergedWithWanted = (name: string): boolean =>
+    aliases[name]?.some((alias) => cache?.includes(alias)) ?? false;
+  if (cache) oneOf('cache', cache, Object.keys(aliases).filter(isMergedWithWanted));
+  for (const { text, accepts } of stackTestsOf(filter))
+    tests.push({ text, accepts: (_, stack) => accepts(stack) });
   return tests;
 }
 
@@ -69,9 +86,12 @@ export function filterNotes(filter: Filter): string[] {
   return testsOf(filter).map((test) => `Only allocations with ${test.text}.`);
 }
 
-export function predicateOf(filter: Filter): (labels: Labels) => boolean {
-  const tests = testsOf(filter);
-  return (labels) => tests.every((test) => test.accepts(labels));
+export function predicateOf(
+  filter: Filter,
+  aliases?: Profile['cacheAliases'],
+): (sample: Pick<Sample, 'labels' | 'stack'>) => boolean {
+  const tests = testsOf(filter, aliases);
+  return ({ labels, stack }) => tests.every((test) => test.accepts(labels, stack));
 }
 
 const LABEL_FLAGS: Readonly<Record<string, string>> = {
@@ -85,14 +105,53 @@ export function requireLabel(profile: Profile, label: string): void {
   if (profile.samples.length === 0) return;
   if (profile.samples.some((sample) => sample.labels[label] !== undefined)) return;
   const flag = LABEL_FLAGS[label] ?? `--labels ${label}`;
-  const fix = profile.source === 'trace' ? `; trace again with ${flag}` : '';
+  const fix =
+    profile.source === 'trace' && label !== 'allocator' ? `; trace again with ${flag}` : '';
   throw incompatible(`this profile does not record ${label}${fix}`);
 }
 
+export function requireCaches(
+  { samples, cacheAliases = {} }: Profile,
+  wanted: readonly string[] = [],
+): void {
+  const known = new Set([
+    ...samples.flatMap(({ labels }) => labels.cache ?? []),
+    ...Object.values(cacheAliases).flat(),
+  ]);
+  const unknown = wanted.find((name) => !known.has(name));
+  if (unknown && known.size > 0)
+    throw invalidOption(
+      `this profile has no objects of the cache ${unknown}`,
+      suggestion(unknown, known),
+    );
+}
+
 export function filterProfile(profile: Profile, filter: Filter): Profile {
-  for (const { label } of testsOf(filter)) requireLabel(profile, label);
-  const accepts = predicateOf(filter);
-  const samples = profile.samples.filter((sample) => accepts(sample.labels));
+  for (const { label } of testsOf(filter)) if (label) requireLabel(profile, label);
+  const filtered = withLists(profile, (list) => {
+    // A failed allocation was never held, and so has no age.
+    const own = list === 'failures' ? { ...filter, minAge: undefined } : filter;
+    return profile[list]?.filter(predicateOf(own, profile.cacheAliases)) ?? [];
+  });
   const minAge = Math.max(profile.minAge ?? 0, filter.minAge ?? 0);
-  return withNotes({ ...profile, samples, ...(minAge > 0 && { minAge }) }, ...filterNotes(filter));
+  return withNotes({ ...filtered, ...(minAge > 0 && { minAge }) }, ...filterNotes(filter));
+}
+
+/** As a trace of only these allocators would have been. Its accuracy is still that of them all. */
+export function narrowTo(whole: Profile, wanted: readonly Allocator[]): Profile {
+  const { allocators: covered, ...profile } = withAllocatorLabels(whole);
+  requireLabel(profile, 'allocator');
+  const present = [
+    ...(covered ?? [profile.allocator]),
+    ...profile.samples.flatMap(({ labels }) => labels.allocator ?? []),
+  ];
+  const lacking = wanted.find((allocator) => !present.includes(allocator));
+  if (lacking)
+    throw incompatible(
+      `this profile does not cover ${inWords([lacking])}; trace again with --allocator all`,
+    );
+  const isWanted = ({ labels }: Sample): boolean => wanted.includes(allocatorOf(labels, profile));
+  return countedOnce(
+    withLists({ ...profile, ...covering(wanted) }, (list) => profile[list]?.filter(isWanted) ?? []),
+  );
 }

@@ -14,6 +14,7 @@ export const GROUP_KEYS = [
   'cgroup',
   'order',
   'kind',
+  'allocator',
   'cache',
   'access',
 ] as const;
@@ -108,9 +109,9 @@ export function regroup(profile: Profile, grouping: Grouping): Profile {
   const set = new SampleSet();
   for (const group of groupSamples(profile.samples, grouping)) {
     for (const member of group.members) {
-      const { kind, access, accurate } = member.labels;
+      const { allocator, kind, access, accurate } = member.labels;
       const own = isLabel ? { [by]: member.labels[by] } : {};
-      set.add(group.stack, { kind, access, accurate, ...own }, member);
+      set.add(group.stack, { allocator, kind, access, accurate, ...own }, member);
     }
   }
   return { ...profile, samples: set.samples() };

@@ -2,13 +2,15 @@
 import { incompatible } from '../../support/errors';
 import { memoized } from '../../support/memoized';
 import { accuracyLines } from '../accuracy';
+import { allocatorOf, allocatorsOf, covering } from '../allocators';
 import { inaccurateKindsOf } from '../inaccuracy';
 import { allWarnings, VALUE_NAMES, withNotes } from '../model';
-import type { Frame, Profile, Sample, Stack, ValueName } from '../model';
+import type { Frame, Labels, Profile, Sample, SampleList, Stack, ValueName } from '../model';
 import { plainName } from '../owner';
+import { withLists } from '../sample-lists';
 import { SampleSet } from '../sample-set';
 import { emptyTally } from '../values';
-import { differenceWarnings, sumWarnings, traceOf, withSlabOnce } from './overlap';
+import { differenceWarnings, sumWarnings, traceOf, withObjectsOnce } from './overlap';
 
 const WORDS: Readonly<Record<ValueName, string>> = {
   allocObjects: 'allocations made',
@@ -19,9 +21,12 @@ const WORDS: Readonly<Record<ValueName, string>> = {
 
 const distinct = <Value>(values: readonly Value[]): Value[] => [...new Set(values)];
 
-const hasSlabPages = ({ allocator, source, samples }: Profile): boolean =>
-  allocator === 'page' &&
-  (source !== 'trace' || samples.some(({ labels }) => labels.kind === 'slab'));
+const hasSlabPages = (profile: Profile): boolean =>
+  profile.allocator === 'page' &&
+  (profile.source !== 'trace' ||
+    profile.samples.some(
+      ({ labels }) => labels.kind === 'slab' && allocatorOf(labels, profile) === 'page',
+    ));
 
 /** What can be said of the profiles together. A value that one of them lacks would be a wrong sum. */
 function describeTogether(profiles: readonly Profile[], names: readonly string[]): Profile {
@@ -42,6 +47,10 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
     throw incompatible(`the inputs have no value in common: ${each.join(', but ')}`);
   }
 
+  const allocators = profiles.flatMap(allocatorsOf);
+  const cacheAliases = Object.fromEntries(
+    profiles.flatMap((each) => Object.entries(each.cacheAliases ?? {})),
+  );
   const notes = [
     ...profiles.flatMap((profile) => profile.notes),
     ...profiles.flatMap(({ accuracy }, index) =>
@@ -50,7 +59,7 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
     ...(lost.length > 0
       ? [`Left out, as not every input has them: ${lost.map((name) => WORDS[name]).join(', ')}.`]
       : []),
-    ...(profiles.some(({ allocator }) => allocator === 'slab') && profiles.some(hasSlabPages)
+    ...(allocators.includes('slab') && profiles.some(hasSlabPages)
       ? ['The inputs mix pages with slab objects, so slab can count twice.']
       : []),
     ...(shared((profile) => profile.pageSize)
@@ -70,7 +79,8 @@ function describeTogether(profiles: readonly Profile[], names: readonly string[]
   const [traces, inaccurateKinds] = [all(traceOf), inaccurateKindsOf(...profiles)];
   return {
     source: all((profile) => profile.source).join(' and '),
-    allocator: shared((profile) => profile.allocator) ?? 'page',
+    ...covering(allocators),
+    ...(Object.keys(cacheAliases).length > 0 && { cacheAliases }),
     pageSize: Math.min(...all((profile) => profile.pageSize)),
     measured,
     host: shared((profile) => profile.host),
@@ -97,18 +107,20 @@ function withWarnings(profile: Profile, warnings: readonly string[]): Profile {
   return { ...profile, warnings: [...(profile.warnings ?? []), ...warnings] };
 }
 
-/** `keepSlabPages` is for the format of /proc/allocinfo, which lists slab's pages and its objects. */
-export function mergeProfiles(inputs: readonly Profile[], { keepSlabPages = false } = {}): Profile {
+export function mergeProfiles(inputs: readonly Profile[]): Profile {
   if (inputs.length === 1 && inputs[0]) return inputs[0];
-  const profiles = keepSlabPages ? inputs : withSlabOnce(inputs);
+  const profiles = withObjectsOnce(inputs);
   const together = describeTogether(
     profiles,
     profiles.map((_, index) => `Input ${index + 1}`),
   );
-  const set = new SampleSet();
-  for (const { samples } of profiles)
-    set.addAll(samples.map((sample) => measuredOnly(sample, together)));
-  return withWarnings({ ...together, samples: set.samples() }, sumWarnings(profiles));
+  const summed = withLists(together, (list) => {
+    const all = profiles.flatMap((profile) => profile[list] ?? []);
+    // A dump has no count of allocations, but that does not make a trace's failures unknown.
+    const counted = list === 'failures' ? all : all.map((sample) => measuredOnly(sample, together));
+    return new SampleSet().addAll(counted).samples();
+  });
+  return withWarnings(summed, sumWarnings(profiles));
 }
 
 const frameByName = memoized(({ name, module }: Frame): Frame => ({
@@ -119,25 +131,34 @@ const stackByName = memoized((stack: Stack): Stack => stack.map(frameByName));
 
 /**
  * What grew and what shrank. Stacks match by their functions' names, which outlast a reboot and
- * most rebuilds. Labels such as pids do not, so only the kind and those in `keep` tell them apart.
+ * most rebuilds. Labels such as pids do not, so only the allocator, the kind and those in `keep` tell them apart.
  */
 export function difference(base: Profile, current: Profile, keep: readonly string[] = []): Profile {
   const together = describeTogether([base, current], ['Base', 'Current']);
-  const set = new SampleSet();
-  for (const [profile, sign] of [
-    [current, 1],
-    [base, -1],
-  ] as const) {
-    for (const sample of profile.samples) {
-      const labels = ['kind', ...keep].flatMap((name) =>
-        sample.labels[name] === undefined ? [] : [[name, sample.labels[name]] as const],
-      );
-      const values = measuredOnly(sample, together);
-      set.addNet(stackByName(sample.stack), Object.fromEntries(labels), values, sign);
+  const areTraces = together.source === 'trace';
+  const netted = (list: SampleList): Sample[] => {
+    const [set, kept] = [new SampleSet(), list === 'failures' ? ['order', ...keep] : keep];
+    for (const [profile, sign] of [
+      [current, 1],
+      [base, -1],
+    ] as const) {
+      for (const sample of profile[list] ?? []) {
+        const all: Labels = {
+          ...sample.labels,
+          ...(areTraces && { allocator: allocatorOf(sample.labels, profile) }),
+        };
+        const names = [...(areTraces ? ['allocator'] : []), 'kind', ...kept];
+        const labels = names.flatMap((name) =>
+          all[name] === undefined ? [] : [[name, all[name]] as const],
+        );
+        const values = list === 'failures' ? sample : measuredOnly(sample, together);
+        set.addNet(stackByName(sample.stack), Object.fromEntries(labels), values, sign);
+      }
     }
-  }
+    return set.samples();
+  };
   const result = withWarnings(
-    { ...together, mappings: [], samples: set.samples(), isDifference: true },
+    withLists({ ...together, mappings: [], isDifference: true }, netted),
     differenceWarnings(base, current),
   );
   return base.source === current.source

@@ -1,7 +1,6 @@
 // Profiles that count the same memory, or that cannot be subtracted from each other.
-import { formatBytes } from '../../support/units';
-import { withNotes, type Profile, type Sample } from '../model';
-import { sum } from '../values';
+import { allocatorsOf, countedOnce } from '../allocators';
+import type { Profile } from '../model';
 
 /** Profiles that were saved before traces had ids are told apart by their start. */
 export function traceOf({
@@ -36,21 +35,12 @@ export function differenceWarnings(base: Profile, current: Profile): string[] {
   ];
 }
 
-/** Where a slab trace of the same host has the objects, a page trace's slab pages would count twice. */
-export function withSlabOnce(profiles: readonly Profile[]): Profile[] {
-  const hosts = new Set(
-    profiles.flatMap(({ allocator, host }) => (allocator === 'slab' ? (host ?? []) : [])),
-  );
+/** Where a trace of the same host has the objects, another's pages behind them would count twice. */
+export function withObjectsOnce(profiles: readonly Profile[]): Profile[] {
   return profiles.map((profile) => {
-    if (profile.allocator === 'slab' || profile.host === undefined || !hosts.has(profile.host))
-      return profile;
-    // A profile that is itself a sum has objects too, and only those have a size.
-    const isSlabPage = ({ labels }: Sample): boolean =>
-      labels.kind === 'slab' && labels.bytes === undefined && labels.order !== undefined;
-    const left = formatBytes(sum(profile.samples.filter(isSlabPage)).inuseBytes);
-    return withNotes(
-      { ...profile, samples: profile.samples.filter((sample) => !isSlabPage(sample)) },
-      `Slab is counted by its objects. The ${left} of pages that the page trace has for it is left out.`,
+    const ofHost = profiles.filter(
+      (other) => other === profile || (other.host !== undefined && other.host === profile.host),
     );
+    return countedOnce(profile, ofHost.flatMap(allocatorsOf));
   });
 }

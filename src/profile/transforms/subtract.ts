@@ -1,5 +1,6 @@
 import { paced } from '../../support/pacing';
-import { RECLAIMED, type Labels, type Profile } from '../model';
+import { RECLAIMED, type Labels, type Profile, type Sample } from '../model';
+import { withListsAsync } from '../sample-lists';
 import { SampleSet } from '../sample-set';
 import { addTo } from '../values';
 
@@ -13,20 +14,16 @@ export function reclaimedLabels(labels: Labels): Labels {
   return { ...withoutLabels(labels, 'pid', 'cgroup', 'age'), comm: RECLAIMED };
 }
 
-/**
- * What changed between two snapshots of one tracer. `alloc` is what was allocated in between, and
- * is never negative; `inuse` is the change, or with `keepInuse` the later snapshot's own values.
- */
-export async function interval(
-  before: Profile,
-  after: Profile,
-  keepInuse = false,
-): Promise<Profile> {
+async function changeIn(
+  before: readonly Sample[],
+  after: readonly Sample[],
+  keepInuse: boolean,
+): Promise<Sample[]> {
   const set = new SampleSet();
   // Memory moves from one age to the next, which is no allocation.
   const ageless = (labels: Labels): Labels => withoutLabels(labels, 'age', 'access', 'accurate');
-  await paced(after.samples, (sample) => set.addNet(sample.stack, ageless(sample.labels), sample));
-  await paced(before.samples, (sample) => {
+  await paced(after, (sample) => set.addNet(sample.stack, ageless(sample.labels), sample));
+  await paced(before, (sample) => {
     const subtracted = keepInuse ? { ...sample, inuseObjects: 0, inuseBytes: 0 } : sample;
     set.addNet(sample.stack, ageless(sample.labels), subtracted, -1);
   });
@@ -43,11 +40,24 @@ export async function interval(
     tally.allocObjects = Math.max(0, tally.allocObjects);
     tally.allocBytes = Math.max(0, tally.allocBytes);
   });
+  return set.samples();
+}
 
+/**
+ * What changed between two snapshots of one tracer. `alloc` is what was allocated in between, and
+ * is never negative; `inuse` is the change, or with `keepInuse` the later snapshot's own values.
+ */
+export async function interval(
+  before: Profile,
+  after: Profile,
+  keepInuse = false,
+): Promise<Profile> {
+  const change = await withListsAsync(after, (list) =>
+    changeIn(before[list] ?? [], after[list] ?? [], keepInuse),
+  );
   const elapsed = before.durationMs ?? 0;
   return {
-    ...after,
-    samples: set.samples(),
+    ...change,
     startTime: (after.startTime ?? 0) + elapsed,
     durationMs: (after.durationMs ?? 0) - elapsed,
     isDifference: !keepInuse,

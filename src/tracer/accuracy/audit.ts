@@ -1,15 +1,17 @@
 // Measures what a trace has missed.
 import { hiddenSymbolsFix } from '../../host/privileges';
-import type { Accuracy, BlindSpot, DepotFigures } from '../../profile/accuracy';
-import { NO_STACK, OVERFLOW, type Sample } from '../../profile/model';
-import { addTo, emptyTally, type Tally } from '../../profile/values';
+import type { Accuracy, BlindSpot, DepotFigures, Measurements } from '../../profile/accuracy';
+import { inWords } from '../../profile/allocators';
+import { ALLOCATORS, NO_STACK, OVERFLOW, type Profile, type Sample } from '../../profile/model';
+import { addTo, emptyTally, sum, type Tally } from '../../profile/values';
 import { paced } from '../../support/pacing';
+import { sumOf } from '../../support/units';
 import { DESCRIPTORS } from '../allocators/list';
 import type { Loaded } from '../bpf/load';
 import type { Settings } from '../options';
-import type { Reading } from '../sites/site-reader';
-import { ObjectAudit, PageAudit, type AllocatorAudit } from './allocator-audit';
-import { warningsFor } from './warnings';
+import { ObjectAudit, PageAudit, type AllocatorAudit, type Counts } from './allocator-audit';
+import { judged } from './error-bounds';
+import { warningsFor, type Shortfall } from './warnings';
 
 type Sums = Record<'all' | 'overflow' | 'doubtful' | 'stackless' | 'nameless', Tally>;
 
@@ -28,49 +30,85 @@ async function sumsOf(samples: readonly Sample[], hasLostNames: boolean): Promis
   return { all, overflow, doubtful, stackless, nameless };
 }
 
-function blindSpotsOf({ blindSpots, kallsyms }: Loaded): readonly BlindSpot[] {
-  if (kallsyms.text) return blindSpots;
+function blindSpotsOf({ blindSpots, lacking, kallsyms }: Loaded): BlindSpot[] {
   const effect = 'frames are addresses without names, and some interrupts are attributed to tasks';
-  return [...blindSpots, { name: 'symbols', effect, fix: hiddenSymbolsFix() }];
+  return [
+    ...blindSpots,
+    ...ALLOCATORS.flatMap((name) => {
+      const fix = lacking.get(name);
+      return fix ? { name, effect: `${inWords([name])} are not traced`, fix } : [];
+    }),
+    ...(kallsyms.text ? [] : [{ name: 'symbols', effect, fix: hiddenSymbolsFix() }]),
+  ];
+}
+
+/** Adds the numbers of records that have the same shape. A field that only some have comes from those. */
+function added<Value>(values: readonly Value[]): Value {
+  const present = values.filter((value) => value !== undefined);
+  if (typeof present[0] !== 'object')
+    return (present.length > 0 ? sumOf(present, Number) : undefined) as Value;
+  const records = present as Record<string, unknown>[];
+  const names = [...new Set(records.flatMap(Object.keys))];
+  return Object.fromEntries(
+    names.map((name) => [name, added(records.map((record) => record[name]))]),
+  ) as Value;
 }
 
 export class Audit {
-  private readonly part: AllocatorAudit;
+  private readonly parts: AllocatorAudit[];
 
   constructor(
     private readonly loaded: Loaded,
     private readonly settings: Pick<Settings, 'allocators' | 'sampleRate' | 'unwind'>,
   ) {
-    const allocator = DESCRIPTORS[settings.allocators[0] ?? 'page'];
-    const Part = allocator.table === 'owners' ? PageAudit : ObjectAudit;
-    this.part = new Part(allocator, loaded.bpf, loaded.plan, settings.sampleRate);
+    this.parts = settings.allocators.map((name) => {
+      const Part = DESCRIPTORS[name].table === 'owners' ? PageAudit : ObjectAudit;
+      return new Part(DESCRIPTORS[name], loaded.bpf, loaded.plan, settings.sampleRate);
+    });
   }
 
-  /** Takes the counts now, and returns the step that judges them once the tables have been read. */
-  observe(): (reading: Reading, depot: DepotFigures) => Promise<Accuracy> {
-    const { counts, dropped } = this.part.observe();
+  /**
+   * Takes the counts now, and returns the step that judges them once the tables have been read. That
+   * takes the profile before the filters that the kernel does not apply.
+   */
+  observe(): (whole: Profile, depot: DepotFigures, missedAndMoved: number) => Promise<Accuracy> {
+    const observed = this.parts.map((audit) => ({ audit, ...audit.observe() }));
     const lostNames = this.loaded.bpf.control.number('names_lost');
-    const { disagreements, ...unwinding } = counts.unwinding;
-    return async ({ samples, missedAndMoved }, depot) => {
-      const sums = await sumsOf(samples, lostNames > 0);
-      const measured = {
-        ...counts,
-        unwinding: { ...unwinding, ...(this.settings.unwind === 'check' && { disagreements }) },
-        lostNames,
-        blindSpots: blindSpotsOf(this.loaded),
-        overflowBytes: sums.overflow.allocBytes,
-        overflowInuseBytes: sums.overflow.inuseBytes,
-        doubtfulBytes: sums.doubtful.inuseBytes,
-        depot,
+    return async ({ samples, backingPages = [] }, depot, missedAndMoved) => {
+      const measure = (counts: Counts, { overflow, doubtful }: Sums): Measurements => {
+        const { disagreements, ...unwinding } = counts.unwinding;
+        return {
+          ...counts,
+          unwinding: { ...unwinding, ...(this.settings.unwind === 'check' && { disagreements }) },
+          ...{ lostNames, depot, blindSpots: blindSpotsOf(this.loaded) },
+          overflowBytes: overflow.allocBytes,
+          overflowInuseBytes: overflow.inuseBytes,
+          doubtfulBytes: doubtful.inuseBytes,
+        };
       };
-      const heldBytes = sums.all.inuseBytes;
-      const inuseError = await this.part.errorOf(measured, { heldBytes, missedAndMoved });
-      const warnings = warningsFor(measured, inuseError, {
+
+      const parts: (Shortfall & { sums: Sums })[] = [];
+      for (const { audit, counts, dropped } of observed) {
+        const { name, table } = audit.allocator;
+        const sums = await sumsOf(
+          samples.filter(({ labels }) => labels.allocator === name),
+          lostNames > 0,
+        );
+        const heldBytes =
+          sums.all.inuseBytes + (table === 'owners' ? sum(backingPages).inuseBytes : 0);
+        const measured = measure(counts, sums);
+        const error = await audit.errorOf(measured, { heldBytes, missedAndMoved });
+        parts.push({ sums, measured, error, dropped, isOfObjects: table === 'objects' });
+      }
+
+      const sums = added(parts.map((part) => part.sums));
+      const measured = measure(added(observed.map(({ counts }) => counts)), sums);
+      const inuseError = judged(sums.all.inuseBytes, added(parts.map(({ error }) => error)));
+      const warnings = warningsFor(measured, inuseError, parts, {
         pageSize: this.loaded.plan.machine.pageSize,
-        heldBytes,
+        heldBytes: sums.all.inuseBytes,
         stacklessBytes: sums.stackless.inuseBytes,
         namelessBytes: sums.nameless.inuseBytes,
-        dropped,
       });
       return { accurate: warnings.length === 0, warnings, inuseError, ...measured };
     };

@@ -47,7 +47,7 @@ function amountOf(worst: number, likely: number, most = likely): Amount {
   return { likely: Math.ceil(Math.min(worst, likely)), most: Math.ceil(Math.min(worst, most)) };
 }
 
-function judged(heldBytes: number, error: Omit<InuseError, 'matters'>): InuseError {
+export function judged(heldBytes: number, error: Omit<InuseError, 'matters'>): InuseError {
   const matters = Math.max(error.missing.likely, error.excess.likely) > toleranceFor(heldBytes);
   return { ...error, matters };
 }

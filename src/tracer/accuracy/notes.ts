@@ -4,10 +4,30 @@ import { DAY_MS, formatBytes, formatDuration } from '../../support/units';
 import { runs, type Plan } from '../bpf/plan';
 import type { Settings } from '../options';
 
+const ALIASES_SHOWN = 3;
+
+function mergeNotes({ filter: { cache = [] }, cacheNames }: Settings): string[] {
+  return cache.flatMap((name) => {
+    const others = cacheNames.get(name)?.filter((other) => other !== name) ?? [];
+    const more = others.length > ALIASES_SHOWN ? ` and ${others.length - ALIASES_SHOWN} more` : '';
+    const names = `${others.slice(0, ALIASES_SHOWN).join(', ')}${more}`;
+    return others.length === 0
+      ? []
+      : `The kernel has merged ${name} with ${names}, so their objects are included.`;
+  });
+}
+
 export function methodNotes(settings: Settings, plan: Plan): string[] {
-  const isSlab = settings.allocators.includes('slab');
+  const { allocators } = settings;
+  const isSlab = allocators.includes('slab');
+  const what = !allocators.includes('page')
+    ? 'Objects'
+    : allocators.length > 1
+      ? 'Pages and objects'
+      : 'Pages';
   return [
-    `${isSlab ? 'Objects' : 'Pages'} allocated before the start are not included.`,
+    `${what} allocated before the start are not included.`,
+    ...mergeNotes(settings),
     isSlab &&
       !runs(plan, 'on_objects_free') &&
       'Bulk frees and kfree_rcu are not seen here, and can pass for a leak. Owners known to use them are marked as not accurate.',

@@ -1,5 +1,6 @@
 // Puts into words each shortfall that could change what a reader concludes, with its fix.
 import type { InuseError, Measurements } from '../../profile/accuracy';
+import { ALLOCATORS } from '../../profile/model';
 import { counted, formatBytes } from '../../support/units';
 import { MAX_LANES } from '../bpf/lanes';
 import { countOf, type Dropped } from './drops';
@@ -11,7 +12,14 @@ export interface Circumstances {
   /** In use under [no stack], and under a stack, cgroup or cache whose name is not known. */
   readonly stacklessBytes: number;
   readonly namelessBytes: number;
+}
+
+/** What one allocator's programs missed. */
+export interface Shortfall {
+  readonly measured: Measurements;
+  readonly error: InuseError;
   readonly dropped: readonly Dropped[];
+  readonly isOfObjects: boolean;
 }
 
 // A smaller cause is not worth the reader's time.
@@ -28,7 +36,7 @@ function blindTo({ blindSpots }: Measurements, name: string): string | undefined
 }
 
 function dropCause(
-  { dropped }: Circumstances,
+  { dropped }: Shortfall,
   handles: Dropped['handles'],
   isHook: boolean,
   what: string,
@@ -44,25 +52,21 @@ function dropCause(
   );
 }
 
-function causesOfMissing(
-  measured: Measurements,
-  missingBytes: number,
-  trace: Circumstances,
-): string[] {
+function causesOfMissing(part: Shortfall, missingBytes: number, pageSize: number): string[] {
+  const { measured, error, isOfObjects } = part;
   const { unseenBytes, contiguousNotSeen, migrationsNotFollowed, untrackedBytes, depot } = measured;
-  const { pageSize } = trace;
   const contributes = (bytes: number): boolean => bytes >= LEAST_CAUSE_SHARE * missingBytes;
   const drops = present([
-    dropCause(trace, 'allocation', false, 'allocation event'),
-    dropCause(trace, 'allocation', true, 'bulk allocation'),
+    dropCause(part, 'allocation', false, 'allocation event'),
+    dropCause(part, 'allocation', true, 'bulk allocation'),
   ]);
   const unseenCauses = present([blindTo(measured, 'bulk'), ...drops]).join('; and ');
   const migrationCause =
     blindTo(measured, 'migration') ??
-    (dropCause(trace, 'migration', true, 'migration') ||
+    (dropCause(part, 'migration', true, 'migration') ||
       'pages of zsmalloc and balloon drivers move without a hook');
   const causes = present([
-    ...(depot.objectCapacity ? drops : []),
+    ...(isOfObjects ? drops : []),
     contributes(unseenBytes) &&
       `${formatBytes(unseenBytes)} of the pages allocated were not seen: ` +
         (unseenCauses || 'the kernel allocated them by a path that has no hook'),
@@ -73,30 +77,33 @@ function causesOfMissing(
       `${counted(migrationsNotFollowed, 'page')} migrated without being followed: ${migrationCause}`,
     contributes(untrackedBytes) &&
       `${formatBytes(untrackedBytes)} was allocated ` +
-        (depot.objectCapacity
+        (isOfObjects
           ? `while the object table was full: raise --max-objects above ${depot.objectCapacity}`
           : 'from memory added after the start: start the trace again to cover it'),
   ]);
   // More than the counts explain can only be a contiguous range that no counter shows.
   const countedBytes = unseenBytes + migrationsNotFollowed * pageSize + untrackedBytes;
-  const isUncounted = contiguousNotSeen === 0 && missingBytes > countedBytes;
+  const isUncounted =
+    !isOfObjects && contiguousNotSeen === 0 && error.missing.likely > countedBytes;
   return [...causes, ...present([isUncounted && blindTo(measured, 'contiguous')])];
 }
 
-function causesOfExcess(measured: Measurements, trace: Circumstances): string[] {
+function causesOfExcess(part: Shortfall): string[] {
+  const { measured } = part;
   return present([
     measured.doubtfulBytes > 0 &&
       `${formatBytes(measured.doubtfulBytes)} is marked as not accurate: ` +
         (blindTo(measured, 'bulk-free') ??
           "some of its owners' objects were freed without an event"),
-    dropCause(trace, 'free', false, 'free'),
-    dropCause(trace, 'free', true, 'bulk free'),
+    dropCause(part, 'free', false, 'free'),
+    dropCause(part, 'free', true, 'bulk free'),
   ]);
 }
 
 export function warningsFor(
   measured: Measurements,
   error: InuseError,
+  parts: readonly Shortfall[],
   trace: Circumstances,
 ): string[] {
   const { depot, unwinding, overflowInuseBytes, lostNames = 0 } = measured;
@@ -109,12 +116,12 @@ export function warningsFor(
     matters(error.missing.likely) &&
       [
         `About ${formatBytes(error.missing.likely)} is in use but missing from this profile`,
-        ...causesOfMissing(measured, error.missing.likely, trace),
+        ...parts.flatMap((part) => causesOfMissing(part, error.missing.likely, trace.pageSize)),
       ].join('. '),
     matters(error.excess.likely) &&
       [
         `About ${formatBytes(error.excess.likely)} that is shown as in use may have been freed`,
-        ...causesOfExcess(measured, trace),
+        ...parts.flatMap(causesOfExcess),
       ].join('. '),
     matters(overflowInuseBytes) &&
       `${formatBytes(overflowInuseBytes)} in use is under [overflow], as the ${fullTable} table ` +
@@ -129,6 +136,9 @@ export function warningsFor(
     Boolean(unwinding.disagreements) &&
       `${counted(unwinding.disagreements ?? 0, 'cached stack')} differed from the unwinder's: ` +
         'use --unwind always on this kernel',
+    ...ALLOCATORS.map((name) => blindTo(measured, name)).map(
+      (lack) => lack && `On this host ${lack}`,
+    ),
     symbols && `Kernel symbols are hidden: ${symbols}`,
   ]).map((warning) => `${warning}.`);
 }

@@ -9,6 +9,7 @@ export interface Allocation {
   /** Only if the trace has that label. */
   readonly node?: number;
   readonly cache?: string;
+  readonly possibleCpus?: number;
 }
 
 export interface AllocatorDescriptor extends ProgramSet {

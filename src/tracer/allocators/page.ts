@@ -1,9 +1,11 @@
 import { LEAST_HOOK_LANES as leastLanes } from '../bpf/lanes';
+import { BULK_SUBSTITUTES } from './bulk-substitutes';
 import type { AllocatorDescriptor } from './descriptor';
 
 export const page: AllocatorDescriptor = {
   name: 'page',
   table: 'owners',
+  option: 'CONFIG_BPF_EVENTS',
   labelsOf: ({ size, node }) => ({ order: size, ...(node !== undefined && { node }) }),
   programs: [
     { name: 'on_compaction_end', tracepoint: 'mm_compaction_end', isOptional: true },
@@ -26,7 +28,8 @@ export const page: AllocatorDescriptor = {
         { name: 'on_bulk_entry', handles: 'allocation', leastLanes },
         { name: 'on_bulk_exit', handles: 'allocation', leastLanes, hasScratch: true },
       ],
-      effect: 'pages allocated in bulk (vmalloc, network page pools) are not seen',
+      effect: 'pages allocated in bulk are not seen',
+      substitutes: BULK_SUBSTITUTES,
     },
     {
       name: 'contiguous',
@@ -47,4 +50,10 @@ export const page: AllocatorDescriptor = {
       effect: 'a page that compaction moves loses its owner',
     },
   ],
+};
+
+/** Failed allocations have sites of their own, which this label tells from the others. */
+export const failedPages: AllocatorDescriptor = {
+  ...page,
+  labelsOf: ({ size }) => ({ order: size, failed: 'yes' }),
 };

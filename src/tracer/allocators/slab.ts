@@ -17,7 +17,7 @@ export const slab: AllocatorDescriptor = {
       ...ALLOCATION,
       name: 'on_kmalloc',
       tracepoint: 'kmalloc',
-      positions: { ptr: 1, bytes_alloc: 3, gfp_flags: 4 },
+      positions: { ptr: 1, bytes_req: 2, bytes_alloc: 3, gfp_flags: 4 },
     },
     {
       ...ALLOCATION,
@@ -25,6 +25,7 @@ export const slab: AllocatorDescriptor = {
       tracepoint: 'kmem_cache_alloc',
       positions: { ptr: 1, s: 2, gfp_flags: 3 },
     },
+    { name: 'find_direct_map' },
   ],
   hooks: [
     {

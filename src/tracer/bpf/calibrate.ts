@@ -4,7 +4,8 @@ import { textAt } from '../../host/system-files';
 import { TracePagesError } from '../../support/errors';
 import { Kallsyms } from '../../symbols/kallsyms';
 import type { Addon, BpfObject } from './addon';
-import type { Control } from './control';
+import type { Bpf, Control } from './control';
+import { runs, type Plan } from './plan';
 
 const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 
@@ -13,6 +14,7 @@ function codeRanges(hasFred: boolean): Record<string, string[][]> {
   return {
     dispatcher_text: [['bpf_trace_run*']],
     system_call_text: [['do_syscall_64']],
+    vm_area_text: [['__get_vm_area_node']],
     offline_text: [['offline_pages']],
     interrupt_text: [
       // Not all of __irqentry_text, which also holds the entry of page faults.
@@ -47,25 +49,18 @@ export function describeCode(
     );
 }
 
-/** Until it is started, the allocation program only notes the last page that it saw. */
-function anyPage(control: Control): bigint {
-  for (let bytes = 2 ** 16; bytes <= 2 ** 26 && !control.word('any_page'); bytes *= 4)
-    Buffer.allocUnsafeSlow(bytes).fill(1);
-  return control.word('any_page');
-}
-
 /**
  * The address of frame 0's struct page, which may be in neither kallsyms nor BTF. Given one page
  * somewhere in the array, it is the aligned address that puts the first frame of RAM where
  * readable memory begins. Unlike /proc/self/pagemap, this needs no CAP_SYS_ADMIN.
  */
-export function findVmemmap(
+function findVmemmap(
   object: BpfObject,
   control: Control,
   memory: readonly FrameRange[],
   structBytes: bigint,
-): bigint {
-  const page = anyPage(control);
+): bigint | undefined {
+  const page = control.word('any_page');
   const isReadable = (address: bigint): boolean => object.run('is_readable', address) === 1;
   const alignDown = (address: bigint): bigint => address - (address % VMEMMAP_ALIGNMENT);
   const firstOffset = alignDown(BigInt(memory[0]?.start ?? 0) * structBytes);
@@ -76,7 +71,29 @@ export function findVmemmap(
     if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n))
       return base;
   }
-  throw new TracePagesError('ERR_UNSUPPORTED_PLATFORM', "cannot find the kernel's array of pages", {
-    fix: 'Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a kernel that is not locked down for confidentiality.',
-  });
+  return undefined;
+}
+
+/** Setting `vmemmap` starts the page programs. Objects can be traced without it, but lose some names. */
+export function describeMemory({ object, control }: Bpf, plan: Plan): void {
+  const structBytes = BigInt(object.run('inspect_caller', 0n));
+  const vmemmap = findVmemmap(object, control, plan.machine.memory, structBytes);
+  if (vmemmap === undefined && runs(plan, 'on_page_alloc')) {
+    const fix =
+      'Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a kernel that is not locked down for confidentiality.';
+    throw new TracePagesError(
+      'ERR_UNSUPPORTED_PLATFORM',
+      "cannot find the kernel's array of pages",
+      { fix },
+    );
+  }
+  control.set('vmemmap', vmemmap ?? 0);
+  if (vmemmap === undefined || !runs(plan, 'find_direct_map')) return;
+
+  // Slab is likely to be near another page that the kernel has just allocated for itself.
+  const near = Number((control.word('any_page') - vmemmap) / structBytes) / plan.framesPerSection;
+  const sections = plan.sections.toSorted(
+    (a, b) => Math.abs(a.number - near) - Math.abs(b.number - near),
+  );
+  sections.some(({ number }) => object.run('find_direct_map', BigInt(number)));
 }

@@ -4,6 +4,15 @@ import type { BlindSpot } from '../../profile/accuracy';
 import type { Addon, KernelTypes } from './addon';
 import type { Program } from './programs';
 
+/** Tracepoints that show part of what a hook would. Of those with one name, the first that fits is used. */
+export interface Substitute {
+  readonly name: string;
+  readonly kinds: readonly string[];
+  readonly programs: readonly Program[];
+  /** A field of `struct control`. It sees nothing if calibration leaves that at 0. */
+  readonly needs?: string;
+}
+
 export interface HookDefinition {
   readonly name: string;
   /** The names that the function has had, newest first. */
@@ -15,6 +24,7 @@ export interface HookDefinition {
   readonly needsEveryFrame?: boolean;
   /** What its absence costs, if that is not already said of another hook. */
   readonly effect?: string;
+  readonly substitutes?: readonly Substitute[];
 }
 
 export interface UsableHook {
@@ -32,6 +42,12 @@ export function isUsable(hook: Hook): hook is UsableHook {
 
 export function blindSpot({ name, effect = '' }: HookDefinition, fix: string): BlindSpot {
   return { name, effect, fix };
+}
+
+export function narrowedBy(substitutes: readonly Substitute[], spot: BlindSpot): BlindSpot {
+  if (substitutes.length === 0) return spot;
+  const effect = `${spot.effect}, other than those of ${substitutes.map(({ name }) => name).join(' and ')}`;
+  return { ...spot, effect, covered: substitutes.flatMap(({ kinds }) => kinds) };
 }
 
 export function refused(definition: HookDefinition, errno: number): BlindSpot {

@@ -2,6 +2,7 @@ import type { BpfObject } from './addon';
 import { Struct } from './struct';
 
 const STRUCTS = [
+  'cache_name',
   'cache_set',
   'control',
   'mark',
@@ -9,6 +10,7 @@ const STRUCTS = [
   'name_key',
   'object_bucket',
   'owner_line',
+  'pending_area',
   'pin_key',
   'pin_tally',
   'program_settings',

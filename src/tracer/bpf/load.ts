@@ -7,15 +7,17 @@ import type { Settings } from '../options';
 import { loadAddon, openBpfObject } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
-import { describeCode, findVmemmap, readKallsyms } from './calibrate';
+import { describeCode, describeMemory, readKallsyms } from './calibrate';
 import { Control, type Bpf } from './control';
-import { blindSpot, findHook, isUsable, probeHook, refused, type HookDefinition } from './hooks';
+import { blindSpot, findHook, isUsable, narrowedBy, probeHook, refused } from './hooks';
+import type { HookDefinition } from './hooks';
 import type { Hook, UsableHook } from './hooks';
 import { inLanes } from './lanes';
 import { layoutsOf } from './layouts';
 import { describeMachine, makePlan, type Plan } from './plan';
 import * as prerequisites from './prerequisites';
-import { COMMON_PROGRAMS, selectPrograms, type ProgramSet } from './programs';
+import { COMMON_PROGRAMS, obstacleToSet, selectPrograms, substitutesFor } from './programs';
+import type { ProgramSet } from './programs';
 import { encodeSettings, fillMaps } from './settings';
 
 export interface Loaded {
@@ -23,6 +25,8 @@ export interface Loaded {
   /** Its programs are those that are running. */
   readonly plan: Plan;
   readonly blindSpots: readonly BlindSpot[];
+  /** The allocators that were left out for want of their events, with the reason. */
+  readonly lacking: ReadonlyMap<string, string>;
   readonly kallsyms: Kallsyms;
 }
 
@@ -31,6 +35,7 @@ interface Request {
   readonly types: KernelTypes;
   readonly settings: Settings;
   readonly sets: readonly ProgramSet[];
+  readonly lacking: Loaded['lacking'];
   readonly cgroup: CgroupChoice;
   /** Read while the programs load. */
   readonly symbols: Promise<Kallsyms>;
@@ -74,6 +79,18 @@ async function loadAndAttach(object: BpfObject, { programs }: Plan, hooks: Hook[
   rejecting(hooks, (hook) => refusals.get(hook) ?? false);
 }
 
+function blindSpotsOf({ sets, types }: Request, hooks: Hook[], control: Control): BlindSpot[] {
+  const definitions = sets.flatMap((set) => set.hooks ?? []);
+  return hooks.flatMap((hook) => {
+    const definition = !isUsable(hook) && definitions.find(({ name }) => name === hook.name);
+    if (!definition || !definition.effect) return [];
+    const working = substitutesFor(definition, types).filter(
+      ({ needs }) => !needs || control.word(needs),
+    );
+    return narrowedBy(working, hook);
+  });
+}
+
 async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
   const { addon, types, settings, sets } = request;
   const programs = selectPrograms(sets, hooks, types, settings.lanes);
@@ -93,23 +110,39 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
     object.setInitialValue('.rodata.settings', encodeSettings(layouts, plan, settings, request));
     await loadAndAttach(object, plan, hooks);
-    await fillMaps(bpf, plan, settings.filter);
+    await fillMaps(bpf, plan, settings);
 
     // Now, so that the page tables which map them are not part of the trace.
     for (const map of ['owners', 'objects', 'counts', 'unwind_cache']) object.readMapped(map, 0, 0);
     const kallsyms = await request.symbols;
     describeCode(control, kallsyms);
-    const pageStructBytes = BigInt(object.run('inspect_caller', 0n));
-    if (sets.some(({ table }) => table === 'owners'))
-      control.set('vmemmap', findVmemmap(object, control, plan.machine.memory, pageStructBytes));
+    describeMemory(bpf, plan);
     control.set('traces_objects', true);
-    const blindSpots = hooks.flatMap((hook) => (isUsable(hook) || !hook.effect ? [] : hook));
-    return { bpf, plan, blindSpots, kallsyms };
+    return {
+      bpf,
+      plan,
+      kallsyms,
+      lacking: request.lacking,
+      blindSpots: blindSpotsOf(request, hooks, control),
+    };
   } catch (error) {
     await object.close();
     if (error instanceof HooksRejected) return loadWith(request, error.hooks);
     throw explainBpfError(error);
   }
+}
+
+/** If all are lacking, none is left out, so that selecting their programs says what is wrong. */
+export function lackingAllocators(
+  settings: Settings,
+  sets: readonly ProgramSet[],
+  types: KernelTypes,
+): Map<string, string> {
+  const lacking = sets.flatMap((set) => {
+    const obstacle = set.table && settings.takesAnyAllocator && obstacleToSet(set, types);
+    return obstacle ? [[set.name, obstacle] as const] : [];
+  });
+  return new Map(lacking.length < settings.allocators.length ? lacking : []);
 }
 
 export async function load(settings: Settings, wanted: readonly ProgramSet[]): Promise<Loaded> {
@@ -118,19 +151,25 @@ export async function load(settings: Settings, wanted: readonly ProgramSet[]): P
   requirePrivileges();
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
-  const sets = [COMMON_PROGRAMS, ...wanted];
-  for (const set of sets) set.require?.(addon);
+  for (const set of wanted) set.require?.(addon);
   const symbols = readKallsyms(addon);
-  const types = await prerequisites.requireBtf(addon, sets).catch((error: unknown) => {
-    prerequisites.requireRecentKernel(undefined);
-    throw error;
-  });
+  const types = await prerequisites
+    .requireBtf(addon, [COMMON_PROGRAMS, ...wanted])
+    .catch((error: unknown) => {
+      prerequisites.requireRecentKernel(undefined);
+      throw error;
+    });
   prerequisites.requireRecentKernel(types);
+  const lacking = lackingAllocators(settings, wanted, types);
+  const sets = [COMMON_PROGRAMS, ...wanted.filter(({ name }) => !lacking.has(name))];
 
   const choose = async (definition: HookDefinition): Promise<Hook> =>
     settings.hooks
       ? probeHook(addon, findHook(definition, types))
       : blindSpot(definition, 'the hooks are off: drop --no-hooks');
   const hooks = sets.flatMap((set) => set.hooks ?? []).map(choose);
-  return loadWith({ addon, types, settings, sets, cgroup, symbols }, await Promise.all(hooks));
+  return loadWith(
+    { addon, types, settings, sets, lacking, cgroup, symbols },
+    await Promise.all(hooks),
+  );
 }

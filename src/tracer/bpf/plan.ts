@@ -30,6 +30,7 @@ export interface Plan {
   readonly programs: readonly PlannedProgram[];
   readonly cacheSetsPerCpu: number;
   readonly sections: readonly Section[];
+  readonly framesPerSection: number;
   readonly slotsPerSection: number;
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
@@ -50,6 +51,7 @@ const PREFILLED_ARRAYS = 512;
 // An LRU hash sets 128 entries aside for each CPU.
 const HOOK_CALLS = { least: 512, perCpu: 128 };
 const MOST_CHECKED_FRAMES = 65_536;
+const PENDING_AREAS = 2048;
 const MIGRATING_THREADS = 1024;
 const OBJECTS = { ramBytesEach: 16_384, leastByDefault: 262_144, load: 0.8 };
 const CACHE_SETS = { least: 4, most: 32, fallbackShare: 1 / 8 };
@@ -156,6 +158,9 @@ export function makePlan(
     unwind_cache: Math.max(1, cacheSetsPerCpu * machine.presentCpus),
     sections: (sections.at(-1)?.number ?? 0) + 1,
     wanted_pids: settings.filter.pid?.length ?? 1,
+    wanted_caches: settings.wantedCaches?.names.length ?? 1,
+    pending_areas: selected.some(({ name }) => name === 'settle_area') ? PENDING_AREAS : 1,
+    page_holder: machine.pageSize,
     wanted_comms: settings.filter.comm?.length ?? 1,
   };
   const fixedBytes = PROGRAMS_AND_HEADERS_BYTES + bytesOf(capacities);
@@ -193,6 +198,7 @@ export function makePlan(
       maxRegions,
       kernelBytes,
     },
+    framesPerSection: 2 ** sectionShift,
     slotsPerSection: 2 ** (sectionShift - frameShift),
     checkShift: Math.min(sectionShift, Math.max(1, frameShift, sparsest)),
     capacities: {

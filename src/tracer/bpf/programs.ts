@@ -1,7 +1,8 @@
 // How the parts of the tracer declare their BPF programs, and which of those this kernel can run.
 import { unsupported } from '../../support/errors';
 import type { Addon, KernelTypes } from './addon';
-import { isUsable, type Hook, type HookDefinition, type UsableHook } from './hooks';
+import { isUsable } from './hooks';
+import type { Hook, HookDefinition, Substitute, UsableHook } from './hooks';
 import { lanesFor, PREEMPTIBLE_GUARD } from './lanes';
 
 export interface Program {
@@ -63,10 +64,13 @@ export function kernelNamesOf(sets: readonly ProgramSet[]): {
   functions: string[];
   typedefs: string[];
 } {
-  const programs = sets.flatMap((set) => set.programs);
+  const hooks = sets.flatMap((set) => set.hooks ?? []);
+  const programs = [...sets, ...hooks.flatMap((hook) => hook.substitutes ?? [])].flatMap(
+    (each) => each.programs,
+  );
   return {
     functions: [
-      ...sets.flatMap(({ hooks = [] }) => hooks.flatMap((hook) => hook.functions)),
+      ...hooks.flatMap((hook) => hook.functions),
       ...programs.flatMap(({ tracepoint = '', positions, parameters }) =>
         positions || parameters ? dispatcherOf(tracepoint) : [],
       ),
@@ -86,19 +90,34 @@ function positionOf(types: KernelTypes, { tracepoint = '' }: Program, parameter:
 }
 
 /** Why the kernel cannot run a program, if it cannot. */
-function obstacleTo(
-  program: Program,
-  types: KernelTypes,
-  option = 'CONFIG_BPF_EVENTS',
-): string | undefined {
+function obstacleTo(program: Program, types: KernelTypes, option?: string): string | undefined {
   const { tracepoint, positions = {}, parameters = [] } = program;
   if (tracepoint && !hasTracepoint(types, tracepoint))
-    return `this kernel has no ${tracepoint} tracepoint: it needs ${option}=y`;
+    return `this kernel has no ${tracepoint} tracepoint${option ? `: it needs ${option}=y` : ''}`;
   const isKnown =
     Object.entries(positions).every(([name, at]) => positionOf(types, program, name) === at) &&
     parameters.every((name) => positionOf(types, program, name) >= 0);
   if (isKnown) return undefined;
   return `this kernel's ${tracepoint} tracepoint has arguments that trace-pages does not know`;
+}
+
+export function obstacleToSet(
+  { programs, option }: ProgramSet,
+  types: KernelTypes,
+): string | undefined {
+  return programs.flatMap(
+    (program) => (!program.isOptional && obstacleTo(program, types, option)) || [],
+  )[0];
+}
+
+export function substitutesFor(
+  { substitutes = [] }: HookDefinition,
+  types: KernelTypes,
+): Substitute[] {
+  const usable = substitutes.filter(
+    ({ programs }) => !programs.some((program) => obstacleTo(program, types)),
+  );
+  return usable.filter((each) => usable.find(({ name }) => name === each.name) === each);
 }
 
 export function selectPrograms(
@@ -126,11 +145,15 @@ export function selectPrograms(
       },
     ];
   };
+  const ofHook = (set: ProgramSet, definition: HookDefinition): SelectedProgram[] => {
+    const hook = hooks.filter(isUsable).find((each) => each.definition === definition);
+    const programs = hook
+      ? definition.programs
+      : substitutesFor(definition, types).flatMap((each) => each.programs);
+    return programs.flatMap((program) => select(set, program, hook));
+  };
   return sets.flatMap((set) => [
     ...set.programs.flatMap((program) => select(set, program)),
-    ...hooks
-      .filter(isUsable)
-      .filter(({ definition }) => set.hooks?.includes(definition))
-      .flatMap((hook) => hook.definition.programs.flatMap((program) => select(set, program, hook))),
+    ...(set.hooks ?? []).flatMap((definition) => ofHook(set, definition)),
   ]);
 }

@@ -1,11 +1,11 @@
 // Writes the options and the plan into the maps that the programs read them from.
 import type { CgroupChoice } from '../../host/cgroups';
-import { commBytes, type Filter } from '../../profile/transforms/filter';
+import { commBytes } from '../../profile/transforms/filter';
 import type { Settings } from '../options';
 import type { KernelTypes } from './addon';
 import type { Bpf } from './control';
 import type { Layouts } from './layouts';
-import type { Plan } from './plan';
+import { runs, type Plan } from './plan';
 
 /** How many allocations of up to this size each recorded one stands for. */
 export function sampleWeight(sampleRate: number, bytes: number): number {
@@ -38,6 +38,7 @@ export function encodeSettings(
   { types, cgroup }: { types: KernelTypes; cgroup: CgroupChoice },
 ): Buffer {
   const { filter, labels, sampleRate } = settings;
+  const { sizes = [] } = settings.wantedCaches ?? {};
   const weights = (unitBytes: number): Uint32Array =>
     Uint32Array.from({ length: layouts.constant('SIZE_CLASSES') }, (_, sizeClass) =>
       sampleWeight(sampleRate, unitBytes * 2 ** sizeClass),
@@ -48,6 +49,13 @@ export function encodeSettings(
     object_weights: weights(1),
     programs: encodePrograms(layouts, plan),
     frame_seed: Math.floor(Math.random() * 2 ** 53),
+    page_shift: Math.log2(plan.machine.pageSize),
+    possible_cpus: plan.machine.possibleCpus,
+    marks_left_out_pages: runs(plan, 'settle_area') || runs(plan, 'on_pool_page'),
+    filter_cache: settings.wantedCaches !== undefined,
+    wanted_cache_sizes: Uint32Array.from(
+      4 * sizes.length > layouts.settings.field('wanted_cache_sizes').size ? [] : sizes,
+    ),
     frame_shift: plan.frameShift,
     check_shift: plan.checkShift,
     max_stacks: settings.maxStacks,
@@ -73,9 +81,9 @@ export function encodeSettings(
 export async function fillMaps(
   { object, layouts }: Bpf,
   plan: Plan,
-  filter: Filter,
+  settings: Settings,
 ): Promise<void> {
-  const { pid = [], comm = [] } = filter;
+  const { pid = [], comm = [] } = settings.filter;
   const linesPerSection = plan.slotsPerSection / layouts.constant('SLOTS_PER_LINE');
   const sections = plan.sections.map(({ node }, index) =>
     layouts.section.encode({ present: true, node, first_line: index * linesPerSection }),
@@ -87,4 +95,10 @@ export async function fillMaps(
   const comms = comm.map((name) => Buffer.concat([commBytes(name)], commSize));
   await object.updateAll('wanted_pids', Uint32Array.from(pid), Buffer.alloc(pid.length));
   await object.updateAll('wanted_comms', Buffer.concat(comms), Buffer.alloc(comm.length));
+
+  const { size } = layouts.cache_name;
+  const caches = (settings.wantedCaches?.names ?? []).map((name) =>
+    Buffer.concat([Buffer.from(name).subarray(0, size - 1)], size),
+  );
+  await object.updateAll('wanted_caches', Buffer.concat(caches), Buffer.alloc(caches.length));
 }

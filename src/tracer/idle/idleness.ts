@@ -53,16 +53,12 @@ export function evenRegions(
 }
 
 export class Idleness {
-  private readonly framesPerSection: number;
-
   private constructor(
     private readonly bpf: Bpf,
     private readonly plan: Plan,
     private readonly settings: IdleSettings,
     readonly damon: Damon,
-  ) {
-    this.framesPerSection = 2 ** bpf.layouts.constant('SECTION_SHIFT');
-  }
+  ) {}
 
   static async start(bpf: Bpf, plan: Plan, settings: IdleSettings): Promise<Idleness> {
     // No program holds this map, so it goes the moment that the process does.
@@ -146,15 +142,15 @@ export class Idleness {
 
   /** For a frame in a hole, the first slot after it. */
   private slotAt(frame: number): number {
-    const { sections, frameShift } = this.plan;
-    const number = Math.floor(frame / this.framesPerSection);
+    const { sections, framesPerSection, frameShift } = this.plan;
+    const number = Math.floor(frame / framesPerSection);
     let [low, high] = [0, sections.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
       if ((sections[middle]?.number ?? 0) < number) low = middle + 1;
       else high = middle;
     }
-    const within = sections[low]?.number === number ? frame % this.framesPerSection : 0;
-    return Math.floor((low * this.framesPerSection + within) / 2 ** frameShift);
+    const within = sections[low]?.number === number ? frame % framesPerSection : 0;
+    return Math.floor((low * framesPerSection + within) / 2 ** frameShift);
   }
 }

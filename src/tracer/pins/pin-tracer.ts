@@ -53,7 +53,7 @@ export class PinTracer {
     private readonly settings: Settings,
     private readonly reasons?: readonly MigrationReason[],
   ) {
-    this.depot = new Depot(loaded.bpf, loaded.kallsyms, settings.labels);
+    this.depot = new Depot(loaded, settings.labels);
     for (const [id, site] of this.depot.overflowSites()) this.sites.set(id, site);
     this.drops = new Drops(
       loaded.bpf,
@@ -68,7 +68,7 @@ export class PinTracer {
     const pinReasons =
       reasons?.reduce((bits, name) => bits | (1 << MIGRATION_REASONS.indexOf(name)), 0) ??
       ALL_REASONS;
-    const settings = { ...settingsFrom(options), pinReasons };
+    const settings = { ...settingsFrom({ ...options, allocator: 'page' }), pinReasons };
     const loaded = await load(settings, [page, PIN_PROGRAMS]);
     try {
       requireFailures(loaded, reasons);
@@ -124,9 +124,10 @@ export class PinTracer {
     await this.depot.listSites((id, key) => this.sites.set(id, this.depot.decodeSite(key)));
 
     const rows: PinRow[] = [];
-    const isOfKind = predicateOf({ kind: this.settings.filter.kind });
+    const { kind, module, focus, ignore } = this.settings.filter;
+    const isWanted = predicateOf({ kind, module, focus, ignore });
     const add = (field: (name: string) => number, event: PinEvent): void => {
-      if (!isOfKind(this.sites.get(field('owner'))?.labels ?? {})) return;
+      if (!isWanted(this.sites.get(field('owner')) ?? { ...NO_OWNER, labels: {} })) return;
       const [allocatedBy = NO_OWNER, failedIn = NO_OWNER] = [
         this.actor(field('owner')),
         this.actor(field('failure')),

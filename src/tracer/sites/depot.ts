@@ -1,28 +1,38 @@
 // Reads the kernel's stacks and names, with which it turns a site's key into frames and labels.
 import { ALLOCATORS, INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/model';
 import type { Kind, Labels, Mapping, Stack } from '../../profile/model';
+import { withoutLabels } from '../../profile/transforms/subtract';
+import { memoized } from '../../support/memoized';
 import { paced, steps } from '../../support/pacing';
-import { toAddress, type Kallsyms } from '../../symbols/kallsyms';
+import { toAddress } from '../../symbols/kallsyms';
 import { Symbolizer } from '../../symbols/symbolizer';
+import { AREA_FRAMES } from '../allocators/bulk-substitutes';
 import type { AllocatorDescriptor } from '../allocators/descriptor';
 import { DESCRIPTORS } from '../allocators/list';
+import { failedPages } from '../allocators/page';
 import type { Entries } from '../bpf/addon';
 import type { Bpf } from '../bpf/control';
+import type { Loaded } from '../bpf/load';
 import type { LabelName } from '../options';
-import { ownerFinder, type OwnerFinder } from './hidden-symbols';
+import { ownerFinder, type OwnerFinder } from './owner-finder';
 import type { Site } from './site-table';
 
 interface KnownStack {
   readonly frames: Stack;
   readonly kind: Kind;
   readonly inInterrupt: boolean;
+  /** Before the owner was looked for. */
+  readonly unwound: Stack;
 }
 
 const OVERFLOW_STACK = madeUpStack(OVERFLOW);
 const TRUNCATED_FRAME = { name: '[truncated]' };
+const UNKNOWN_GFP = 2 ** 32 - 1;
 const MAX_CACHED_CGROUPS = 16_384;
 
 export class Depot {
+  private readonly bpf: Bpf;
+  private readonly possibleCpus: number;
   private readonly symbolizer: Symbolizer;
   private readonly findOwner: OwnerFinder;
   private readonly allocators: Map<number, AllocatorDescriptor>;
@@ -30,12 +40,16 @@ export class Depot {
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
   private readonly caches = new Map<string, string>();
   private readonly labelSets = new Map<string, Labels>();
+  private readonly withoutAreaFrames = memoized((known: KnownStack): KnownStack => ({
+    ...known,
+    ...this.findOwner(known.unwound, AREA_FRAMES),
+  }));
 
   constructor(
-    private readonly bpf: Bpf,
-    kallsyms: Kallsyms,
+    { bpf, kallsyms, plan }: Loaded,
     private readonly labels: ReadonlySet<LabelName>,
   ) {
+    [this.bpf, this.possibleCpus] = [bpf, plan.machine.possibleCpus];
     this.symbolizer = new Symbolizer(kallsyms);
     this.findOwner = ownerFinder(bpf, kallsyms);
     this.allocators = new Map(
@@ -43,7 +57,7 @@ export class Depot {
         bpf.layouts.constant(`ALLOCATOR_${name.toUpperCase()}`),
         DESCRIPTORS[name],
       ]),
-    );
+    ).set(bpf.layouts.constant('FAILED_PAGES'), failedPages);
   }
 
   mappings(): Promise<Mapping[]> {
@@ -56,8 +70,11 @@ export class Depot {
     const classes = layouts.constant('SIZE_CLASSES');
     for (const [number, allocator] of this.allocators) {
       for (const sizeClass of steps(classes)) {
-        const { kind = 'other', order } = allocator.labelsOf({ size: sizeClass });
-        const labels = { ...(order !== undefined && { order }), kind };
+        const own = withoutLabels(
+          allocator.labelsOf({ size: sizeClass, possibleCpus: this.possibleCpus }),
+          'bytes',
+        );
+        const labels: Labels = { allocator: allocator.name, kind: 'other', ...own };
         const id = layouts.constant('FIRST_OVERFLOW_SITE') + number * classes + sizeClass;
         yield [id, { stack: OVERFLOW_STACK, labels, allocator, sizeClass }];
       }
@@ -83,7 +100,8 @@ export class Depot {
   decodeSite(key: Buffer): Site {
     const { layouts } = this.bpf;
     const { site_key: layout } = layouts;
-    const known = this.stacks.get(layout.number(key, 'stack'));
+    const [stack, gfp] = [this.stacks.get(layout.number(key, 'stack')), layout.number(key, 'gfp')];
+    const known = stack && (gfp === UNKNOWN_GFP ? this.withoutAreaFrames(stack) : stack);
     const [size, origin] = [layout.number(key, 'size'), layout.word(key, 'origin')];
     const number = Number(origin >> BigInt(layouts.constant('ALLOCATOR_SHIFT')));
     const allocator = this.allocators.get(number) ?? DESCRIPTORS.page;
@@ -96,11 +114,13 @@ export class Depot {
       const { kind, ...own } = allocator.labelsOf({
         size,
         node,
+        possibleCpus: this.possibleCpus,
         cache: this.caches.get(`${origin} ${size}`),
       });
       labels = {
+        allocator: allocator.name,
         ...own,
-        gfp: `0x${layout.number(key, 'gfp').toString(16)}`,
+        ...(gfp !== UNKNOWN_GFP && { gfp: `0x${gfp.toString(16)}` }),
         ...(known?.inInterrupt ? { comm: INTERRUPT } : this.taskLabels(key)),
         kind: kind ?? known?.kind ?? 'other',
       };
@@ -186,12 +206,12 @@ export class Depot {
         stack.number(keys, 'depth', keyAt),
         info.number(values, 'module_epoch', valueAt),
       ];
-      const { frames, kind } = this.findOwner(this.symbolizer.stackOf(depth, addressAt, epoch));
-      this.stacks.set(id, {
-        frames: stack.number(keys, 'truncated', keyAt) ? [...frames, TRUNCATED_FRAME] : frames,
-        kind,
-        inInterrupt: stack.number(keys, 'in_interrupt', keyAt) !== 0,
-      });
+      const frames = this.symbolizer.stackOf(depth, addressAt, epoch);
+      const unwound = stack.number(keys, 'truncated', keyAt)
+        ? [...frames, TRUNCATED_FRAME]
+        : frames;
+      const inInterrupt = stack.number(keys, 'in_interrupt', keyAt) !== 0;
+      this.stacks.set(id, { ...this.findOwner(unwound), inInterrupt, unwound });
     });
   }
 }

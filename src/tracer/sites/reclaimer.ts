@@ -38,7 +38,7 @@ export class Reclaimer {
     await tables.unlink(dead.flatMap((id) => keys.get(id) ?? []));
     for (const id of dead) sites.unlink(id);
     const before = await tables.totals();
-    const holders = new Set((await tables.holdings()).site);
+    const holders = await tables.holders();
     const after = await tables.totals();
     // A page that migrates during the scan can slip past it.
     const empty = dead.filter((id) => !holders.has(id) && before.moves[id] === after.moves[id]);
@@ -49,8 +49,8 @@ export class Reclaimer {
 
   /** Those that hold nothing and whose task has gone. */
   private async findDead(ids: readonly number[]): Promise<number[]> {
-    const [held, { objects }] = await Promise.all([this.tables.holdings(), this.tables.totals()]);
-    const [holders, earlier] = [new Set(held.site), this.objectsAtLastRound];
+    const [holders, { objects }] = await Promise.all([this.tables.holders(), this.tables.totals()]);
+    const earlier = this.objectsAtLastRound;
     this.objectsAtLastRound = objects;
     let running: Set<number> | undefined;
     return ids.filter((id) => {

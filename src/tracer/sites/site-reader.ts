@@ -8,7 +8,7 @@ import { Reclaimer } from './reclaimer';
 import { SiteTable, type Breakdown } from './site-table';
 import { KernelTables, type ScanRequest } from './tables';
 
-/** All that the kernel's tables hold, before the filters on age and kind. */
+/** All that the kernel's tables hold, before the filters that the kernel does not apply. */
 export interface Reading {
   readonly samples: readonly Sample[];
   readonly siteCount: number;
@@ -22,10 +22,11 @@ export class SiteReader {
   readonly reclaimer: Reclaimer;
   private readonly kernel: KernelTables;
 
-  constructor({ bpf, plan, kallsyms }: Loaded, { labels, sampleRate, maxSites }: Settings) {
+  constructor(loaded: Loaded, { labels, sampleRate, maxSites }: Settings) {
+    const { bpf, plan } = loaded;
     const scaling = { pageSize: plan.machine.pageSize, sampleRate, frameShift: plan.frameShift };
     this.kernel = new KernelTables(bpf, plan);
-    this.depot = new Depot(bpf, kallsyms, labels);
+    this.depot = new Depot(loaded, labels);
     this.table = new SiteTable(scaling, runs(plan, 'on_objects_free'));
     for (const [id, site] of this.depot.overflowSites()) this.table.add(id, site);
     this.reclaimer = new Reclaimer(this.kernel, this.table, (visit) => this.list(visit), maxSites);

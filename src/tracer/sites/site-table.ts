@@ -175,6 +175,7 @@ export class SiteTable {
   }
 
   private weightOf(site: Site): number {
+    if (site.labels.failed) return 1;
     return sampleWeight(this.scaling.sampleRate, this.unitBytesOf(site) * 2 ** site.sizeClass);
   }
 

@@ -1,5 +1,6 @@
 // The kernel's tables of owners and counts, and what reclaiming does to them.
 import { KINDS, type Kind } from '../../profile/model';
+import { settleAreas } from '../allocators/bulk-substitutes';
 import type { Holdings, Totals } from '../bpf/addon';
 import type { Bpf } from '../bpf/control';
 import type { Plan } from '../bpf/plan';
@@ -55,6 +56,12 @@ export class KernelTables {
       Float64Array.from(byNode ? nodeRanges(this.plan) : []),
       this.plan.frameShift,
     );
+  }
+
+  /** The sites that hold memory. An area leaves the pending ones only once its pages have slots. */
+  async holders(): Promise<Set<number>> {
+    const pending = await settleAreas(this.bpf, this.plan);
+    return new Set([...pending, ...(await this.holdings()).site]);
   }
 
   totals(): Promise<Totals> {

@@ -1,0 +1,55 @@
+// The names of this host's slab caches. The kernel merges caches that are alike under one of them.
+import { readlinkSync } from 'node:fs';
+import { invalidOption } from '../support/errors';
+import { suggestion } from '../support/nearest';
+import { namesIn, textAt } from './system-files';
+
+const SYSFS = '/sys/kernel/slab';
+
+/** For each name, all the names of its cache. */
+export type CacheNames = ReadonlyMap<string, readonly string[]>;
+
+export interface WantedCaches {
+  /** With every alias, as any of them may be the one that the kernel goes by. */
+  readonly names: readonly string[];
+  /** The sizes of their objects, or none if one of them cannot be read, which takes root. */
+  readonly sizes: readonly number[];
+}
+
+function targetOf(path: string): string | undefined {
+  try {
+    return readlinkSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A cache that can be merged is a folder such as :0000192, with a link for each of its names. */
+export function readCacheNames(sysfs = SYSFS, slabinfo = '/proc/slabinfo'): CacheNames {
+  const byFolder = new Map<string, string[]>();
+  const listed = textAt(slabinfo).match(/^\S+(?= +\d)/gm) ?? [];
+  for (const name of new Set([...namesIn(sysfs), ...listed])) {
+    const folder = targetOf(`${sysfs}/${name}`) ?? name;
+    if (!name.startsWith(':')) byFolder.set(folder, [...(byFolder.get(folder) ?? []), name]);
+  }
+  return new Map([...byFolder.values()].flatMap((names) => names.map((name) => [name, names])));
+}
+
+/** Where the host lists no caches, any name has to pass. */
+export function resolveCaches(
+  asked: readonly string[],
+  known: CacheNames,
+  sysfs = SYSFS,
+): WantedCaches {
+  const unknown = asked.find((name) => known.size > 0 && !known.has(name));
+  if (unknown)
+    throw invalidOption(
+      `this host has no slab cache ${unknown}`,
+      suggestion(unknown, known.keys()),
+    );
+  const sizes = new Set(asked.map((name) => Number(textAt(`${sysfs}/${name}/slab_size`))));
+  return {
+    names: [...new Set(asked.flatMap((name) => known.get(name) ?? name))],
+    sizes: sizes.has(0) ? [] : [...sizes],
+  };
+}

@@ -1,0 +1,61 @@
+// The filters that go by a sample's frames, and not by its labels.
+import { memoized } from '../../support/memoized';
+import { suggestion } from '../../support/nearest';
+import type { Frame, Sample, Stack } from '../model';
+
+export interface StackFilter {
+  /** Only stacks with a frame in one of these modules, as the kernel spells their names. */
+  readonly module?: readonly string[];
+  readonly focus?: RegExp;
+  readonly ignore?: RegExp;
+}
+
+/** As in pprof: a frame matches by its function, those inlined into it, their files, or its module. */
+function hasMatch(pattern: RegExp): (stack: Stack) => boolean {
+  const matches = memoized(
+    ({ name, module, source = [] }: Frame) =>
+      pattern.test(name) ||
+      (module !== undefined && pattern.test(`[${module}]`)) ||
+      source.some((line) => pattern.test(line.function) || pattern.test(line.file)),
+  );
+  return (stack) => stack.some(matches);
+}
+
+export function stackTestsOf({
+  module,
+  focus,
+  ignore,
+}: StackFilter): { text: string; accepts: (stack: Stack) => boolean }[] {
+  const isIgnored = ignore && hasMatch(ignore);
+  return [
+    module && {
+      text: `a frame in the module ${module.join(' or ')}`,
+      accepts: (stack: Stack) => stack.some((frame) => module.includes(frame.module ?? '')),
+    },
+    focus && { text: `a frame that matches ${focus.source}`, accepts: hasMatch(focus) },
+    isIgnored && {
+      text: `no frame that matches ${ignore.source}`,
+      accepts: (stack: Stack) => !isIgnored(stack),
+    },
+  ].filter((test) => test !== undefined);
+}
+
+/** Unexplained, the empty result of a mistyped name would pass for "holds nothing". */
+export function unmatchedWarnings(
+  samples: readonly Sample[],
+  { module = [], focus }: StackFilter,
+): string[] {
+  if (module.length === 0 && !focus) return [];
+  const stacks = [...new Set(samples.map(({ stack }) => stack))];
+  const seen = new Set(stacks.flatMap((stack) => stack.flatMap((frame) => frame.module ?? [])));
+  return [
+    ...module
+      .filter((name) => !seen.has(name))
+      .map((name) =>
+        `No allocation has a frame in the module ${name}: check --module against lsmod. ${suggestion(name, seen) ?? ''}`.trim(),
+      ),
+    ...(focus && !stacks.some(hasMatch(focus))
+      ? [`No allocation has a frame that matches ${focus.source}: check --focus.`]
+      : []),
+  ];
+}

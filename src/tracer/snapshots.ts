@@ -1,0 +1,140 @@
+// Puts a profile together from the kernel's tables, their audit, and the filters that are left to apply.
+import { randomUUID } from 'node:crypto';
+import { hostname, release } from 'node:os';
+import type { DepotFigures } from '../profile/accuracy';
+import { ageLimits } from '../profile/ages';
+import { countedOnce, covering } from '../profile/allocators';
+import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
+import { everySample, withListsAsync } from '../profile/sample-lists';
+import { filterNotes, predicateOf, type Filter } from '../profile/transforms/filter';
+import { unmatchedWarnings } from '../profile/transforms/stack-filter';
+import { withoutLabels } from '../profile/transforms/subtract';
+import { paced } from '../support/pacing';
+import type { DebugInfo } from '../symbols/debug-info';
+import { Audit } from './accuracy/audit';
+import { ageWarnings, emptinessWarnings, methodNotes } from './accuracy/notes';
+import { settleAreas } from './allocators/bulk-substitutes';
+import type { Loaded } from './bpf/load';
+import { TraceClock } from './clock';
+import { accessOf, type Idleness } from './idle/idleness';
+import type { Settings } from './options';
+import type { SiteReader } from './sites/site-reader';
+
+/** The kernel has applied the other filters. */
+function filtered(
+  profile: Profile,
+  { minAge, kind, module, focus, ignore }: Filter,
+): Promise<Profile> {
+  const isOfKind = predicateOf({ kind });
+  return withListsAsync(profile, async (list) => {
+    // A failed allocation has no age, and the kind of what has no stack is unknown.
+    const passes = predicateOf({ minAge: list === 'failures' ? 0 : minAge, module, focus, ignore });
+    const kept: Sample[] = [];
+    await paced(profile[list] ?? [], (sample) => {
+      const isOfAnyKind = [OVERFLOW, NO_STACK].includes(sample.stack[0]?.name ?? '');
+      if (passes(sample) && (isOfAnyKind || isOfKind(sample))) kept.push(sample);
+    });
+    return kept;
+  });
+}
+
+export class Snapshots {
+  private readonly traceId = randomUUID();
+  private readonly clock = new TraceClock();
+  private readonly audit: Audit;
+
+  constructor(
+    private readonly loaded: Loaded,
+    private readonly settings: Settings,
+    private readonly sites: SiteReader,
+    private readonly debugInfo?: DebugInfo,
+  ) {
+    this.audit = new Audit(loaded, settings);
+  }
+
+  async take(minAge: number | undefined, idleness?: Idleness): Promise<Profile> {
+    const {
+      settings,
+      sites,
+      loaded: { bpf, plan },
+    } = this;
+    await settleAreas(bpf, plan);
+    const [time, filter] = [this.clock.read(), { ...settings.filter, minAge }];
+    const judge = this.audit.observe();
+    const access = await idleness?.read();
+    const ages = ageLimits(settings.labels.has('age'), minAge);
+    const { samples, siteCount, missedAndMoved } = await sites.read({
+      ageLimits: ages,
+      byNode: settings.labels.has('node'),
+      ...(access && { tagging: access.tagging, accessOf }),
+    });
+
+    const described: Profile = {
+      source: 'trace',
+      ...covering(settings.allocators),
+      pageSize: plan.machine.pageSize,
+      measured: VALUE_NAMES,
+      host: hostname(),
+      kernel: release(),
+      traceId: this.traceId,
+      ...time,
+      ...(settings.sampleRate > 0 && { sampleRate: settings.sampleRate }),
+      ...((settings.sampleRate > 0 || plan.frameShift > 0) && { isEstimate: true }),
+      ...(minAge ? { minAge } : {}),
+      notes: [...methodNotes(settings, plan), ...(access?.notes ?? []), ...filterNotes(filter)],
+      ...this.aliasesIn(samples),
+      mappings: await sites.depot.mappings(),
+      samples: samples.filter(({ labels }) => !labels.failed),
+    };
+    const failures = samples
+      .filter(({ labels }) => labels.failed)
+      .map((sample) => ({ ...sample, labels: withoutLabels(sample.labels, 'failed') }));
+    const whole = countedOnce({ ...described, ...(failures.length > 0 && { failures }) });
+    const accuracy = await judge(whole, this.depotFigures(siteCount), missedAndMoved);
+
+    // Before the filters, since --focus and --ignore also match files and inlined functions.
+    const annotated = (await this.debugInfo?.annotate(whole)) ?? whole;
+    const timeBits = 64 - bpf.layouts.constant('SLOT_TIME_SHIFT');
+    const warnings = [
+      ...settings.warnings,
+      ...this.cacheWarnings(),
+      ...emptinessWarnings(filter, time.durationMs, samples.length > 0),
+      ...unmatchedWarnings(everySample(annotated), filter),
+      ...(ages.length > 0 ? ageWarnings(timeBits, plan.machine.jiffyMs, time.durationMs) : []),
+      ...(annotated.warnings ?? []),
+    ];
+    return filtered({ ...annotated, ...(warnings.length > 0 && { warnings }), accuracy }, filter);
+  }
+
+  private aliasesIn(samples: readonly Sample[]): Pick<Profile, 'cacheAliases'> {
+    const caches = new Set(samples.map(({ labels }) => labels.cache ?? ''));
+    const entries = [...caches].flatMap((cache) => {
+      const others = this.settings.cacheNames.get(cache)?.filter((name) => name !== cache) ?? [];
+      return others.length > 0 ? [[cache, others] as const] : [];
+    });
+    return entries.length > 0 ? { cacheAliases: Object.fromEntries(entries) } : {};
+  }
+
+  private cacheWarnings(): string[] {
+    if (!this.settings.wantedCaches || this.loaded.bpf.control.word('direct_map')) return [];
+    return [
+      'The cache of a kmalloc object cannot be told on this kernel, so --cache leaves those out.',
+    ];
+  }
+
+  private depotFigures(siteCount: number): DepotFigures {
+    const {
+      settings,
+      loaded: { bpf, plan },
+    } = this;
+    return {
+      stacks: bpf.control.number('stacks_stored'),
+      stackCapacity: settings.maxStacks,
+      sites: siteCount,
+      siteCapacity: settings.maxSites,
+      reclaimedSites: this.sites.table.retiredCount,
+      ...(plan.maxObjects > 0 && { objectCapacity: plan.maxObjects }),
+      kernelBytes: plan.kernelBytes,
+    };
+  }
+}
