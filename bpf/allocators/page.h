@@ -31,13 +31,8 @@ static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context
     leave_out(frame, 1ULL << order);
 }
 
-// Not inlined, so that the object holds it once for all the later lanes.
-static __noinline void record_pages_late(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  record_pages(context, lane);
-}
-
 // Every failure counts, whatever the sample rate.
-static __noinline void record_failure(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+static __always_inline void record_failure(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
   __u32 order = context->args[1] & SLOT_ORDER_MASK;
   // The kernel refuses an absurd order without this event, so the count of pages fits a cache
@@ -49,6 +44,18 @@ static __noinline void record_failure(struct bpf_raw_tracepoint_args *context, _
   if (scratch && is_wanted(order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
 }
 
+static __always_inline void record_event(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  if (likely(context->args[0]))
+    record_pages(context, lane);
+  else
+    record_failure(context, lane);
+}
+
+// Not inlined, so that the object holds it once for all the fallback lanes.
+static __noinline void record_event_late(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  record_event(context, lane);
+}
+
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 *marker = marker_of(context, ON_PAGE_ALLOC);
   __u64 page = context->args[0];
@@ -56,10 +63,7 @@ static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *conte
   if (likely(control.vmemmap) && is_unhandled(marker, page, lane) &&
       !(lane && page && is_owned(frame_of(page)))) {
     count_fallback(ON_PAGE_ALLOC, lane);
-    if (likely(page))
-      (lane ? record_pages_late : record_pages)(context, lane);
-    else
-      record_failure(context, lane);
+    (lane ? record_event_late : record_event)(context, lane);
   }
   mark_handled(marker, page, lane);
 }

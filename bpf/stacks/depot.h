@@ -5,7 +5,6 @@
 #include "names.h"
 
 #define NO_STACK 0
-#define OTHER_CODE (~0U)
 #define STACK_VARIANTS 64
 
 struct stack_info {
@@ -78,42 +77,19 @@ static long hash_frame_name(__u32 index, struct scratch **context) {
   print_symbol(scratch, address);
   for (int i = 0; i < sizeof(scratch->name.text) / 8 && words[i]; i++)
     hash = mixed(hash ^ words[i]);
-  scratch->names_hash = hash >> 32 | 1;
+  scratch->names_hash = hash >> 32;
   return 0;
 }
 
-// Never 0, which stands for a hash that has not been taken yet.
-static __always_inline __u32 names_hash(struct scratch *scratch) {
-  if (scratch->names_hash) return scratch->names_hash;
-  scratch->names_hash = 1;
-  if (control.kernel_text.end) bpf_loop(scratch->stack.depth, hash_frame_name, &scratch, 0);
-  return scratch->names_hash;
-}
-
 // A module can be loaded where another's code was, and then make a stack of the same addresses.
-// Returns the id of scratch->stack, NO_STACK if it is new, or OTHER_CODE if its names have changed.
-__noinline __u32 id_if_same_code(__u32 scratch_id) {
-  struct scratch *scratch = scratch_of(scratch_id);
-  struct stack_info *known = scratch ? bpf_map_lookup_elem(&stacks, &scratch->stack) : NULL;
-  __u32 epoch = control.module_epoch;
+// This stops at the variant whose frames have the same names, or at the first that is unused.
+static long try_variant(__u32 variant, struct scratch **context) {
+  struct scratch *scratch = *context;
+  struct stack_info *known;
 
-  if (!known) return NO_STACK;
-  if (known->checked_epoch != epoch) {
-    if (known->names_hash != names_hash(scratch)) return OTHER_CODE;
-    known->checked_epoch = epoch;
-  }
-  return known->id;
-}
-
-struct variant_search {
-  struct scratch *scratch;
-  __u32 scratch_id;
-};
-
-static long try_variant(__u32 variant, struct variant_search *search) {
-  search->scratch->stack.variant = variant;
-  search->scratch->cursor = id_if_same_code(search->scratch_id);
-  return search->scratch->cursor != OTHER_CODE;
+  scratch->stack.variant = variant;
+  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
+  return !known || known->names_hash == scratch->names_hash;
 }
 
 // Turns scratch->unwound into scratch->stack, and returns its id, or NO_STACK if the depot is full.
@@ -128,15 +104,24 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   bpf_loop(TRACER_FRAMES, skip_tracer_frame, &scratch, 0);
   bpf_loop(scratch->unwound_count - scratch->first_frame, keep_frame, &scratch, 0);
 
-  scratch->names_hash = 0;
-  bpf_loop(STACK_VARIANTS, try_variant, &(struct variant_search){scratch, scratch_id}, 0);
-  if (scratch->cursor != NO_STACK)
-    return scratch->cursor == OTHER_CODE ? NO_STACK : scratch->cursor;
+  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
+  if (known && known->checked_epoch == control.module_epoch) return known->id;
 
-  // A full depot is met again and again, and must not use up names or ids.
-  if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
+  // A full depot is met again and again, and must not use up names, ids or time.
+  if (!known && control.stacks_stored >= settings.max_stacks) return NO_STACK;
   made.module_epoch = made.checked_epoch = control.module_epoch;
-  made.names_hash = names_hash(scratch);
+  scratch->names_hash = 0;
+  if (control.kernel_text.end) bpf_loop(scratch->stack.depth, hash_frame_name, &scratch, 0);
+  bpf_loop(STACK_VARIANTS, try_variant, &scratch, 0);
+  known = bpf_map_lookup_elem(&stacks, &scratch->stack);
+  if (known && known->names_hash != scratch->names_hash) return NO_STACK;
+  if (known) {
+    known->checked_epoch = made.checked_epoch;
+    return known->id;
+  }
+
+  if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
+  made.names_hash = scratch->names_hash;
   if (control.kernel_text.end) bpf_loop(scratch->stack.depth, name_frame, &scratch, 0);
   made.anchor = control.kernel_text.start ?: unwound_frame(scratch, scratch->stack.depth - 1);
   made.id = __sync_fetch_and_add(&control.stacks_made, 1) + 1;

@@ -18,19 +18,15 @@ function expectHeldThenFreed({ held, freed }, bytes) {
   expect([freed.inuseBytes, freed.allocBytes]).toEqual([0, bytes]);
 }
 
-function testGaps(guest, { vmallocIsBulk = true } = {}) {
+function testGaps(guest) {
   const gaps = () => guest.result('gaps.all');
 
-  test('an unaccounted vmalloc appears at its size, and without hooks is seen or reported missing', () => {
+  test('an unaccounted vmalloc appears at its size, with or without hooks', () => {
     // vmalloc also keeps a pointer to each page, in pages of its own.
-    expectHeldThenFreed(gaps().vmalloc, 8192 * (PAGE + 8));
-    const { held } = gaps().vmalloc;
-    expect(held.without.inuseBytes + held.accuracy.unseenBytes).toBeGreaterThanOrEqual(
-      0.99 * 8192 * PAGE,
-    );
-    expect(warningsOf(held)).toMatch(
-      vmallocIsBulk ? /MiB of the pages allocated were not seen: .* drop --no-hooks/ : /^$/,
-    );
+    const { held, freed } = gaps().vmalloc;
+    expectHeldThenFreed({ held, freed }, 8192 * (PAGE + 8));
+    expectHeldThenFreed({ held: held.without, freed: freed.without }, 8192 * (PAGE + 8));
+    expect(warningsOf(held)).toBe('');
   });
 
   test('a partly filled bulk array counts no page twice', () => {
@@ -103,7 +99,7 @@ function testStress(guest) {
     expect(inuseBytes).toBeLessThan(MIB);
   });
 
-  test('through all of it, nothing is lost silently and no remembered stack is wrong', () => {
+  test('through all of it, nothing is lost silently and no cached stack is wrong', () => {
     const { unwinding, seenShare, blindSpots } = stress().accuracy;
     expect(unwinding.remembered).toBeGreaterThan(10_000);
     expect([unwinding.disagreements, stress().disagreement, blindSpots]).toEqual([0, [], []]);
@@ -121,7 +117,7 @@ function testSlab(guest) {
     });
   });
 
-  test('objects given to kfree_rcu are no leak, and no remembered stack is wrong', () => {
+  test('objects given to kfree_rcu are no leak, and no cached stack is wrong', () => {
     const { rcu, accuracy } = guest.result('slab.silentPaths');
     expect(rcu).toMatchObject({ allocObjects: 3000, allocBytes: 3000 * 192, inuseObjects: 0 });
     expect(accuracy).toMatchObject({ blindSpots: [], unwinding: { disagreements: 0 } });

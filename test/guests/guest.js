@@ -52,8 +52,9 @@ function makeInitramfs(kernel, folder, modules) {
   return `${folder}/initramfs.cpio`;
 }
 
-function buildModule(kernel, folder) {
+function buildModules(kernel, folder, names) {
   fs.cpSync(`${__dirname}/module`, `${folder}/module`, { recursive: true });
+  fs.writeFileSync(`${folder}/module/Kbuild`, `obj-m += ${names.join('.o ')}.o\n`);
   const make = (build, module) =>
     `make -C '${build}' M='${module}' CONFIG_DEBUG_INFO_BTF_MODULES= modules`;
   if (!fs.existsSync(`${kernel}/usr/bin/make`)) {
@@ -65,15 +66,18 @@ function buildModule(kernel, folder) {
   run('unshare', ['--mount', 'sh', '-c', line], { cwd: kernel });
 }
 
-/** Scenarios are named `file.export`, after scenarios/. Resolves to their results by name. */
+/**
+ * Scenarios are named `file.export`, after scenarios/. `modules` are the kernel's own to load, and
+ * `built` ours to compile. Resolves to the results by name.
+ */
 async function runInGuest(
   folder,
-  { kernel: name, scenarios, memory = '1G', boot = '', modules = [], qemu = [] },
+  { kernel: name, scenarios, memory = '1G', boot = '', modules = [], built = ['leaky'], qemu = [] },
 ) {
   const kernel = path.join(CACHE, name);
   if (!fs.existsSync(`${kernel}/ready`))
     throw new Error(`no ${name} kernel: run scripts/guest-kernels`);
-  buildModule(kernel, folder);
+  buildModules(kernel, folder, built);
   fs.writeFileSync(
     `${folder}/job`,
     `export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run/tmp HOME=/run/tmp\n` +

@@ -4,21 +4,21 @@ const { guestWith } = require('./guest');
 const { testKinds } = require('./kinds');
 const { testBulkStatement, testStatement } = require('./statement');
 
-function testKindsAndStatement(kernel, { vmallocIsBulk = true } = {}) {
+function testKindsAndStatement(kernel, { bulkIsSilent = true } = {}) {
   const guest = guestWith({
     kernel,
     ...SNUG,
     modules: ['zram'],
     // The last leaves swap on, and much memory held.
     scenarios: [
-      ...(vmallocIsBulk ? ['statement.unseenThenFreed', 'statement.preemptedHooks'] : []),
+      ...(bulkIsSilent ? ['statement.unseenThenFreed', 'statement.preemptedHooks'] : []),
       'statement.handicaps',
       'kinds.all',
     ],
   });
   testKinds(guest);
   testStatement(guest);
-  if (vmallocIsBulk) testBulkStatement(guest);
+  if (bulkIsSilent) testBulkStatement(guest);
 }
 
 module.exports = { testKindsAndStatement };

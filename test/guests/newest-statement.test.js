@@ -2,5 +2,5 @@ const { NEWEST } = require('./guest');
 const { testKindsAndStatement } = require('./kinds-and-statement');
 
 describe(`the newest kernel (${NEWEST}), asked for kinds and its own error`, () => {
-  testKindsAndStatement(NEWEST, { vmallocIsBulk: false });
+  testKindsAndStatement(NEWEST, { bulkIsSilent: false });
 });

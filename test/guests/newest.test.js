@@ -14,7 +14,7 @@ describe(`the newest kernel (${NEWEST})`, () => {
       'contention.slab',
     ],
   });
-  testGaps(guest, { vmallocIsBulk: false });
+  testGaps(guest);
   testStress(guest);
   testSlab(guest);
 

@@ -4,6 +4,7 @@ const { pinsAsProfile } = require('../../dist/export/pins');
 const { pagesWith } = require('../../dist/analysis/pins');
 const { runCli } = require('../support/cli');
 const { goPprof, readWithGo } = require('../support/pprof-readers');
+const { KNOWN } = require('./allocators');
 const { PAGE, testSlab } = require('./every-kernel');
 const { CACHE, guestWith } = require('./guest');
 const { eventsOf, expectLetGo, names } = require('./pinned');
@@ -16,9 +17,21 @@ describe('the reference kernel, asked about pins and call sites', () => {
     // Movable pages come from the CMA area while it is more than half of what is free.
     memory: '1536M',
     boot: 'nokaslr cma=1024M transparent_hugepage=madvise',
-    scenarios: ['pins.cma', 'slab.silentPaths', 'slab.besideAllocinfo'],
+    built: ['leaky', 'known'],
+    scenarios: ['pins.cma', 'slab.silentPaths', 'slab.besideAllocinfo', 'allocators.randomCaches'],
   });
   testSlab(guest);
+
+  test('a kmalloc object in a randomized cache has its name, and --cache takes that', () => {
+    const { all, one } = guest.result('allocators.randomCaches');
+    // One of the sixteen copies is the plain cache.
+    expect(all.caches).toContainEqual(expect.stringMatching(/^kmalloc-rnd-\d\d-\w+$/));
+    expect(all.held.kmalloc.caches).toEqual([expect.stringMatching(/^kmalloc-(rnd-\d\d-)?192$/)]);
+    expect([one.caches, one.held.kmalloc.inuseBytes]).toEqual([
+      all.held.kmalloc.caches,
+      KNOWN.kmalloc,
+    ]);
+  });
 
   test('pins names the allocating stack, the releasing stack and the delay', () => {
     const result = guest.result('pins.cma');
@@ -62,11 +75,13 @@ describe('the reference kernel, asked about pins and call sites', () => {
   });
 
   async function withLines(names, ...flags) {
-    // The module's debug info is found by its build id, in a debuginfod cache.
-    const { buildId } = (await readProfile(guest.file('module.json'))).mappings.find(
-      ({ module }) => module === 'leaky',
-    );
-    fs.cpSync(guest.file('module/leaky.ko'), guest.file(`debuginfod_client/${buildId}/debuginfo`));
+    // The modules' debug info is found by their build ids, in a debuginfod cache.
+    for (const { module, buildId } of (await readProfile(guest.file('after.json'))).mappings)
+      if (module)
+        fs.cpSync(
+          guest.file(`module/${module}.ko`),
+          guest.file(`debuginfod_client/${buildId}/debuginfo`),
+        );
     const env = { ...process.env, XDG_CACHE_HOME: guest.file('') };
     const result = await runCli(
       ['report', '--vmlinux', `${TREE}/vmlinux`, ...flags, ...names.map(guest.file)],
@@ -85,23 +100,23 @@ describe('the reference kernel, asked about pins and call sites', () => {
   const growth = (before, after) =>
     new Map([...after].map(([site, bytes]) => [site, bytes - (before.get(site) ?? 0)]));
 
-  test('the ten call sites that grew most in /proc/allocinfo agree with ours within 1%', async () => {
+  test('the twenty call sites that grew most in /proc/allocinfo agree with one trace of all allocators within 1%', async () => {
     guest.result('slab.besideAllocinfo');
     const kernels = (when) => bytesBySite(fs.readFileSync(guest.file(`${when}.allocinfo`), 'utf8'));
     const own = async (when) =>
-      bytesBySite(await withLines([`${when}-0.json`, `${when}-1.json`], '--format', 'allocinfo'));
+      bytesBySite(await withLines([`${when}.json`], '--format', 'allocinfo'));
     const ours = growth(await own('before'), await own('after'));
     const largest = [...growth(kernels('before'), kernels('after'))]
       .sort((a, b) => b[1] - a[1])
-      .slice(0, 10);
+      .slice(0, 20);
     const rows = largest.map(([site, bytes]) => ({ site, bytes, ours: ours.get(site) ?? 0 }));
     process.stderr.write(`against /proc/allocinfo: ${JSON.stringify(rows)}\n`);
-    expect(rows.length).toBe(10);
+    expect(rows.length).toBe(20);
     expect(rows.filter((row) => Math.abs(row.ours - row.bytes) > 0.01 * row.bytes)).toEqual([]);
   });
 
   test('pprof -list shows the line that allocates', async () => {
-    await withLines(['after-1.json'], '-o', guest.file('lines.pb.gz'));
+    await withLines(['after.json'], '-o', guest.file('lines.pb.gz'));
     const listing = goPprof(
       '-list',
       '^shmem_alloc_inode$',

@@ -48,7 +48,7 @@ function testStatement(guest) {
   );
 }
 
-/** For the kernels whose vmalloc takes its pages in bulk. */
+/** For the kernels whose bulk allocator fires no tracepoint. */
 function testBulkStatement(guest) {
   const unseen = () => guest.result('statement.unseenThenFreed');
 
@@ -61,7 +61,7 @@ function testBulkStatement(guest) {
     expect(accuracy.inuseError.missing.most).toBeLessThan(missingNow + 16 * MIB);
   });
 
-  test('an unseen vmalloc is warned of while it is held, and no longer', () => {
+  test('an unseen bulk allocation is warned of while it is held, and no longer', () => {
     expect(unseen().held.warnings.join()).toMatch(/^About 1\d\.\d MiB is in use but missing/);
     expect(unseen().freed).toMatchObject({ accurate: true, warnings: [] });
   });

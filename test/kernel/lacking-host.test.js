@@ -54,6 +54,34 @@ describeKernel('a host that lacks something', () => {
       expect(stdout).toMatch(line);
   });
 
+  test('a kernel without per-CPU events traces the rest under all, says so, and refuses percpu', async () => {
+    const btf = fs.readFileSync('/sys/kernel/btf/vmlinux', 'latin1');
+    fs.writeFileSync(
+      scratch('btf'),
+      btf.replaceAll('btf_trace_percpu_', 'btf_trace_absent_'),
+      'latin1',
+    );
+    const through = after(`mount --bind ${scratch('btf')} /sys/kernel/btf/vmlinux`);
+    const trace = (allocator) =>
+      runCli(['--allocator', allocator, '--format', 'json', '--', WORKLOAD, 'shmem 8'], {
+        through,
+      });
+
+    const { status, stdout, stderr } = await trace('all');
+    expect([status, JSON.parse(stdout).allocators]).toEqual([0, ['page', 'slab']]);
+    expect(totalOf(JSON.parse(stdout), { comm: 'workload', kind: 'shmem' }).allocBytes).toBe(
+      8 * MIB,
+    );
+    expect(stderr).toMatch(/^Tracing page and slab allocations/);
+    expect(stderr).toMatch(
+      /warning: On this host per-CPU objects are not traced, because this kernel has no percpu_/,
+    );
+    expect(await trace('percpu')).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/has no percpu_\w+ tracepoint/),
+    });
+  });
+
   test('pins says so when it has no way to see a failure', async () => {
     fs.writeFileSync(
       scratch('btf'),

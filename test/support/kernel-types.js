@@ -4,9 +4,13 @@ function kernelWith(sets, ...lacking) {
   for (const { programs, hooks = [] } of sets) {
     for (const { functions, parameters = [] } of hooks)
       types.functions[functions[0]] = { id: 1, parameters };
-    for (const { tracepoint, positions = {} } of programs) {
+    const substitutes = hooks.flatMap((hook) => hook.substitutes ?? []);
+    for (const { tracepoint, positions = {} } of [
+      ...programs,
+      ...substitutes.flatMap((each) => each.programs),
+    ]) {
       if (!tracepoint || lacking.includes(tracepoint)) continue;
-      const parameters = [];
+      const parameters = types.functions[`__traceiter_${tracepoint}`]?.parameters ?? [];
       for (const [name, position] of Object.entries(positions)) parameters[position + 1] = name;
       types.typedefs.push(`btf_trace_${tracepoint}`);
       types.functions[`__traceiter_${tracepoint}`] = { id: 1, parameters };

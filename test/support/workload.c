@@ -228,14 +228,17 @@ static void forks(long count) {
   }
 }
 
-// Has the guests' test module vmalloc and free 500 pages and keep 25 more, this many times.
-static void cycle_vmalloc(long count) {
-  static const char command[] = "cycle 500";
+// Has the guests' test module take and free 500 pages and keep 25 more, this many times.
+static void repeat_in_module(const char *command, long count) {
   int module = MUST(open("/proc/leaky", O_WRONLY));
 
   while (count--) MUST(write(module, command, strlen(command)));
   close(module);
 }
+
+static void cycle_vmalloc(long count) { repeat_in_module("cycle 500", count); }
+
+static void cycle_batches(long count) { repeat_in_module("batches 500", count); }
 
 static void churn_until(time_t end) {
   static char buffer[60000];
@@ -299,6 +302,7 @@ static const struct {
     {"sockets", fill_sockets},
     {"sleepers", sleepers},
     {"vmalloc", cycle_vmalloc},
+    {"batches", cycle_batches},
 };
 
 static void run(char *line) {

@@ -94,7 +94,7 @@ test('a page trace and a slab trace of one host count slab once, but for allocin
   expect(stdout).toMatch(
     /^Traced pages and slab objects.*\nIn use: 9\.0 MiB.*\nBy kind: slab 7\.0 MiB/,
   );
-  expect(stdout).toContain('The 8.0 MiB of pages that the page trace has for it is left out.');
+  expect(stdout).toContain('The 8.0 MiB of new pages that hold them is not added.');
   expect(stdout).not.toMatch(/twice|--allocator slab/);
   expect((await runCli(['report', ...files, '--format', 'allocinfo'])).stdout).toMatch(
     / 8388608 .*func:allocate_slab/,

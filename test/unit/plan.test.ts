@@ -47,10 +47,41 @@ const GIB = 1024 * MIB;
     'for %d GiB and %d CPUs takes at most 0.2%% of RAM and 24 MiB, and estimates nothing',
     (gib, cpus) => {
       const { kernelBytes, frameShift } = planFor(gib, cpus);
-      expect(kernelBytes).toBeLessThanOrEqual(0.002 * gib * GIB + 24 * MIB);
+      for (const bytes of [kernelBytes, planFor(gib, cpus, { hooks: false }).kernelBytes])
+        expect(bytes).toBeLessThanOrEqual(0.002 * gib * GIB + 24 * MIB);
       expect([kernelBytes > (gib * GIB) / 512, frameShift]).toEqual([true, 0]);
     },
   );
+
+  test.each([
+    [0.5, 1],
+    [2, 2],
+    [24, 8],
+    [32, 64],
+    [256, 64],
+    [1024, 256],
+  ])(
+    'for all allocators, %d GiB and %d CPUs takes at most 0.45%% of RAM and 32 MiB',
+    (gib, cpus) => {
+      for (const options of [{}, { lanes: 3 }, { lanes: 3, hooks: false }]) {
+        const { kernelBytes, frameShift, maxObjects } = planFor(gib, cpus, {
+          ...options,
+          allocator: 'all',
+        });
+        expect(kernelBytes).toBeLessThanOrEqual(0.0045 * gib * GIB + 32 * MIB);
+        expect([frameShift, maxObjects >= (gib * GIB) / 16_384]).toEqual([0, true]);
+      }
+    },
+  );
+
+  test('under a limit, pages and objects share what is left', () => {
+    const { kernelBytes, frameShift, maxObjects } = planFor(256, 8, {
+      allocator: 'all',
+      maxMemory: 256 * MIB,
+    });
+    expect([kernelBytes <= 256 * MIB, frameShift]).toEqual([true, 3]);
+    expect(maxObjects).toBeGreaterThan((100 * MIB) / 29);
+  });
 
   test('a hole takes no table', () => {
     const frames = GIB / 4096;
@@ -84,7 +115,8 @@ const GIB = 1024 * MIB;
     [{}, 7],
     [{ lanes: 3 }, 9],
     [{ lanes: 6, allocator: 'slab' }, 18],
-    [{ hooks: false }, 1],
+    [{ hooks: false }, 5],
+    [{ allocator: 'all', lanes: 3 }, 23],
   ])('with %j no two lanes share their scratch or a set of the unwind cache', (options, lanes) => {
     const { programs, capacities, cacheSetsPerCpu } = planFor(2, 2, options);
     const range = (first, length) => Array.from({ length }, (_, index) => first + index);

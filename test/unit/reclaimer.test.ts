@@ -1,7 +1,7 @@
 // Which sites are reclaimed, with a stand-in for the kernel's tables that can change mid-round.
 import { Reclaimer } from '../../src/tracer/sites/reclaimer';
 import { SiteTable } from '../../src/tracer/sites/site-table';
-import { holdingsOf, siteOf, totalsOf } from '../support/sites';
+import { siteOf, totalsOf } from '../support/sites';
 
 const GONE = 4_194_304;
 
@@ -13,9 +13,9 @@ function kernelWith(sites, onUnlink = () => {}) {
     get sitesPublished() {
       return sites.length;
     },
-    async holdings() {
+    async holders() {
       kernel.onScan();
-      return holdingsOf(...sites.flatMap(({ held }, site) => (held ? { site, units: held } : [])));
+      return new Set(sites.flatMap(({ held }, id) => (held ? id : [])));
     },
     totals: async () => totalsOf(sites.map((site) => ({ objects: 1, ...site }))),
     async unlink(keys) {

@@ -47,10 +47,8 @@ test.each(FORMATS.filter((format) => format !== 'pprof'))(
   '%s lets no escape code through',
   async (format) => {
     const name = 'a\x1b[2J\x9b\r\u202eb';
-    const text = await renderText(
-      profileOf([sampleOf(name, { comm: name }, 4096)], { host: name }),
-      format,
-    );
+    const samples = [sampleOf(name, { comm: name }, 4096)];
+    const text = await renderText(profileOf(samples, { host: name, failures: samples }), format);
     for (const character of '\x1b\x9b\r\u202e') expect(text).not.toContain(character);
   },
 );

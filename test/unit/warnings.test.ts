@@ -32,9 +32,15 @@ function statement(counts, { found, ...circumstances } = {}, errorOf = pageError
     freed: (found.freed ?? 0) / MIB,
   };
   const inuseError = errorOf(measured, trace, check);
+  const part = {
+    measured,
+    error: inuseError,
+    dropped: trace.dropped,
+    isOfObjects: errorOf === objectError,
+  };
   return {
     ...inuseError,
-    warnings: warningsFor(measured, inuseError, trace).join('\n'),
+    warnings: warningsFor(measured, inuseError, [part], trace).join('\n'),
     line: accuracyLines({ ...measured, inuseError })[0],
   };
 }
@@ -156,4 +162,19 @@ test('lost slab objects warn while the loss is recent, or while slab has grown b
 test('ages are warned of once they can wrap', () => {
   const after = (days) => ageWarnings(36, 1, days * 86_400_000);
   expect([after(790), after(800)]).toEqual([[], [expect.stringMatching(/after 794 days/)]]);
+});
+
+test('with pages and objects in one trace, each shortfall gets its own cause', () => {
+  const depot = { ...NOTHING_MISSED.depot, objectCapacity: 9 };
+  const blindSpots = [{ name: 'contiguous', effect: 'CMA is not seen', fix: 'hooks are off' }];
+  const pages = { ...NOTHING_MISSED, depot, blindSpots };
+  const objects = { ...pages, untrackedBytes: 100 * MIB };
+  const error = objectError(objects, { ...TRACE, growthBytes: 0 });
+  const parts = [
+    { measured: pages, error: pageError(pages, TRACE), dropped: [], isOfObjects: false },
+    { measured: objects, error, dropped: [], isOfObjects: true },
+  ];
+  expect(warningsFor(objects, error, parts, TRACE)).toEqual([
+    'About 100.0 MiB is in use but missing from this profile. 100.0 MiB was allocated while the object table was full: raise --max-objects above 9.',
+  ]);
 });

@@ -4,7 +4,6 @@ import type { Profile, Sample } from '../../profile/model';
 import { dominantLabel, groupSamples } from '../../profile/transforms/group';
 import type { Group, Grouping } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
-import { incompatible } from '../../support/errors';
 import { printable } from '../../support/printable';
 import { counted, formatBytes, formatCount } from '../../support/units';
 import { stackLines } from './stack-lines';
@@ -54,7 +53,7 @@ export function writeFailures(
     allocatorsOf(profile).includes('page') &&
     (samples.length === 0 || samples.some(({ labels }) => labels.allocator));
   if (!isRecorded && failures.length === 0)
-    throw incompatible('this profile does not record failed allocations; a trace of pages does');
+    return ['This profile does not record failed allocations. A new trace of pages does.\n'];
   const rows = byOrder(failures, { by: 'stack', skip });
   const label = (row: Group, name: string, before: string): string => {
     const { value, mixed } = dominantLabel(row, name);

@@ -1,3 +1,4 @@
+import { withAllocatorLabels } from '../allocators';
 import { StackIndex, withModule } from '../identity';
 import { madeUpStack, type Profile, type Sample, type Stack, type Values } from '../model';
 import { ownerOf } from '../owner';
@@ -102,8 +103,9 @@ export class GroupIds {
 }
 
 /** Gives each sample its group's stack, keeping only the labels that describe the memory itself. */
-export function regroup(profile: Profile, grouping: Grouping): Profile {
+export function regroup(given: Profile, grouping: Grouping): Profile {
   const { by } = grouping;
+  const profile = by === 'allocator' ? withAllocatorLabels(given) : given;
   const isLabel = by !== 'stack' && by !== 'caller' && by !== 'module';
   if (isLabel) requireLabel(profile, by);
   const set = new SampleSet();

@@ -51,6 +51,18 @@ static noinline void leaky_cycle(int count) {
   if (!vmalloc(count / 20 * PAGE_SIZE)) pr_err("leaky: no memory\n");
 }
 
+// As leaky_cycle, straight from the bulk allocator, which only its hook sees.
+static noinline void leaky_batches(int count) {
+  struct page *batch[25];
+
+  for (int taken = 0; taken <= count; taken += ARRAY_SIZE(batch)) {
+    memset(batch, 0, sizeof(batch));
+    while (alloc_pages_bulk_array(GFP_KERNEL, ARRAY_SIZE(batch), batch) < ARRAY_SIZE(batch)) {
+    }
+    for (int i = 0; taken < count && i < ARRAY_SIZE(batch); i++) __free_page(batch[i]);
+  }
+}
+
 static noinline void leaky_percpu(int count) {
   while (count--)
     if (!__alloc_percpu(PAGE_SIZE, 8)) pr_err("leaky: no memory\n");
@@ -141,6 +153,8 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
     leaky_vmalloc(count);
   } else if (!strcmp(command, "cycle")) {
     leaky_cycle(count);
+  } else if (!strcmp(command, "batches")) {
+    leaky_batches(count);
   } else if (!strcmp(command, "percpu")) {
     leaky_percpu(count);
   } else if (!strcmp(command, "dma")) {

@@ -3,7 +3,7 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { writeJson } = require('../../../dist/export/json');
 const { eventually } = require('../../support/cli');
 const { hasFrame, totalOf } = require('../../support/profiles');
-const { leaky, shell, startTracer, startWorkload } = require('./tools');
+const { known, leaky, shell, startTracer, startWorkload } = require('./tools');
 
 const save = (name, profile) =>
   fs.writeFileSync(`/run/shared/${name}`, [...writeJson(profile)].join(''));
@@ -20,40 +20,38 @@ exports.silentPaths = async () => {
       await sleep(500);
       continue;
     }
-    save('module.json', profile);
     return { rcu, bulk: totalOf(profile, { cache: 'leaky_cache' }), accuracy: profile.accuracy };
   }
 };
 
-/** Both allocators, as the kernel's file covers both. The host compares them, with its vmlinux. */
+/** The host compares the two, with its vmlinux. */
 exports.besideAllocinfo = async () => {
   leaky();
+  known();
   const workload = await startWorkload('tp-load');
   shell('mkdir /run/files && mount -t tmpfs -o nr_inodes=0 none /run/files');
   await workload.run('cd /run/files');
-  const options = { unwind: 'remember' };
-  const tracers = [
-    await startTracer(options),
-    await startTracer({ ...options, allocator: 'slab' }),
-  ];
+  const tracer = await startTracer({ unwind: 'remember', allocator: 'all' });
 
   // Nothing is saved until the end, since that would allocate between one reading and the next.
   const read = async () => ({
-    profiles: await Promise.all(tracers.map((tracer) => tracer.snapshot())),
+    profile: await tracer.snapshot(),
     allocinfo: fs.readFileSync('/proc/allocinfo'),
   });
   await read();
   const before = await read();
-  // The tenth site must outgrow this process's own heap, which moves between the two readings.
+  // The twentieth site must outgrow this process's own heap, which moves between the two readings.
   await workload.run('create 55000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
   shell('cat /usr/bin/qemu-system-x86_64 >/dev/null');
   leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
+  known(1);
   await sleep(2000);
-  for (const [when, { profiles, allocinfo }] of Object.entries({ before, after: await read() })) {
+  for (const [when, { profile, allocinfo }] of Object.entries({ before, after: await read() })) {
     fs.writeFileSync(`/run/shared/${when}.allocinfo`, allocinfo);
-    profiles.forEach((profile, index) => save(`${when}-${index}.json`, profile));
+    save(`${when}.json`, profile);
   }
   leaky('free');
+  known(0);
   return true;
 };
 

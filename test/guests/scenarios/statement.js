@@ -46,6 +46,11 @@ async function compactAtLeast(pages) {
 // Each is known by its task and kind alone, as a stack may have no names.
 const LOADS = [
   {
+    where: { comm: 'tp-batches', kind: 'other' },
+    bytes: 6 * 20 * 25 * PAGE,
+    run: () => fullyPreempted(() => contend(6, 'tp-batches', 'batches 20')),
+  },
+  {
     where: { comm: 'tp-vmalloc', kind: 'vmalloc' },
     bytes: 6 * 20 * 25 * PAGE,
     run: () => fullyPreempted(() => contend(6, 'tp-vmalloc', 'vmalloc 20')),
@@ -117,14 +122,14 @@ exports.preemptedHooks = async () => {
   };
 };
 
-/** An unseen vmalloc, through huge pages that compaction captures, until it is freed. */
+/** An unseen bulk allocation, through huge pages that compaction captures, until it is freed. */
 exports.unseenThenFreed = async () => {
   leaky();
   const [filler, huge] = [await startWorkload('tp-filler'), await startWorkload('tp-huge')];
   const freeMib =
     Number(/^MemFree: +(\d+)/m.exec(fs.readFileSync('/proc/meminfo', 'utf8'))[1]) >> 10;
   const tracer = await startTracer({ hooks: false, unwind: 'remember' });
-  leaky('vmalloc 4096');
+  leaky('bulk 4096');
   const held = (await tracer.snapshot()).accuracy;
   leaky('free');
   const freed = (await tracer.snapshot()).accuracy;
@@ -135,7 +140,7 @@ exports.unseenThenFreed = async () => {
   await huge.run('huge 320');
   const compactions = vmstat('compact_success') - successes;
   // Were the captured pages counted as seen, this would disappear among them.
-  leaky('vmalloc 4096');
+  leaky('bulk 4096');
   const after = (await tracer.snapshot()).accuracy;
   leaky('free');
   return { held, freed, compactions, newlyUnseen: after.unseenBytes - before.unseenBytes };

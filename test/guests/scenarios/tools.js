@@ -15,8 +15,15 @@ function leaky(...commands) {
   for (const command of commands) set('/proc/leaky', command);
 }
 
+/** 1 has module/known.c take its amounts, and 0 give them back. */
+function known(held) {
+  if (!fs.existsSync('/sys/module/known')) shell('busybox insmod /run/shared/module/known.ko');
+  if (held !== undefined) set('/sys/module/known/parameters/held', held);
+}
+
 module.exports = {
   keep,
+  known,
   leaky,
   set,
   shell,

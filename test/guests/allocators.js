@@ -1,0 +1,144 @@
+// Known amounts from every allocator in one trace. module/known.c and left_over.c make them.
+const { expectWithin } = require('../support/kernel');
+const { MIB } = require('../support/profiles');
+const { PAGE } = require('./every-kernel');
+const { guestWith } = require('./guest');
+
+const CPUS = 2;
+// vmalloc also keeps a pointer to each page, in pages of its own.
+const AREA = 4096 * (PAGE + 8);
+const KNOWN = {
+  pages: 1024 * PAGE,
+  kmalloc: 1024 * 192,
+  accounted: 1024 * 1024,
+  large: 16 * 65_536,
+  cached: 1024 * 3000,
+  percpu: 1024 * 1004 * CPUS,
+  vmalloc: AREA,
+  charged_area: AREA,
+  pool: 1024 * PAGE,
+};
+const valuesOf = (amounts, value) =>
+  Object.fromEntries(Object.keys(KNOWN).map((name) => [name, amounts[name][value]]));
+
+function testKnownAmounts(guest, { showsAreaFrees }) {
+  const under = (setting) => guest.result('allocators.known')[setting];
+
+  describe.each(['with hooks', 'without hooks', 'in three lanes'])('%s', (setting) => {
+    test('each amount reads at its size under its own function, and returns to nothing', () => {
+      const { held, freed, accuracy } = under(setting);
+      expect(valuesOf(held, 'inuseBytes')).toEqual(KNOWN);
+      expect(valuesOf(freed, 'allocBytes')).toEqual(KNOWN);
+      for (const name of Object.keys(KNOWN))
+        expect([freed[name].inuseBytes, held[name].owners]).toEqual([0, [`known_${name}`]]);
+      expect(accuracy.unwinding.disagreements).toBe(0);
+    });
+
+    test('no byte counts twice', () => {
+      const { held } = under(setting);
+      const total = Object.values(KNOWN).reduce((sum, bytes) => sum + bytes);
+      expectWithin(held.whole.inuseBytes, total, 0.01);
+      expect(held.backing.inuseBytes).toBeGreaterThanOrEqual(KNOWN.large);
+      expect(held.vmap.allocBytes).toBe(0);
+    });
+
+    test('areas that are freed at once leave nothing', () => {
+      const { inuseBytes, allocBytes } = under(setting).held.short_lived;
+      expect(inuseBytes).toBe(0);
+      if (showsAreaFrees || setting === 'with hooks') expect(allocBytes).toBe(50 * 10 * PAGE);
+    });
+  });
+
+  test('kmalloc objects have the names that slabtop shows, and a large one has none', () => {
+    const { held, caches } = under('without hooks');
+    expect(valuesOf(held, 'caches')).toMatchObject({
+      kmalloc: ['kmalloc-192'],
+      accounted: ['kmalloc-cg-1k'],
+      cached: ['known_first'],
+      large: [],
+    });
+    expect(guest.result('allocators.known').slabtop).toEqual(expect.arrayContaining(caches));
+  });
+
+  test('without hooks, sampling does not favour the pages that two events show', () => {
+    for (const name of ['vmalloc', 'charged_area', 'pool'])
+      expectWithin(under('sampled').held[name].inuseBytes, KNOWN[name], 0.05);
+  });
+
+  test('without hooks, what a filter leaves out of vmalloc and page pools is not called missing', () => {
+    const { held, accuracy } = under('of another task');
+    expect([held.whole.allocBytes, accuracy.warnings]).toEqual([0, []]);
+  });
+
+  test('tracing all takes at most 0.45% of RAM and 32 MiB', () => {
+    const bound = 0.0045 * guest.result('allocators.known').memoryBytes + 32 * MIB;
+    expect(under('with hooks').accuracy.depot.kernelBytes).toBeLessThanOrEqual(bound);
+  });
+}
+
+function testFilters(guest) {
+  test.each([
+    ['alias', 'cached', 'known_first'],
+    ['kmalloc', 'accounted', 'kmalloc-cg-1k'],
+  ])('--cache with the name of a %s traces that cache alone', (setting, amount, cache) => {
+    const { held, freed, caches } = guest.result('allocators.caches')[setting];
+    expect([held[amount].inuseBytes, freed[amount].inuseBytes, caches]).toEqual([
+      KNOWN[amount],
+      0,
+      [cache],
+    ]);
+  });
+
+  test.each(['with hooks', 'without hooks'])(
+    '--module lists what a module left behind, %s',
+    (setting) => {
+      const left = guest.result('allocators.leftOver')[setting];
+      const own = left.filter(({ owner }) => owner.module === 'left_over');
+      const bytes = {};
+      for (const { kind, cache = kind, inuseBytes } of own)
+        bytes[cache] = (bytes[cache] ?? 0) + inuseBytes;
+      // The smaller kmalloc is the area's array of pages.
+      expect(bytes).toEqual({
+        other: 4 * PAGE,
+        'kmalloc-512': 512,
+        vmalloc: 20 * PAGE,
+        'kmalloc-192': 192,
+        percpu: 100 * CPUS,
+      });
+      // The rest is what the kernel keeps for the areas: their descriptors and page tables.
+      for (const { frames } of left.filter((each) => !own.includes(each)))
+        expect(frames).toMatch(/vmalloc|pcpu_/);
+    },
+  );
+
+  test("a module is not blamed for another's stack at the same addresses", () => {
+    const { loads, isShared, objects } = guest.result('allocators.twins');
+    expect([isShared, objects]).toEqual([true, [loads, loads]]);
+  });
+}
+
+function testAllocators(kernel, { showsAreaFrees = true } = {}) {
+  const guest = guestWith({
+    kernel,
+    built: ['leaky', 'known', 'left_over', 'twin'],
+    scenarios: ['known', 'caches', 'leftOver', 'twins', 'failures'].map(
+      (name) => `allocators.${name}`,
+    ),
+  });
+  testKnownAmounts(guest, { showsAreaFrees });
+  testFilters(guest);
+
+  test('failed allocations are counted by stack and order, whatever the sample rate', () => {
+    const { summary, stacks, ...counts } = guest.result('allocators.failures');
+    expect(counts).toMatchObject({
+      allocObjects: 3,
+      allocBytes: 3 * 4 * MIB,
+      inuseBytes: 0,
+      orders: [10],
+    });
+    expect(summary).toContain('Failed page allocations: 3 of order 10 (4.0 MiB) by leaky_exhaust');
+    expect(stacks).toMatch(/3 failures of order 10 .*:\n {2}leaky_exhaust.* \[leaky\]\n/);
+  });
+}
+
+module.exports = { KNOWN, testAllocators };
