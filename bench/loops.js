@@ -56,7 +56,11 @@ exports.slab = (options) =>
   compare(
     'A slab object allocated and freed',
     ['slab'],
-    [tracePages('--allocator', 'slab'), tracePages('--allocator', 'slab', '--lanes', '3')],
+    [
+      tracePages('--allocator', 'slab'),
+      tracePages('--allocator', 'slab', '--lanes', '3'),
+      tracePages('--cache', 'dentry'),
+    ],
     bpftrace('slab'),
     options,
   );

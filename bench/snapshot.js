@@ -92,9 +92,9 @@ async function measureSnapshots(count) {
   console.log(JSON.stringify(result));
 }
 
-async function startUpMs() {
+async function startUpMs(flags) {
   const started = performance.now();
-  const child = spawn(process.execPath, [CLI, '-d', '1ms', '-o', '/dev/null'], {
+  const child = spawn(process.execPath, [CLI, '-d', '1ms', '-o', '/dev/null', ...flags], {
     stdio: ['ignore', 'ignore', 'pipe'],
     // Node's own variables, such as extra certificates to load, are not ours to time.
     env: {},
@@ -105,20 +105,33 @@ async function startUpMs() {
   return milliseconds;
 }
 
-exports.snapshot = async ({ rounds }) => {
-  const starts = [];
-  for (let round = 0; round < rounds; round++) starts.push(await startUpMs());
-  const { kernelBytes } = JSON.parse(
-    execFileSync(process.execPath, [CLI, 'doctor', '--format', 'json']),
-  );
-  printTable('Start-up', [
-    {
-      'exec to "Tracing", ms': median(starts).toFixed(0),
-      'kernel memory, MiB': (kernelBytes / MIB).toFixed(1),
-      '0.2% of RAM + 24 MiB': ((0.002 * os.totalmem()) / MIB + 24).toFixed(1),
-    },
-  ]);
+const START_UPS = [
+  { flags: [], shareOfRam: 0.002, plusMib: 24 },
+  { flags: ['--allocator', 'all'], shareOfRam: 0.0045, plusMib: 32 },
+  { flags: ['--allocator', 'all', '--lanes', '3'], shareOfRam: 0.0045, plusMib: 32 },
+];
 
+exports.start = async ({ rounds }) => {
+  const rows = [];
+  for (const { flags, shareOfRam, plusMib } of START_UPS) {
+    const starts = [];
+    for (let round = 0; round < rounds; round++) starts.push(await startUpMs(flags));
+    const traced = execFileSync(
+      process.execPath,
+      [CLI, '-d', '1ms', '--format', 'json', ...flags],
+      { stdio: 'pipe' },
+    );
+    rows.push({
+      flags: flags.join(' '),
+      'exec to "Tracing", ms': median(starts).toFixed(0),
+      'kernel memory, MiB': (JSON.parse(traced).accuracy.depot.kernelBytes / MIB).toFixed(1),
+      'bound, MiB': ((shareOfRam * os.totalmem()) / MIB + plusMib).toFixed(1),
+    });
+  }
+  printTable(`Start-up: medians of ${rounds} processes`, rows);
+};
+
+exports.snapshot = async ({ rounds }) => {
   const rows = [10_000, 100_000].map((sites) => {
     const runs = Array.from({ length: rounds }, () =>
       JSON.parse(execFileSync(process.execPath, [__filename, String(sites)])),

@@ -99,6 +99,21 @@ test('the pages behind objects are in no total, for any reader', async () => {
   );
 });
 
+test('pages that hold far more than the objects that were seen are pointed out', async () => {
+  const backingPages = [
+    sampleOf('alloc_slab_page', { ...PAGE, order: 3, kind: 'slab' }, 1038 * MIB),
+  ];
+  expect(await renderText(PROFILE, 'top')).not.toContain('free space');
+  expect(await renderText({ ...PROFILE, backingPages }, 'top')).toContain(
+    '1.0 GiB of those pages is free space or objects that were not seen',
+  );
+  const input = await encodePprof({ ...PROFILE, backingPages });
+  const { stdout } = await runCli(['report', '-', '--min-order', '3', '--format', 'json'], {
+    input,
+  });
+  expect(JSON.parse(stdout).totals.inuseBytes).toBe(1038 * MIB);
+});
+
 test.each(['pprof', 'json'])('it comes back whole from %s', async (format) => {
   const bytes =
     format === 'pprof'

@@ -58,11 +58,12 @@ export const report: Command = {
 
     const read = (names: string[]): Promise<Profile> => readProfile(names.map(sourceOf), options);
     const select = (profile: Profile): Profile => {
-      const isWhole = !allocator || allocator.includes('all');
-      return filterProfile(
-        isWhole ? profile : narrowTo(profile, allocatorsFor({ allocator })),
-        filter,
-      );
+      // The pages behind objects count again when the objects are left out.
+      const named =
+        allocator && !allocator.includes('all') ? allocatorsFor({ allocator }) : undefined;
+      const only =
+        named ?? (filter.minOrder && profile.allocators ? (['page'] as const) : undefined);
+      return filterProfile(only ? narrowTo(profile, only) : profile, filter);
     };
     const current = await read(files);
     requireCaches(current, filter.cache);

@@ -10,6 +10,7 @@ import { counted, formatBytes, formatDuration } from '../../support/units';
 import { failuresLine } from './failures';
 
 const NOTABLE_BYTES = 2 ** 20;
+const WIDE_GAP = { bytes: 16 * 2 ** 20, shareOfObjects: 0.25 };
 
 /** For the kinds whose names do not explain themselves. */
 const KIND_MEANINGS: Readonly<Partial<Record<Kind, string>>> = {
@@ -116,12 +117,22 @@ function kindLines(profile: Profile): (string | false)[] {
   ];
 }
 
-function backingLine(profile: Profile): string | false {
-  const bytes = sum(profile.backingPages ?? []).inuseBytes;
-  return (
-    bytes !== 0 &&
-    `Objects count at their own size. The ${signed(profile, bytes, formatBytes)} of new pages that hold them is not added.`
-  );
+/** A leak of objects that are not seen, or of the space between them, shows only in their pages. */
+function backingLines(profile: Profile): string[] {
+  const { samples, backingPages = [] } = profile;
+  const bytes = sum(backingPages).inuseBytes;
+  if (bytes === 0) return [];
+  const ofObjects = sum(
+    samples.filter(({ labels }) => allocatorOf(labels, profile) !== 'page'),
+  ).inuseBytes;
+  const gap = bytes - ofObjects;
+  const isWide =
+    !profile.isDifference && gap >= Math.max(WIDE_GAP.bytes, WIDE_GAP.shareOfObjects * ofObjects);
+  const why = `${formatBytes(gap)} of those pages is free space or objects that were not seen. --allocator page shows who took them.`;
+  return [
+    `Objects count at their own size. The ${signed(profile, bytes, formatBytes)} of new pages that hold them is not added.`,
+    ...(isWide ? [why] : []),
+  ];
 }
 
 export function breakdownLines(profile: Profile): string[] {
@@ -130,11 +141,12 @@ export function breakdownLines(profile: Profile): string[] {
     `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`;
   const access =
     samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`;
-  return [...kindLines(profile), backingLine(profile), access, failuresLine(profile)].filter(
+  return [...kindLines(profile), access, failuresLine(profile)].filter(
     (line) => typeof line === 'string',
   );
 }
 
-export function caveatLines({ notes, accuracy }: Profile): string[] {
-  return accuracy ? [...notes, ...accuracyLines(accuracy)] : [...notes];
+export function caveatLines(profile: Profile): string[] {
+  const { notes, accuracy } = profile;
+  return [...notes, ...backingLines(profile), ...(accuracy ? accuracyLines(accuracy) : [])];
 }
