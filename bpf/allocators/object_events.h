@@ -31,18 +31,19 @@ static __always_inline void own_object(struct scratch *scratch, __u64 address, _
 }
 
 static __always_inline void record_allocation(void *context, __u32 program, __u64 address,
-                                              const struct allocation *allocation) {
+                                              const struct allocation *allocation, bool is_rare) {
   struct scratch *scratch = scratch_of(scratch_id_of(program, allocation->lane));
   __u32 size = allocation->size;
 
   if (scratch && !IS_NO_OBJECT(address) && admit_object(scratch, address, size))
-    own_object(scratch, address, attribute(context, scratch, program, allocation), size);
+    own_object(scratch, address,
+               (is_rare ? attribute_rare : attribute)(context, scratch, program, allocation), size);
 }
 
 // Not inlined, so that the object holds it once for all the fallback lanes.
 static __noinline void record_allocation_late(void *context, __u32 program, __u64 address,
                                               const struct allocation *allocation) {
-  record_allocation(context, program, address, allocation);
+  record_allocation(context, program, address, allocation, true);
 }
 
 // `describe` is called only in the lane that takes the event. A size of 0 leaves the object out.
@@ -57,8 +58,8 @@ static __always_inline void object_allocated(
 
     allocation.lane = lane;
     count_fallback(program, lane);
-    if (allocation.size)
-      (lane ? record_allocation_late : record_allocation)(context, program, address, &allocation);
+    if (allocation.size && lane) record_allocation_late(context, program, address, &allocation);
+    if (allocation.size && !lane) record_allocation(context, program, address, &allocation, false);
   }
   mark_handled(marker, address, lane);
 }

@@ -9,7 +9,8 @@
 PROGRAM(ON_PAGE_ALLOC);
 PROGRAM(ON_PAGE_FREE);
 
-static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane,
+                                         bool is_rare) {
   __u64 page = context->args[0], frame;
   __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site = NO_SITE;
   __u32 scratch_id = scratch_id_of(ON_PAGE_ALLOC, lane);
@@ -23,8 +24,9 @@ static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context
     return leave_out(frame_of(page), 1ULL << order);
 
   frame = frame_of(page);
-  site = attribute(context, scratch, ON_PAGE_ALLOC,
-                   &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
+  site = (is_rare ? attribute_rare : attribute)(
+      context, scratch, ON_PAGE_ALLOC,
+      &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
   if (site != NO_SITE)
     own_pages(scratch, scratch_id, frame, 1ULL << order, make_slot(site, order));
   else if (filters_tasks())  // only a filter leaves an allocation without a site
@@ -44,16 +46,17 @@ static __always_inline void record_failure(struct bpf_raw_tracepoint_args *conte
   if (scratch && is_wanted(order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
 }
 
-static __always_inline void record_event(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+static __always_inline void record_event(struct bpf_raw_tracepoint_args *context, __u32 lane,
+                                         bool is_rare) {
   if (likely(context->args[0]))
-    record_pages(context, lane);
+    record_pages(context, lane, is_rare);
   else
     record_failure(context, lane);
 }
 
 // Not inlined, so that the object holds it once for all the fallback lanes.
 static __noinline void record_event_late(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  record_event(context, lane);
+  record_event(context, lane, true);
 }
 
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
@@ -63,7 +66,7 @@ static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *conte
   if (likely(control.vmemmap) && is_unhandled(marker, page, lane) &&
       !(lane && page && is_owned(frame_of(page)))) {
     count_fallback(ON_PAGE_ALLOC, lane);
-    (lane ? record_event_late : record_event)(context, lane);
+    lane ? record_event_late(context, lane) : record_event(context, 0, false);
   }
   mark_handled(marker, page, lane);
 }

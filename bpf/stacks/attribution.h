@@ -200,7 +200,8 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
                           allocation->units);
 }
 
-// The same without the fast path, which takes the verifier long. For the rarer events.
+// The same without the fast path, which takes the verifier long and needs much of the 512 bytes of
+// stack. For the rarer events, and for fallback lanes.
 static __always_inline __u32 attribute_rare(void *context, struct scratch *scratch, __u32 program,
                                             const struct allocation *allocation) {
   __u64 stack_depth = locate(scratch, context, bpf_get_current_task_btf());

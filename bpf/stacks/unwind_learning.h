@@ -13,7 +13,7 @@
 struct learning {
   struct scratch *scratch;
   struct cache_entry *entry;
-  __u64 stack_depth;
+  __u32 stack_depth;
   __u32 address;
 };
 

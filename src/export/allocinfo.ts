@@ -1,6 +1,7 @@
 // Version 2.0 of /proc/allocinfo: a row for each line of code that allocates.
 import { symbolText } from '../profile/identity';
 import { inaccuracyTest } from '../profile/inaccuracy';
+import type { Sample } from '../profile/model';
 import type { Frame, Profile, Stack } from '../profile/model';
 import { isInAllocator, isSkipped } from '../profile/owner';
 import { printable } from '../support/printable';
@@ -16,6 +17,14 @@ const TAGGED_BY_KERNEL =
   /^_*(alloc_slab_page|allocate_slab|new_slab|kstrn?dup|kmemdup_nul|kvasprintf|v?memdup_user\w*|alloc_dr|vma_alloc_zeroed_movable_folio|ractl_alloc_folio)$/;
 
 const LARGE_KMALLOC = /kmalloc_(large|order)/;
+// These hold the kernel's tags for other objects, and can have none themselves.
+const UNTAGGED_CACHE = /^kmalloc-no-objext-/;
+// To a per-CPU object the kernel's file adds a cgroup pointer of 8 bytes for each 4 bytes of one copy.
+const CGROUP_POINTERS_PER_COPY = 2;
+
+function bytesOf({ inuseBytes, labels: { copies } }: Sample): number {
+  return copies ? Math.round(inuseBytes * (1 + CGROUP_POINTERS_PER_COPY / copies)) : inuseBytes;
+}
 
 const withoutSuffix = (name: string): string => name.replace(/(?<=.)\..*/, '');
 
@@ -51,11 +60,12 @@ export function* writeAllocinfo(profile: Profile, skip: readonly RegExp[] = []):
     ({ stack }) => !stack.some(({ name }) => LARGE_KMALLOC.test(name)),
   );
   for (const sample of [...profile.samples, ...(backing ?? [])]) {
-    const tag = callSiteOf(sample.stack, skip);
+    const tag = UNTAGGED_CACHE.test(sample.labels.cache ?? '')
+      ? '[untagged] func:[untagged]'
+      : callSiteOf(sample.stack, skip);
     const { bytes = 0, calls = 0, inaccurate = false } = rows.get(tag) ?? {};
     rows.set(tag, {
-      // It also counts one copy of a per-CPU object.
-      bytes: bytes + Math.round(sample.inuseBytes / (sample.labels.copies || 1)),
+      bytes: bytes + bytesOf(sample),
       calls: calls + sample.inuseObjects,
       inaccurate: inaccurate || isInaccurate(sample),
     });

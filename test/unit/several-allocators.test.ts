@@ -126,10 +126,10 @@ test.each(['pprof', 'json'])('it comes back whole from %s', async (format) => {
   expect([back.failures.length, back.backingPages.length]).toEqual([2, 3]);
 });
 
-test("allocinfo has the kernel's rows: slab's pages, a large kmalloc once, and one per-CPU copy", async () => {
+test("allocinfo has the kernel's rows: slab's pages, a large kmalloc once, and per-CPU bookkeeping", async () => {
   const rows = [...(await renderText(PROFILE, 'allocinfo')).matchAll(/^ *(\d+) .*func:(\w+)/gm)];
   expect(Object.fromEntries(rows.map(([, bytes, name]) => [name, bytes / MIB]))).toEqual({
-    ...{ ring_fill: 16, d_alloc: 8, big_table: 4, counters: 0.5 },
+    ...{ ring_fill: 16, d_alloc: 8, big_table: 4, counters: 3 },
     ...{ alloc_slab_page: 9, pcpu_alloc_pages: 3 },
   });
 });

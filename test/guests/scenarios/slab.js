@@ -29,19 +29,24 @@ exports.besideAllocinfo = async () => {
   leaky();
   known();
   const workload = await startWorkload('tp-load');
+  const other = await startWorkload('tp-heap');
   shell('mkdir /run/files && mount -t tmpfs -o nr_inodes=0 none /run/files');
   await workload.run('cd /run/files');
   const tracer = await startTracer({ unwind: 'remember', allocator: 'all' });
 
   // Nothing is saved until the end, since that would allocate between one reading and the next.
-  const read = async () => ({
-    profile: await tracer.snapshot(),
-    allocinfo: fs.readFileSync('/proc/allocinfo'),
-  });
+  // This process's heap grows during a snapshot, so the kernel's file is read as the scan ends.
+  const { kernel } = tracer.sites;
+  const scan = kernel.holdings.bind(kernel);
+  let allocinfo;
+  kernel.holdings = (request) =>
+    scan(request).finally(() => (allocinfo = fs.readFileSync('/proc/allocinfo')));
+  const read = async () => ({ profile: await tracer.snapshot(), allocinfo });
   await read();
   const before = await read();
-  // The twentieth site must outgrow this process's own heap, which moves between the two readings.
+  // Anonymous memory must dwarf what this process frees of the heap that it had before the trace.
   await workload.run('create 55000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
+  await other.run('anon 384');
   shell('cat /usr/bin/qemu-system-x86_64 >/dev/null');
   leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
   known(1);
