@@ -60,6 +60,7 @@ exports.slab = (options) =>
       tracePages('--allocator', 'slab'),
       tracePages('--allocator', 'slab', '--lanes', '3'),
       tracePages('--cache', 'dentry'),
+      tracePages('--cache', 'kmalloc-8'),
     ],
     bpftrace('slab'),
     options,

@@ -7,7 +7,7 @@ type Make<Result> = (list: SampleList) => Result;
 export const SAMPLE_LISTS: readonly SampleList[] = ['samples', ...EXTRA_LISTS];
 
 export function everySample(profile: Lists): readonly Sample[] {
-  return SAMPLE_LISTS.flatMap((list) => profile[list] ?? []);
+  return profile.samples.concat(...EXTRA_LISTS.map((list) => profile[list] ?? []));
 }
 
 /** An extra list that comes out empty is left out. */

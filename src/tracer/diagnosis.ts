@@ -136,7 +136,7 @@ async function kernelBytesFor(
   const hooks = sets
     .flatMap((set) => (settings.hooks && set.hooks) || [])
     .map((hook) => findHook(hook, types));
-  const programs = selectPrograms(sets, hooks, types, settings.lanes);
+  const programs = selectPrograms(sets, hooks, types, settings);
   const object = openBpfObject(addon);
   try {
     const bpf = { object, layouts: layoutsOf(object) };

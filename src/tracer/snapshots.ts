@@ -5,7 +5,7 @@ import type { DepotFigures } from '../profile/accuracy';
 import { ageLimits } from '../profile/ages';
 import { countedOnce, covering } from '../profile/allocators';
 import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
-import { everySample, withListsAsync } from '../profile/sample-lists';
+import { withListsAsync } from '../profile/sample-lists';
 import { filterNotes, predicateOf, type Filter } from '../profile/transforms/filter';
 import { unmatchedWarnings } from '../profile/transforms/stack-filter';
 import { withoutLabels } from '../profile/transforms/subtract';
@@ -21,10 +21,11 @@ import type { Settings } from './options';
 import type { SiteReader } from './sites/site-reader';
 
 /** The kernel has applied the other filters. */
-function filtered(
+async function filtered(
   profile: Profile,
   { minAge, kind, module, focus, ignore }: Filter,
 ): Promise<Profile> {
+  if (!minAge && !kind && !module && !focus && !ignore) return profile;
   const isOfKind = predicateOf({ kind });
   return withListsAsync(profile, async (list) => {
     // A failed allocation has no age, and the kind of what has no stack is unknown.
@@ -69,6 +70,12 @@ export class Snapshots {
       ...(access && { tagging: access.tagging, accessOf }),
     });
 
+    const [allocated, failures]: [Sample[], Sample[]] = [[], []];
+    await paced(samples, (sample) =>
+      sample.labels.failed
+        ? failures.push({ ...sample, labels: withoutLabels(sample.labels, 'failed') })
+        : allocated.push(sample),
+    );
     const described: Profile = {
       source: 'trace',
       ...covering(settings.allocators),
@@ -84,11 +91,8 @@ export class Snapshots {
       notes: [...methodNotes(settings, plan), ...(access?.notes ?? []), ...filterNotes(filter)],
       ...this.aliasesIn(samples),
       mappings: await sites.depot.mappings(),
-      samples: samples.filter(({ labels }) => !labels.failed),
+      samples: allocated,
     };
-    const failures = samples
-      .filter(({ labels }) => labels.failed)
-      .map((sample) => ({ ...sample, labels: withoutLabels(sample.labels, 'failed') }));
     const whole = countedOnce({ ...described, ...(failures.length > 0 && { failures }) });
     const accuracy = await judge(whole, this.depotFigures(siteCount), missedAndMoved);
 
@@ -99,7 +103,7 @@ export class Snapshots {
       ...settings.warnings,
       ...this.cacheWarnings(),
       ...emptinessWarnings(filter, time.durationMs, samples.length > 0),
-      ...unmatchedWarnings(everySample(annotated), filter),
+      ...unmatchedWarnings(annotated, filter),
       ...(ages.length > 0 ? ageWarnings(timeBits, plan.machine.jiffyMs, time.durationMs) : []),
       ...(annotated.warnings ?? []),
     ];
@@ -107,6 +111,7 @@ export class Snapshots {
   }
 
   private aliasesIn(samples: readonly Sample[]): Pick<Profile, 'cacheAliases'> {
+    if (this.settings.cacheNames.size === 0) return {};
     const caches = new Set(samples.map(({ labels }) => labels.cache ?? ''));
     const entries = [...caches].flatMap((cache) => {
       const others = this.settings.cacheNames.get(cache)?.filter((name) => name !== cache) ?? [];

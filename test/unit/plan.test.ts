@@ -33,7 +33,7 @@ const GIB = 1024 * MIB;
       sets,
       hooks.map((hook) => findHook(hook, types)),
       types,
-      settings.lanes,
+      settings,
     );
     return makePlan(machine, { object, layouts: layoutsOf(object) }, settings, programs);
   }

@@ -39,7 +39,7 @@ test('an allocator without events is left out of all, and refused by name', () =
     ['percpu', 'this kernel has no percpu_free_percpu tracepoint'],
   ]);
   expect(lackingUnder(['page', 'slab', 'percpu'])).toEqual([]);
-  expect(() => selectPrograms(ALL, [], types)).toThrow(/no percpu_free_percpu tracepoint/);
+  expect(() => selectPrograms(ALL, [], types, {})).toThrow(/no percpu_free_percpu tracepoint/);
 });
 
 test('a tracepoint whose arguments have moved counts as lacking', () => {
@@ -57,10 +57,20 @@ test.each([
   'without the bulk hook and %j, a page trace attaches to %j and not to %s',
   (lacking, used, unused) => {
     const sets = setsFor(settingsFrom({}));
-    const tracepoints = selectPrograms(sets, [], kernelWith(sets, ...lacking)).map(
+    const tracepoints = selectPrograms(sets, [], kernelWith(sets, ...lacking), {}).map(
       (each) => each.tracepoint,
     );
     expect(tracepoints).toEqual(expect.arrayContaining(used));
     expect(tracepoints).not.toContain(unused);
   },
 );
+
+test.each([
+  [['dentry'], false],
+  [['dentry', 'kmalloc-cg-1k'], true],
+  [['memdup_user-8k'], true],
+])('for the caches %j, kmalloc is watched: %s', (names, isWatched) => {
+  const sets = setsFor(settingsFrom({ allocator: 'slab' }));
+  const programs = selectPrograms(sets, [], kernelWith(sets), { wantedCaches: { names } });
+  expect(programs.some(({ name }) => name === 'on_kmalloc')).toBe(isWatched);
+});

@@ -1,6 +1,5 @@
 import type { Format } from '../../export/render';
 import type { Profile } from '../../profile/model';
-import { everySample } from '../../profile/sample-lists';
 import { filterProfile } from '../../profile/transforms/filter';
 import { unmatchedWarnings, type StackFilter } from '../../profile/transforms/stack-filter';
 import { invalidOption } from '../../support/errors';
@@ -11,10 +10,7 @@ import type { Arguments } from './arguments';
 const WITHOUT_LINES: readonly Format[] = ['top', 'stacks'];
 
 export function filterStacks(profile: Profile, filter: StackFilter): Profile {
-  const warnings = [
-    ...(profile.warnings ?? []),
-    ...unmatchedWarnings(everySample(profile), filter),
-  ];
+  const warnings = [...(profile.warnings ?? []), ...unmatchedWarnings(profile, filter)];
   return filterProfile({ ...profile, ...(warnings.length > 0 && { warnings }) }, filter);
 }
 

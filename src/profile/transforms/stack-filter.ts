@@ -1,7 +1,8 @@
 // The filters that go by a sample's frames, and not by its labels.
 import { memoized } from '../../support/memoized';
 import { suggestion } from '../../support/nearest';
-import type { Frame, Sample, Stack } from '../model';
+import type { Frame, Profile, Stack } from '../model';
+import { everySample } from '../sample-lists';
 
 export interface StackFilter {
   /** Only stacks with a frame in one of these modules, as the kernel spells their names. */
@@ -41,12 +42,9 @@ export function stackTestsOf({
 }
 
 /** Unexplained, the empty result of a mistyped name would pass for "holds nothing". */
-export function unmatchedWarnings(
-  samples: readonly Sample[],
-  { module = [], focus }: StackFilter,
-): string[] {
+export function unmatchedWarnings(profile: Profile, { module = [], focus }: StackFilter): string[] {
   if (module.length === 0 && !focus) return [];
-  const stacks = [...new Set(samples.map(({ stack }) => stack))];
+  const stacks = [...new Set(everySample(profile).map(({ stack }) => stack))];
   const seen = new Set(stacks.flatMap((stack) => stack.flatMap((frame) => frame.module ?? [])));
   return [
     ...module

@@ -2,7 +2,8 @@
 import { hiddenSymbolsFix } from '../../host/privileges';
 import type { Accuracy, BlindSpot, DepotFigures, Measurements } from '../../profile/accuracy';
 import { inWords } from '../../profile/allocators';
-import { ALLOCATORS, NO_STACK, OVERFLOW, type Profile, type Sample } from '../../profile/model';
+import { ALLOCATORS, NO_STACK, OVERFLOW } from '../../profile/model';
+import type { Allocator, Profile, Sample } from '../../profile/model';
 import { addTo, emptyTally, sum, type Tally } from '../../profile/values';
 import { paced } from '../../support/pacing';
 import { sumOf } from '../../support/units';
@@ -15,12 +16,17 @@ import { warningsFor, type Shortfall } from './warnings';
 
 type Sums = Record<'all' | 'overflow' | 'doubtful' | 'stackless' | 'nameless', Tally>;
 
-async function sumsOf(samples: readonly Sample[], hasLostNames: boolean): Promise<Sums> {
+async function sumsOf(
+  samples: readonly Sample[],
+  allocator: Allocator,
+  hasLostNames: boolean,
+): Promise<Sums> {
   const [all, overflow, doubtful] = [emptyTally(), emptyTally(), emptyTally()];
   const [stackless, nameless] = [emptyTally(), emptyTally()];
   const lacksName = ({ stack, labels }: Sample): boolean =>
     stack.some(({ name }) => name.startsWith('0x')) || /^\[cgroup /.test(labels.cgroup ?? '');
   await paced(samples, (sample) => {
+    if (sample.labels.allocator !== allocator) return;
     addTo(all, sample);
     if (sample.stack[0]?.name === OVERFLOW) addTo(overflow, sample);
     if (sample.stack[0]?.name === NO_STACK) addTo(stackless, sample);
@@ -90,10 +96,7 @@ export class Audit {
       const parts: (Shortfall & { sums: Sums })[] = [];
       for (const { audit, counts, dropped } of observed) {
         const { name, table } = audit.allocator;
-        const sums = await sumsOf(
-          samples.filter(({ labels }) => labels.allocator === name),
-          lostNames > 0,
-        );
+        const sums = await sumsOf(samples, name, lostNames > 0);
         const heldBytes =
           sums.all.inuseBytes + (table === 'owners' ? sum(backingPages).inuseBytes : 0);
         const measured = measure(counts, sums);

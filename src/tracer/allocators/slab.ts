@@ -5,6 +5,9 @@ import type { AllocatorDescriptor } from './descriptor';
 const FREE = { handles: 'free', leastLanes: 2 } as const;
 const ALLOCATION = { handles: 'allocation', leastLanes: 1, cacheShare: 1 / 2 } as const;
 
+// Some subsystems have kmalloc caches of their own, such as msg_msg-64.
+const SERVES_KMALLOC = /kmalloc|-\d+[kM]?$/;
+
 export const slab: AllocatorDescriptor = {
   name: 'slab',
   table: 'objects',
@@ -17,6 +20,8 @@ export const slab: AllocatorDescriptor = {
       ...ALLOCATION,
       name: 'on_kmalloc',
       tracepoint: 'kmalloc',
+      isNeeded: ({ wantedCaches }) =>
+        wantedCaches?.names.some((name) => SERVES_KMALLOC.test(name)) ?? true,
       positions: { ptr: 1, bytes_req: 2, bytes_alloc: 3, gfp_flags: 4 },
     },
     {

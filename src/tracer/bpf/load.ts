@@ -93,7 +93,7 @@ function blindSpotsOf({ sets, types }: Request, hooks: Hook[], control: Control)
 
 async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
   const { addon, types, settings, sets } = request;
-  const programs = selectPrograms(sets, hooks, types, settings.lanes);
+  const programs = selectPrograms(sets, hooks, types, settings);
   const object = openBpfObject(addon);
   try {
     const layouts = layoutsOf(object);

@@ -1,5 +1,6 @@
 // How the parts of the tracer declare their BPF programs, and which of those this kernel can run.
 import { unsupported } from '../../support/errors';
+import type { Settings } from '../options';
 import type { Addon, KernelTypes } from './addon';
 import { isUsable } from './hooks';
 import type { Hook, HookDefinition, Substitute, UsableHook } from './hooks';
@@ -11,6 +12,8 @@ export interface Program {
   readonly tracepoint?: string;
   /** Whether to go on without it when the kernel lacks the tracepoint. */
   readonly isOptional?: boolean;
+  /** Without this, every trace needs it. */
+  readonly isNeeded?: (settings: Settings) => boolean;
   /** The tracepoint's arguments that it reads at a fixed position. */
   readonly positions?: Readonly<Record<string, number>>;
   /** The tracepoint's arguments whose position it has to be told. */
@@ -124,13 +127,13 @@ export function selectPrograms(
   sets: readonly ProgramSet[],
   hooks: readonly Hook[],
   types: KernelTypes,
-  askedLanes?: number,
+  settings: Settings,
 ): SelectedProgram[] {
   const lanesOf = ({ leastLanes }: Program): number =>
-    leastLanes ? Math.max(leastLanes, lanesFor(askedLanes, types)) : 1;
+    leastLanes ? Math.max(leastLanes, lanesFor(settings.lanes, types)) : 1;
   const select = (set: ProgramSet, program: Program, hook?: UsableHook): SelectedProgram[] => {
     const obstacle = obstacleTo(program, types, set.option);
-    if (obstacle && program.isOptional) return [];
+    if ((obstacle && program.isOptional) || program.isNeeded?.(settings) === false) return [];
     if (obstacle) throw unsupported(obstacle);
     const { parameters = [] } = program;
     const argumentPositions =

@@ -211,7 +211,8 @@ export class Depot {
         ? [...frames, TRUNCATED_FRAME]
         : frames;
       const inInterrupt = stack.number(keys, 'in_interrupt', keyAt) !== 0;
-      this.stacks.set(id, { ...this.findOwner(unwound), inInterrupt, unwound });
+      const owned = this.findOwner(unwound);
+      this.stacks.set(id, { frames: owned.frames, kind: owned.kind, inInterrupt, unwound });
     });
   }
 }

@@ -12,25 +12,30 @@ const KNOWN_BY_STACK_ALONE: readonly (Kind | undefined)[] = [
 ];
 const MOST_DOUBLINGS = 4;
 
+/** How often a site's pages have not told, and how many snapshots to let pass before more. */
+export interface Retry {
+  tries: number;
+  wait: number;
+}
+
 export class PageKinds {
   /** By stack and gfp flags. The first page that tells decides, so that a label does not waver. */
   private readonly learned = new Map<Stack, Map<string | undefined, Kind>>();
-  /** How often a site's pages have not told, and how many snapshots to let pass before more. */
-  private readonly retries = new WeakMap<Site, { tries: number; wait: number }>();
 
   /** Once for each snapshot in which the site holds pages. `inspect` looks at some of them. */
-  learn(site: Site, inspect: () => Kind | undefined): void {
+  learn(site: Site, retry: Retry, inspect: () => Kind | undefined): void {
     const { stack, labels } = site;
     // A made-up stack such as [overflow] holds pages of every kind.
     if (stack[0]?.address === undefined || KNOWN_BY_STACK_ALONE.includes(labels.kind)) return;
-    const retry = this.retries.get(site) ?? { tries: 0, wait: 0 };
     if (this.kindOf(site) || retry.wait-- > 0) return;
     const kind = inspect();
-    const byFlags = this.learned.get(stack) ?? new Map<string | undefined, Kind>();
-    if (kind) return void this.learned.set(stack, byFlags.set(labels.gfp, kind));
+    if (kind) {
+      const byFlags = this.learned.get(stack) ?? new Map<string | undefined, Kind>();
+      return void this.learned.set(stack, byFlags.set(labels.gfp, kind));
+    }
     // A page may just not have got its mark yet, but most that have none never will.
-    const { tries } = retry;
-    this.retries.set(site, { tries: Math.min(MOST_DOUBLINGS, tries + 1), wait: 2 ** tries - 1 });
+    retry.wait = 2 ** retry.tries - 1;
+    retry.tries = Math.min(MOST_DOUBLINGS, retry.tries + 1);
   }
 
   labelsOf(site: Site): Labels {

@@ -7,7 +7,7 @@ import { paced, steps } from '../../support/pacing';
 import type { AllocatorDescriptor } from '../allocators/descriptor';
 import type { Holdings, Totals } from '../bpf/addon';
 import { sampleWeight } from '../bpf/settings';
-import { PageKinds } from './page-kinds';
+import { PageKinds, type Retry } from './page-kinds';
 import { SuspectFrees } from './suspect-frees';
 
 export interface Site {
@@ -18,7 +18,7 @@ export interface Site {
   readonly sizeClass: number;
 }
 
-interface Entry {
+interface Entry extends Retry {
   readonly site: Site;
   /** The highest counts reported: a reading can lag, but must never go down. */
   reportedObjects: number;
@@ -43,6 +43,23 @@ const FEW_PAGES = 32;
 
 function emptySample({ stack }: Site, labels: Labels): SampleTally {
   return { stack, labels, allocObjects: 0, allocBytes: 0, inuseObjects: 0, inuseBytes: 0 };
+}
+
+/** Undefined if the row adds nothing to its site's labels. */
+function labelsOfRow(
+  labels: Labels,
+  held: Holdings,
+  row: number,
+  { ageLimits, accessOf }: Breakdown,
+): Labels | undefined {
+  const node = labels.node === undefined ? undefined : held.node[row];
+  if (!ageLimits?.length && !accessOf && node === labels.node) return undefined;
+  return {
+    ...labels,
+    ...(node !== undefined && { node }),
+    ...(ageLimits?.length && { age: ageLimits[(held.ageBucket[row] ?? 0) - 1] ?? 0 }),
+    ...(accessOf && { access: accessOf(held.tag[row] ?? 0, labels.kind) }),
+  };
 }
 
 export class SiteTable {
@@ -79,7 +96,8 @@ export class SiteTable {
       site,
       reportedObjects: 0,
       reportedBytes: 0,
-      beforeCorrection: undefined,
+      tries: 0,
+      wait: 0,
     });
   }
 
@@ -109,13 +127,14 @@ export class SiteTable {
   ): Promise<void> {
     return paced(steps(held.site.length), (row) => {
       const id = held.site[row] ?? 0;
-      const site = id === held.site[row - 1] ? undefined : this.get(id);
-      if (site?.allocator.table !== 'owners') return;
+      const entry = id === held.site[row - 1] ? undefined : this.entries.get(id);
+      if (entry?.site.allocator.table !== 'owners') return;
       let last = row;
       while (held.site[last + 1] === id) last++;
       const isSmall = last === row && (held.units[row] ?? 0) < FEW_PAGES;
       this.kinds.learn(
-        site,
+        entry.site,
+        entry,
         () =>
           inspect(id, held.firstSlot[row] ?? 0) ??
           (isSmall ? undefined : inspect(id, held.lastSlot[last] ?? 0)),
@@ -124,28 +143,30 @@ export class SiteTable {
   }
 
   async samples(held: Holdings, totals: Totals, breakdown: Breakdown = {}): Promise<Sample[]> {
-    await paced(totals.missedFrees.entries(), ([id, missedFrees]) => {
+    await paced(steps(totals.missedFrees.length), (id) => {
+      const missedFrees = totals.missedFrees[id] ?? 0;
       const site = missedFrees > 0 && this.get(id);
       if (site) this.suspects.noteMissedFrees(site, missedFrees);
     });
     const samples: Sample[] = [];
-    let end = 0;
+    let row = 0;
     await paced(steps(totals.objects.length), (id) => {
-      const rows = [];
-      for (; (held.site[end] ?? Infinity) <= id; end++) if (held.site[end] === id) rows.push(end);
       const entry = this.entries.get(id);
       if (!entry) return;
-
       const { site } = entry;
       const whole = emptySample(site, this.kinds.labelsOf(site));
-      const parts = rows.map((row) => this.holding(site, whole.labels, held, row, breakdown));
-      for (const part of parts) addTo(whole, part);
+      const distinct: SampleTally[] = [];
+      for (; (held.site[row] ?? Infinity) <= id; row++) {
+        if (held.site[row] !== id) continue;
+        const labels = labelsOfRow(whole.labels, held, row, breakdown);
+        this.addHolding(whole, site, held, row);
+        if (labels) distinct.push(this.addHolding(emptySample(site, labels), site, held, row));
+      }
       const earlier = this.setAllocated(whole, entry, totals, id);
       const heldObjects = whole.inuseObjects / this.weightOf(site);
 
       // What is still held has an age and an access. What was freed stays in a sample with neither.
       // A page that has moved is in use on its new node, and was allocated on the old one.
-      const distinct = parts.filter((part) => part.labels !== whole.labels);
       for (const part of distinct) {
         if (part.labels.node === whole.labels.node) {
           part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
@@ -175,37 +196,18 @@ export class SiteTable {
   }
 
   private weightOf(site: Site): number {
-    if (site.labels.failed) return 1;
+    if (this.scaling.sampleRate === 0 || site.labels.failed) return 1;
     return sampleWeight(this.scaling.sampleRate, this.unitBytesOf(site) * 2 ** site.sizeClass);
   }
 
-  /** It has the very labels that it is given, unless the row adds to them. */
-  private holding(
-    site: Site,
-    labels: Labels,
-    held: Holdings,
-    row: number,
-    { ageLimits = [], accessOf }: Breakdown,
-  ): SampleTally {
-    const node = labels.node === undefined ? undefined : held.node[row];
-    const isPlain = ageLimits.length === 0 && !accessOf && node === labels.node;
-    const part = emptySample(
-      site,
-      isPlain
-        ? labels
-        : {
-            ...labels,
-            ...(node !== undefined && { node }),
-            ...(ageLimits.length > 0 && { age: ageLimits[(held.ageBucket[row] ?? 0) - 1] ?? 0 }),
-            ...(accessOf && { access: accessOf(held.tag[row] ?? 0, labels.kind) }),
-          },
-    );
-    const [weight, frameShift] = [this.weightOf(site), this.frameShiftOf(site)];
+  private addHolding(sample: SampleTally, site: Site, held: Holdings, row: number): SampleTally {
+    const weight = this.weightOf(site);
+    const frameShift = this.frameShiftOf(site);
     // With a slot for only some frames, each one found stands for those without a slot.
-    part.inuseObjects =
+    sample.inuseObjects +=
       (held.objects[row] ?? 0) * 2 ** Math.max(0, frameShift - site.sizeClass) * weight;
-    part.inuseBytes = (held.units[row] ?? 0) * 2 ** frameShift * this.unitBytesOf(site) * weight;
-    return part;
+    sample.inuseBytes += (held.units[row] ?? 0) * 2 ** frameShift * this.unitBytesOf(site) * weight;
+    return sample;
   }
 
   /** Leaves out, and returns, what was reported under another kind: no kind's count may go down. */

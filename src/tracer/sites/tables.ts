@@ -28,12 +28,14 @@ function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
 }
 
 export class KernelTables {
+  private readonly siteBits: bigint;
   private readonly kindByUse: Map<number | undefined, Kind>;
 
   constructor(
     private readonly bpf: Bpf,
     private readonly plan: Plan,
   ) {
+    this.siteBits = BigInt(bpf.layouts.constant('SLOT_SITE_BITS'));
     const uses = bpf.object.enumerators();
     const useOf = (kind: Kind): string => `USE_${kind.toUpperCase().replace('-', '_')}`;
     this.kindByUse = new Map(KINDS.map((kind) => [uses[useOf(kind)], kind]));
@@ -74,8 +76,7 @@ export class KernelTables {
     const { sections, slotsPerSection } = this.plan;
     const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
     const group = BigInt(section * slotsPerSection + (slot % slotsPerSection));
-    const argument =
-      (group << BigInt(this.bpf.layouts.constant('SLOT_SITE_BITS'))) | BigInt(siteId);
+    const argument = (group << this.siteBits) | BigInt(siteId);
     return this.kindByUse.get(this.bpf.object.run('inspect_page', argument));
   };
 
