@@ -50,8 +50,8 @@ export interface View {
   readonly threshold?: number;
   readonly top?: number;
   readonly skip?: readonly RegExp[];
-  /** Whether the summary has a row for each stack, and not each owner, unless `groupBy` says. */
-  readonly listsStacks?: boolean;
+  /** With these, the summary has a row for each stack: one function may take memory of several kinds. */
+  readonly modules?: readonly string[];
   /** The height that the summary should fit in. */
   readonly lines?: number;
 }
@@ -71,7 +71,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
     const profile = threshold ? selectLargest(whole, { ...grouping, threshold }) : whole;
     return writeSummary(
       profile,
-      { ...grouping, by: groupBy ?? (view.listsStacks ? 'stack' : 'caller') },
+      { ...grouping, by: groupBy ?? (view.modules ? 'stack' : 'caller'), modules: view.modules },
       { rows: top, lines: view.lines },
     );
   }

@@ -1,4 +1,5 @@
 // Which allocators a profile covers, and how each byte is counted once among them.
+import { listed } from '../support/units';
 import { ALLOCATORS, type Allocator, type Labels, type Profile, type Sample } from './model';
 import { withLists } from './sample-lists';
 
@@ -15,10 +16,7 @@ export function inWords(
   allocators: readonly Allocator[],
   form: 'adjective' | 'plural' = 'plural',
 ): string {
-  return allocators
-    .map((allocator) => WORDS[allocator][form])
-    .join(', ')
-    .replace(/, (?!.*, )/, ' and ');
+  return listed(allocators.map((allocator) => WORDS[allocator][form]));
 }
 
 export function allocatorsOf({ allocator, allocators }: Coverage): readonly Allocator[] {

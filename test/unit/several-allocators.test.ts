@@ -178,6 +178,14 @@ test.each([
   });
 });
 
+test('with --module, the summary names each stack by its place in the module', async () => {
+  const { stdout } = await report('--module', 'nic');
+  expect(stdout).toMatch(
+    /16\.0 MiB .* other +ring_fill < … < nic_open \[nic\]\n.* slab +big_table < … < nic_open/,
+  );
+  expect(stdout).not.toContain('marks the largest');
+});
+
 test('failures are in the summary only if there are any, and filters apply to them', async () => {
   expect(await renderText(PROFILE, 'top')).toMatch(
     /Failed page allocations: 7 of order 5 \(128\.0 KiB\) by ring_fill,\s+2 of order 9 \(2\.0 MiB\) by huge_fault\./,

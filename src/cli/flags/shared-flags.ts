@@ -157,8 +157,7 @@ export function viewFrom(given: Arguments): View {
     sort: given.choice('sort', SORT_KEYS),
     groupBy: given.choice('group-by', GROUP_KEYS),
     skip: given.all('skip').map(patternFrom),
-    // One function of a module may take memory of several kinds.
-    listsStacks: given.has('module'),
+    modules: given.list('module', OPTION_CHECKS.module),
   };
 }
 

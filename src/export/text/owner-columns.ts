@@ -1,4 +1,5 @@
 // The columns of a table of owners.
+import { frameText } from '../../profile/identity';
 import type { Profile, Values } from '../../profile/model';
 import { ownerIndex } from '../../profile/owner';
 import { dominantLabel, isInaccurate } from '../../profile/transforms/group';
@@ -17,9 +18,15 @@ export function labelCell(group: Group, label: string): string {
 }
 
 /** A stack is named by its owner and the next few callers. */
-export function groupTitle(group: Group, { by, skip }: Grouping): string {
+export function groupTitle(group: Group, { by, skip, modules }: Grouping): string {
   if (by !== 'stack') return group.name;
   const first = ownerIndex(group.stack, skip) + 1;
+  const at = group.stack.findIndex(
+    ({ module = '' }, index) => index + 1 >= first && modules?.includes(module),
+  );
+  const inModule = group.stack[at];
+  if (inModule)
+    return `${at + 1 === first ? '' : `${group.name} < … < `}${frameText({ ...inModule, size: undefined })}`;
   const callers = group.stack.slice(first, first + CALLERS_SHOWN).map((frame) => frame.name);
   return [group.name, ...callers].join(' < ');
 }

@@ -72,7 +72,7 @@ function legendOf(header: string, lines: readonly string[]): string[] {
   const legend = [
     header.includes('OWNER') && 'OWNER asked for the memory.',
     header.includes('TIMES') && 'TIMES counts allocations in use.',
-    lines.some((line) => line.includes(' …')) && '"…" marks the largest of several.',
+    lines.some((line) => / …(?! <)/.test(line)) && '"…" marks the largest of several.',
   ].filter(Boolean);
   return legend.length > 0 ? [legend.join(' ')] : [];
 }

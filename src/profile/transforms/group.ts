@@ -29,6 +29,8 @@ export interface Grouping {
   readonly sort?: SortKey;
   /** Functions to pass over, besides the allocator's own helpers, when naming the owner. */
   readonly skip?: readonly RegExp[];
+  /** A stack is then named by its place in one of these modules, and not by its callers. */
+  readonly modules?: readonly string[];
 }
 
 export interface Group extends Values {

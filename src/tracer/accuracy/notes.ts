@@ -1,6 +1,6 @@
 // What a reader must know about how a trace was taken.
 import type { Filter } from '../../profile/transforms/filter';
-import { DAY_MS, formatBytes, formatDuration } from '../../support/units';
+import { DAY_MS, formatBytes, formatDuration, listed } from '../../support/units';
 import { runs, type Plan } from '../bpf/plan';
 import type { Settings } from '../options';
 
@@ -9,8 +9,8 @@ const ALIASES_SHOWN = 3;
 function mergeNotes({ filter: { cache = [] }, cacheNames }: Settings): string[] {
   return cache.flatMap((name) => {
     const others = cacheNames.get(name)?.filter((other) => other !== name) ?? [];
-    const more = others.length > ALIASES_SHOWN ? ` and ${others.length - ALIASES_SHOWN} more` : '';
-    const names = `${others.slice(0, ALIASES_SHOWN).join(', ')}${more}`;
+    const more = others.length > ALIASES_SHOWN ? [`${others.length - ALIASES_SHOWN} more`] : [];
+    const names = listed([...others.slice(0, ALIASES_SHOWN), ...more]);
     return others.length === 0
       ? []
       : `The kernel has merged ${name} with ${names}, so their objects are included.`;
