@@ -121,10 +121,13 @@ export class Snapshots {
   }
 
   private cacheWarnings(): string[] {
-    if (!this.settings.wantedCaches || this.loaded.bpf.control.word('direct_map')) return [];
+    if (!this.settings.wantedCaches) return [];
     return [
-      'The cache of a kmalloc object cannot be told on this kernel, so --cache leaves those out.',
-    ];
+      this.settings.cacheNames.size === 0 &&
+        'Neither /sys/kernel/slab nor /proc/slabinfo can be read, so a mistyped name or an alias in --cache matches nothing.',
+      !this.loaded.bpf.control.word('direct_map') &&
+        'The cache of a kmalloc object cannot be told on this kernel, so --cache leaves those out.',
+    ].filter((warning) => typeof warning === 'string');
   }
 
   private depotFigures(siteCount: number): DepotFigures {

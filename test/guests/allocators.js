@@ -117,11 +117,11 @@ function testFilters(guest) {
   });
 }
 
-function testAllocators(kernel, { showsAreaFrees = true } = {}) {
+function testAllocators(kernel, { showsAreaFrees = true, more = [] } = {}) {
   const guest = guestWith({
     kernel,
     built: ['leaky', 'known', 'left_over', 'twin'],
-    scenarios: ['known', 'caches', 'leftOver', 'twins', 'failures'].map(
+    scenarios: ['known', 'caches', 'leftOver', 'twins', 'failures', ...more].map(
       (name) => `allocators.${name}`,
     ),
   });
@@ -139,6 +139,7 @@ function testAllocators(kernel, { showsAreaFrees = true } = {}) {
     expect(summary).toContain('Failed page allocations: 3 of order 10 (4.0 MiB) by leaky_exhaust');
     expect(stacks).toMatch(/3 failures of order 10 .*:\n {2}leaky_exhaust.* \[leaky\]\n/);
   });
+  return guest;
 }
 
 module.exports = { KNOWN, testAllocators };

@@ -1,5 +1,17 @@
-const { testAllocators } = require('./allocators');
+const { KNOWN, testAllocators } = require('./allocators');
 
 describe("Debian's 6.12, with every allocator traced", () => {
-  testAllocators('stock-6.12');
+  const guest = testAllocators('stock-6.12', { more: ['fourthTracer'] });
+
+  test('a tracer whose bulk hook loads but cannot attach sees vmalloc and page pools without it', () => {
+    const { held, accuracy } = guest.result('allocators.fourthTracer');
+    expect([held.vmalloc.inuseBytes, held.pool.inuseBytes]).toEqual([KNOWN.vmalloc, KNOWN.pool]);
+    expect(accuracy.blindSpots).toMatchObject([
+      {
+        name: 'bulk',
+        fix: expect.stringContaining('stop another tracer'),
+        covered: ['vmalloc', 'kernel-stack', 'network'],
+      },
+    ]);
+  });
 });

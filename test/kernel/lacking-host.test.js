@@ -82,6 +82,16 @@ describeKernel('a host that lacks something', () => {
     });
   });
 
+  test('where the caches cannot be listed, --cache still traces, and says that it is unchecked', async () => {
+    const through = after(
+      'mount -t tmpfs none /sys/kernel/slab && mount --bind /dev/null /proc/slabinfo',
+    );
+    const flags = ['--cache', 'shmem_inode_cache', '--format', 'json'];
+    const { stdout, stderr } = await runCli([...flags, '--', WORKLOAD, 'shmem 1'], { through });
+    expect(totalOf(JSON.parse(stdout), { comm: 'workload' }).allocObjects).toBe(1);
+    expect(stderr).toMatch(/warning: Neither .* can be read/);
+  });
+
   test('pins says so when it has no way to see a failure', async () => {
     fs.writeFileSync(
       scratch('btf'),

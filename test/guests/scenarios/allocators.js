@@ -86,6 +86,13 @@ exports.known = async () => ({
 exports.caches = () =>
   underEach({ alias: { cache: 'known_alias' }, kmalloc: { cache: 'kmalloc-cg-1k' } });
 
+/** The bulk allocator's function takes the hooks of only three tracers. */
+exports.fourthTracer = async () => {
+  known();
+  for (let count = 0; count < 3; count++) await startTracer({ maxStacks: 64, maxSites: 64 });
+  return heldThenFreed(await startTracer());
+};
+
 exports.randomCaches = async () => {
   const { all } = await underEach({ all: { allocator: 'slab' } });
   const { one } = await underEach({ one: { cache: all.held.kmalloc.caches } });
