@@ -58,7 +58,11 @@ export class Lifetime {
   }
 
   get commandHasEnded(): boolean {
-    return !this.interrupted && typeof this.child?.exitCode === 'number';
+    return typeof this.child?.exitCode === 'number';
+  }
+
+  get wasInterrupted(): boolean {
+    return this.interrupted;
   }
 
   get remainingMs(): number {

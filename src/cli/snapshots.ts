@@ -9,7 +9,7 @@ import { say } from './terminal/terminal';
 // On a host with terabytes, a snapshot takes long enough to matter.
 const LEAST_REST_PER_WORK = 9;
 // kfree_rcu gathers objects for up to five seconds, and then waits for a grace period.
-const DEFERRED_FREES = { waitMs: 6000, pollMs: 500 };
+const DEFERRED_FREES = { waitMs: 10_000, pollMs: 500 };
 
 /** A snapshot about every `intervalMs` and at least daily, until the signal. */
 export async function* snapshotsOf(
@@ -33,6 +33,7 @@ export async function* snapshotsOf(
 export async function snapshotAfterUnloading(
   tracer: PageTracer,
   modules: readonly string[],
+  isInterrupted: () => boolean,
 ): Promise<Profile> {
   let profile = await tracer.snapshot();
   const holdsMemory = (): boolean => sum(profile.samples).inuseBytes > 0;
@@ -41,7 +42,7 @@ export async function snapshotAfterUnloading(
     `Waiting up to ${formatDuration(DEFERRED_FREES.waitMs)} for the frees that the kernel defers.`,
   );
   const end = performance.now() + DEFERRED_FREES.waitMs;
-  while (holdsMemory() && performance.now() < end) {
+  while (holdsMemory() && !isInterrupted() && performance.now() < end) {
     await sleep(DEFERRED_FREES.pollMs);
     profile = await tracer.snapshot();
   }

@@ -68,7 +68,9 @@ describeKernel('several allocators', () => {
       allocObjects: FILES,
       inuseObjects: FILES,
     });
-    expect(profile.accuracy.seenAllocations).toBeLessThan(1.1 * FILES);
+    // These counts are of the whole host, and come from the kernel.
+    const { seenBytes, seenAllocations } = profile.accuracy;
+    expect(seenBytes / seenAllocations).toBeCloseTo(profile.samples[0].labels.bytes, -1);
   });
 
   test('an unknown cache is refused before the trace, with the nearest', async () => {

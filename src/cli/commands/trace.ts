@@ -101,8 +101,8 @@ export const trace: Command = {
           ),
       ]);
       const profile =
-        module && lifetime.commandHasEnded
-          ? await snapshotAfterUnloading(tracer, module)
+        module && lifetime.commandHasEnded && !lifetime.wasInterrupted
+          ? await snapshotAfterUnloading(tracer, module, () => lifetime.wasInterrupted)
           : await tracer.snapshot();
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
