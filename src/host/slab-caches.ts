@@ -35,6 +35,11 @@ export function readCacheNames(sysfs = SYSFS, slabinfo = '/proc/slabinfo'): Cach
   return new Map([...byFolder.values()].flatMap((names) => names.map((name) => [name, names])));
 }
 
+/** The other names of the cache that `name` is merged into. */
+export function aliasesOf(name: string, known: CacheNames): string[] {
+  return known.get(name)?.filter((other) => other !== name) ?? [];
+}
+
 /** Where the host lists no caches, any name has to pass. */
 export function resolveCaches(
   asked: readonly string[],

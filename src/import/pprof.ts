@@ -84,13 +84,10 @@ class Decoder {
 
     const ours = this.description();
     const frameOf = this.frames();
-    const listOf = (index: number): string =>
-      (ours && this.text(message.sample[index]?.list)) || 'samples';
+    const lists = message.sample.map(({ list }) => (ours && this.text(list)) || 'samples');
     const samples = message.sample.map((sample, index): Sample => {
-      const [shown, stored] = [
-        sample.locationId ?? [],
-        (listOf(index) === 'samples' ? sample.value : sample.listValue) ?? [],
-      ];
+      const shown = sample.locationId ?? [];
+      const stored = (lists[index] === 'samples' ? sample.value : sample.listValue) ?? [];
       const inner = (ours && sample.innerLocationId) ?? [];
       const ids = inner.length > 0 ? [...inner, ...shown.slice(1)] : shown;
       checkDepth(ids.length, `sample ${index}`);
@@ -125,7 +122,7 @@ class Decoder {
       mappings: this.mappings(),
     };
     return withLists({ ...rest, samples }, (list) =>
-      samples.filter((_, index) => listOf(index) === list),
+      samples.filter((_, index) => lists[index] === list),
     );
   }
 

@@ -1,12 +1,13 @@
 // Puts a profile together from the kernel's tables, their audit, and the filters that are left to apply.
 import { randomUUID } from 'node:crypto';
 import { hostname, release } from 'node:os';
+import { aliasesOf } from '../host/slab-caches';
 import type { DepotFigures } from '../profile/accuracy';
 import { ageLimits } from '../profile/ages';
 import { countedOnce, covering } from '../profile/allocators';
 import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
 import { withListsAsync } from '../profile/sample-lists';
-import { filterNotes, predicateOf, type Filter } from '../profile/transforms/filter';
+import { filterForList, filterNotes, predicateOf, type Filter } from '../profile/transforms/filter';
 import { unmatchedWarnings } from '../profile/transforms/stack-filter';
 import { withoutLabels } from '../profile/transforms/subtract';
 import { paced } from '../support/pacing';
@@ -28,10 +29,10 @@ async function filtered(
   if (!minAge && !kind && !module && !focus && !ignore) return profile;
   const isOfKind = predicateOf({ kind });
   return withListsAsync(profile, async (list) => {
-    // A failed allocation has no age, and the kind of what has no stack is unknown.
-    const passes = predicateOf({ minAge: list === 'failures' ? 0 : minAge, module, focus, ignore });
+    const passes = predicateOf(filterForList({ minAge, module, focus, ignore }, list));
     const kept: Sample[] = [];
     await paced(profile[list] ?? [], (sample) => {
+      // The kind of what has no stack is unknown.
       const isOfAnyKind = [OVERFLOW, NO_STACK].includes(sample.stack[0]?.name ?? '');
       if (passes(sample) && (isOfAnyKind || isOfKind(sample))) kept.push(sample);
     });
@@ -114,7 +115,7 @@ export class Snapshots {
     if (this.settings.cacheNames.size === 0) return {};
     const caches = new Set(samples.map(({ labels }) => labels.cache ?? ''));
     const entries = [...caches].flatMap((cache) => {
-      const others = this.settings.cacheNames.get(cache)?.filter((name) => name !== cache) ?? [];
+      const others = aliasesOf(cache, this.settings.cacheNames);
       return others.length > 0 ? [[cache, others] as const] : [];
     });
     return entries.length > 0 ? { cacheAliases: Object.fromEntries(entries) } : {};

@@ -130,8 +130,9 @@ export async function encodeUncompressed(
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
 
-  // Viewers attribute memory to the leaf, so the stack that they read starts at the owner. Only pprof itself
-  // knows drop_frames, and it cuts at the outermost helper, which may be of another allocation.
+  // Viewers attribute memory to the leaf, so the stack that they read starts at the owner. Only
+  // pprof itself knows drop_frames, and it cuts at the outermost helper, which may be of another
+  // allocation.
   const writeStack = (stack: Stack): void => {
     const owner = ownerIndex(stack, options.skip);
     writer.uint32(TAGS.locationId).fork();

@@ -3,7 +3,7 @@ import { suggestion } from '../../support/nearest';
 import { formatDuration } from '../../support/units';
 import { allocatorOf, countedOnce, covering, inWords, withAllocatorLabels } from '../allocators';
 import { withNotes } from '../model';
-import type { Allocator, Kind, Labels, Profile, Sample, Stack } from '../model';
+import type { Allocator, Kind, Labels, Profile, Sample, SampleList, Stack } from '../model';
 import { withLists } from '../sample-lists';
 import { stackTestsOf, type StackFilter } from './stack-filter';
 
@@ -126,13 +126,18 @@ export function requireCaches(
     );
 }
 
+/** A failed allocation was never held, and so has no age. */
+export function filterForList(filter: Filter, list: SampleList): Filter {
+  return list === 'failures' ? { ...filter, minAge: undefined } : filter;
+}
+
 export function filterProfile(profile: Profile, filter: Filter): Profile {
   for (const { label } of testsOf(filter)) if (label) requireLabel(profile, label);
-  const filtered = withLists(profile, (list) => {
-    // A failed allocation was never held, and so has no age.
-    const own = list === 'failures' ? { ...filter, minAge: undefined } : filter;
-    return profile[list]?.filter(predicateOf(own, profile.cacheAliases)) ?? [];
-  });
+  const filtered = withLists(
+    profile,
+    (list) =>
+      profile[list]?.filter(predicateOf(filterForList(filter, list), profile.cacheAliases)) ?? [],
+  );
   const minAge = Math.max(profile.minAge ?? 0, filter.minAge ?? 0);
   return withNotes({ ...filtered, ...(minAge > 0 && { minAge }) }, ...filterNotes(filter));
 }

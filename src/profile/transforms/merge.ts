@@ -137,7 +137,9 @@ export function difference(base: Profile, current: Profile, keep: readonly strin
   const together = describeTogether([base, current], ['Base', 'Current']);
   const areTraces = together.source === 'trace';
   const netted = (list: SampleList): Sample[] => {
-    const [set, kept] = [new SampleSet(), list === 'failures' ? ['order', ...keep] : keep];
+    const set = new SampleSet();
+    const kept = list === 'failures' ? ['order', ...keep] : keep;
+    const names = [...(areTraces ? ['allocator'] : []), 'kind', ...kept];
     for (const [profile, sign] of [
       [current, 1],
       [base, -1],
@@ -147,7 +149,6 @@ export function difference(base: Profile, current: Profile, keep: readonly strin
           ...sample.labels,
           ...(areTraces && { allocator: allocatorOf(sample.labels, profile) }),
         };
-        const names = [...(areTraces ? ['allocator'] : []), 'kind', ...kept];
         const labels = names.flatMap((name) =>
           all[name] === undefined ? [] : [[name, all[name]] as const],
         );

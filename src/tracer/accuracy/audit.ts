@@ -80,13 +80,16 @@ export class Audit {
   observe(): (whole: Profile, depot: DepotFigures, missedAndMoved: number) => Promise<Accuracy> {
     const observed = this.parts.map((audit) => ({ audit, ...audit.observe() }));
     const lostNames = this.loaded.bpf.control.number('names_lost');
+    const blindSpots = blindSpotsOf(this.loaded);
     return async ({ samples, backingPages = [] }, depot, missedAndMoved) => {
       const measure = (counts: Counts, { overflow, doubtful }: Sums): Measurements => {
         const { disagreements, ...unwinding } = counts.unwinding;
         return {
           ...counts,
           unwinding: { ...unwinding, ...(this.settings.unwind === 'check' && { disagreements }) },
-          ...{ lostNames, depot, blindSpots: blindSpotsOf(this.loaded) },
+          lostNames,
+          depot,
+          blindSpots,
           overflowBytes: overflow.allocBytes,
           overflowInuseBytes: overflow.inuseBytes,
           doubtfulBytes: doubtful.inuseBytes,

@@ -1,4 +1,5 @@
 // What a reader must know about how a trace was taken.
+import { aliasesOf } from '../../host/slab-caches';
 import type { Filter } from '../../profile/transforms/filter';
 import { DAY_MS, formatBytes, formatDuration, listed } from '../../support/units';
 import { runs, type Plan } from '../bpf/plan';
@@ -8,7 +9,7 @@ const ALIASES_SHOWN = 3;
 
 function mergeNotes({ filter: { cache = [] }, cacheNames }: Settings): string[] {
   return cache.flatMap((name) => {
-    const others = cacheNames.get(name)?.filter((other) => other !== name) ?? [];
+    const others = aliasesOf(name, cacheNames);
     const more = others.length > ALIASES_SHOWN ? [`${others.length - ALIASES_SHOWN} more`] : [];
     const names = listed([...others.slice(0, ALIASES_SHOWN), ...more]);
     return others.length === 0
