@@ -8,7 +8,8 @@
           {
             "sources": [
               "native/addon.cc",
-              "native/libbpf.cc",
+              "native/host_maps.cc",
+        "native/libbpf.cc",
               "native/scan.cc",
               "native/session.cc",
               "native/types.cc"

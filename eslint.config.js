@@ -6,13 +6,15 @@ const typescript = require('typescript-eslint');
 const MAY_IMPORT = {
   support: [],
   profile: ['support'],
-  host: ['support'],
+  account: ['support', 'profile'],
   symbols: ['support', 'profile'],
-  import: ['support', 'profile'],
-  analysis: ['support', 'profile', 'import'],
-  export: ['support', 'profile', 'analysis'],
-  tracer: ['support', 'profile', 'host', 'symbols', 'analysis'],
-  agent: ['support', 'profile', 'export'],
+  import: ['support', 'profile', 'account'],
+  host: ['support', 'account', 'import'],
+  analysis: ['support', 'profile', 'account', 'import'],
+  export: ['support', 'profile', 'account', 'analysis'],
+  tracer: ['support', 'profile', 'account', 'host', 'symbols', 'analysis'],
+  explain: ['support', 'profile', 'account', 'host', 'analysis', 'tracer'],
+  agent: ['support', 'profile', 'account', 'host', 'export'],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'cli'];
 

@@ -18,6 +18,8 @@ struct page {
   struct address_space *mapping;
   atomic_t _mapcount;
   atomic_t _refcount;
+  unsigned long private;
+  unsigned long memcg_data;
 };
 
 struct folio___counted {
@@ -34,12 +36,16 @@ struct folio___order_in_field {
 
 struct kmem_cache {
   unsigned int size;
+  unsigned int object_size;
+  unsigned int red_left_pad;
   const char *name;
 };
 
 struct slab {
   struct kmem_cache *slab_cache;
   void *freelist;
+  unsigned int inuse : 16;
+  unsigned int objects : 15;
 };
 
 struct vm_struct {
@@ -82,6 +88,7 @@ struct cgroup;
 struct cgroup_subsys_state {
   struct cgroup *cgroup;
   struct cgroup_subsys_state *parent;
+  unsigned int flags;
 };
 
 struct cgroup {
@@ -99,7 +106,16 @@ struct upid {
   struct pid_namespace *ns;
 };
 
+struct hlist_node {
+  struct hlist_node *next;
+};
+
+struct hlist_head {
+  struct hlist_node *first;
+};
+
 struct pid {
+  struct hlist_head tasks[1];
   unsigned int level;
   struct upid numbers[1];
 };
@@ -125,6 +141,9 @@ struct task_struct {
   struct pid *thread_pid;
   char comm[16];
   struct css_set *cgroups;
+  struct hlist_node pid_links[1];
+  struct files_struct *files;
+  const void *sched_class;
 };
 
 // Any struct that starts with 32 plain bits would do: it is what a stack word is cast to.
@@ -154,7 +173,16 @@ enum pagetype {
   PGTY_table,
   PGTY_hugetlb,
   PGTY_zsmalloc,
-  PGTY_offline
+  PGTY_offline,
+  PGTY_buddy
+};
+enum pagetype___bits {
+  PG_slab___bits,
+  PG_table___bits,
+  PG_hugetlb___bits,
+  PG_zsmalloc___bits,
+  PG_offline___bits,
+  PG_buddy___bits
 };
 enum migrate_reason { MR_MEMORY_HOTPLUG, MR_CONTIG_RANGE };
 enum cgroup_subsys_id { memory_cgrp_id };

@@ -90,6 +90,7 @@ struct control {
   __u32 padding[4];
 
   __u64 any_page;
+  __u64 any_frame;  // that of any_page
   __u64 now;
   __u32 stacks_made;
   __u32 sites_made;

@@ -5,7 +5,6 @@
 #include <ctime>
 #include <memory>
 
-#include "bpf_syscall.h"
 #include "convert.h"
 
 namespace {
@@ -216,15 +215,12 @@ Napi::Value ProbeFunctionHook(Call call) {
   });
 }
 
-// The lowest id above this one that a map of any process has, or 0.
-Napi::Value NextMapId(Call call) {
-  return Directly(call.Env(), [&] {
-    BpfCommand command;
-    command.attr.start_id = CountOf(call[0]);
-    if (command.Run(BPF_MAP_GET_NEXT_ID) < 0 && errno != ENOENT)
-      throw Failure("list the maps", errno);
-    return uint32_t{command.attr.next_id};
-  });
+Napi::Value NextHostMapId(Call call) {
+  return Directly(call.Env(), [&] { return NextMapId(CountOf(call[0])); });
+}
+
+Napi::Value DescribeMap(Call call) {
+  return Directly(call.Env(), [&] { return DescribeHostMap(CountOf(call[0])); });
 }
 
 // /proc/kallsyms gives one page for each read, and fs.readFile a turn of the event loop for each.
@@ -258,7 +254,8 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
-  exports.Set("nextMapId", Napi::Function::New<NextMapId>(env));
+  exports.Set("nextMapId", Napi::Function::New<NextHostMapId>(env));
+  exports.Set("describeMap", Napi::Function::New<DescribeMap>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));
   exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
   exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "failure.h"
+#include "host_maps.h"
 #include "scan.h"
 #include "session.h"
 #include "types.h"
@@ -55,6 +56,9 @@ inline Napi::Value ToJs(Napi::Env env, const Entries &entries) {
 }
 inline Napi::Value ToJs(Napi::Env env, const Field &field) {
   return Pair("offset", ToJs(env, field.offset), "size", ToJs(env, field.size));
+}
+inline Napi::Value ToJs(Napi::Env env, const HostMap &map) {
+  return Pair("name", ToJs(env, map.name), "fdinfo", ToJs(env, map.fdinfo));
 }
 inline Napi::Value ToJs(Napi::Env env, const KernelFunction &function) {
   return Pair("id", ToJs(env, function.id), "parameters", ToJs(env, function.parameters));

@@ -8,6 +8,8 @@
 // On x86-64 and arm64, the direct map of all RAM starts at a multiple of this.
 #define DIRECT_MAP_ALIGNMENT (1ULL << 25)
 #define MAX_PHYSICAL_BITS 52
+#define FRAMES_PER_SEARCH 2048
+SHARE(FRAMES_PER_SEARCH);
 
 #define LOAD_FIELD(address, type, field) load_word((address) + bpf_core_field_offset(type, field))
 
@@ -50,12 +52,12 @@ static long try_as_slab(__u32 index, __u64 *first_frame) {
   return 1;
 }
 
-// The argument is the number of a section to search.
+// The argument is the first of the frames to search.
 SEC("raw_tp")
 int find_direct_map(struct bpf_raw_tracepoint_args *context) {
-  __u64 first_frame = context->args[0] << SECTION_SHIFT;
+  __u64 first_frame = context->args[0];
 
   if (bpf_core_field_exists(((struct slab *)0)->freelist))
-    bpf_loop(1 << SECTION_SHIFT, try_as_slab, &first_frame, 0);
+    bpf_loop(FRAMES_PER_SEARCH, try_as_slab, &first_frame, 0);
   return control.direct_map != 0;
 }

@@ -17,14 +17,34 @@ enum page_use {
   USE_COMPRESSED,
   USE_BALLOON,
   USE_RESERVED,
+  USE_PAGE_POOL,  // told apart from unmarked pages by the census alone
 };
 SHARE_ENUM(page_use);
 
+// A page that cannot be mapped keeps its type in place of its count of mappings. From Linux 6.12
+// that is a number in the top byte.
 #define PAGE_TYPE_SHIFT 24
-// From Linux 6.12. Before that the stack has to tell these kinds, except for slab.
-#define HAS_TYPE(type, name)                          \
-  (bpf_core_enum_value_exists(enum pagetype, name) && \
-   (type) == bpf_core_enum_value(enum pagetype, name))
+#define HAS_NUMBERED_TYPE(type, name)                        \
+  (bpf_core_enum_value_exists(enum pagetype, PGTY_##name) && \
+   (type) >> PAGE_TYPE_SHIFT == bpf_core_enum_value(enum pagetype, PGTY_##name))
+
+// Before that it is a bit that is cleared. Until 6.9 the bits are macros, which the BTF lacks.
+#define FIXED_BIT_buddy 0x80
+#define FIXED_BIT_offline 0x100
+#define FIXED_BIT_table 0x200
+#define FIXED_BIT_slab 0
+#define FIXED_BIT_hugetlb 0
+#define FIXED_BIT_zsmalloc 0
+#define LEAST_MAPCOUNT -128
+#define TYPE_BIT(name)                                                  \
+  (bpf_core_enum_value_exists(enum pagetype___bits, PG_##name##___bits) \
+       ? bpf_core_enum_value(enum pagetype___bits, PG_##name##___bits)  \
+       : FIXED_BIT_##name)
+
+#define HAS_TYPE(type, name)                             \
+  (bpf_core_enum_value_exists(enum pagetype, PGTY_buddy) \
+       ? HAS_NUMBERED_TYPE(type, name)                   \
+       : (int)(type) < LEAST_MAPCOUNT && ~(type)&TYPE_BIT(name))
 
 static __always_inline __u64 page_at(__u64 frame) {
   return control.vmemmap + frame * bpf_core_type_size(struct page);
@@ -42,26 +62,29 @@ __noinline __u64 head_page_at(__u64 frame) {
   return page_at(frame);
 }
 
-__noinline __u32 use_of_frame(__u64 frame) {
-  struct page *page = (void *)head_page_at(frame);
-  __u64 flags = read_word((__u64)page), mapping = (__u64)BPF_CORE_READ(page, mapping);
-  __u32 type = (__u32)BPF_CORE_READ(page, _mapcount.counter) >> PAGE_TYPE_SHIFT;
-
+static __always_inline __u32 use_of(__u64 flags, __u64 mapping, __u32 type, __u32 references) {
   if (HAS_FLAG(flags, PG_reserved)) return USE_RESERVED;
-  if (HAS_TYPE(type, PGTY_slab) || HAS_TYPE(type, PGTY_large_kmalloc)) return USE_SLAB;
+  if (HAS_TYPE(type, slab) || HAS_NUMBERED_TYPE(type, large_kmalloc)) return USE_SLAB;
   if (bpf_core_enum_value_exists(enum pageflags, PG_slab) && HAS_FLAG(flags, PG_slab))
     return USE_SLAB;
-  if (HAS_TYPE(type, PGTY_table)) return USE_PAGE_TABLE;
-  if (HAS_TYPE(type, PGTY_hugetlb)) return USE_HUGETLB;
-  if (HAS_TYPE(type, PGTY_zsmalloc)) return USE_COMPRESSED;
-  if (HAS_TYPE(type, PGTY_offline)) return USE_BALLOON;
+  if (HAS_TYPE(type, table)) return USE_PAGE_TABLE;
+  if (HAS_TYPE(type, hugetlb)) return USE_HUGETLB;
+  if (HAS_TYPE(type, zsmalloc)) return USE_COMPRESSED;
+  if (HAS_TYPE(type, offline)) return USE_BALLOON;
   // A huge page in its pool has no references.
-  if (!BPF_CORE_READ(page, _refcount.counter) && !HAS_FLAG(flags, PG_head)) return USE_FREE;
+  if (!references && !HAS_FLAG(flags, PG_head)) return USE_FREE;
 
   // Other users of a page keep something else in place of the mapping.
   if (!mapping || !(HAS_FLAG(flags, PG_lru) || HAS_FLAG(flags, PG_swapbacked))) return USE_UNMARKED;
   if (mapping & MAPPING_IS_ANONYMOUS) return USE_ANON;
   return HAS_FLAG(flags, PG_swapbacked) ? USE_SHMEM : USE_PAGE_CACHE;
+}
+
+__noinline __u32 use_of_frame(__u64 frame) {
+  struct page *page = (void *)head_page_at(frame);
+
+  return use_of(read_word((__u64)page), (__u64)BPF_CORE_READ(page, mapping),
+                BPF_CORE_READ(page, _mapcount.counter), BPF_CORE_READ(page, _refcount.counter));
 }
 
 // The argument is a group of frames and the site that holds it: group | site.

@@ -1,10 +1,11 @@
 // The ways in which a trace ends: its time is up, its command exits, or a signal arrives.
+import { shellQuoted } from '../support/printable';
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { reasonOf, TracePagesError } from '../support/errors';
 import { formatDuration } from '../support/units';
-import { say, shellQuoted } from './terminal/terminal';
+import { say } from './terminal/terminal';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;

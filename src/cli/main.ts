@@ -1,9 +1,11 @@
+import { shellQuoted } from '../support/printable';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import yargs from 'yargs/yargs';
 import { invalidOption, TracePagesError } from '../support/errors';
 import { PACKAGE_ROOT } from '../support/package-root';
 import { doctor } from './commands/doctor';
+import { explain } from './commands/explain';
 import { leaks } from './commands/leaks';
 import { pins } from './commands/pins';
 import { report } from './commands/report';
@@ -12,9 +14,9 @@ import { sort } from './commands/sort';
 import { top } from './commands/top';
 import { trace } from './commands/trace';
 import { addFlags, Arguments, type Command } from './flags/arguments';
-import { say, shellQuoted } from './terminal/terminal';
+import { say } from './terminal/terminal';
 
-const NAMED_COMMANDS: readonly Command[] = [report, sort, top, leaks, serve, pins, doctor];
+const NAMED_COMMANDS: readonly Command[] = [explain, report, sort, top, leaks, serve, pins, doctor];
 const EXIT = { failure: 1, usage: 2 };
 
 function version(): string {

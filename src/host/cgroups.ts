@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { invalidOption } from '../support/errors';
-import { textAt } from './system-files';
+import { textAt, unescapedPath } from './system-files';
 
 export interface CgroupChoice {
   /** Whether to go by the v1 hierarchy of the memory controller, rather than by v2. */
@@ -15,12 +15,10 @@ interface Mount {
   readonly hierarchy: 'v2' | 'memory' | 'other';
 }
 
-function cgroupMounts(): Mount[] {
-  const lines = textAt('/proc/self/mounts').matchAll(/^\S+ (\S+) (cgroup2?) (\S+)/gm);
+export function cgroupMounts(mounts = textAt('/proc/self/mounts')): Mount[] {
+  const lines = mounts.matchAll(/^\S+ (\S+) (cgroup2?) (\S+)/gm);
   return [...lines].map(([, folder = '', type, options = '']) => ({
-    folder: folder.replace(/\\([0-7]{3})/g, (_, octal: string) =>
-      String.fromCharCode(parseInt(octal, 8)),
-    ),
+    folder: unescapedPath(folder),
     hierarchy:
       type === 'cgroup2' ? 'v2' : options.split(',').includes('memory') ? 'memory' : 'other',
   }));

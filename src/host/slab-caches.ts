@@ -1,8 +1,7 @@
 // The names of this host's slab caches. The kernel merges caches that are alike under one of them.
-import { readlinkSync } from 'node:fs';
 import { invalidOption } from '../support/errors';
 import { suggestion } from '../support/nearest';
-import { namesIn, textAt } from './system-files';
+import { namesIn, targetOf, textAt } from './system-files';
 
 const SYSFS = '/sys/kernel/slab';
 
@@ -16,18 +15,13 @@ export interface WantedCaches {
   readonly sizes: readonly number[];
 }
 
-function targetOf(path: string): string | undefined {
-  try {
-    return readlinkSync(path);
-  } catch {
-    return undefined;
-  }
+export function namesInSlabinfo(path = '/proc/slabinfo'): string[] {
+  return textAt(path).match(/^\S+(?= +\d)/gm) ?? [];
 }
 
 /** A cache that can be merged is a folder such as :0000192, with a link for each of its names. */
-export function readCacheNames(sysfs = SYSFS, slabinfo = '/proc/slabinfo'): CacheNames {
+export function readCacheNames(sysfs = SYSFS, listed = namesInSlabinfo()): CacheNames {
   const byFolder = new Map<string, string[]>();
-  const listed = textAt(slabinfo).match(/^\S+(?= +\d)/gm) ?? [];
   for (const name of new Set([...namesIn(sysfs), ...listed])) {
     const folder = targetOf(`${sysfs}/${name}`) ?? name;
     if (!name.startsWith(':')) byFolder.set(folder, [...(byFolder.get(folder) ?? []), name]);

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 /** For small files of /proc and /sys that a kernel may not have. */
 export function textAt(path: string): string {
@@ -17,8 +17,23 @@ export function namesIn(folder: string): string[] {
   }
 }
 
+export function targetOf(link: string): string | undefined {
+  try {
+    return readlinkSync(link);
+  } catch {
+    return undefined;
+  }
+}
+
 /** The N of each entry called `<prefix>N`. */
 export function numbersIn(folder: string, prefix: string): number[] {
   const pattern = new RegExp(`^${prefix}(\\d+)$`);
   return namesIn(folder).flatMap((name) => (pattern.exec(name)?.slice(1) ?? []).map(Number));
+}
+
+/** The lists of mounts write a space as \040. */
+export function unescapedPath(path: string): string {
+  return path.replace(/\\([0-7]{3})/g, (_, octal: string) =>
+    String.fromCharCode(parseInt(octal, 8)),
+  );
 }

@@ -10,3 +10,7 @@ function escaped(character: string): string {
 export function printable(text: string): string {
   return text.replace(UNSAFE, escaped);
 }
+
+export function shellQuoted(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}

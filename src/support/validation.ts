@@ -9,7 +9,7 @@ export type Check<Value> = v.GenericSchema<unknown, Value>;
 const shown = (value: unknown): string =>
   typeof value === 'string' ? JSON.stringify(value) : String(value);
 
-function mustBe<Value>(what: string, check: Check<Value>): Check<Value> {
+export function mustBe<Value>(what: string, check: Check<Value>): Check<Value> {
   return v.message(check, ({ input }) => `must be ${what}, not ${shown(input)}`);
 }
 

@@ -77,7 +77,7 @@ async function runInGuest(
   const kernel = path.join(CACHE, name);
   if (!fs.existsSync(`${kernel}/ready`))
     throw new Error(`no ${name} kernel: run scripts/guest-kernels`);
-  buildModules(kernel, folder, built);
+  if (built.length > 0) buildModules(kernel, folder, built);
   fs.writeFileSync(
     `${folder}/job`,
     `export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run/tmp HOME=/run/tmp\n` +

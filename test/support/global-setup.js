@@ -2,6 +2,7 @@ const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 const { ROOT } = require('./cli');
+const { HOLDER } = require('./holder');
 const { WORKLOAD } = require('./workload');
 
 const changedAt = (file) =>
@@ -27,6 +28,8 @@ module.exports = () => {
   if (addonSources > changedAt('build/Release/trace_pages.node')) build('build:addon');
 
   fs.mkdirSync(path.dirname(WORKLOAD), { recursive: true });
-  const source = path.join(__dirname, 'workload.c');
-  execFileSync('gcc', ['-O2', '-Wall', '-Wextra', '-Werror', '-o', WORKLOAD, source]);
+  for (const program of [WORKLOAD, HOLDER]) {
+    const source = path.join(__dirname, `${path.basename(program)}.c`);
+    execFileSync('gcc', ['-O2', '-Wall', '-Wextra', '-Werror', '-o', program, source]);
+  }
 };

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { readCacheNames, resolveCaches } from '../../src/host/slab-caches';
+import { namesInSlabinfo, readCacheNames, resolveCaches } from '../../src/host/slab-caches';
 import { scratchFolder } from '../support/cli';
 
 const scratch = scratchFolder();
@@ -20,7 +20,7 @@ function resolve(...asked) {
   );
   return resolveCaches(
     asked,
-    readCacheNames(scratch('slab'), scratch('slabinfo')),
+    readCacheNames(scratch('slab'), namesInSlabinfo(scratch('slabinfo'))),
     scratch('slab'),
   );
 }
@@ -45,7 +45,7 @@ test.each([
 });
 
 test('where no cache is listed, any name passes', () => {
-  expect(resolveCaches(['x'], readCacheNames(scratch('none'), scratch('none'))).names).toEqual([
-    'x',
-  ]);
+  expect(
+    resolveCaches(['x'], readCacheNames(scratch('none'), namesInSlabinfo(scratch('none')))).names,
+  ).toEqual(['x']);
 });

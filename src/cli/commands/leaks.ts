@@ -1,3 +1,4 @@
+import { snapshotsOf } from '../../tracer/snapshot-series';
 import { LeakFinder } from '../../analysis/leaks';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
 import { withNotes, type Profile, type Sample } from '../../profile/model';
@@ -11,7 +12,6 @@ import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliverReport } from '../output/deliver';
 import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
-import { snapshotsOf } from '../snapshots';
 import { clearStatus, showsProgress, showStatus, warnOfInaccuracy } from '../terminal/terminal';
 
 const DEFAULTS = { durationMs: 10 * 60_000, ageShare: 0.1, thresholdPages: 8 };

@@ -1,3 +1,4 @@
+import { snapshotsOf } from '../../tracer/snapshot-series';
 import { ActivityLog } from '../../analysis/activity';
 import type { Allocator } from '../../profile/model';
 import type { GroupKey } from '../../profile/transforms/group';
@@ -8,7 +9,6 @@ import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
-import { snapshotsOf } from '../snapshots';
 import { nameOwnThreads } from '../task-name';
 import { hasScreen, Screen } from '../terminal/screen';
 import { warnOfInaccuracy } from '../terminal/terminal';

@@ -1,3 +1,4 @@
+import { snapshotsOf } from '../../tracer/snapshot-series';
 import { hostname } from 'node:os';
 import { predicateOf, type Filter } from '../../profile/transforms/filter';
 import { sum } from '../../profile/values';
@@ -14,7 +15,7 @@ import { Lifetime } from '../lifetime';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
 import { requireNumberable, saveSeries } from '../output/series';
-import { snapshotAfterUnloading, snapshotsOf } from '../snapshots';
+import { snapshotAfterUnloading } from '../deferred-frees';
 import { nameOwnThreads } from '../task-name';
 import { clearStatus, showsProgress, showStatus } from '../terminal/terminal';
 

@@ -2,8 +2,8 @@
 import { render, type Rendered, type View } from '../../export/render';
 import { caveatLines } from '../../export/text/description';
 import type { Profile } from '../../profile/model';
-import { printable } from '../../support/printable';
-import { say, shellQuoted, warnOfInaccuracy } from '../terminal/terminal';
+import { printable, shellQuoted } from '../../support/printable';
+import { say, warnOfInaccuracy } from '../terminal/terminal';
 import { print, STDOUT, write, writeOrRescue, type Destination } from './output';
 
 // With the two lines after it and the next prompt, it fits a terminal of 24.

@@ -32,7 +32,3 @@ export function warn(text: string): void {
 export function warnOfInaccuracy(profile: Profile): void {
   for (const warning of allWarnings(profile)) warn(warning);
 }
-
-export function shellQuoted(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
-}

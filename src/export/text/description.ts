@@ -10,6 +10,8 @@ import { counted, formatBytes, formatDuration } from '../../support/units';
 import { failuresLine } from './failures';
 
 const NOTABLE_BYTES = 2 ** 20;
+// That of `explain` has free memory too, which is of no kind.
+const SOURCES_WITHOUT_KINDS = ['pprof', 'allocinfo', 'explain'];
 const WIDE_GAP = { bytes: 16 * 2 ** 20, shareOfObjects: 0.25 };
 
 /** For the kinds whose names do not explain themselves. */
@@ -86,7 +88,7 @@ function byKind(samples: readonly Sample[]): Group[] {
 
 function kindLines(profile: Profile): (string | false)[] {
   const { allocator, source, samples } = profile;
-  if ((allocator !== 'page' && !profile.allocators) || source === 'pprof' || source === 'allocinfo')
+  if ((allocator !== 'page' && !profile.allocators) || SOURCES_WITHOUT_KINDS.includes(source))
     return [];
   const known = samples
     .filter((sample) => sample.labels.kind && isClassifiable(sample))

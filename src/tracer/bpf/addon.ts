@@ -70,6 +70,8 @@ export interface Addon {
   libbpfVersion(): string;
   possibleCpus(): number;
   nextMapId(after: number): number;
+  /** Of a map of any process. `fdinfo` is empty if it has gone. */
+  describeMap(id: number): { readonly name: string; readonly fdinfo: string };
   readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
   probeHook(functionId: number, attach: boolean): Promise<number>;

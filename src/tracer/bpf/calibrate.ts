@@ -1,5 +1,6 @@
 // Tells the programs where things are in this boot of the kernel.
-import type { FrameRange } from '../../host/memory-map';
+import { steps } from '../../support/pacing';
+import { sectionsOf, type FrameRange } from '../../host/memory-map';
 import { textAt } from '../../host/system-files';
 import { TracePagesError } from '../../support/errors';
 import { Kallsyms } from '../../symbols/kallsyms';
@@ -74,26 +75,47 @@ function findVmemmap(
   return undefined;
 }
 
-/** Setting `vmemmap` starts the page programs. Objects can be traced without it, but lose some names. */
-export function describeMemory({ object, control }: Bpf, plan: Plan): void {
+/** Setting `vmemmap` starts the page programs. */
+export function locatePages({ object, control }: Bpf, memory: readonly FrameRange[]): boolean {
   const structBytes = BigInt(object.run('inspect_caller', 0n));
-  const vmemmap = findVmemmap(object, control, plan.machine.memory, structBytes);
-  if (vmemmap === undefined && runs(plan, 'on_page_alloc')) {
-    const fix =
-      'Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a kernel that is not locked down for confidentiality.';
-    throw new TracePagesError(
-      'ERR_UNSUPPORTED_PLATFORM',
-      "cannot find the kernel's array of pages",
-      { fix },
-    );
-  }
+  const vmemmap = findVmemmap(object, control, memory, structBytes);
   control.set('vmemmap', vmemmap ?? 0);
-  if (vmemmap === undefined || !runs(plan, 'find_direct_map')) return;
+  if (vmemmap !== undefined)
+    control.set('any_frame', (control.word('any_page') - vmemmap) / structBytes);
+  return vmemmap !== undefined;
+}
 
-  // Slab is likely to be near another page that the kernel has just allocated for itself.
-  const near = Number((control.word('any_page') - vmemmap) / structBytes) / plan.framesPerSection;
-  const sections = plan.sections.toSorted(
-    (a, b) => Math.abs(a.number - near) - Math.abs(b.number - near),
+export function pagesNotFound(): TracePagesError {
+  const fix =
+    'Tracing needs CONFIG_SPARSEMEM_VMEMMAP, and a kernel that is not locked down for confidentiality.';
+  return new TracePagesError(
+    'ERR_UNSUPPORTED_PLATFORM',
+    "cannot find the kernel's array of pages",
+    { fix },
   );
-  sections.some(({ number }) => object.run('find_direct_map', BigInt(number)));
+}
+
+/** After `locatePages`. Slab is likely to be near another page that the kernel has just allocated. */
+export function locateDirectMap(
+  { object, layouts, control }: Bpf,
+  memory: readonly FrameRange[],
+): boolean {
+  const [size, step] = [
+    2 ** layouts.constant('SECTION_SHIFT'),
+    layouts.constant('FRAMES_PER_SEARCH'),
+  ];
+  const near = control.number('any_frame') / size;
+  const offsets = [...steps(size, step)];
+  return sectionsOf(memory, size)
+    .sort((a, b) => Math.abs(a.number - near) - Math.abs(b.number - near))
+    .some(({ number }) =>
+      offsets.some((offset) => object.run('find_direct_map', BigInt(number * size + offset))),
+    );
+}
+
+/** Objects can be traced without the array of pages, but lose some names. */
+export function describeMemory(bpf: Bpf, plan: Plan): void {
+  const isLocated = locatePages(bpf, plan.machine.memory);
+  if (!isLocated && runs(plan, 'on_page_alloc')) throw pagesNotFound();
+  if (isLocated && runs(plan, 'find_direct_map')) locateDirectMap(bpf, plan.machine.memory);
 }

@@ -3,8 +3,6 @@ import type { BpfObject } from './addon';
 import type { Layouts } from './layouts';
 import { words, type FieldValue, type Struct } from './struct';
 
-const MAP = '.data.control';
-
 /** The loaded object, with the means to read and write its maps. */
 export interface Bpf {
   readonly object: BpfObject;
@@ -12,11 +10,12 @@ export interface Bpf {
   readonly control: Control;
 }
 
-/** `struct control`, which the programs and this process share while tracing. */
+/** A struct that the programs and this process share: `struct control`, unless another map is named. */
 export class Control {
   constructor(
     private readonly object: BpfObject,
     private readonly layout: Struct,
+    private readonly map = '.data.control',
   ) {}
 
   number(field: string): number {
@@ -38,7 +37,7 @@ export class Control {
 
   set(field: string, value: FieldValue): void {
     const bytes = this.layout.encodeField(field, value);
-    this.object.writeMapped(MAP, this.layout.field(field).offset, bytes);
+    this.object.writeMapped(this.map, this.layout.field(field).offset, bytes);
   }
 
   setRanges(field: string, ranges: readonly (Range | undefined)[]): void {
@@ -47,6 +46,6 @@ export class Control {
   }
 
   private read(): Buffer {
-    return this.object.readMapped(MAP, 0, this.layout.size);
+    return this.object.readMapped(this.map, 0, this.layout.size);
   }
 }

@@ -5,10 +5,12 @@ const STRUCTS = [
   'cache_name',
   'cache_set',
   'control',
+  'cursor',
   'mark',
   'name',
   'name_key',
   'object_bucket',
+  'open_file',
   'owner_line',
   'pending_area',
   'pin_key',
@@ -23,6 +25,8 @@ const STRUCTS = [
   'stack',
   'stack_info',
   'statistics',
+  'tally',
+  'tally_key',
 ] as const;
 
 export type Layouts = Readonly<Record<(typeof STRUCTS)[number], Struct>> & {

@@ -56,14 +56,18 @@ function rejecting(hooks: Hook[], why: (hook: UsableHook) => BlindSpot | false):
 const refusal = ({ definition }: UsableHook, error: unknown): BlindSpot =>
   refused(definition, (error as NativeError).errno ?? 0);
 
-async function loadAndAttach(object: BpfObject, { programs }: Plan, hooks: Hook[]): Promise<void> {
-  for (const { name, lanes, hook } of programs)
-    for (const lane of inLanes(name, lanes)) await object.enable(lane, hook?.target ?? '');
+export async function loadEnabled(object: BpfObject): Promise<void> {
   // Before 1.3, libbpf fails the load if the kernel lacks something optional and it may not look for
   // that in modules. It only ever tries once, so a lookup that is meant to fail uses up the try.
   if (!hasCapability('CAP_SYS_ADMIN'))
     await object.enable('on_migrate', 'no such function').catch(() => undefined);
-  await object.load().catch((error: unknown) => {
+  await object.load();
+}
+
+async function loadAndAttach(object: BpfObject, { programs }: Plan, hooks: Hook[]): Promise<void> {
+  for (const { name, lanes, hook } of programs)
+    for (const lane of inLanes(name, lanes)) await object.enable(lane, hook?.target ?? '');
+  await loadEnabled(object).catch((error: unknown) => {
     rejecting(hooks, (hook) => refusal(hook, error));
     throw error;
   });
@@ -153,13 +157,7 @@ export async function load(settings: Settings, wanted: readonly ProgramSet[]): P
   prerequisites.requireLibbpf(addon);
   for (const set of wanted) set.require?.(addon);
   const symbols = readKallsyms(addon);
-  const types = await prerequisites
-    .requireBtf(addon, [COMMON_PROGRAMS, ...wanted])
-    .catch((error: unknown) => {
-      prerequisites.requireRecentKernel(undefined);
-      throw error;
-    });
-  prerequisites.requireRecentKernel(types);
+  const types = await prerequisites.requireUsableKernel(addon, [COMMON_PROGRAMS, ...wanted]);
   const lacking = lackingAllocators(settings, wanted, types);
   const sets = [COMMON_PROGRAMS, ...wanted.filter(({ name }) => !lacking.has(name))];
 

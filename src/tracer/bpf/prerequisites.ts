@@ -58,3 +58,16 @@ export async function requireBtf(addon: Addon, sets: readonly ProgramSet[]): Pro
     throw failure(`cannot be read (${reasonOf(cause)})`, cause);
   });
 }
+
+/** An old kernel is the cause to name, even if it lacks BTF too. */
+export async function requireUsableKernel(
+  addon: Addon,
+  sets: readonly ProgramSet[],
+): Promise<KernelTypes> {
+  const types = await requireBtf(addon, sets).catch((error: unknown) => {
+    requireRecentKernel(undefined);
+    throw error;
+  });
+  requireRecentKernel(types);
+  return types;
+}

@@ -45,11 +45,8 @@ export class Struct {
     return bytes.subarray(base + offset, base + offset + size);
   }
 
-  /** Up to the first NUL. Bytes that are not UTF-8, such as half a character, become U+FFFD. */
   text(bytes: Buffer, name: string, base = 0): string {
-    const field = this.bytes(bytes, name, base);
-    const end = field.indexOf(0);
-    return field.toString('utf8', 0, end < 0 ? field.length : end);
+    return textUpToNul(this.bytes(bytes, name, base));
   }
 
   encodeField(name: string, value: FieldValue): Buffer {
@@ -70,4 +67,10 @@ export class Struct {
 
 export function words(...values: bigint[]): Buffer {
   return Buffer.from(BigUint64Array.from(values).buffer);
+}
+
+/** Bytes that are not UTF-8, such as half a character, become U+FFFD. */
+export function textUpToNul(bytes: Buffer): string {
+  const end = bytes.indexOf(0);
+  return bytes.toString('utf8', 0, end < 0 ? bytes.length : end);
 }

@@ -1,0 +1,36 @@
+#include "host_maps.h"
+
+#include <fstream>
+#include <iterator>
+
+#include "bpf_syscall.h"
+#include "failure.h"
+
+uint32_t NextMapId(uint32_t after) {
+  BpfCommand command;
+  command.attr.start_id = after;
+  if (command.Run(BPF_MAP_GET_NEXT_ID) < 0 && errno != ENOENT)
+    throw Failure("list the maps", errno);
+  return command.attr.next_id;
+}
+
+HostMap DescribeHostMap(uint32_t id) {
+  BpfCommand open;
+  open.attr.map_id = id;
+  open.attr.open_flags = BPF_F_RDONLY;
+  int map = open.Run(BPF_MAP_GET_FD_BY_ID);
+  if (map < 0 && errno == ENOENT) return {};
+  if (map < 0) throw Failure("open a map", errno);
+
+  bpf_map_info info;
+  std::memset(&info, 0, sizeof(info));
+  BpfCommand ask;
+  ask.attr.info.bpf_fd = map;
+  ask.attr.info.info = AddressOf(&info);
+  ask.attr.info.info_len = sizeof(info);
+  ask.Run(BPF_OBJ_GET_INFO_BY_FD);
+  std::ifstream fdinfo("/proc/self/fdinfo/" + std::to_string(map));
+  HostMap found{info.name, {std::istreambuf_iterator<char>(fdinfo), {}}};
+  close(map);
+  return found;
+}

@@ -1,0 +1,69 @@
+// vmalloc and per-CPU memory, and the BPF maps in them.
+import { withModule } from '../../profile/identity';
+import type { Category, Part } from '../model';
+import { bytesIn, category, countedPart, estimatedPart, largestFirst } from '../parts';
+import { meminfoSum, type BpfMap, type Readings, type VmallocCaller } from '../readings';
+
+const STACK_CALLERS =
+  /^(alloc_thread_stack_node|dup_task_struct|copy_process|kernel_clone|_do_fork|fork_idle|create_io_thread|_*scs_alloc)\b/;
+const MAP_CALLERS = /^_*(bpf_map_area_\w+|\w+_map_alloc|prealloc_init|prealloc_elems\w+)\b/;
+
+export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place'][]): BpfMap[] {
+  return bpfMaps.filter(({ place }) => places.includes(place));
+}
+
+export function bpfMapParts(maps: readonly BpfMap[]): Part[] {
+  // Maps of one name that one program holds are one part, which keeps the names distinct.
+  const parts = new Map<string, Part>();
+  for (const { name, bytes, basis, process } of largestFirst(maps)) {
+    const title = `BPF map ${name}${process ? ` held by ${process.name}` : ''}`;
+    const holder = process && { process: { name: process.name, pid: process.pid, count: 1 } };
+    const soFar = parts.get(title) ?? countedPart('bpf-map', title, 0, { basis, ...holder });
+    parts.set(title, { ...soFar, bytes: soFar.bytes + bytes, count: (soFar.count ?? 0) + 1 });
+  }
+  return [...parts.values()];
+}
+
+/** Without what the maps have been credited with, which the kernel lists under its own functions. */
+function callerParts(callers: readonly VmallocCaller[], mapBytes: number): Part[] {
+  return largestFirst(callers).map((caller) => {
+    const inMaps = MAP_CALLERS.test(caller.name) ? Math.min(mapBytes, caller.bytes) : 0;
+    mapBytes -= inMaps;
+    const { module, areas } = caller;
+    return countedPart('caller', withModule(caller.name, caller), caller.bytes - inMaps, {
+      ...(inMaps === 0 && { count: areas }),
+      ...(module && { module }),
+    });
+  });
+}
+
+/** Nearly all kernels take stacks from vmalloc, and then count them in VmallocUsed as well. */
+export function vmalloc(readings: Readings): Category | undefined {
+  const { vmallocCallers: callers } = readings;
+  const others = callers?.filter(({ name }) => !STACK_CALLERS.test(name));
+  const stacks = meminfoSum(readings, 'KernelStack', 'ShadowCallStack') ?? 0;
+  // Before Linux 5.3 it is 0.
+  const used = meminfoSum(readings, 'VmallocUsed') || (callers && bytesIn(callers));
+  if (used === undefined) return undefined;
+  const hasStacks = callers ? others?.length !== callers.length : used >= stacks;
+
+  const maps = bpfMapsIn(readings, 'vmalloc');
+  const rings = bpfMapsIn(readings, 'pages');
+  return category(
+    'vmalloc',
+    Math.max(0, used - (hasStacks ? stacks : 0)) + bytesIn(rings),
+    [...bpfMapParts([...maps, ...rings]), ...callerParts(others ?? [], bytesIn(maps))],
+    { basis: callers ? 'counted' : 'estimated' },
+  );
+}
+
+export function percpu(readings: Readings): Category | undefined {
+  const { cgroups: { dying = 0 } = {}, census } = readings;
+  const bytes = meminfoSum(readings, 'Percpu');
+  if (bytes === undefined) return undefined;
+  const ofDying = dying * (census?.percpuBytesPerCgroup ?? 0);
+  return category('percpu', bytes, [
+    ...bpfMapParts(bpfMapsIn(readings, 'percpu')),
+    estimatedPart('dying-cgroups', 'dying cgroups', ofDying, { count: dying }),
+  ]);
+}

@@ -1,0 +1,81 @@
+// What every rule for findings works from.
+import { formatBytes, formatDuration } from '../../support/units';
+import { categoryOf, type Account, type CategoryName, type Part } from '../model';
+import { bytesIn } from '../parts';
+import type { Readings } from '../readings';
+
+const LEAST_BYTES = 16 * 2 ** 20;
+// Past this much RAM, what a healthy kernel takes no longer grows in step with it.
+const LARGE_HOST_BYTES = 64 * 2 ** 30;
+/** The share of RAM from which most things stand out. */
+export const NOTABLE = 0.03;
+
+/** A finding, before what is known of its growth is added. */
+export interface Observation {
+  readonly category: CategoryName;
+  readonly part?: Part;
+  readonly bytes: number;
+  /** A clause with a singular subject and no full stop, which "and grows by" can follow. */
+  readonly lead: string;
+  /** Whole sentences. */
+  readonly evidence: readonly (string | false | undefined)[];
+  readonly next: string;
+}
+
+export interface Watch {
+  readonly durationMs: number;
+  readonly wasTraced: boolean;
+}
+
+export class Context {
+  readonly totalBytes: number;
+
+  constructor(
+    readonly account: Account,
+    readonly readings: Readings,
+    readonly watch?: Watch,
+  ) {
+    this.totalBytes = account.totalBytes ?? bytesIn(account.categories);
+  }
+
+  threshold(share = NOTABLE): number {
+    const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
+    return Math.max(LEAST_BYTES, share * scale);
+  }
+
+  bytesOf(name: CategoryName): number {
+    return categoryOf(this.account, name)?.bytes ?? 0;
+  }
+
+  /** Largest first, and without this program's own. */
+  partsOf(name: CategoryName, ...types: Part['type'][]): Part[] {
+    return (categoryOf(this.account, name)?.parts ?? []).filter(
+      (part) => (types.length === 0 || types.includes(part.type)) && !this.isOwn(part),
+    );
+  }
+
+  isOwn({ process }: Pick<Part, 'process'>): boolean {
+    return process !== undefined && process.pid === this.readings.ownPid;
+  }
+
+  /** Such as "2.0 GiB (8% of RAM)". */
+  amount(bytes: number): string {
+    const share = (100 * bytes) / this.totalBytes;
+    const isShown = this.account.totalBytes !== undefined && share >= 1;
+    return `${formatBytes(bytes)}${isShown ? ` (${Math.round(share)}% of RAM)` : ''}`;
+  }
+
+  get needsRoot(): boolean {
+    return this.account.gaps.some(({ needsRoot }) => needsRoot);
+  }
+
+  /** The next step towards the code that takes some memory. `flags` narrow a trace down to it. */
+  findOwner(flags: string): string {
+    if (this.needsRoot) return 'sudo trace-pages explain --duration 30s';
+    if (!this.watch) return 'trace-pages explain --duration 30s';
+    if (this.watch.wasTraced) return `trace-pages leaks --duration 10m ${flags}`;
+    return `trace-pages explain --duration ${formatDuration(Math.max(600_000, 10 * this.watch.durationMs))}`;
+  }
+}
+
+export const percent = (share: number): string => `${Math.round(100 * share)}%`;

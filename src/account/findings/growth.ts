@@ -1,0 +1,168 @@
+// Joins what is growing, by the trace or by the counters, to what holds the memory.
+import { shellQuoted } from '../../support/printable';
+import { formatBytes, formatDuration, sumOf } from '../../support/units';
+import { categoryOf, CATEGORY_MEANINGS, type CategoryName, type Figure } from '../model';
+import { PARTLY_COUNTED, type Place } from '../places';
+import { percent, type Context, type Observation } from './context';
+import { callerObservation, unaccountedObservation } from './kernel';
+import { cacheObservation } from './slab';
+
+/** A function whose memory grew during the trace. */
+export interface Grower extends Place {
+  /** With its module, if it is in one. */
+  readonly owner: string;
+  readonly functionName: string;
+  readonly task?: string;
+  readonly stack: readonly string[];
+  readonly grownBytes: number;
+  readonly bytesPerHour: number;
+  readonly isSteady: boolean;
+  /** Whether some of its frees can go unseen. */
+  readonly isInDoubt: boolean;
+}
+
+export interface Growth {
+  readonly observation: Observation;
+  /** Continues the observation's lead. */
+  readonly clause: string;
+  readonly evidence?: string;
+  readonly traced?: {
+    readonly bytesPerHour: number;
+    readonly stack: readonly string[];
+    readonly next: string;
+  };
+}
+
+/** These rise and fall with what programs do, so it takes much more growth to mean anything. */
+export const FOLLOWS_PROGRAMS: readonly CategoryName[] = [
+  'anon',
+  'shmem',
+  'page-table',
+  'kernel-stack',
+];
+const KERNEL_HELD: readonly CategoryName[] = ['slab', 'vmalloc', 'percpu', 'unaccounted'];
+const NOTABLE_GROWTH = 0.005;
+// The counters wander by about this much on a busy host, and so cannot contradict less.
+const COUNTER_NOISE_BYTES = 4 * 2 ** 20;
+const LEAST_CONFIRMED_SHARE = 0.25;
+
+/** With what the account says of the place, or of its category if the account has no such part. */
+function observationAt(
+  context: Context,
+  known: readonly Observation[],
+  { category, part: name }: Place,
+): Observation {
+  const part = context.partsOf(category).find((each) => each.name === name);
+  const found = known.find((each) => each.category === category && each.part === part);
+  if (found) return found;
+  if (part) return (category === 'slab' ? cacheObservation : callerObservation)(context, part);
+  if (category === 'unaccounted') return { ...unaccountedObservation(context), evidence: [] };
+  const bytes = context.bytesOf(category);
+  return {
+    category,
+    bytes,
+    lead: `The category ${category} (${CATEGORY_MEANINGS[category]}) holds ${context.amount(bytes)}`,
+    evidence: [],
+    next: context.findOwner(`--allocator all --kind ${category}`),
+  };
+}
+
+/** What the counters say that it gained, without what this program took. */
+export function countedGrowth(
+  context: Context,
+  { category, part }: Observation,
+): number | undefined {
+  const whole = categoryOf(context.account, category);
+  if (part || whole?.growthBytes === undefined) return part?.growthBytes;
+  const own: Figure[] = whole.parts.filter((each) => context.isOwn(each));
+  return whole.growthBytes - sumOf(own, ({ growthBytes = 0 }) => growthBytes);
+}
+
+function withTruePlace(context: Context, grower: Grower): Grower {
+  const counted = categoryOf(context.account, grower.category)?.growthBytes ?? 0;
+  const isElsewhere = PARTLY_COUNTED.includes(grower.category) && counted < grower.grownBytes / 2;
+  return isElsewhere ? { ...grower, category: 'unaccounted' } : grower;
+}
+
+/**
+ * A trace sees no free of memory that is older than itself, so a queue that replaces old objects
+ * with new ones looks like a leak. The counters tell the two apart, if the amount is large enough.
+ */
+function isConfirmed({ grownBytes, isInDoubt }: Grower, counted = 0): boolean {
+  const isTooSmallToCheck = grownBytes < COUNTER_NOISE_BYTES && !isInDoubt;
+  return isTooSmallToCheck || counted >= LEAST_CONFIRMED_SHARE * grownBytes;
+}
+
+export function tracedGrowth(
+  context: Context,
+  known: readonly Observation[],
+  given: readonly Grower[],
+): Growth[] {
+  const places = new Map<string, Grower[]>();
+  for (const grower of given.map((each) => withTruePlace(context, each))) {
+    const key = `${grower.category} ${grower.part}`;
+    places.set(key, [...(places.get(key) ?? []), grower]);
+  }
+  return [...places.values()].flatMap((growers) => {
+    const steady = growers
+      .filter(({ isSteady }) => isSteady)
+      .sort((a, b) => b.bytesPerHour - a.bytesPerHour);
+    const [top] = steady;
+    if (!top) return [];
+    const observation = observationAt(context, known, top);
+    const counted = countedGrowth(context, observation);
+    const isSlight =
+      FOLLOWS_PROGRAMS.includes(top.category) && top.grownBytes < context.threshold(NOTABLE_GROWTH);
+    if (isSlight || observation.part?.isReclaimable || !isConfirmed(top, counted)) return [];
+
+    const bytesPerHour = Math.round(sumOf(steady, (each) => each.bytesPerHour));
+    const share = percent(top.bytesPerHour / sumOf(steady, (each) => each.bytesPerHour));
+    const focus = shellQuoted(`^${top.functionName.replaceAll('.', '\\.')}$`);
+    return {
+      observation,
+      clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${top.task ? `, in the task ${top.task}` : ''}`,
+      evidence: top.isInDoubt
+        ? 'Some of its frees cannot be seen on this kernel, so the rate may be too high.'
+        : undefined,
+      traced: {
+        bytesPerHour,
+        stack: top.stack,
+        next: `trace-pages leaks --duration 10m --allocator all --focus ${focus}`,
+      },
+    };
+  });
+}
+
+export function countedClause(context: Context, observation: Observation): string {
+  const growth = countedGrowth(context, observation);
+  if (!context.watch || growth === undefined) return '';
+  const time = formatDuration(context.watch.durationMs);
+  if (Math.abs(growth) < COUNTER_NOISE_BYTES)
+    return ` and changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} in ${time}`;
+  return ` and ${growth > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(growth))} in ${time}`;
+}
+
+/** Two readings cannot tell a leak from a burst, so only a large gain counts. */
+export function grownByCounters(context: Context, known: readonly Observation[]): Observation[] {
+  const byPart = (category: CategoryName, ...types: Parameters<Context['partsOf']>[1][]): Place[] =>
+    context
+      .partsOf(category, ...types)
+      .flatMap(({ name, isReclaimable }) => (isReclaimable ? [] : { category, part: name }));
+  const [caches, callers] = [byPart('slab', 'cache', 'large-kmalloc'), byPart('vmalloc', 'caller')];
+  // With a trace, only steady growth of these is a finding.
+  const ofPrograms: CategoryName[] = context.watch?.wasTraced
+    ? []
+    : [...FOLLOWS_PROGRAMS, 'network', 'pipe'];
+  const places: Place[] = [
+    ...caches,
+    ...callers,
+    ...(callers.length > 0 ? [] : ['vmalloc' as const]).map((category) => ({ category })),
+    ...[...ofPrograms, 'percpu' as const, 'unaccounted' as const].map((category) => ({ category })),
+  ];
+  return places
+    .map((place) => observationAt(context, known, place))
+    .filter((observation) => {
+      const share = KERNEL_HELD.includes(observation.category) ? NOTABLE_GROWTH : undefined;
+      return (countedGrowth(context, observation) ?? 0) >= context.threshold(share);
+    });
+}

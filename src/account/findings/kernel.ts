@@ -1,0 +1,189 @@
+// Findings on the kernel's own memory, other than slab.
+import { shellQuoted } from '../../support/printable';
+import { counted, formatBytes, formatCount, listed, sumOf } from '../../support/units';
+import { bpfMapParts, bpfMapsIn } from '../categories/kernel-buffers';
+import type { CategoryName, Part } from '../model';
+import { bytesIn, largestFirst, partTitle } from '../parts';
+import type { DyingCharge } from '../readings';
+import type { Context, Observation } from './context';
+
+// Modules' code and the hash tables of boot do not leak, and per-CPU memory has a finding of its own.
+const EXPECTED_CALLERS =
+  /^(load_module|move_module|layout_and_allocate|module_(memory_)?alloc|execmem_\w+|alloc_large_system_hash|pcpu_\w+)\b/;
+const ALL_VMALLOC_SHARE = { byCaller: 0.1, callersUnknown: 0.05 };
+// Any host has some dying cgroups, and each is small.
+const DYING = { fewest: 200, leastShare: 0.002, alwaysFrom: 2000 };
+const PINNED_BY: Readonly<Record<DyingCharge['use'], string>> = {
+  'page-cache': 'cached files',
+  shmem: 'tmpfs files or shared memory',
+  anon: "programs' memory",
+  kernel: 'kernel pages',
+};
+
+export function callerObservation(context: Context, part: Part): Observation {
+  const { name, bytes, count, module } = part;
+  return {
+    category: 'vmalloc',
+    part,
+    bytes,
+    lead: `${name} holds ${context.amount(bytes)} of vmalloc memory${count ? ` in ${counted(count, 'area')}` : ''}`,
+    evidence: [],
+    next: context.findOwner(module ? `--module ${shellQuoted(module)}` : '--kind vmalloc'),
+  };
+}
+
+function vmalloc(context: Context): Observation[] {
+  const parts = context.partsOf('vmalloc').filter(({ name }) => !EXPECTED_CALLERS.test(name));
+  const large = parts.filter(({ type, bytes }) => type !== 'rest' && bytes >= context.threshold());
+  if (large.length > 0)
+    return large
+      .filter(({ type }) => type === 'caller')
+      .map((part) => callerObservation(context, part));
+
+  const isByCaller = context.readings.vmallocCallers !== undefined;
+  const bytes = context.partsOf('vmalloc').length > 0 ? bytesIn(parts) : context.bytesOf('vmalloc');
+  if (bytes < context.threshold(ALL_VMALLOC_SHARE[isByCaller ? 'byCaller' : 'callersUnknown']))
+    return [];
+  const largest = parts.slice(0, 3).map((part) => `${partTitle(part)} ${formatBytes(part.bytes)}`);
+  return [
+    {
+      category: 'vmalloc',
+      bytes,
+      lead: `vmalloc, the source of large kernel buffers, holds ${context.amount(bytes)}`,
+      evidence: [isByCaller && `Its largest users are ${listed(largest)}.`],
+      next: context.findOwner('--kind vmalloc'),
+    },
+  ];
+}
+
+function bpfMaps(context: Context): Observation[] {
+  const places: [CategoryName, Part[]][] = [
+    ['vmalloc', context.partsOf('vmalloc', 'bpf-map')],
+    ['percpu', context.partsOf('percpu', 'bpf-map')],
+    ['slab', bpfMapParts(bpfMapsIn(context.readings, 'slab'))],
+  ];
+  return places.flatMap(([category, parts]) =>
+    parts
+      .filter(({ bytes }) => bytes >= context.threshold())
+      .map((part) => ({
+        category,
+        part,
+        bytes: part.bytes,
+        lead: `The ${partTitle(part)} takes ${context.amount(part.bytes)}`,
+        evidence: [
+          !part.process &&
+            'No process has it open, so a BPF program or a file under /sys/fs/bpf keeps it.',
+        ],
+        next: 'bpftool map show',
+      })),
+  );
+}
+
+function percpu(context: Context): Observation[] {
+  const named = (
+    context.account.categories.find(({ name }) => name === 'percpu')?.parts ?? []
+  ).filter(({ type }) => type !== 'rest');
+  const bytes = context.bytesOf('percpu');
+  if (bytes - bytesIn(named) < context.threshold()) return [];
+  const records = bytesIn(
+    context.partsOf('vmalloc').filter(({ name }) => name.startsWith('pcpu_')),
+  );
+  return [
+    {
+      category: 'percpu',
+      bytes,
+      lead: `Per-CPU memory, of which the kernel keeps a copy for each CPU, takes ${context.amount(bytes)}`,
+      evidence: [
+        records >= bytes / 10 &&
+          `Its records take another ${formatBytes(records)} of vmalloc memory.`,
+      ],
+      next: context.findOwner('--allocator percpu'),
+    },
+  ];
+}
+
+function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
+  if (!census)
+    return `What pins them takes the census${needsRoot ? ', and so root,' : ''} to tell.`;
+  const { dyingCharges, dyingSockets } = census;
+  const charges = Object.entries(PINNED_BY).map(([use, words]) => ({
+    words,
+    bytes: bytesIn(dyingCharges.filter((charge) => charge.use === use)),
+  }));
+  const [holder] = dyingSockets.toSorted((a, b) => b.count - a.count);
+  const pins = [
+    ...largestFirst(charges).flatMap(({ words, bytes }) =>
+      bytes > 0 ? `${formatBytes(bytes)} of ${words}` : [],
+    ),
+    ...(holder
+      ? [
+          `sockets, of which ${holder.process.name} (pid ${holder.process.pid}) has some in ${formatCount(holder.count)} of them`,
+        ]
+      : []),
+  ];
+  const [largest] = largestFirst(dyingCharges);
+  if (pins.length === 0)
+    return 'No page or open socket pins them, which leaves swapped pages, writeback or a kernel fault.';
+  return `They are pinned by ${listed(pins)}.${largest ? ` One was ${largest.example}.` : ''}`;
+}
+
+function dyingCgroups(context: Context): Observation[] {
+  const { cgroups: { living = 0, dying = 0 } = {}, census } = context.readings;
+  const [part] = context.partsOf('percpu', 'dying-cgroups');
+  const bytes = part?.bytes ?? Math.round((context.bytesOf('percpu') * dying) / (dying + living));
+  // Cached files are given back when memory runs short, and their cgroups with them.
+  const pinning = sumOf(census?.dyingCharges ?? [], (each) =>
+    each.use === 'page-cache' ? 0 : each.bytes,
+  );
+  const isCostly = bytes + pinning >= DYING.leastShare * context.totalBytes;
+  if (dying < (isCostly ? DYING.fewest : DYING.alwaysFrom) || dying < living) return [];
+  return [
+    {
+      category: 'percpu',
+      part,
+      bytes,
+      lead: `The kernel has yet to free ${formatCount(dying)} dying cgroups, which were removed but take ${part ? 'about' : 'up to'} ${context.amount(bytes)} of per-CPU memory`,
+      evidence: [pinsOfDying(context)],
+      next: context.needsRoot
+        ? 'sudo trace-pages explain'
+        : 'grep -r nr_dying_descendants /sys/fs/cgroup --include cgroup.stat | sort -nk2 | tail',
+    },
+  ];
+}
+
+export function unaccountedObservation(context: Context): Observation {
+  const { census, openPipes = [], pageSize } = context.readings;
+  const bytes = Math.max(0, context.bytesOf('unaccounted'));
+  const described = context
+    .partsOf('unaccounted', 'pages')
+    .filter((part) => part.bytes >= bytes / 10)
+    .slice(0, 3)
+    .map(({ name, count = 0 }) => `${formatCount(count)} ${name}`);
+  const [piper] = openPipes.toSorted((a, b) => b.count - a.count);
+  // A pipe holds 16 pages unless it has been enlarged.
+  const mayBeInPipes = !census && piper && piper.count * 16 * pageSize >= bytes / 4;
+  return {
+    category: 'unaccounted',
+    bytes,
+    lead: `Memory that no counter shows takes ${context.amount(bytes)}`,
+    evidence: [
+      described.length > 0 &&
+        bytes >= context.threshold() &&
+        `It is mostly about ${listed(described)}.`,
+      census
+        ? 'Drivers take such pages straight from the page allocator, for DMA and other buffers.'
+        : "It can be drivers' pages, network cards' buffers, or data in pipes and Unix sockets.",
+      mayBeInPipes &&
+        `${piper.process.name} (pid ${piper.process.pid}) has ${formatCount(piper.count)} ends of pipes open.`,
+    ],
+    next: context.findOwner('--kind other,device,network'),
+  };
+}
+
+export function kernelObservations(context: Context): Observation[] {
+  const isUnaccounted = context.bytesOf('unaccounted') >= context.threshold();
+  return [
+    ...[vmalloc, bpfMaps, percpu, dyingCgroups].flatMap((rule) => rule(context)),
+    ...(isUnaccounted ? [unaccountedObservation(context)] : []),
+  ];
+}

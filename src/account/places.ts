@@ -1,0 +1,29 @@
+// Where in the account the memory of a trace's sample lies.
+import { withModule } from '../profile/identity';
+import type { Sample } from '../profile/model';
+import { ownerOf } from '../profile/owner';
+import { LARGE_KMALLOC } from './categories/slab';
+import type { CategoryName } from './model';
+
+export interface Place {
+  readonly category: CategoryName;
+  /** For slab and vmalloc, whose parts a trace can tell apart. */
+  readonly part?: string;
+}
+
+export function placeOf({ labels: { kind = 'other', cache, allocator }, stack }: Sample): Place {
+  if (kind === 'slab' && allocator === 'slab')
+    return { category: kind, part: cache ?? LARGE_KMALLOC };
+  if (kind !== 'vmalloc') return { category: kind === 'other' ? 'unaccounted' : kind };
+  const owner = ownerOf(stack);
+  return { category: kind, part: withModule(owner.name, owner) };
+}
+
+/** A driver's own pages of these kinds are in no counter, and so under `unaccounted`. */
+export const PARTLY_COUNTED: readonly CategoryName[] = [
+  'network',
+  'pipe',
+  'device',
+  'compressed',
+  'balloon',
+];

@@ -1,0 +1,164 @@
+// What a host says about its memory, before any of it is added up. Sizes are in bytes, and what
+// could not be read is absent.
+import type { Figure, Gap, PointerHint } from './model';
+
+export type Counters = Readonly<Partial<Record<string, number>>>;
+
+export interface Process {
+  readonly name: string;
+  readonly pid: number;
+}
+
+export interface ProcessUse extends Process {
+  readonly anonBytes: number;
+  readonly shmemBytes: number;
+  readonly pageTableBytes: number;
+  readonly threads: number;
+}
+
+export interface NamedBytes {
+  readonly name: string;
+  readonly bytes: number;
+}
+
+export interface Held {
+  readonly process: Process;
+  readonly bytes: number;
+  /** How many files, pipes or sockets that is. */
+  readonly count: number;
+}
+
+export interface SlabCache extends NamedBytes {
+  readonly objects?: number;
+  readonly objectBytes: number;
+  readonly aliases?: readonly string[];
+  readonly isReclaimable?: boolean;
+}
+
+export interface VmallocCaller extends NamedBytes {
+  readonly module?: string;
+  readonly areas: number;
+}
+
+export interface HugePagePool {
+  readonly pageBytes: number;
+  readonly total: number;
+  readonly free: number;
+  /** Of the free ones, those that a mapping has been promised. */
+  readonly reserved: number;
+}
+
+export interface TmpfsMount extends NamedBytes {
+  /** Where this process can list its files. */
+  readonly path: string;
+}
+
+/** A file in memory that no folder lists. */
+export interface UnlinkedFile extends NamedBytes {
+  readonly process: Process;
+  /** Absent for a memfd. */
+  readonly mount?: string;
+}
+
+export interface BpfMap extends NamedBytes, Figure {
+  /** Where most of it is. `pages` are in no counter. */
+  readonly place: 'vmalloc' | 'percpu' | 'slab' | 'pages';
+  readonly process?: Process;
+}
+
+export interface SocketUse extends Held {
+  /** The share of `bytes` that is in pages of its own. The rest is in slab or in a page pool. */
+  readonly pageBytes?: number;
+  readonly slabBytes?: number;
+}
+
+/** Pages that carry no mark of what they are for. */
+export interface PageGroup {
+  readonly order: number;
+  readonly isCompound: boolean;
+  readonly cgroup?: string;
+  readonly bytes: number;
+}
+
+/** Pages that are still charged to removed cgroups, and so keep those from being freed. */
+export interface DyingCharge {
+  readonly use: 'page-cache' | 'shmem' | 'anon' | 'kernel';
+  /** The path that one of those cgroups had. */
+  readonly example: string;
+  readonly bytes: number;
+}
+
+export interface Census {
+  readonly unmarked: readonly PageGroup[];
+  /** Those of the unmarked pages that were found in pipes and sockets. */
+  readonly inOpenFiles: readonly PageGroup[];
+  /** For cgroups with unmarked pages, how much of those their own counters explain. */
+  readonly explainedByCgroup: ReadonlyMap<string, number>;
+  /** Where this is false, the kernel leaves such pages unmarked. */
+  readonly marks: Readonly<Record<'hugetlb' | 'compressed' | 'largeKmalloc', boolean>>;
+  readonly slabCaches: readonly SlabCache[];
+  readonly pagePools: readonly NamedBytes[];
+  readonly pipes: readonly Held[];
+  readonly sockets: readonly SocketUse[];
+  /** What /proc/net/sockstat counts for the TCP sockets among those. */
+  readonly tcpBytes: number;
+  readonly dyingCharges: readonly DyingCharge[];
+  /** `count` is that of the dying cgroups which the process's sockets refer to. */
+  readonly dyingSockets: readonly Omit<Held, 'bytes'>[];
+  /** For all CPUs. */
+  readonly percpuBytesPerCgroup: number;
+}
+
+export interface Readings {
+  readonly host?: string;
+  readonly kernel?: string;
+  readonly pageSize: number;
+  /** The process that took the readings, whose own memory is never a finding. */
+  readonly ownPid?: number;
+  readonly gaps: readonly Gap[];
+
+  /** The lines of /proc/meminfo: in bytes, but for the counts of huge pages. */
+  readonly meminfo?: Counters;
+  readonly vmstat?: Counters;
+  readonly perCpuFreeBytes?: number;
+  /** How many free blocks there are of each order. */
+  readonly freeBlocks?: readonly number[];
+  readonly socketBytes?: { readonly tcp: number; readonly udp: number };
+  readonly hugePagePools?: readonly HugePagePool[];
+  readonly zram?: readonly (NamedBytes & { readonly storedBytes: number })[];
+  readonly zswapBytes?: number;
+  /** Most balloon drivers lower MemTotal by what they take. */
+  readonly balloon?: { readonly bytes: number; readonly isInTotal: boolean };
+  readonly zfsArc?: {
+    readonly bytes: number;
+    /** The rest of it is in slab and vmalloc. */
+    readonly pageBytes: number;
+    readonly leastBytes: number;
+  };
+  readonly gpus?: readonly NamedBytes[];
+
+  readonly slabCaches?: readonly SlabCache[];
+  readonly negativeDentries?: number;
+  readonly vmallocCallers?: readonly VmallocCaller[];
+  readonly cgroups?: { readonly living: number; readonly dying: number };
+  readonly processes?: readonly ProcessUse[];
+  readonly tmpfsMounts?: readonly TmpfsMount[];
+  readonly unlinkedFiles?: readonly UnlinkedFile[];
+  readonly sysvSegments?: readonly (NamedBytes & { readonly process?: Process })[];
+  readonly dmaBuffers?: readonly (NamedBytes & { readonly process?: Process })[];
+  /** From the lengths of their queues, so without what the kernel adds to each packet. */
+  readonly sockets?: readonly SocketUse[];
+  /** Only the census can tell how full they are. */
+  readonly openPipes?: readonly Omit<Held, 'bytes'>[];
+  readonly bpfMaps?: readonly BpfMap[];
+
+  readonly census?: Census;
+  /** By the name of the cache. */
+  readonly pointerHints?: ReadonlyMap<string, PointerHint>;
+}
+
+/** The sum of those of the lines that there are, if the first one is there. */
+export function meminfoSum({ meminfo }: Readings, ...lines: string[]): number | undefined {
+  if (meminfo?.[lines[0] ?? ''] === undefined) return undefined;
+  return lines.reduce((bytes, line) => bytes + (meminfo[line] ?? 0), 0);
+}

@@ -1,0 +1,68 @@
+// A trace of all allocators that finds steady growth, and fits in the memory that is left.
+import type { Grower } from '../account/findings/growth';
+import { GrowerFinder } from '../analysis/growers';
+import { readMeminfoBytes } from '../host/kernel-counters';
+import type { Profile } from '../profile/model';
+import type { TracerOptions } from '../tracer/options';
+import { PageTracer } from '../tracer/page-tracer';
+import { snapshotsOf } from '../tracer/snapshot-series';
+
+const SNAPSHOTS = 30;
+// Memory counts towards a trend once it is this share of the duration old.
+const AGE_SHARE = 0.1;
+const LEAST_GROWTH_PAGES = 8;
+// The rest is for this process's own heap, and for the host.
+const SHARE_OF_AVAILABLE = 0.25;
+const SMALL_DEPOT = { belowBytes: 64 * 2 ** 20, sizes: { maxStacks: 4096, maxSites: 8192 } };
+
+export function sizesFor(availableBytes: number): TracerOptions {
+  const maxMemory = Math.max(1, Math.floor(SHARE_OF_AVAILABLE * availableBytes));
+  return { maxMemory, ...(maxMemory < SMALL_DEPOT.belowBytes && SMALL_DEPOT.sizes) };
+}
+
+/** The maps also count against this process's cgroup, whose limit Node allows for from 20.13. */
+function availableBytes(): number {
+  const inCgroup = (process as { availableMemory?: () => number }).availableMemory?.();
+  return Math.min(
+    readMeminfoBytes('MemAvailable') || Infinity,
+    inCgroup || Infinity,
+    Number.MAX_SAFE_INTEGER,
+  );
+}
+
+export class GrowthTrace {
+  private readonly finder = new GrowerFinder();
+
+  private constructor(private readonly tracer: PageTracer) {}
+
+  static async start(): Promise<GrowthTrace> {
+    const options = { allocator: 'all', labels: ['pid'], ...sizesFor(availableBytes()) } as const;
+    return new GrowthTrace(await PageTracer.start(options));
+  }
+
+  /** Until the signal. Resolves to the last snapshot, which has memory of any age. */
+  async follow(durationMs: number, signal: AbortSignal): Promise<Profile> {
+    const minAge = Math.round(AGE_SHARE * durationMs);
+    // Where snapshots are slow they follow one another without a rest, as a trend takes many.
+    const old = { snapshot: () => this.tracer.snapshot({ minAge }) };
+    for await (const profile of snapshotsOf(old, durationMs / SNAPSHOTS, signal, 0)) {
+      // The page cache grows on any busy host, and this process's heap as it works.
+      const samples = profile.samples.filter(
+        ({ labels }) => labels.kind !== 'page-cache' && labels.pid !== process.pid,
+      );
+      if ((profile.durationMs ?? 0) >= minAge) this.finder.add({ ...profile, samples });
+    }
+    return this.tracer.snapshot();
+  }
+
+  /** Undefined if there were too few snapshots to tell a trend. */
+  growers(): Grower[] | undefined {
+    return this.finder.canJudge
+      ? this.finder.growers(LEAST_GROWTH_PAGES * this.tracer.pageSize)
+      : undefined;
+  }
+
+  stop(): Promise<void> {
+    return this.tracer.stop();
+  }
+}

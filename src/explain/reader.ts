@@ -1,0 +1,95 @@
+// Takes this host's readings, as deeply as it may. Whatever fails costs only its own part.
+import { accountOf } from '../account/build';
+import { Context } from '../account/findings/context';
+import { suspectCaches } from '../account/findings/slab';
+import type { Gap, PointerHint } from '../account/model';
+import type { BpfMap, Readings } from '../account/readings';
+import { readDetails, type Details } from '../host/counters/details';
+import { HostFiles } from '../host/counters/files';
+import { describeCaches } from '../host/counters/kernel-objects';
+import { readTotals } from '../host/counters/totals';
+import { hasCapability } from '../host/privileges';
+import { reasonOf, TracePagesError } from '../support/errors';
+import { loadAddon } from '../tracer/bpf/addon';
+import { listBpfMaps } from '../tracer/census/bpf-maps';
+import { CensusTaker } from '../tracer/census/census';
+
+const CENSUS_ADDS =
+  'pipes, page pools, what pins dying cgroups, hints at the owners of slab, and a description of unaccounted pages';
+const CACHES_SAMPLED = 3;
+const SOCKETS_LISTED_FROM_BYTES = 4 * 2 ** 20;
+
+export function gapOf(source: string, missing: string, error: unknown): Gap {
+  const { problem, code } =
+    error instanceof TracePagesError ? error : { problem: reasonOf(error), code: '' };
+  const needsRoot = code === 'ERR_PERMISSION' && process.geteuid?.() !== 0;
+  return { missing, source, reason: problem.split('\n')[0] ?? '', needsRoot };
+}
+
+export class HostReader {
+  private constructor(
+    private readonly usesBpf: boolean,
+    private readonly census?: CensusTaker,
+    private readonly gaps: readonly Gap[] = [],
+  ) {}
+
+  static async open({ countersOnly = false }): Promise<HostReader> {
+    if (countersOnly)
+      return new HostReader(false, undefined, [
+        gapOf('the census', `BPF maps by name, ${CENSUS_ADDS}`, 'only counters were asked for'),
+      ]);
+    return CensusTaker.load().then(
+      (census) => new HostReader(true, census),
+      (error: unknown) =>
+        new HostReader(true, undefined, [gapOf('the census', CENSUS_ADDS, error)]),
+    );
+  }
+
+  async read(onProgress: (share: number) => void): Promise<Readings> {
+    const files = new HostFiles();
+    const { pageSize, socketBytes: { tcp = 0, udp = 0 } = {} } = readTotals();
+    const listsSockets = !this.census && tcp + udp >= SOCKETS_LISTED_FROM_BYTES;
+    const details = await readDetails(files, pageSize, { listsSockets });
+    const bpfMaps = await this.listMaps(files, details);
+
+    const hasDyingCgroups = details.cgroups?.dying !== 0;
+    const census = await this.census?.take(files, { ...details, hasDyingCgroups }, onProgress);
+    // The walk stands in where /proc/slabinfo cannot be read.
+    const slabCaches = details.slabCaches ?? (census && describeCaches(files, census.slabCaches));
+    const totals = readTotals(files);
+    const gaps = files.gaps.filter(({ source }) => source !== '/proc/slabinfo' || !slabCaches);
+    return { ...totals, ...details, slabCaches, bpfMaps, census, gaps: [...gaps, ...this.gaps] };
+  }
+
+  /** Adds hints at who owns the objects of the caches that stand out. */
+  async withHints(readings: Readings): Promise<Readings> {
+    const pointerHints = new Map<string, PointerHint>();
+    for (const { name, bytes } of suspectCaches(new Context(accountOf(readings), readings)).slice(
+      0,
+      CACHES_SAMPLED,
+    )) {
+      const hint = await this.census?.hintFor(name, bytes);
+      if (hint) pointerHints.set(name, hint);
+    }
+    return { ...readings, pointerHints };
+  }
+
+  async close(): Promise<void> {
+    await this.census?.close();
+  }
+
+  private async listMaps(
+    files: HostFiles,
+    { bpfMapHolders }: Details,
+  ): Promise<BpfMap[] | undefined> {
+    if (!this.usesBpf) return undefined;
+    const [source, missing] = ['the list of BPF maps', 'BPF maps by name'];
+    if (!hasCapability('CAP_SYS_ADMIN'))
+      return void files.lacks(source, missing, 'it needs CAP_SYS_ADMIN', true);
+    try {
+      return await listBpfMaps(loadAddon(), bpfMapHolders);
+    } catch (error) {
+      return void files.gaps.push(gapOf(source, missing, error));
+    }
+  }
+}

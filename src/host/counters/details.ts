@@ -1,0 +1,49 @@
+// All that /proc and /sys can tell of who holds the memory. Much of it needs root.
+import type { Process, Readings } from '../../account/readings';
+import type { HostFiles } from './files';
+import {
+  readCgroupCounts,
+  readNegativeDentries,
+  readSlabCaches,
+  readVmallocCallers,
+} from './kernel-objects';
+import { readOpenFiles, type OpenFiles } from './open-files';
+import { readProcesses } from './process-use';
+import { readSocketQueues } from './socket-queues';
+import { readTmpfs } from './tmpfs';
+
+export type Details = Partial<Readings> & OpenFiles & Required<Pick<Readings, 'processes'>>;
+
+function readSysvSegments(
+  files: HostFiles,
+  processes: readonly Process[],
+): Readings['sysvSegments'] {
+  const byPid = new Map(processes.map((process) => [process.pid, process]));
+  const [, ...rows] = files.optional('/proc/sysvipc/shm').trim().split('\n');
+  return rows.map((row) => {
+    const columns = row.trim().split(/ +/).map(Number);
+    const [creator = 0, bytes = 0] = [columns[4], columns[14]];
+    return { name: 'System V shared memory', bytes, process: byPid.get(creator) };
+  });
+}
+
+/** The lists of sockets are slow to read, so the caller says whether they are worth it. */
+export async function readDetails(
+  files: HostFiles,
+  pageSize: number,
+  { listsSockets = false } = {},
+): Promise<Details> {
+  const processes = await readProcesses(files);
+  const tmpfs = await readTmpfs(files, processes);
+  const queues = listsSockets ? await readSocketQueues(files, processes) : undefined;
+  return {
+    processes,
+    tmpfsMounts: tmpfs.mounts,
+    ...(await readOpenFiles(files, processes, tmpfs, queues)),
+    sysvSegments: readSysvSegments(files, processes),
+    cgroups: await readCgroupCounts(files),
+    vmallocCallers: await readVmallocCallers(files, pageSize),
+    negativeDentries: readNegativeDentries(files),
+    slabCaches: readSlabCaches(files, pageSize),
+  };
+}

@@ -1,0 +1,169 @@
+// The memory behind processes' open files. Reading a descriptor's link never enters its filesystem,
+// and only files that are known to be in memory are looked at any closer.
+import { opendirSync, statSync } from 'node:fs';
+import type { Process, Readings, SocketUse, UnlinkedFile } from '../../account/readings';
+import { paced } from '../../support/pacing';
+import { counted, formatCount } from '../../support/units';
+import { targetOf } from '../system-files';
+import { isDenied, type HostFiles } from './files';
+import type { SocketQueue } from './socket-queues';
+import { isOnTmpfs, type Tmpfs } from './tmpfs';
+
+// About a second's work for each process, and a few seconds' in all.
+const MOST_DESCRIPTORS = { perProcess: 200_000, inAll: 1_000_000 };
+const DELETED = ' (deleted)';
+const BLOCK_BYTES = 512;
+// Others export a card's own memory, or pages that are counted as shmem.
+const EXPORTERS_OF_OWN_PAGES = /system|cma|videobuf|^ion/;
+const DMA_BUF_STATISTICS = '/sys/kernel/dmabuf/buffers';
+
+type DmaBuffer = NonNullable<Readings['dmaBuffers']>[number];
+
+export interface OpenFiles extends Pick<
+  Readings,
+  'unlinkedFiles' | 'dmaBuffers' | 'sockets' | 'openPipes'
+> {
+  /** By the id of the map. */
+  readonly bpfMapHolders: ReadonlyMap<number, Process>;
+}
+
+const field = (fdinfo: string, name: string): string | undefined =>
+  new RegExp(`^${name}:\\s*(.*)`, 'm').exec(fdinfo)?.[1];
+
+class Scan {
+  // Each file counts once, under the first process that has it open.
+  readonly unlinkedFiles = new Map<string, UnlinkedFile>();
+  readonly dmaBuffers = new Map<string, DmaBuffer>();
+  readonly sockets = new Map<Process, SocketUse>();
+  readonly pipes = new Map<Process, number>();
+  readonly bpfMapHolders = new Map<number, Process>();
+  denied = 0;
+  unfinished = 0;
+  private descriptors = 0;
+
+  constructor(
+    private readonly files: HostFiles,
+    private readonly tmpfs: Tmpfs,
+    private readonly queues: Map<number, SocketQueue>,
+  ) {}
+
+  *descriptorsOf(processes: readonly Process[]): Generator<[Process, string]> {
+    for (const process of processes) {
+      let folder;
+      try {
+        folder = opendirSync(this.files.path(`/proc/${process.pid}/fd`), { bufferSize: 256 });
+        const end = Math.min(
+          this.descriptors + MOST_DESCRIPTORS.perProcess,
+          MOST_DESCRIPTORS.inAll,
+        );
+        let entry;
+        while ((entry = folder.readSync()) && this.descriptors++ < end) yield [process, entry.name];
+        if (entry) this.unfinished++;
+      } catch (error) {
+        if (isDenied(error)) this.denied++;
+      } finally {
+        folder?.closeSync();
+      }
+    }
+  }
+
+  visit(process: Process, descriptor: string): void {
+    const link = this.files.path(`/proc/${process.pid}/fd/${descriptor}`);
+    const target = targetOf(link) ?? '';
+    const fdinfo = (): string => this.files.optional(`/proc/${process.pid}/fdinfo/${descriptor}`);
+
+    if (target.startsWith('pipe:[')) this.pipes.set(process, (this.pipes.get(process) ?? 0) + 1);
+    else if (target.startsWith('socket:[')) this.noteSocket(process, Number(target.slice(8, -1)));
+    else if (/^(\/|anon_inode:)dmabuf(:|$)/.test(target)) this.noteDmaBuffer(process, fdinfo());
+    else if (target.endsWith(DELETED)) this.noteUnlinked(process, link, target, fdinfo());
+    else if (target === 'anon_inode:bpf-map') {
+      const id = Number(field(fdinfo(), 'map_id'));
+      if (!this.bpfMapHolders.has(id)) this.bpfMapHolders.set(id, process);
+    }
+  }
+
+  /** Also finds buffers that are only mapped or that a driver holds, where the kernel lists them. */
+  addListedDmaBuffers(): void {
+    for (const inode of this.files.names(DMA_BUF_STATISTICS)) {
+      const read = (file: string): string =>
+        this.files.optional(`${DMA_BUF_STATISTICS}/${inode}/${file}`).trim();
+      this.addDmaBuffer(inode, read('exporter_name'), Number(read('size')));
+    }
+  }
+
+  private noteSocket(process: Process, inode: number): void {
+    const queue = this.queues.get(inode);
+    if (!queue) return;
+    this.queues.delete(inode);
+    const { bytes = 0, pageBytes = 0, count = 0 } = this.sockets.get(process) ?? {};
+    this.sockets.set(process, {
+      process,
+      bytes: bytes + queue.bytes,
+      pageBytes: pageBytes + (queue.isTcp ? queue.bytes : 0),
+      count: count + 1,
+    });
+  }
+
+  private noteDmaBuffer(process: Process, fdinfo: string): void {
+    const [inode = `unknown ${this.dmaBuffers.size}`, exporter = '', size] = [
+      'ino',
+      'exp_name',
+      'size',
+    ].map((name) => field(fdinfo, name));
+    this.addDmaBuffer(inode, exporter, Number(size), process);
+  }
+
+  private addDmaBuffer(inode: string, exporter: string, bytes: number, process?: Process): void {
+    if (bytes > 0 && EXPORTERS_OF_OWN_PAGES.test(exporter) && !this.dmaBuffers.has(inode))
+      this.dmaBuffers.set(inode, { name: `dma-buf from ${exporter}`, bytes, process });
+  }
+
+  private noteUnlinked(process: Process, link: string, target: string, fdinfo: string): void {
+    const mountId = Number(field(fdinfo, 'mnt_id'));
+    const mount = this.tmpfs.namesById.get(mountId);
+    // A memfd is on a mount of the kernel's own, which no namespace lists.
+    const isMemfd = target.startsWith('/memfd:') && !this.tmpfs.namesById.has(mountId);
+    if (!isMemfd && mount === undefined) return;
+    try {
+      const { dev, ino, blocks, nlink } = statSync(link);
+      const id = `${dev} ${ino}`;
+      if (blocks === 0 || nlink > 0 || this.unlinkedFiles.has(id) || !isOnTmpfs(link)) return;
+      const name = target.slice(isMemfd ? 1 : 0, -DELETED.length);
+      this.unlinkedFiles.set(id, { name, bytes: blocks * BLOCK_BYTES, process, mount });
+    } catch {
+      // It has just been closed.
+    }
+  }
+}
+
+export async function readOpenFiles(
+  files: HostFiles,
+  processes: readonly Process[],
+  tmpfs: Tmpfs,
+  queues = new Map<number, SocketQueue>(),
+): Promise<OpenFiles> {
+  const scan = new Scan(files, tmpfs, queues);
+  await paced(scan.descriptorsOf(processes), (descriptor) => scan.visit(...descriptor));
+  scan.addListedDmaBuffers();
+
+  const [source, missing] = ['/proc/PID/fd', 'who holds deleted files, memfds and sockets'];
+  const some = (count: number): string => counted(count, 'process', 'processes');
+  if (scan.denied > 0)
+    files.lacks(source, missing, `permission denied for ${some(scan.denied)}`, true);
+  if (scan.unfinished > 0) {
+    const { perProcess, inAll } = MOST_DESCRIPTORS;
+    const limit = `${formatCount(perProcess)} descriptors each, or ${formatCount(inAll)} in all`;
+    files.lacks(
+      source,
+      `some of ${missing}`,
+      `it stopped for ${some(scan.unfinished)} at ${limit}`,
+    );
+  }
+  return {
+    unlinkedFiles: [...scan.unlinkedFiles.values()],
+    dmaBuffers: [...scan.dmaBuffers.values()],
+    sockets: [...scan.sockets.values()],
+    openPipes: [...scan.pipes].map(([process, count]) => ({ process, count })),
+    bpfMapHolders: scan.bpfMapHolders,
+  };
+}

@@ -1,0 +1,131 @@
+// Leaks that are planted before `explain` starts, and slow ones that it watches.
+const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { explain } = require('../../..');
+const { CLI, eventually } = require('../../support/cli');
+const { startHolder } = require('../../support/holder');
+const { MIB } = require('../../support/profiles');
+const { keep, set, shell, stopAll, vmstat } = require('./tools');
+
+const EACH_MIB = 64;
+const DYING_CGROUPS = 1000;
+const WATCH_MS = 15_000;
+
+const hold = (name, way, amount = EACH_MIB, ...more) => keep(startHolder(name, way, amount, ...more));
+const meminfo = (line) => 1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync('/proc/meminfo'))[1]);
+const hasModule = () => fs.existsSync('/run/shared/module/hoard.ko');
+
+function hoard(parameter, value) {
+  if (!fs.existsSync('/sys/module/hoard')) shell('busybox insmod /run/shared/module/hoard.ko');
+  set(`/sys/module/hoard/parameters/${parameter}`, value);
+}
+
+/** Runs the command, and adds its peak of resident memory to what it printed. */
+function explained(flags = [], through = []) {
+  const command = ['-f', 'peak %M', ...through, process.execPath, CLI, 'explain', '--format', 'json', ...flags];
+  const { status, stdout, stderr } = spawnSync('/usr/bin/time', command, { encoding: 'utf8', timeout: 240_000 });
+  if (status !== 0) throw new Error(`status ${status}: ${stderr}`);
+  return { ...JSON.parse(stdout), peakBytes: 1024 * /peak (\d+)/.exec(stderr)[1] };
+}
+
+/** The checkout may be in a folder that only root can enter. */
+const AS_NOBODY = [
+  ...['unshare', '--mount', 'sh', '-c'],
+  `mkdir -p /run/checkout && mount --bind "\${1%/bin/*}" /run/checkout && touch /run/node && mount --bind "$0" /run/node && shift &&
+   exec setpriv --reuid 65534 --regid 65534 --clear-groups /run/node /run/checkout/bin/trace-pages "$@"`,
+];
+
+exports.healthy = async () => {
+  const fresh = explained();
+  await hold('tp-churn', 'churn', 4, '/run/tmp/churn');
+  shell('cat /usr/bin/python3* /usr/lib/x86_64-linux-gnu/libLLVM-16* > /dev/null; find /sys /usr/include > /dev/null');
+  await stopAll();
+  return { fresh, afterWork: explained() };
+};
+
+async function inflateBalloon() {
+  console.log(`@monitor balloon ${2048 - EACH_MIB}`);
+  await eventually(() => vmstat('balloon_inflate') * 4096 >= EACH_MIB * MIB, 'the balloon');
+}
+
+/** Returns how much per-CPU memory they took. */
+async function leaveDyingCgroups() {
+  set('/sys/fs/cgroup/cgroup.subtree_control', '+memory');
+  shell('mkdir /run/jobs && mount -t tmpfs jobs /run/jobs');
+  const before = meminfo('Percpu');
+  await hold('tp-jobs', 'dying_cgroups', DYING_CGROUPS, '/run/jobs');
+  await sleep(1000);
+  return meminfo('Percpu') - before;
+}
+
+function plantInKernel() {
+  for (const way of ['pages', 'kmalloc', 'vmalloc', 'percpu', 'dma', 'pool']) hoard('take', `${way} ${EACH_MIB}`);
+  shell(`mkdir /sys/fs/cgroup/camera && echo $$ > /sys/fs/cgroup/camera/cgroup.procs &&
+         echo charged ${EACH_MIB} > /sys/module/hoard/parameters/take`);
+}
+
+/** All at once, so that none can pass for another. */
+exports.planted = async () => {
+  const before = explained();
+  const dyingBytes = await leaveDyingCgroups();
+  set('/proc/sys/vm/nr_hugepages', EACH_MIB / 2);
+  set('/sys/block/zram0/disksize', '256M');
+  shell(`dd if=/dev/urandom of=/dev/zram0 bs=1M count=${EACH_MIB} iflag=fullblock oflag=direct status=none`);
+  shell(`mkdir /run/cache && mount -t tmpfs cache /run/cache && fallocate -l ${2 * EACH_MIB}M /run/cache/blob`);
+  await inflateBalloon();
+  if (hasModule()) plantInKernel();
+
+  set('/proc/sys/net/ipv4/tcp_mem', '100000 100000 100000');
+  const ways = ['tcp', 'unix_sockets', 'pipes', 'memfd', 'sysv', 'bpf_array', 'bpf_percpu', 'negative_dentries'];
+  if (fs.existsSync('/dev/dma_heap/system')) ways.push('dma_buf');
+  const pids = {};
+  for (const way of ways) pids[way] = (await hold(`tp-${way.split('_').at(-1)}`, way)).pid;
+  pids.deleted = (await hold('tp-deleted', 'deleted', EACH_MIB, '/run/cache/log')).pid;
+  pids.page_tables = (await hold('tp-tables', 'page_tables', 2 * EACH_MIB)).pid;
+
+  return {
+    ...{ before, dyingBytes, pids },
+    after: explained(),
+    byCounters: explained(['--counters-only']),
+    asNobody: explained([], AS_NOBODY),
+  };
+};
+
+exports.hungMount = async () => {
+  fs.mkdirSync('/run/hung');
+  await hold('tp-hung', 'hung_mount', 0, '/run/hung');
+  const isHung = spawnSync('stat', ['/run/hung/inner'], { timeout: 1000, killSignal: 'SIGKILL' }).signal !== null;
+  return { isHung, explanation: explained() };
+};
+
+exports.slowLeaks = async () => {
+  hoard('drip', 'none');
+  await hold('tp-churn', 'churn', 1, '/run/tmp/churn');
+  const results = {};
+  for (const way of ['none', 'pages', 'kmalloc', 'vmalloc', 'percpu']) {
+    hoard('drip', way);
+    const { findings, gaps } = await explain({ duration: WATCH_MS });
+    results[way] = { findings, gaps };
+  }
+  hoard('drip', 'none');
+  return results;
+};
+
+exports.nearlyFull = async () => {
+  const left = () => Math.max(meminfo('MemAvailable'), meminfo('MemFree')) - 0.05 * meminfo('MemTotal');
+  for (let round = 0; round < 3 && left() > MIB; round++) hoard('take', `pages ${Math.floor(left() / MIB)}`);
+  const [availableShare, kills] = [meminfo('MemAvailable') / meminfo('MemTotal'), vmstat('oom_kill')];
+  const now = explained();
+  hoard('drip', 'kmalloc');
+  const watched = explained(['--duration', `${WATCH_MS}ms`]);
+  hoard('drip', 'none');
+  return { availableShare, now, watched, kills: vmstat('oom_kill') - kills };
+};
+
+exports.fragmented = async () => {
+  hoard('take', `alternate ${Math.floor((0.95 * meminfo('MemFree')) / MIB)}`);
+  return explained();
+};
+
+Object.assign(exports, { EACH_MIB, DYING_CGROUPS });
