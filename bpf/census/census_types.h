@@ -92,7 +92,6 @@ struct sk_buff {
   unsigned int truesize;
 };
 
-// Each fragment starts with its page, under a name that changes.
 struct skb_frag {};
 
 struct skb_shared_info {

@@ -11,6 +11,9 @@
 // A longer queue is scaled up from its first buffers.
 #define MAX_BUFFERS_READ 512
 
+#define BUFFERS_SAMPLED 2
+#define SAMPLED_ORDERS 4
+
 #define FILE_TYPE_MASK 0170000
 #define FILE_TYPE_PIPE 0010000
 #define FILE_TYPE_SOCKET 0140000
@@ -19,15 +22,18 @@
 #define PIPE_BUFFER_IS_OWN 0x18
 #define PROTOCOL_TCP 6
 #define SOCKET_STREAM 1
+// A fragment is a page and then a length, under names that change.
+#define FRAGMENT_BYTES 16
+#define MAX_FRAGMENTS 45
 
 struct open_file {
   __u64 id;
   __u64 page_bytes;  // in pages that carry no mark
   __u64 slab_bytes;
   __u64 tcp_bytes;  // what /proc/net/sockstat counts for it
-  // What the walk will have found on its first such page.
+  // A sample of those pages, which tells how the walk will have counted them.
   __u64 memcg;
-  __u8 order;
+  __u32 sampled_by_order[SAMPLED_ORDERS];
   __u8 is_pipe;
   __u8 is_reader;
   __u64 dying_cgroup;
@@ -40,13 +46,13 @@ static __always_inline struct open_file *current_file(void) {
 }
 
 // False for a page that is counted elsewhere, such as one that sendfile took from the page cache.
-__noinline int note_first_page(__u64 address) {
+__noinline int sample_page(__u64 address, __u32 bytes) {
   struct open_file *file = current_file();
   __u64 frame = frame_of(address);
   struct page *page = (void *)head_page_at(frame);
 
   if (use_of_frame(frame) != USE_UNMARKED) return false;
-  file->order = folio_order((__u64)page);
+  file->sampled_by_order[masked(folio_order((__u64)page), SAMPLED_ORDERS - 1)] += bytes;
   if (bpf_core_field_exists(page->memcg_data))
     file->memcg = memcg_of(BPF_CORE_READ(page, memcg_data));
   return true;
@@ -63,7 +69,7 @@ static long visit_pipe_buffer(__u32 index, __u64 *address) {
       (void *)BPF_CORE_READ(pipe, bufs) + slot * bpf_core_type_size(struct pipe_buffer);
 
   if (!(BPF_CORE_READ(buffer, flags) & PIPE_BUFFER_IS_OWN)) return 0;
-  if (!current_file()->page_bytes) note_first_page((__u64)BPF_CORE_READ(buffer, page));
+  if (!current_file()->page_bytes) sample_page((__u64)BPF_CORE_READ(buffer, page), 1);
   current_file()->page_bytes += 1 << settings.page_shift;
   return 0;
 }
@@ -87,7 +93,7 @@ struct {
   __u64 bytes;
   __u64 page_bytes;
   __u64 slab_bytes;
-  __u32 has_seen_page;
+  __u32 buffers_sampled;
   __u32 has_own_pages;
 } queue SEC(".data.queue");
 
@@ -97,17 +103,22 @@ static long visit_socket_buffer(__u32 index, void *unused) {
   __u64 size = BPF_CORE_READ(buffer, truesize), end = BPF_CORE_READ(buffer, end);
   __u64 in_slab = bpf_core_type_size(struct sk_buff);
   struct skb_shared_info *shared = (void *)BPF_CORE_READ(buffer, head) + end;
-  bool has_fragments = BPF_CORE_READ(shared, nr_frags) > 0;
+  __u32 fragments = BPF_CORE_READ(shared, nr_frags);
   bool head_is_page = BPF_CORE_READ_BITFIELD_PROBED(buffer, head_frag);
 
   if (!buffer || queue.next == queue.head) return 1;
   queue.next = read_word((__u64)buffer);
   if (!head_is_page) in_slab += end + bpf_core_type_size(struct skb_shared_info);
-  if (in_slab > size || !(has_fragments || head_is_page)) in_slab = size;
-  if (has_fragments && !queue.has_seen_page) {
-    queue.has_seen_page = true;
-    queue.has_own_pages = note_first_page(
-        read_word((__u64)shared + bpf_core_field_offset(struct skb_shared_info, frags)));
+  if (in_slab > size || !(fragments || head_is_page)) in_slab = size;
+  if (fragments && queue.buffers_sampled++ < BUFFERS_SAMPLED) {
+    __u64 first = (__u64)shared + bpf_core_field_offset(struct skb_shared_info, frags);
+
+    for (__u32 index = 0; index < MAX_FRAGMENTS && index < fragments; index++) {
+      __u64 fragment = first + index * FRAGMENT_BYTES;
+
+      queue.has_own_pages = sample_page(read_word(fragment), read_word(fragment + sizeof(__u64)));
+    }
+    spend(2 * fragments);
   }
   queue.buffers++;
   queue.bytes += size;

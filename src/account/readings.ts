@@ -105,14 +105,15 @@ export interface Census {
   readonly dyingCharges: readonly DyingCharge[];
   /** `count` is that of the dying cgroups which the process's sockets refer to. */
   readonly dyingSockets: readonly Omit<Held, 'bytes'>[];
-  /** For all CPUs. */
-  readonly percpuBytesPerCgroup: number;
+  /** The per-CPU memory that one cgroup takes for one CPU. */
+  readonly cgroupBytesPerCpu: number;
 }
 
 export interface Readings {
   readonly host?: string;
   readonly kernel?: string;
   readonly pageSize: number;
+  readonly possibleCpus?: number;
   /** The process that took the readings, whose own memory is never a finding. */
   readonly ownPid?: number;
   readonly gaps: readonly Gap[];
@@ -140,7 +141,7 @@ export interface Readings {
   readonly slabCaches?: readonly SlabCache[];
   readonly negativeDentries?: number;
   readonly vmallocCallers?: readonly VmallocCaller[];
-  readonly cgroups?: { readonly living: number; readonly dying: number };
+  readonly cgroups?: { readonly version: 1 | 2; readonly living: number; readonly dying: number };
   readonly processes?: readonly ProcessUse[];
   readonly tmpfsMounts?: readonly TmpfsMount[];
   readonly unlinkedFiles?: readonly UnlinkedFile[];

@@ -1,4 +1,6 @@
 // A snapshot as Prometheus metrics.
+import { readTotals } from '../host/counters/totals';
+import { accountOf } from '../account/build';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { bytesWithAccess } from '../export/text/description';
 import type { Accuracy } from '../profile/accuracy';
@@ -186,6 +188,19 @@ function accuracyMetrics(accuracy: Accuracy): Metric[] {
   ];
 }
 
+/** From counters alone, which cost about a millisecond to read. */
+function hostMetrics(): Metric[] {
+  const { categories, totalBytes } = accountOf(readTotals());
+  return [
+    [
+      'host_memory_bytes',
+      "All of the host's memory by category, whenever it was allocated.",
+      categories.map(({ name, bytes }): Series => [{ category: name }, bytes]),
+    ],
+    ['host_memory_total_bytes', 'MemTotal, which the categories add up to.', totalBytes],
+  ];
+}
+
 function agentMetrics(profile: Profile, feed: Feed): Metric[] {
   const { kernel = '', startTime = 0 } = profile;
   const { user, system } = process.cpuUsage();
@@ -217,6 +232,7 @@ export function metricsText(profile: Profile, feed: Feed): Promise<string> {
   const metrics = [
     ...memoryMetrics(profile),
     ...(profile.accuracy ? accuracyMetrics(profile.accuracy) : []),
+    ...hostMetrics(),
     ...agentMetrics(profile, feed),
   ];
   for (const [name, help, values = []] of metrics) {

@@ -8,7 +8,7 @@ import { withFewerParts } from '../account/parts';
 import { wholeProfile } from '../account/whole-profile';
 import { allWarnings, type Profile } from '../profile/model';
 import { ioError, TracePagesError } from '../support/errors';
-import { DAY_MS } from '../support/units';
+import { DAY_MS, formatBytes } from '../support/units';
 import { checkOptions, mustBe, trueOrFalse, wholeNumber } from '../support/validation';
 import { GrowthTrace } from './growth-trace';
 import { gapOf, HostReader } from './reader';
@@ -72,6 +72,15 @@ async function explainNow(
   return result(account, findingsOf(new Context(account, readings)));
 }
 
+function traceNotes(profile: Profile): string[] {
+  const own = formatBytes(profile.accuracy?.depot.kernelBytes ?? 0);
+  const sampling = profile.isEstimate ? '. To fit in that, it sampled the pages' : '';
+  return [
+    `The trace itself took ${own}, which is under vmalloc${sampling}.`,
+    ...allWarnings(profile),
+  ];
+}
+
 /** The tracer runs during both accounts, so that its own memory does not show as growth. */
 async function explainGrowth(
   reader: HostReader,
@@ -106,7 +115,7 @@ async function explainGrowth(
     const account = {
       ...now,
       gaps: [...now.gaps, ...gaps],
-      notes: [...now.notes, ...(profile ? allWarnings(profile) : [])],
+      notes: [...now.notes, ...(profile ? traceNotes(profile) : [])],
     };
     const context = new Context(account, readings, {
       durationMs,

@@ -15,7 +15,7 @@ const LEAST_GROWTH_PAGES = 8;
 const SHARE_OF_AVAILABLE = 0.25;
 const SMALL_DEPOT = { belowBytes: 64 * 2 ** 20, sizes: { maxStacks: 4096, maxSites: 8192 } };
 
-export function sizesFor(availableBytes: number): TracerOptions {
+function sizesFor(availableBytes: number): TracerOptions {
   const maxMemory = Math.max(1, Math.floor(SHARE_OF_AVAILABLE * availableBytes));
   return { maxMemory, ...(maxMemory < SMALL_DEPOT.belowBytes && SMALL_DEPOT.sizes) };
 }
@@ -23,11 +23,10 @@ export function sizesFor(availableBytes: number): TracerOptions {
 /** The maps also count against this process's cgroup, whose limit Node allows for from 20.13. */
 function availableBytes(): number {
   const inCgroup = (process as { availableMemory?: () => number }).availableMemory?.();
-  return Math.min(
-    readMeminfoBytes('MemAvailable') || Infinity,
-    inCgroup || Infinity,
-    Number.MAX_SAFE_INTEGER,
-  );
+  // MemAvailable leaves out the kernel's reserves, and can be 0 while a small trace still fits.
+  const onHost = Math.max(readMeminfoBytes('MemAvailable'), readMeminfoBytes('MemFree') / 2);
+  const isLimited = (process.constrainedMemory() || Infinity) < readMeminfoBytes('MemTotal');
+  return Math.min(onHost, (isLimited && inCgroup) || Infinity);
 }
 
 export class GrowthTrace {

@@ -3,15 +3,15 @@ import { accountOf } from '../account/build';
 import { Context } from '../account/findings/context';
 import { suspectCaches } from '../account/findings/slab';
 import type { Gap, PointerHint } from '../account/model';
-import type { BpfMap, Readings } from '../account/readings';
-import { readDetails, type Details } from '../host/counters/details';
+import type { Readings } from '../account/readings';
+import { bpfMapsOf, readDetails, type Details } from '../host/counters/details';
 import { HostFiles } from '../host/counters/files';
-import { describeCaches } from '../host/counters/kernel-objects';
+import { describeCaches, readSlabCaches } from '../host/counters/kernel-objects';
 import { readTotals } from '../host/counters/totals';
 import { hasCapability } from '../host/privileges';
 import { reasonOf, TracePagesError } from '../support/errors';
 import { loadAddon } from '../tracer/bpf/addon';
-import { listBpfMaps } from '../tracer/census/bpf-maps';
+import { listAllMaps } from '../tracer/census/map-names';
 import { CensusTaker } from '../tracer/census/census';
 
 const CENSUS_ADDS =
@@ -24,6 +24,17 @@ export function gapOf(source: string, missing: string, error: unknown): Gap {
     error instanceof TracePagesError ? error : { problem: reasonOf(error), code: '' };
   const needsRoot = code === 'ERR_PERMISSION' && process.geteuid?.() !== 0;
   return { missing, source, reason: problem.split('\n')[0] ?? '', needsRoot };
+}
+
+async function listMaps(files: HostFiles): Promise<Details['openMaps'] | undefined> {
+  const [source, missing] = ['the list of BPF maps', 'BPF maps by name'];
+  if (!hasCapability('CAP_SYS_ADMIN'))
+    return void files.lacks(source, missing, 'it needs CAP_SYS_ADMIN', true);
+  try {
+    return await listAllMaps(loadAddon());
+  } catch (error) {
+    return void files.gaps.push(gapOf(source, missing, error));
+  }
 }
 
 export class HostReader {
@@ -50,13 +61,17 @@ export class HostReader {
     const { pageSize, socketBytes: { tcp = 0, udp = 0 } = {} } = readTotals();
     const listsSockets = !this.census && tcp + udp >= SOCKETS_LISTED_FROM_BYTES;
     const details = await readDetails(files, pageSize, { listsSockets });
-    const bpfMaps = await this.listMaps(files, details);
+    const listedMaps = this.usesBpf ? await listMaps(files) : undefined;
 
     const hasDyingCgroups = details.cgroups?.dying !== 0;
-    const census = await this.census?.take(files, { ...details, hasDyingCgroups }, onProgress);
-    // The walk stands in where /proc/slabinfo cannot be read.
-    const slabCaches = details.slabCaches ?? (census && describeCaches(files, census.slabCaches));
+    const census = await this.census
+      ?.take(files, { ...details, hasDyingCgroups }, onProgress)
+      .catch((error: unknown) => void files.gaps.push(gapOf('the census', CENSUS_ADDS, error)));
+    // These two are read together, as the caches must add up to Slab. The walk can stand in.
+    const caches = readSlabCaches(files, pageSize) ?? census?.slabCaches;
     const totals = readTotals(files);
+    const slabCaches = caches && describeCaches(files, caches);
+    const bpfMaps = bpfMapsOf(details.openMaps, listedMaps, totals);
     const gaps = files.gaps.filter(({ source }) => source !== '/proc/slabinfo' || !slabCaches);
     return { ...totals, ...details, slabCaches, bpfMaps, census, gaps: [...gaps, ...this.gaps] };
   }
@@ -76,20 +91,5 @@ export class HostReader {
 
   async close(): Promise<void> {
     await this.census?.close();
-  }
-
-  private async listMaps(
-    files: HostFiles,
-    { bpfMapHolders }: Details,
-  ): Promise<BpfMap[] | undefined> {
-    if (!this.usesBpf) return undefined;
-    const [source, missing] = ['the list of BPF maps', 'BPF maps by name'];
-    if (!hasCapability('CAP_SYS_ADMIN'))
-      return void files.lacks(source, missing, 'it needs CAP_SYS_ADMIN', true);
-    try {
-      return await listBpfMaps(loadAddon(), bpfMapHolders);
-    } catch (error) {
-      return void files.gaps.push(gapOf(source, missing, error));
-    }
   }
 }

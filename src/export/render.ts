@@ -54,6 +54,8 @@ export interface View {
   readonly modules?: readonly string[];
   /** The height that the summary should fit in. */
   readonly lines?: number;
+  /** A sentence on the host as it is now, for the summary alone. */
+  readonly coverage?: string;
 }
 
 export type Rendered = Iterable<string | Uint8Array>;
@@ -72,7 +74,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
     return writeSummary(
       profile,
       { ...grouping, by: groupBy ?? (view.modules ? 'stack' : 'caller'), modules: view.modules },
-      { rows: top, lines: view.lines },
+      { rows: top, lines: view.lines, coverage: view.coverage },
     );
   }
   const profile = selectLargest(regrouped, { by: 'stack', sort, threshold, top });

@@ -2,6 +2,7 @@ const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 const { ROOT } = require('./cli');
+const { compile } = require('./compile');
 const { HOLDER } = require('./holder');
 const { WORKLOAD } = require('./workload');
 
@@ -27,9 +28,5 @@ module.exports = () => {
   const addonSources = Math.max(newestIn('native'), changedAt('bpf/layout.h'));
   if (addonSources > changedAt('build/Release/trace_pages.node')) build('build:addon');
 
-  fs.mkdirSync(path.dirname(WORKLOAD), { recursive: true });
-  for (const program of [WORKLOAD, HOLDER]) {
-    const source = path.join(__dirname, `${path.basename(program)}.c`);
-    execFileSync('gcc', ['-O2', '-Wall', '-Wextra', '-Werror', '-o', program, source]);
-  }
+  [WORKLOAD, HOLDER].forEach(compile);
 };

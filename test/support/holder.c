@@ -5,6 +5,7 @@
 #include <linux/bpf.h>
 #include <linux/dma-heap.h>
 #include <linux/fuse.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -158,7 +159,8 @@ static void dying_cgroups(long amount) {
 }
 
 static void reply(int fuse, const void *body, size_t size) {
-  struct fuse_out_header header = {sizeof(header) + size, 0, ((struct fuse_in_header *)buffer)->unique};
+  struct fuse_out_header header = {sizeof(header) + size, 0,
+                                   ((struct fuse_in_header *)buffer)->unique};
   struct iovec parts[] = {{&header, sizeof(header)}, {(void *)body, size}};
 
   MUST(writev(fuse, parts, 2));
@@ -173,19 +175,32 @@ static void serve_until_read(int fuse) {
   struct fuse_open_out opened = {};
 
   while (MUST(read(fuse, buffer, MIB)) && request->opcode != FUSE_READ) {
-    int is_file = request->opcode == FUSE_LOOKUP ? strcmp((char *)(request + 1), "inner") : request->nodeid == 3;
+    int is_file = request->opcode == FUSE_LOOKUP ? strcmp((char *)(request + 1), "inner")
+                                                 : request->nodeid == 3;
     struct fuse_attr attr = is_file ? file : folder;
 
-    if (request->opcode == FUSE_INIT) reply(fuse, &init, sizeof(init));
-    else if (request->opcode == FUSE_OPEN) reply(fuse, &opened, sizeof(opened));
-    else if (request->opcode == FUSE_GETATTR) reply(fuse, &(struct fuse_attr_out){.attr = attr}, sizeof(struct fuse_attr_out));
-    else if (request->opcode == FUSE_LOOKUP) reply(fuse, &(struct fuse_entry_out){.nodeid = attr.ino, .attr = attr}, sizeof(struct fuse_entry_out));
-    else reply(fuse, NULL, 0);
+    if (request->opcode == FUSE_INIT)
+      reply(fuse, &init, sizeof(init));
+    else if (request->opcode == FUSE_OPEN)
+      reply(fuse, &opened, sizeof(opened));
+    else if (request->opcode == FUSE_GETATTR)
+      reply(fuse, &(struct fuse_attr_out){.attr = attr}, sizeof(struct fuse_attr_out));
+    else if (request->opcode == FUSE_LOOKUP)
+      reply(fuse, &(struct fuse_entry_out){.nodeid = attr.ino, .attr = attr},
+            sizeof(struct fuse_entry_out));
+    else
+      reply(fuse, NULL, 0);
   }
 }
 
-// A mount that answers nothing, with a tmpfs below it, and a process that is stuck reading a deleted
-// file of it whose name is that of a memfd.
+// Unlike a page fault, this holds the process's memory lock while it waits.
+static void *read_as_debugger(void *address) {
+  MUST(pread(MUST(open("/proc/self/mem", O_RDONLY)), buffer, 1, (off_t)address));
+  return NULL;
+}
+
+// A mount that answers nothing, with a tmpfs below it, and a process that is stuck reading a
+// deleted file of it whose name is that of a memfd.
 static void hung_mount(long unused) {
   int fuse = MUST(open("/dev/fuse", O_RDWR));
 
@@ -193,14 +208,19 @@ static void hung_mount(long unused) {
   sprintf(buffer, "fd=%d,rootmode=40000,user_id=0,group_id=0,allow_other", fuse);
   MUST(mount("hung", path, "fuse", 0, buffer));
   if (MUST(fork()) == 0) {
+    pthread_t reader;
     int file;
 
+    MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
     close(fuse);
     MUST(chdir(path));
     MUST(mount("tmpfs", "inner", "tmpfs", 0, NULL));
     file = MUST(open("memfd:stuck", O_RDONLY));
     MUST(unlink("memfd:stuck"));
-    exit(*(volatile char *)MUST(mmap(NULL, MIB, PROT_READ, MAP_SHARED, file, 0)));
+    pthread_create(&reader, NULL, read_as_debugger,
+                   (void *)MUST(mmap(NULL, MIB, PROT_READ, MAP_SHARED, file, 0)));
+    // This comes to wait for the lock, and so makes every later reader of it wait as well.
+    for (;; usleep(1000)) munmap(mapped(MIB, MAP_PRIVATE), MIB);
   }
   serve_until_read(fuse);
 }
@@ -225,13 +245,27 @@ static void churn(long bytes) {
   }
 }
 
-#define WAY(name) {#name, name}
+#define WAY(name) \
+  { #name, name }
 static const struct {
   const char *name;
   void (*hold)(long);
-} WAYS[] = {WAY(tcp), WAY(unix_sockets), WAY(udp), WAY(pipes), WAY(memfd), WAY(deleted), WAY(sysv), WAY(anon),
-            WAY(page_tables), WAY(bpf_array), WAY(bpf_percpu), WAY(dma_buf), WAY(negative_dentries),
-            WAY(dying_cgroups), WAY(hung_mount), WAY(churn)};
+} WAYS[] = {WAY(tcp),
+            WAY(unix_sockets),
+            WAY(udp),
+            WAY(pipes),
+            WAY(memfd),
+            WAY(deleted),
+            WAY(sysv),
+            WAY(anon),
+            WAY(page_tables),
+            WAY(bpf_array),
+            WAY(bpf_percpu),
+            WAY(dma_buf),
+            WAY(negative_dentries),
+            WAY(dying_cgroups),
+            WAY(hung_mount),
+            WAY(churn)};
 
 int main(int count, char **arguments) {
   struct rlimit files;

@@ -25,8 +25,10 @@ export function free(readings: Readings): Category | undefined {
   const { perCpuFreeBytes = 0 } = readings;
   const inBlocks = meminfoSum(readings, 'MemFree');
   if (inBlocks === undefined) return undefined;
-  return category('free', inBlocks + perCpuFreeBytes, [
-    ...partsByBlockSize(readings),
-    countedPart('other', 'kept at hand by CPUs', perCpuFreeBytes),
-  ], { rest: 'not in any free list' });
+  return category(
+    'free',
+    inBlocks + perCpuFreeBytes,
+    [...partsByBlockSize(readings), countedPart('other', 'kept at hand by CPUs', perCpuFreeBytes)],
+    { rest: 'not in any free list' },
+  );
 }

@@ -8,6 +8,8 @@ const STACK_CALLERS =
   /^(alloc_thread_stack_node|dup_task_struct|copy_process|kernel_clone|_do_fork|fork_idle|create_io_thread|_*scs_alloc)\b/;
 const MAP_CALLERS = /^_*(bpf_map_area_\w+|\w+_map_alloc|prealloc_init|prealloc_elems\w+)\b/;
 
+const USUAL_CGROUP_BYTES_PER_CPU = 2048;
+
 export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place'][]): BpfMap[] {
   return bpfMaps.filter(({ place }) => places.includes(place));
 }
@@ -58,10 +60,10 @@ export function vmalloc(readings: Readings): Category | undefined {
 }
 
 export function percpu(readings: Readings): Category | undefined {
-  const { cgroups: { dying = 0 } = {}, census } = readings;
+  const { cgroups: { dying = 0 } = {}, census, possibleCpus = 1 } = readings;
   const bytes = meminfoSum(readings, 'Percpu');
   if (bytes === undefined) return undefined;
-  const ofDying = dying * (census?.percpuBytesPerCgroup ?? 0);
+  const ofDying = dying * possibleCpus * (census?.cgroupBytesPerCpu ?? USUAL_CGROUP_BYTES_PER_CPU);
   return category('percpu', bytes, [
     ...bpfMapParts(bpfMapsIn(readings, 'percpu')),
     estimatedPart('dying-cgroups', 'dying cgroups', ofDying, { count: dying }),

@@ -69,6 +69,11 @@ export class Context {
     return this.account.gaps.some(({ needsRoot }) => needsRoot);
   }
 
+  /** A command that traces, or another where not even root could run that. */
+  ifTraceable(command: string, otherwise: string): string {
+    return this.needsRoot ? `sudo ${command}` : this.readings.census ? command : otherwise;
+  }
+
   /** The next step towards the code that takes some memory. `flags` narrow a trace down to it. */
   findOwner(flags: string): string {
     if (this.needsRoot) return 'sudo trace-pages explain --duration 30s';

@@ -53,7 +53,9 @@ function observationAt(
   { category, part: name }: Place,
 ): Observation {
   const part = context.partsOf(category).find((each) => each.name === name);
-  const found = known.find((each) => each.category === category && each.part === part);
+  const isAboutIt = ({ part: other }: Observation): boolean =>
+    other === part || !!part?.parts?.some((inner) => inner === other);
+  const found = known.find((each) => each.category === category && isAboutIt(each));
   if (found) return found;
   if (part) return (category === 'slab' ? cacheObservation : callerObservation)(context, part);
   if (category === 'unaccounted') return { ...unaccountedObservation(context), evidence: [] };
@@ -61,7 +63,7 @@ function observationAt(
   return {
     category,
     bytes,
-    lead: `The category ${category} (${CATEGORY_MEANINGS[category]}) holds ${context.amount(bytes)}`,
+    lead: `Memory of the kind ${category} (${CATEGORY_MEANINGS[category]}) takes ${context.amount(bytes)}`,
     evidence: [],
     next: context.findOwner(`--allocator all --kind ${category}`),
   };
@@ -113,7 +115,9 @@ export function tracedGrowth(
     const counted = countedGrowth(context, observation);
     const isSlight =
       FOLLOWS_PROGRAMS.includes(top.category) && top.grownBytes < context.threshold(NOTABLE_GROWTH);
-    if (isSlight || observation.part?.isReclaimable || !isConfirmed(top, counted)) return [];
+    // A cache that the kernel can shrink grows on any busy host.
+    const isHarmless = observation.part?.isReclaimable && !known.includes(observation);
+    if (isSlight || isHarmless || !isConfirmed(top, counted)) return [];
 
     const bytesPerHour = Math.round(sumOf(steady, (each) => each.bytesPerHour));
     const share = percent(top.bytesPerHour / sumOf(steady, (each) => each.bytesPerHour));

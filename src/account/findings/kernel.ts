@@ -12,10 +12,14 @@ const EXPECTED_CALLERS =
   /^(load_module|move_module|layout_and_allocate|module_(memory_)?alloc|execmem_\w+|alloc_large_system_hash|pcpu_\w+)\b/;
 const ALL_VMALLOC_SHARE = { byCaller: 0.1, callersUnknown: 0.05 };
 // Any host has some dying cgroups, and each is small.
-const DYING = { fewest: 200, leastShare: 0.002, alwaysFrom: 2000 };
+const DYING = { fewest: 200, leastShare: 0.001, alwaysFrom: 2000 };
+const COUNT_DYING = {
+  1: 'grep memory /proc/cgroups',
+  2: 'grep -r nr_dying_descendants /sys/fs/cgroup --include cgroup.stat | sort -nk2 | tail',
+};
 const PINNED_BY: Readonly<Record<DyingCharge['use'], string>> = {
   'page-cache': 'cached files',
-  shmem: 'tmpfs files or shared memory',
+  shmem: 'tmpfs files and shared memory',
   anon: "programs' memory",
   kernel: 'kernel pages',
 };
@@ -104,7 +108,7 @@ function percpu(context: Context): Observation[] {
 
 function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
   if (!census)
-    return `What pins them takes the census${needsRoot ? ', and so root,' : ''} to tell.`;
+    return `Only the census${needsRoot ? ', which needs root,' : ''} can tell what pins them.`;
   const { dyingCharges, dyingSockets } = census;
   const charges = Object.entries(PINNED_BY).map(([use, words]) => ({
     words,
@@ -117,20 +121,20 @@ function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
     ),
     ...(holder
       ? [
-          `sockets, of which ${holder.process.name} (pid ${holder.process.pid}) has some in ${formatCount(holder.count)} of them`,
+          `the sockets that ${holder.process.name} (pid ${holder.process.pid}) has open in ${formatCount(holder.count)} of them`,
         ]
       : []),
   ];
   const [largest] = largestFirst(dyingCharges);
   if (pins.length === 0)
     return 'No page or open socket pins them, which leaves swapped pages, writeback or a kernel fault.';
-  return `They are pinned by ${listed(pins)}.${largest ? ` One was ${largest.example}.` : ''}`;
+  return `They are pinned by ${pins.join(', and by ')}.${largest ? ` One was ${largest.example}.` : ''}`;
 }
 
 function dyingCgroups(context: Context): Observation[] {
-  const { cgroups: { living = 0, dying = 0 } = {}, census } = context.readings;
+  const { cgroups: { living = 0, dying = 0, version = 2 } = {}, census } = context.readings;
   const [part] = context.partsOf('percpu', 'dying-cgroups');
-  const bytes = part?.bytes ?? Math.round((context.bytesOf('percpu') * dying) / (dying + living));
+  const bytes = part?.bytes ?? 0;
   // Cached files are given back when memory runs short, and their cgroups with them.
   const pinning = sumOf(census?.dyingCharges ?? [], (each) =>
     each.use === 'page-cache' ? 0 : each.bytes,
@@ -142,11 +146,9 @@ function dyingCgroups(context: Context): Observation[] {
       category: 'percpu',
       part,
       bytes,
-      lead: `The kernel has yet to free ${formatCount(dying)} dying cgroups, which were removed but take ${part ? 'about' : 'up to'} ${context.amount(bytes)} of per-CPU memory`,
+      lead: `The kernel has yet to free ${formatCount(dying)} dying cgroups, which were removed but take about ${context.amount(bytes)} of per-CPU memory`,
       evidence: [pinsOfDying(context)],
-      next: context.needsRoot
-        ? 'sudo trace-pages explain'
-        : 'grep -r nr_dying_descendants /sys/fs/cgroup --include cgroup.stat | sort -nk2 | tail',
+      next: context.needsRoot ? 'sudo trace-pages explain' : COUNT_DYING[version],
     },
   ];
 }
@@ -169,7 +171,7 @@ export function unaccountedObservation(context: Context): Observation {
     evidence: [
       described.length > 0 &&
         bytes >= context.threshold() &&
-        `It is mostly about ${listed(described)}.`,
+        `It includes about ${listed(described)}.`,
       census
         ? 'Drivers take such pages straight from the page allocator, for DMA and other buffers.'
         : "It can be drivers' pages, network cards' buffers, or data in pipes and Unix sockets.",

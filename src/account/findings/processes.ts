@@ -12,7 +12,7 @@ const SHORTAGE = { availableBelow: 0.1, anonFrom: 0.25 };
 function largestSentence(largest: Part | undefined, unit?: string): string | undefined {
   if (!largest) return undefined;
   const count = unit && largest.count ? ` in ${counted(largest.count, unit)}` : '';
-  return `The most is that of ${partTitle({ ...largest, name: largest.process?.name ?? largest.name })}: ${formatBytes(largest.bytes)}${count}.`;
+  return `${partTitle({ ...largest, name: largest.process?.name ?? largest.name })} has the most: ${formatBytes(largest.bytes)}${count}.`;
 }
 
 function inspect(
@@ -94,7 +94,7 @@ function shmemPart(context: Context, part: Part): Pick<Observation, 'lead' | 'ev
       next: 'ipcs -mp',
     };
   return {
-    lead: `The ${partTitle(part)} takes ${amount}`,
+    lead: `The ${part.type === 'memfd' ? 'in-memory file ' : ''}${partTitle(part)} takes ${amount}`,
     evidence: ['No folder lists it, and it is freed when the last process closes it.'],
     next: inspect(context, part, (pid) => `ls -l /proc/${pid}/fd`),
   };

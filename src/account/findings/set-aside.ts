@@ -132,7 +132,7 @@ function fragmentation(context: Context): Observation[] {
       evidence: [
         'Larger allocations must wait for the kernel to move pages, and fail if it cannot.',
       ],
-      next: `${context.needsRoot ? 'sudo ' : ''}trace-pages pins --duration 30s`,
+      next: context.ifTraceable('trace-pages pins --duration 30s', 'cat /proc/pagetypeinfo'),
     },
   ];
 }

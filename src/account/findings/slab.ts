@@ -91,7 +91,10 @@ function negativeDentries(context: Context): Observation[] {
       evidence: [
         'Each records a lookup of a file that does not exist. The kernel frees them when memory runs short.',
       ],
-      next: `${context.needsRoot ? 'sudo ' : ''}trace-pages --duration 30s --cache dentry --group-by comm --format top`,
+      next: context.ifTraceable(
+        'trace-pages --duration 30s --cache dentry --group-by comm --format top',
+        'cat /proc/sys/fs/dentry-state',
+      ),
     },
   ];
 }

@@ -1,3 +1,5 @@
+import { readTotals } from '../../host/counters/totals';
+import { coverageLine } from '../../explain/coverage';
 import { snapshotsOf } from '../../tracer/snapshot-series';
 import { hostname } from 'node:os';
 import { predicateOf, type Filter } from '../../profile/transforms/filter';
@@ -85,6 +87,7 @@ export const trace: Command = {
 
     keepHeapSmall();
     nameOwnThreads();
+    const before = readTotals();
     const tracer = await PageTracer.start({ ...options, focus: undefined, ignore: undefined });
     try {
       lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken: destination.path === STDOUT });
@@ -105,9 +108,10 @@ export const trace: Command = {
         module && lifetime.commandHasEnded && !lifetime.wasInterrupted
           ? await snapshotAfterUnloading(tracer, module, () => lifetime.wasInterrupted)
           : await tracer.snapshot();
+      const coverage = coverageLine(profile, before, readTotals());
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
-      await deliver(await addLines(profile), destination, view);
+      await deliver(await addLines(profile), destination, { ...view, coverage });
     } finally {
       lifetime.end();
       lifetime.stopCommand();

@@ -40,7 +40,7 @@ interface Row extends Figure {
 /** Breaks between words, and indents the lines after the first as far as `label` is long. */
 function wrapped(label: string, text: string, columns: number): string[] {
   const lines: string[] = [];
-  for (const word of printable(text).split(' ')) {
+  for (const word of printable(text).split(/ (?![KMGT]iB)/)) {
     const last = lines.at(-1);
     if (last !== undefined && last.length + word.length < columns)
       lines[lines.length - 1] = `${last} ${word}`;

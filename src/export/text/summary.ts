@@ -17,10 +17,12 @@ const CALLERS = { leastRowShare: 0.01, sharedBy: 0.9 };
 const LEAST_ROWS = 5;
 const TEXT_WIDTH = 100;
 
-export interface SummaryLimits {
+export interface SummaryOptions {
   readonly rows?: number;
   /** Without `rows`, it shows fewer than usual if that keeps it within this many lines. */
   readonly lines?: number;
+  /** Follows the totals. */
+  readonly coverage?: string;
 }
 
 /** Breaks a list after its commas. */
@@ -112,25 +114,26 @@ function ownerTable(
 export function writeSummary(
   profile: Profile,
   grouping: Grouping,
-  limits: SummaryLimits = {},
+  options: SummaryOptions = {},
 ): string[] {
   const groups = groupSamples(profile.samples, grouping);
   const heading = [
     originLine(profile),
     totalsLine(profile),
+    ...(options.coverage ? [options.coverage] : []),
     ...breakdownLines(profile).flatMap(wrapped),
     '',
   ];
-  for (let rows = limits.rows ?? DEFAULT_ROWS; ; rows--) {
+  for (let rows = options.rows ?? DEFAULT_ROWS; ; rows--) {
     const lines = [
       ...heading,
       ...ownerTable(profile, grouping, groups, rows),
       ...caveatLines(profile),
     ];
     if (
-      limits.rows !== undefined ||
+      options.rows !== undefined ||
       rows <= LEAST_ROWS ||
-      lines.length <= (limits.lines ?? Infinity)
+      lines.length <= (options.lines ?? Infinity)
     )
       return lines.map((line) => `${printable(line)}\n`);
   }

@@ -1,12 +1,8 @@
 // All that /proc and /sys can tell of who holds the memory. Much of it needs root.
-import type { Process, Readings } from '../../account/readings';
+import { sizesOfMap } from '../../import/counters/bpf-map';
+import type { BpfMap, Process, Readings } from '../../account/readings';
 import type { HostFiles } from './files';
-import {
-  readCgroupCounts,
-  readNegativeDentries,
-  readSlabCaches,
-  readVmallocCallers,
-} from './kernel-objects';
+import { readCgroupCounts, readVmallocCallers } from './kernel-objects';
 import { readOpenFiles, type OpenFiles } from './open-files';
 import { readProcesses } from './process-use';
 import { readSocketQueues } from './socket-queues';
@@ -27,6 +23,22 @@ function readSysvSegments(
   });
 }
 
+// A smaller map is in slab, and too small to matter.
+const LEAST_MAP_BYTES = 2 ** 16;
+
+/** `listed` are all of the host's maps, where they can be listed. Those that are open are known anyway. */
+export function bpfMapsOf(
+  open: OpenFiles['openMaps'],
+  listed: OpenFiles['openMaps'] | undefined,
+  machine: Readings,
+): BpfMap[] {
+  return [...(listed ?? open)].flatMap(([id, { name, fdinfo }]) =>
+    sizesOfMap(fdinfo, machine)
+      .filter(({ bytes }) => bytes >= LEAST_MAP_BYTES)
+      .map((size) => ({ ...size, name: name || `number ${id}`, process: open.get(id)?.process })),
+  );
+}
+
 /** The lists of sockets are slow to read, so the caller says whether they are worth it. */
 export async function readDetails(
   files: HostFiles,
@@ -43,7 +55,5 @@ export async function readDetails(
     sysvSegments: readSysvSegments(files, processes),
     cgroups: await readCgroupCounts(files),
     vmallocCallers: await readVmallocCallers(files, pageSize),
-    negativeDentries: readNegativeDentries(files),
-    slabCaches: readSlabCaches(files, pageSize),
   };
 }

@@ -28,17 +28,7 @@ export function describeCaches(files: HostFiles, caches: readonly SlabCache[]): 
 }
 
 export function readSlabCaches(files: HostFiles, pageSize: number): SlabCache[] | undefined {
-  const caches = files.parsed('/proc/slabinfo', 'slab by cache', (text) =>
-    parseSlabinfo(text, pageSize),
-  );
-  return caches && describeCaches(files, caches);
-}
-
-export function readNegativeDentries(files: HostFiles): number | undefined {
-  return files.parsed('/proc/sys/fs/dentry-state', 'negative dentries', (text) => {
-    const count = Number(text.split(/\s+/)[4]);
-    return Number.isSafeInteger(count) ? Math.max(0, count) : undefined;
-  });
+  return files.parsed('/proc/slabinfo', 'slab by cache', (text) => parseSlabinfo(text, pageSize));
 }
 
 export async function readVmallocCallers(
@@ -72,28 +62,34 @@ export async function readCgroupCounts(files: HostFiles): Promise<Readings['cgro
   const [v1, v2] = ['memory', 'v2'].map((kind) =>
     mounts.find(({ hierarchy }) => hierarchy === kind),
   );
+  const { folder } = v1 ?? v2 ?? {};
+  if (!folder) return void files.lacks('/sys/fs/cgroup', missing, 'no cgroups are mounted');
+  // A container sees only its own. In v1 the root alone has one file, and in v2 it alone lacks one.
+  const names = files.names(folder);
+  if (v1 ? !names.includes('release_agent') : names.includes('cgroup.events'))
+    return void files.lacks(folder, missing, "it is not the host's root cgroup");
+
   if (v1) {
-    // The kernel's count includes the dying ones, and a container sees only its own folders.
-    if (!files.names(v1.folder).includes('release_agent'))
-      return void files.lacks(v1.folder, missing, "it is not the host's root cgroup");
+    // This count includes the dying ones.
     const all = files.parsed(
       '/proc/cgroups',
       missing,
       (text) => /^memory\s+\d+\s+(\d+)/m.exec(text)?.[1],
     );
     let living = 0;
-    await paced(foldersFrom(files.path(v1.folder)), () => living++);
-    return all === undefined ? undefined : { living, dying: Math.max(0, Number(all) - living) };
+    await paced(foldersFrom(files.path(folder)), () => living++);
+    return all === undefined
+      ? undefined
+      : { version: 1, living, dying: Math.max(0, Number(all) - living) };
   }
-  if (!v2) return void files.lacks('/sys/fs/cgroup', missing, 'no cgroups are mounted');
-  return files.parsed(`${v2.folder}/cgroup.stat`, missing, (text) => {
+  return files.parsed(`${folder}/cgroup.stat`, missing, (text) => {
     const {
       nr_descendants: living,
       nr_dying_descendants = 0,
       nr_dying_subsys_memory = 0,
     } = parseCounters(text);
     const dying = Math.max(nr_dying_descendants, nr_dying_subsys_memory);
-    return living === undefined ? undefined : { living: living + 1, dying };
+    return living === undefined ? undefined : { version: 2, living: living + 1, dying };
   });
 }
 

@@ -19,12 +19,18 @@ const DMA_BUF_STATISTICS = '/sys/kernel/dmabuf/buffers';
 
 type DmaBuffer = NonNullable<Readings['dmaBuffers']>[number];
 
+export interface MapDescription {
+  readonly fdinfo: string;
+  readonly name?: string;
+  readonly process?: Process;
+}
+
 export interface OpenFiles extends Pick<
   Readings,
   'unlinkedFiles' | 'dmaBuffers' | 'sockets' | 'openPipes'
 > {
   /** By the id of the map. */
-  readonly bpfMapHolders: ReadonlyMap<number, Process>;
+  readonly openMaps: ReadonlyMap<number, MapDescription>;
 }
 
 const field = (fdinfo: string, name: string): string | undefined =>
@@ -36,7 +42,7 @@ class Scan {
   readonly dmaBuffers = new Map<string, DmaBuffer>();
   readonly sockets = new Map<Process, SocketUse>();
   readonly pipes = new Map<Process, number>();
-  readonly bpfMapHolders = new Map<number, Process>();
+  readonly openMaps = new Map<number, MapDescription>();
   denied = 0;
   unfinished = 0;
   private descriptors = 0;
@@ -76,10 +82,7 @@ class Scan {
     else if (target.startsWith('socket:[')) this.noteSocket(process, Number(target.slice(8, -1)));
     else if (/^(\/|anon_inode:)dmabuf(:|$)/.test(target)) this.noteDmaBuffer(process, fdinfo());
     else if (target.endsWith(DELETED)) this.noteUnlinked(process, link, target, fdinfo());
-    else if (target === 'anon_inode:bpf-map') {
-      const id = Number(field(fdinfo(), 'map_id'));
-      if (!this.bpfMapHolders.has(id)) this.bpfMapHolders.set(id, process);
-    }
+    else if (target === 'anon_inode:bpf-map') this.noteMap(process, fdinfo());
   }
 
   /** Also finds buffers that are only mapped or that a driver holds, where the kernel lists them. */
@@ -89,6 +92,11 @@ class Scan {
         this.files.optional(`${DMA_BUF_STATISTICS}/${inode}/${file}`).trim();
       this.addDmaBuffer(inode, read('exporter_name'), Number(read('size')));
     }
+  }
+
+  private noteMap(process: Process, fdinfo: string): void {
+    const id = Number(field(fdinfo, 'map_id'));
+    if (!this.openMaps.has(id)) this.openMaps.set(id, { fdinfo, process });
   }
 
   private noteSocket(process: Process, inode: number): void {
@@ -164,6 +172,6 @@ export async function readOpenFiles(
     dmaBuffers: [...scan.dmaBuffers.values()],
     sockets: [...scan.sockets.values()],
     openPipes: [...scan.pipes].map(([process, count]) => ({ process, count })),
-    bpfMapHolders: scan.bpfMapHolders,
+    openMaps: scan.openMaps,
   };
 }

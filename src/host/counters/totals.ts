@@ -42,6 +42,13 @@ function parseSockstat(text: string, pageSize: number): Readings['socketBytes'] 
   return tcp === undefined ? undefined : { tcp: bytes(tcp), udp: bytes(udp) };
 }
 
+function readNegativeDentries(files: HostFiles): number | undefined {
+  return files.parsed('/proc/sys/fs/dentry-state', 'negative dentries', (text) => {
+    const count = Number(text.split(/\s+/)[4]);
+    return Number.isSafeInteger(count) ? Math.max(0, count) : undefined;
+  });
+}
+
 export function readTotals(files = new HostFiles()): Readings {
   const pageSize = readPageSize(files);
   // These two come one straight after the other, as pages move between them all the time.
@@ -67,6 +74,8 @@ export function readTotals(files = new HostFiles()): Readings {
     host: hostname(),
     kernel: release(),
     pageSize,
+    possibleCpus:
+      Number(/\d+$/m.exec(files.optional('/sys/devices/system/cpu/possible'))?.[0] ?? 0) + 1,
     ownPid: process.pid,
     gaps: files.gaps,
     meminfo,
@@ -76,6 +85,7 @@ export function readTotals(files = new HostFiles()): Readings {
     socketBytes: files.parsed('/proc/net/sockstat', "TCP's buffers", (text) =>
       parseSockstat(text, pageSize),
     ),
+    negativeDentries: readNegativeDentries(files),
     hugePagePools: readHugePagePools(files),
     zram: readZram(files),
     zswapBytes: zswapBytes ? Number(zswapBytes) : undefined,

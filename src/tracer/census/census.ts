@@ -28,7 +28,7 @@ export class CensusTaker {
     { processes, hasDyingCgroups }: { processes: readonly Process[]; hasDyingCgroups: boolean },
     onProgress: (share: number) => void,
   ): Promise<Census> {
-    const { object, cursor, possibleCpus } = this.programs;
+    const { object, cursor } = this.programs;
     cursor.set('looks_for_dying_cgroups', hasDyingCgroups);
     this.walked = await walkPages(this.programs, onProgress);
     const { cacheAddresses, cgroupsByAddress, ...pages } = this.walked;
@@ -38,7 +38,7 @@ export class CensusTaker {
       ...pages,
       ...(await measureOpenFiles(this.programs, processes, cgroupsByAddress)),
       explainedByCgroup: readChargedAreas(files, [...cgroups].slice(0, CGROUPS_READ)),
-      percpuBytesPerCgroup: possibleCpus * object.run('size_cgroup', BigInt(nodes)),
+      cgroupBytesPerCpu: object.run('size_cgroup', BigInt(nodes)),
     };
   }
 

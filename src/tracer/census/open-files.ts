@@ -1,6 +1,6 @@
 // The memory in each process's pipes and sockets.
 import type { Census, PageGroup, Process, SocketUse } from '../../account/readings';
-import { paced } from '../../support/pacing';
+import { paced, steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
 import { recordsOf, type CensusPrograms } from './programs';
 
@@ -16,7 +16,8 @@ interface OpenFile {
   readonly pageBytes: number;
   readonly slabBytes: number;
   readonly tcpBytes: number;
-  readonly order: number;
+  /** The bytes of each order in a sample of its pages. */
+  readonly sampled: readonly number[];
   readonly cgroup?: string;
 }
 
@@ -48,10 +49,15 @@ function byProcess(files: readonly OpenFile[]): SocketUse[] {
 
 function pageGroupsOf(files: readonly OpenFile[]): PageGroup[] {
   const groups = new Map<string, PageGroup>();
-  for (const { order, cgroup, pageBytes } of files) {
-    const key = `${order} ${cgroup}`;
-    const bytes = (groups.get(key)?.bytes ?? 0) + pageBytes;
-    groups.set(key, { order, isCompound: order > 0, cgroup, bytes });
+  for (const { sampled, cgroup, pageBytes } of files) {
+    const inSample = sumOf(sampled, Number);
+    for (const [order, bytesOfOrder] of sampled.entries()) {
+      // Without a sample, the pages are of the order that the network stack tries first.
+      const share = inSample > 0 ? bytesOfOrder / inSample : Number(order === sampled.length - 1);
+      const key = `${order} ${cgroup}`;
+      const bytes = (groups.get(key)?.bytes ?? 0) + Math.round(share * pageBytes);
+      groups.set(key, { order, isCompound: order > 0, cgroup, bytes });
+    }
   }
   return [...groups.values()];
 }
@@ -72,6 +78,7 @@ export async function measureOpenFiles(
     // A file counts once. A pipe goes to a process that could read it, if there is one.
     const isReader = layout.number(record, 'is_reader') !== 0;
     if (byId.has(id) && (byId.get(id)?.isReader || !isReader)) return;
+    const sampled = layout.bytes(record, 'sampled_by_order');
     byId.set(id, {
       process,
       isReader,
@@ -79,7 +86,7 @@ export async function measureOpenFiles(
       pageBytes: layout.number(record, 'page_bytes'),
       slabBytes: layout.number(record, 'slab_bytes'),
       tcpBytes: layout.number(record, 'tcp_bytes'),
-      order: layout.number(record, 'order'),
+      sampled: [...steps(sampled.length, 4)].map((at) => sampled.readUInt32LE(at)),
       cgroup: cgroupsByAddress.get(layout.word(record, 'memcg')),
     });
   };

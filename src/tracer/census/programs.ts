@@ -21,7 +21,6 @@ const TALLIES = 2048;
 export interface CensusPrograms extends Bpf {
   readonly cursor: Control;
   readonly pageSize: number;
-  readonly possibleCpus: number;
   /** Whole sections, in order, with neighbours joined. */
   readonly memory: readonly FrameRange[];
 }
@@ -71,7 +70,6 @@ export async function loadCensusPrograms(): Promise<CensusPrograms> {
       ...bpf,
       cursor: new Control(object, layouts.cursor, '.data.cursor'),
       pageSize,
-      possibleCpus: addon.possibleCpus(),
       memory: joinedSections(ranges, 2 ** layouts.constant('SECTION_SHIFT')),
     };
   } catch (error) {

@@ -12,8 +12,10 @@ const EACH_MIB = 64;
 const DYING_CGROUPS = 1000;
 const WATCH_MS = 15_000;
 
-const hold = (name, way, amount = EACH_MIB, ...more) => keep(startHolder(name, way, amount, ...more));
-const meminfo = (line) => 1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync('/proc/meminfo'))[1]);
+const hold = (name, way, amount = EACH_MIB, ...more) =>
+  keep(startHolder(name, way, amount, ...more));
+const meminfo = (line) =>
+  1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync('/proc/meminfo'))[1]);
 const hasModule = () => fs.existsSync('/run/shared/module/hoard.ko');
 
 function hoard(parameter, value) {
@@ -23,8 +25,21 @@ function hoard(parameter, value) {
 
 /** Runs the command, and adds its peak of resident memory to what it printed. */
 function explained(flags = [], through = []) {
-  const command = ['-f', 'peak %M', ...through, process.execPath, CLI, 'explain', '--format', 'json', ...flags];
-  const { status, stdout, stderr } = spawnSync('/usr/bin/time', command, { encoding: 'utf8', timeout: 240_000 });
+  const command = [
+    '-f',
+    'peak %M',
+    ...through,
+    process.execPath,
+    CLI,
+    'explain',
+    '--format',
+    'json',
+    ...flags,
+  ];
+  const { status, stdout, stderr } = spawnSync('/usr/bin/time', command, {
+    encoding: 'utf8',
+    timeout: 240_000,
+  });
   if (status !== 0) throw new Error(`status ${status}: ${stderr}`);
   return { ...JSON.parse(stdout), peakBytes: 1024 * /peak (\d+)/.exec(stderr)[1] };
 }
@@ -39,7 +54,9 @@ const AS_NOBODY = [
 exports.healthy = async () => {
   const fresh = explained();
   await hold('tp-churn', 'churn', 4, '/run/tmp/churn');
-  shell('cat /usr/bin/python3* /usr/lib/x86_64-linux-gnu/libLLVM-16* > /dev/null; find /sys /usr/include > /dev/null');
+  shell(
+    'cat /usr/bin/python3* /usr/lib/x86_64-linux-gnu/libLLVM-16* > /dev/null; find /sys /usr/include > /dev/null',
+  );
   await stopAll();
   return { fresh, afterWork: explained() };
 };
@@ -60,7 +77,8 @@ async function leaveDyingCgroups() {
 }
 
 function plantInKernel() {
-  for (const way of ['pages', 'kmalloc', 'vmalloc', 'percpu', 'dma', 'pool']) hoard('take', `${way} ${EACH_MIB}`);
+  for (const way of ['pages', 'kmalloc', 'vmalloc', 'percpu', 'dma', 'pool'])
+    hoard('take', `${way} ${EACH_MIB}`);
   shell(`mkdir /sys/fs/cgroup/camera && echo $$ > /sys/fs/cgroup/camera/cgroup.procs &&
          echo charged ${EACH_MIB} > /sys/module/hoard/parameters/take`);
 }
@@ -71,32 +89,60 @@ exports.planted = async () => {
   const dyingBytes = await leaveDyingCgroups();
   set('/proc/sys/vm/nr_hugepages', EACH_MIB / 2);
   set('/sys/block/zram0/disksize', '256M');
-  shell(`dd if=/dev/urandom of=/dev/zram0 bs=1M count=${EACH_MIB} iflag=fullblock oflag=direct status=none`);
-  shell(`mkdir /run/cache && mount -t tmpfs cache /run/cache && fallocate -l ${2 * EACH_MIB}M /run/cache/blob`);
+  shell(
+    `dd if=/dev/urandom of=/dev/zram0 bs=1M count=${EACH_MIB} iflag=fullblock oflag=direct status=none`,
+  );
+  shell(
+    `mkdir /run/cache && mount -t tmpfs cache /run/cache && fallocate -l ${2 * EACH_MIB}M /run/cache/blob`,
+  );
   await inflateBalloon();
   if (hasModule()) plantInKernel();
 
   set('/proc/sys/net/ipv4/tcp_mem', '100000 100000 100000');
-  const ways = ['tcp', 'unix_sockets', 'pipes', 'memfd', 'sysv', 'bpf_array', 'bpf_percpu', 'negative_dentries'];
+  const ways = ['tcp', 'unix_sockets', 'pipes', 'memfd', 'sysv', 'bpf_array', 'bpf_percpu'];
   if (fs.existsSync('/dev/dma_heap/system')) ways.push('dma_buf');
   const pids = {};
   for (const way of ways) pids[way] = (await hold(`tp-${way.split('_').at(-1)}`, way)).pid;
   pids.deleted = (await hold('tp-deleted', 'deleted', EACH_MIB, '/run/cache/log')).pid;
   pids.page_tables = (await hold('tp-tables', 'page_tables', 2 * EACH_MIB)).pid;
 
+  const summary = hasModule() && shell(`'${process.execPath}' '${CLI}' --duration 1s --format top`);
   return {
-    ...{ before, dyingBytes, pids },
+    ...{ before, dyingBytes, pids, summary },
     after: explained(),
     byCounters: explained(['--counters-only']),
     asNobody: explained([], AS_NOBODY),
   };
 };
 
+/** Apart from the others, whose pressure would make the kernel reclaim the dentries. */
+exports.inSlab = async () => {
+  const before = explained();
+  await hold('tp-dentries', 'negative_dentries');
+  const { pid } = await hold('tp-udp', 'udp');
+  const results = { before, pid, after: explained(), byCounters: explained(['--counters-only']) };
+  await stopAll();
+  set('/proc/sys/vm/drop_caches', 3);
+  return results;
+};
+
 exports.hungMount = async () => {
   fs.mkdirSync('/run/hung');
   await hold('tp-hung', 'hung_mount', 0, '/run/hung');
-  const isHung = spawnSync('stat', ['/run/hung/inner'], { timeout: 1000, killSignal: 'SIGKILL' }).signal !== null;
-  return { isHung, explanation: explained() };
+  const hangs = (line) =>
+    spawnSync('sh', ['-c', line], { timeout: 5000, killSignal: 'SIGKILL' }).signal !== null;
+  const isHung = [hangs('exec stat /run/hung/inner'), hangs('exec cat /proc/[0-9]*/cmdline')];
+  const explanation = explained();
+  await stopAll();
+  shell('umount --lazy --no-canonicalize /run/hung');
+  return { isHung, explanation };
+};
+
+/** Without deflate-on-oom, the driver takes its pages out of MemTotal. */
+exports.shrunk = async () => {
+  const before = explained();
+  await inflateBalloon();
+  return { before, after: explained() };
 };
 
 exports.slowLeaks = async () => {
@@ -113,17 +159,20 @@ exports.slowLeaks = async () => {
 };
 
 exports.nearlyFull = async () => {
-  const left = () => Math.max(meminfo('MemAvailable'), meminfo('MemFree')) - 0.05 * meminfo('MemTotal');
-  for (let round = 0; round < 3 && left() > MIB; round++) hoard('take', `pages ${Math.floor(left() / MIB)}`);
-  const [availableShare, kills] = [meminfo('MemAvailable') / meminfo('MemTotal'), vmstat('oom_kill')];
+  const left = () => meminfo('MemFree') - 0.05 * meminfo('MemTotal');
+  set('/proc/sys/vm/drop_caches', 3);
+  for (let round = 0; round < 3 && left() > MIB; round++)
+    hoard('take', `pages ${Math.floor(left() / MIB)}`);
+  const [freeShare, kills] = [meminfo('MemFree') / meminfo('MemTotal'), vmstat('oom_kill')];
   const now = explained();
   hoard('drip', 'kmalloc');
   const watched = explained(['--duration', `${WATCH_MS}ms`]);
   hoard('drip', 'none');
-  return { availableShare, now, watched, kills: vmstat('oom_kill') - kills };
+  return { freeShare, now, watched, kills: vmstat('oom_kill') - kills };
 };
 
 exports.fragmented = async () => {
+  set('/proc/sys/vm/drop_caches', 3);
   hoard('take', `alternate ${Math.floor((0.95 * meminfo('MemFree')) / MIB)}`);
   return explained();
 };

@@ -1,0 +1,32 @@
+// The line of a trace's summary that says how much of the host's memory the trace covers.
+import { accountOf } from '../account/build';
+import { Context } from '../account/findings/context';
+import { findingsOf } from '../account/findings/rank';
+import { categoryOf, type Finding } from '../account/model';
+import type { Readings } from '../account/readings';
+import type { Profile } from '../profile/model';
+import { sum } from '../profile/values';
+import { formatBytes } from '../support/units';
+
+function largestOutside(readings: Readings): Finding | undefined {
+  return findingsOf(new Context(accountOf(readings), readings)).find(
+    ({ category }) => category !== 'free',
+  );
+}
+
+/** Whatever stood out `before` the trace started cannot be in it. */
+export function coverageLine(
+  profile: Profile,
+  before: Readings,
+  after: Readings,
+): string | undefined {
+  const account = accountOf(after);
+  const free = categoryOf(account, 'free');
+  if (account.totalBytes === undefined || !free) return undefined;
+  const inUse = account.totalBytes - free.bytes;
+  const share = Math.min(100, (100 * sum(profile.samples).inuseBytes) / inUse);
+  const covers = `This is ${share < 1 ? 'under 1' : Math.round(share)}% of the host's ${formatBytes(inUse)} in use.`;
+  const outside = largestOutside(before);
+  if (!outside) return covers;
+  return `${covers} For ${formatBytes(outside.bytes)} of older ${outside.category} memory, run: trace-pages explain`;
+}
