@@ -13,6 +13,8 @@
 
 #define BUFFERS_SAMPLED 2
 #define SAMPLED_ORDERS 4
+// What a double holds exactly.
+#define ID_MASK ((1ULL << 53) - 1)
 
 #define FILE_TYPE_MASK 0170000
 #define FILE_TYPE_PIPE 0010000
@@ -27,7 +29,7 @@
 #define MAX_FRAGMENTS 45
 
 struct open_file {
-  __u64 id;
+  __u64 id;          // enough of the address of its pipe or socket to tell it from others
   __u64 page_bytes;  // in pages that carry no mark
   __u64 slab_bytes;
   __u64 tcp_bytes;  // what /proc/net/sockstat counts for it
@@ -196,6 +198,7 @@ static __always_inline int measure_file(__u64 address) {
     file->id = (__u64)BPF_CORE_READ(socket, sk);
     if (file->id) measure_socket(file->id);
   }
+  file->id &= ID_MASK;
   if (file->page_bytes || file->slab_bytes || file->tcp_bytes || file->dying_cgroup)
     cursor.records++;
   return 0;

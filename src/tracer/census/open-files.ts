@@ -10,9 +10,7 @@ export type MeasuredFiles = Pick<
 >;
 
 interface OpenFile {
-  readonly process: Process;
   readonly isPipe: boolean;
-  readonly isReader: boolean;
   readonly pageBytes: number;
   readonly slabBytes: number;
   readonly tcpBytes: number;
@@ -34,32 +32,38 @@ function* runOverProcesses(
   }
 }
 
-function byProcess(files: readonly OpenFile[]): SocketUse[] {
-  const sums = new Map<Process, Required<SocketUse>>();
-  for (const { process, ...file } of files) {
-    const { pageBytes = 0, slabBytes = 0, count = 0 } = sums.get(process) ?? {};
-    const sum = { pageBytes: pageBytes + file.pageBytes, slabBytes: slabBytes + file.slabBytes };
-    // TCP's own count also has what is in page pools.
-    const bytes =
-      (sums.get(process)?.bytes ?? 0) + Math.max(file.pageBytes + file.slabBytes, file.tcpBytes);
-    sums.set(process, { process, ...sum, bytes, count: count + 1 });
-  }
-  return [...sums.values()];
-}
+/** Sums files as they come, since a host can have millions. */
+class Sums {
+  readonly pipes = new Map<Process, Required<SocketUse>>();
+  readonly sockets = new Map<Process, Required<SocketUse>>();
+  readonly pageGroups = new Map<string, PageGroup>();
+  tcpBytes = 0;
 
-function pageGroupsOf(files: readonly OpenFile[]): PageGroup[] {
-  const groups = new Map<string, PageGroup>();
-  for (const { sampled, cgroup, pageBytes } of files) {
+  add(process: Process, file: OpenFile): void {
+    const sums = file.isPipe ? this.pipes : this.sockets;
+    const { bytes = 0, pageBytes = 0, slabBytes = 0, count = 0 } = sums.get(process) ?? {};
+    sums.set(process, {
+      process,
+      // TCP's own count also has what is in page pools.
+      bytes: bytes + Math.max(file.pageBytes + file.slabBytes, file.tcpBytes),
+      pageBytes: pageBytes + file.pageBytes,
+      slabBytes: slabBytes + file.slabBytes,
+      count: count + 1,
+    });
+    this.tcpBytes += file.tcpBytes;
+    if (file.pageBytes > 0) this.addPages(file);
+  }
+
+  private addPages({ sampled, cgroup, pageBytes }: OpenFile): void {
     const inSample = sumOf(sampled, Number);
     for (const [order, bytesOfOrder] of sampled.entries()) {
       // Without a sample, the pages are of the order that the network stack tries first.
       const share = inSample > 0 ? bytesOfOrder / inSample : Number(order === sampled.length - 1);
       const key = `${order} ${cgroup}`;
-      const bytes = (groups.get(key)?.bytes ?? 0) + Math.round(share * pageBytes);
-      groups.set(key, { order, isCompound: order > 0, cgroup, bytes });
+      const bytes = (this.pageGroups.get(key)?.bytes ?? 0) + Math.round(share * pageBytes);
+      if (share > 0) this.pageGroups.set(key, { order, isCompound: order > 0, cgroup, bytes });
     }
   }
-  return [...groups.values()];
 }
 
 export async function measureOpenFiles(
@@ -68,40 +72,46 @@ export async function measureOpenFiles(
   cgroupsByAddress: ReadonlyMap<bigint, string>,
 ): Promise<MeasuredFiles> {
   const layout = programs.layouts.open_file;
-  const byId = new Map<bigint, OpenFile>();
-  const dyingCgroups = new Map<Process, Set<bigint>>();
-
-  const note = (process: Process, record: Buffer): void => {
-    const [id, dying] = [layout.word(record, 'id'), layout.word(record, 'dying_cgroup')];
-    if (dying)
-      dyingCgroups.set(process, (dyingCgroups.get(process) ?? new Set<bigint>()).add(dying));
-    // A file counts once. A pipe goes to a process that could read it, if there is one.
-    const isReader = layout.number(record, 'is_reader') !== 0;
-    if (byId.has(id) && (byId.get(id)?.isReader || !isReader)) return;
+  const fileIn = (record: Buffer): OpenFile => {
     const sampled = layout.bytes(record, 'sampled_by_order');
-    byId.set(id, {
-      process,
-      isReader,
+    return {
       isPipe: layout.number(record, 'is_pipe') !== 0,
       pageBytes: layout.number(record, 'page_bytes'),
       slabBytes: layout.number(record, 'slab_bytes'),
       tcpBytes: layout.number(record, 'tcp_bytes'),
       sampled: [...steps(sampled.length, 4)].map((at) => sampled.readUInt32LE(at)),
       cgroup: cgroupsByAddress.get(layout.word(record, 'memcg')),
-    });
+    };
+  };
+
+  const sums = new Sums();
+  const dyingCgroups = new Map<Process, Set<bigint>>();
+  // A file counts once. A pipe goes to a process that could read it, if one is found.
+  const counted = new Set<number>();
+  const writeEnds = new Map<number, [Process, OpenFile]>();
+  const note = (process: Process, record: Buffer): void => {
+    const [id, dying] = [layout.number(record, 'id'), layout.word(record, 'dying_cgroup')];
+    if (dying)
+      dyingCgroups.set(process, (dyingCgroups.get(process) ?? new Set<bigint>()).add(dying));
+    if (counted.has(id)) return;
+    if (layout.number(record, 'is_reader') === 0)
+      return void writeEnds.set(id, [process, fileIn(record)]);
+    counted.add(id);
+    writeEnds.delete(id);
+    sums.add(process, fileIn(record));
   };
   await paced(
     runOverProcesses(programs, processes),
     (process) => recordsOf(programs).forEach((record) => note(process, record)),
     1,
   );
+  for (const [process, file] of writeEnds.values()) sums.add(process, file);
 
-  const files = [...byId.values()];
   return {
-    pipes: byProcess(files.filter(({ isPipe }) => isPipe)),
-    sockets: byProcess(files.filter(({ isPipe }) => !isPipe)),
-    tcpBytes: sumOf(files, ({ tcpBytes }) => tcpBytes),
-    inOpenFiles: pageGroupsOf(files),
+    pipes: [...sums.pipes.values()],
+    sockets: [...sums.sockets.values()],
+    tcpBytes: sums.tcpBytes,
+    inOpenFiles: [...sums.pageGroups.values()],
     dyingSockets: [...dyingCgroups].map(([process, { size }]) => ({ process, count: size })),
   };
 }

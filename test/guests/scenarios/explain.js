@@ -1,7 +1,6 @@
 // Leaks that are planted before `explain` starts, and slow ones that it watches.
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
-const { setTimeout: sleep } = require('node:timers/promises');
 const { explain } = require('../../..');
 const { CLI, eventually } = require('../../support/cli');
 const { startHolder } = require('../../support/holder');
@@ -66,14 +65,13 @@ async function inflateBalloon() {
   await eventually(() => vmstat('balloon_inflate') * 4096 >= EACH_MIB * MIB, 'the balloon');
 }
 
-/** Returns how much per-CPU memory they took. */
+/** Also returns how much per-CPU memory they took. */
 async function leaveDyingCgroups() {
   set('/sys/fs/cgroup/cgroup.subtree_control', '+memory');
   shell('mkdir /run/jobs && mount -t tmpfs jobs /run/jobs');
   const before = meminfo('Percpu');
-  await hold('tp-jobs', 'dying_cgroups', DYING_CGROUPS, '/run/jobs');
-  await sleep(1000);
-  return meminfo('Percpu') - before;
+  const { pid } = await hold('tp-jobs', 'dying_cgroups', DYING_CGROUPS, '/run/jobs');
+  return { pid, dyingBytes: meminfo('Percpu') - before };
 }
 
 function plantInKernel() {
@@ -86,7 +84,7 @@ function plantInKernel() {
 /** All at once, so that none can pass for another. */
 exports.planted = async () => {
   const before = explained();
-  const dyingBytes = await leaveDyingCgroups();
+  const { pid: jobs, dyingBytes } = await leaveDyingCgroups();
   set('/proc/sys/vm/nr_hugepages', EACH_MIB / 2);
   set('/sys/block/zram0/disksize', '256M');
   shell(
@@ -101,7 +99,7 @@ exports.planted = async () => {
   set('/proc/sys/net/ipv4/tcp_mem', '100000 100000 100000');
   const ways = ['tcp', 'unix_sockets', 'pipes', 'memfd', 'sysv', 'bpf_array', 'bpf_percpu'];
   if (fs.existsSync('/dev/dma_heap/system')) ways.push('dma_buf');
-  const pids = {};
+  const pids = { jobs };
   for (const way of ways) pids[way] = (await hold(`tp-${way.split('_').at(-1)}`, way)).pid;
   pids.deleted = (await hold('tp-deleted', 'deleted', EACH_MIB, '/run/cache/log')).pid;
   pids.page_tables = (await hold('tp-tables', 'page_tables', 2 * EACH_MIB)).pid;
@@ -146,10 +144,9 @@ exports.shrunk = async () => {
 };
 
 exports.slowLeaks = async () => {
-  hoard('drip', 'none');
   await hold('tp-churn', 'churn', 1, '/run/tmp/churn');
   const results = {};
-  for (const way of ['none', 'pages', 'kmalloc', 'vmalloc', 'percpu']) {
+  for (const way of ['pages', 'kmalloc', 'vmalloc', 'percpu']) {
     hoard('drip', way);
     const { findings, gaps } = await explain({ duration: WATCH_MS });
     results[way] = { findings, gaps };

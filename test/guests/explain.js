@@ -1,0 +1,244 @@
+// `explain` against leaks of known sizes. scenarios/explain.js plants them.
+const { expectWithin } = require('../support/kernel');
+const { MIB } = require('../support/profiles');
+const { bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const { guestWith } = require('./guest');
+const { DYING_CGROUPS, EACH_MIB } = require('./scenarios/explain');
+
+const EACH = EACH_MIB * MIB;
+const TOLERANCE = 0.05;
+// The rate of module/hoard.c.
+const DRIP_BYTES_PER_HOUR = 64 * 1024 * 3600;
+
+function explainGuest(kernel, scenarios, { hasModule = true, balloon = 'deflate-on-oom=on' } = {}) {
+  return guestWith({
+    kernel,
+    memory: '2G',
+    built: hasModule ? ['hoard'] : [],
+    modules: ['zram', 'lzo-rle', 'virtio_balloon', 'fuse'],
+    qemu: ['-device', `virtio-balloon-pci,${balloon}`],
+    scenarios: scenarios.map((name) => `explain.${name}`),
+  });
+}
+
+const gained = ({ before, after }, category) =>
+  bytesOf(after, category) - bytesOf(before, category);
+const textsOf = ({ findings }) => findings.map(({ text }) => text).join('\n');
+
+function testHealthy(guest) {
+  test.each(['fresh', 'afterWork'])(
+    'a healthy guest, %s, has no finding and under 1%% unaccounted',
+    (when) => {
+      const explanation = guest.result('explain.healthy')[when];
+      expectWhole(explanation);
+      expect(explanation.findings).toEqual([]);
+      expect(Math.abs(bytesOf(explanation, 'unaccounted'))).toBeLessThan(
+        0.01 * explanation.totalBytes,
+      );
+    },
+  );
+
+  test('a hung mount and a hung process hold nothing up, and the tmpfs behind the mount is named', () => {
+    const { isHung, explanation } = guest.result('explain.hungMount');
+    expect(isHung).toEqual([true, true]);
+    expect(explanation.gaps).toContainEqual(expect.objectContaining({ source: '/run/hung/inner' }));
+  });
+}
+
+/** What counters alone can name. */
+function testByCounters(guest, run) {
+  const planted = () => guest.result('explain.planted');
+
+  test.each([
+    ['shmem', '/run/cache', 2 * EACH],
+    ['shmem', 'deleted file /run/cache/log held by tp-deleted', EACH, 'deleted'],
+    ['shmem', 'memfd:frames held by tp-memfd', EACH, 'memfd'],
+    ['shmem', 'System V shared memory made by tp-sysv', EACH, 'sysv'],
+    ['network', 'sockets of tp-tcp', EACH, 'tcp'],
+    ['page-table', 'tp-tables', 2 * EACH, 'page_tables'],
+    ['vmalloc', /^BPF map (flow_table|number \d+) held by tp-array$/, EACH, 'bpf_array'],
+    ['percpu', /^BPF map (cpu_counts|number \d+) held by tp-percpu$/, EACH, 'bpf_percpu'],
+    ['hugetlb', '2.0 MiB pages unused', EACH],
+    ['compressed', 'zram0', EACH],
+  ])(`${run}: %s has %s at its size, and a finding`, (category, name, bytes, way) => {
+    const part = partIn(planted()[run], category, name);
+    expectWithin(part.bytes, bytes, TOLERANCE);
+    expect(part.process?.pid).toBe(planted().pids[way]);
+    const findings = planted()[run].findings.filter((finding) => finding.category === category);
+    expect(textsOf({ findings })).toContain(
+      way ? `(pid ${part.process.pid})` : category === 'hugetlb' ? 'unused' : name,
+    );
+  });
+
+  test(`${run}: the balloon and the dying cgroups are found, and every byte counts once`, () => {
+    const explanation = planted()[run];
+    expectWhole(explanation);
+    expect(bytesOf(explanation, 'balloon')).toBe(EACH);
+    expect(partIn(explanation, 'percpu', 'dying cgroups').count).toBe(DYING_CGROUPS);
+    expect(textsOf(explanation)).toMatch(/1,000 dying cgroups/);
+    expect(textsOf(explanation)).toMatch(/balloon driver has lent 64.0 MiB/);
+  });
+}
+
+function testWithoutRoot(guest) {
+  test('without root the categories are the same, and it says what root would add', () => {
+    const { asNobody, byCounters } = guest.result('explain.planted');
+    expectWhole(asNobody);
+    for (const name of [
+      'shmem',
+      'slab',
+      'page-table',
+      'vmalloc',
+      'percpu',
+      'network',
+      'hugetlb',
+      'compressed',
+      'balloon',
+    ])
+      expectWithin(bytesOf(asNobody, name), bytesOf(byCounters, name), TOLERANCE);
+    expect([asNobody.depth, categoryIn(asNobody, 'pipe')]).toEqual(['counters', undefined]);
+    const withRoot = asNobody.gaps.filter(({ needsRoot }) => needsRoot).map(({ source }) => source);
+    expect(withRoot).toEqual(
+      expect.arrayContaining(['/proc/slabinfo', '/proc/vmallocinfo', '/proc/PID/fd']),
+    );
+    expect(asNobody.findings.find(({ category }) => category === 'unaccounted').next).toMatch(
+      /^sudo /,
+    );
+  });
+
+  test.each(['after', 'byCounters'])(
+    '%s: small datagrams count once, in slab, and their process is named',
+    (run) => {
+      const { before, pid, [run]: after } = guest.result('explain.inSlab');
+      expectWithin(partIn(after, 'slab', 'kmalloc-4k').bytes, EACH, TOLERANCE);
+      for (const category of ['network', 'unaccounted'])
+        expect(Math.abs(gained({ before, after }, category))).toBeLessThan(TOLERANCE * EACH);
+      expect(after.findings[0].text).toMatch(`tp-udp (pid ${pid})`);
+    },
+  );
+}
+
+function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
+  const planted = () => guest.result('explain.planted');
+
+  test.each([
+    ['unaccounted', 'single pages (order 0)'],
+    ['unaccounted', 'blocks of 16.0 KiB (order 2) charged to /camera'],
+    ['unaccounted', 'blocks of 64.0 KiB (order 4)'],
+    ['slab', 'kmalloc-192'],
+    ['vmalloc', 'hoard_vmalloc [hoard]'],
+    ['vmalloc', 'BPF map flow_table held by tp-array'],
+    ['percpu', 'BPF map cpu_counts held by tp-percpu'],
+    ['percpu', 'the rest'],
+    ['network', 'page pool of hoard-nic'],
+    ['pipe', 'pipes of tp-pipes'],
+    ...(hasDmaHeap ? [['device', 'dma-buf from system held by tp-buf']] : []),
+  ])('%s has %s at its size', (category, name) => {
+    const { before, after } = planted();
+    const earlier = categoryIn(before, category)?.parts.find((part) => part.name === name);
+    expectWithin(partIn(after, category, name).bytes - (earlier?.bytes ?? 0), EACH, TOLERANCE);
+  });
+
+  test('what is unaccounted is the raw pages and the DMA buffers, and nothing else', () => {
+    expect([planted().after.depth, planted().after.gaps]).toEqual(['census', []]);
+    expectWithin(gained(planted(), 'unaccounted'), 3 * EACH, 0.02);
+  });
+
+  test("Unix sockets' pages are under network, and the rest of their buffers under slab", () => {
+    // Of each 32 KiB that is sent, some 28 are in pages.
+    expectWithin(
+      partIn(planted().after, 'network', 'sockets of tp-sockets').bytes,
+      0.92 * EACH,
+      TOLERANCE,
+    );
+  });
+
+  test("the hint names the function that a cache's objects point at, and nothing of their contents", () => {
+    const { after } = planted();
+    const [target] = partIn(after, 'slab', 'kmalloc-192').hint.targets;
+    expect([target.symbol, target.share > 0.9]).toEqual(['hoard_done [hoard]', true]);
+    expect(textsOf(after)).toMatch(/Hint, .* \d+% of kmalloc-192 point at hoard_done \[hoard\]/);
+    expect(JSON.stringify(after)).not.toMatch(/hunter2|ffff[0-9a-f]{8}|\d{19}/);
+  });
+
+  test('dying cgroups have their per-CPU memory, and what pins them', () => {
+    const { after, dyingBytes, pids } = planted();
+    expectWithin(partIn(after, 'percpu', 'dying cgroups').bytes, dyingBytes, TOLERANCE);
+    expect(textsOf(after)).toContain(`tp-jobs (pid ${pids.jobs}) has open in 1,000 of them`);
+    expect(/pinned by 3.9 MiB of tmpfs.* One was \/job-\d+/.test(textsOf(after))).toBe(
+      chargesOutliveCgroups,
+    );
+  });
+
+  test.each(['after', 'byCounters'])('%s: negative dentries are found at their size', (run) => {
+    const explanation = guest.result('explain.inSlab')[run];
+    expectWithin(partIn(explanation, 'slab', 'dentry').parts[0].bytes, EACH, TOLERANCE);
+    expect(textsOf(explanation)).toMatch(/negative dentries/);
+  });
+
+  test("an ordinary trace's summary points to explain", () => {
+    expect(planted().summary).toMatch(
+      /^This is under 1% of the host's .* For .* of older .* run: trace-pages explain$/m,
+    );
+  });
+}
+
+const HELD = ['healthy', 'hungMount', 'inSlab', 'planted'];
+
+function testHeldMemory(kernel, features) {
+  const guest = explainGuest(kernel, HELD);
+  testHealthy(guest);
+  for (const run of ['after', 'byCounters']) testByCounters(guest, run);
+  testWithoutRoot(guest);
+  testCensus(guest, features);
+}
+
+function testUntraceable(kernel) {
+  const guest = explainGuest(kernel, HELD, { hasModule: false });
+  testHealthy(guest);
+  testByCounters(guest, 'after');
+  testWithoutRoot(guest);
+
+  test('pipes are absent and not 0, their memory is unaccounted, and it says why', () => {
+    const planted = guest.result('explain.planted');
+    expect([planted.after.depth, categoryIn(planted.after, 'pipe')]).toEqual([
+      'counters',
+      undefined,
+    ]);
+    expectWithin(gained(planted, 'unaccounted'), 1.92 * EACH, TOLERANCE);
+    expect(textsOf(planted.after)).toContain(
+      `tp-pipes (pid ${planted.pids.pipes}) has 2,048 ends of pipes open`,
+    );
+    for (const { gaps } of [planted.after, planted.asNobody])
+      expect(gaps.at(-1)).toMatchObject({
+        reason: expect.stringMatching(/requires ≥ 6.1/),
+        needsRoot: false,
+      });
+  });
+}
+
+function expectDrip(finding, way, category) {
+  expect(finding).toMatchObject({
+    category,
+    text: expect.stringContaining(`comes from hoard_${way} [hoard]`),
+  });
+  expect(finding.stack[0]).toMatch(`hoard_${way}+`);
+  expectWithin(finding.bytesPerHour, DRIP_BYTES_PER_HOUR, 0.25);
+}
+
+function testGrowth(kernel, more = [], options = {}) {
+  const guest = explainGuest(kernel, ['slowLeaks', ...more], options);
+  test.each([
+    ['pages', 'unaccounted'],
+    ['kmalloc', 'slab'],
+    ['vmalloc', 'vmalloc'],
+    ['percpu', 'percpu'],
+  ])('under churn, a slow leak of %s is the one finding, under %s', (way, category) => {
+    const { findings, gaps } = guest.result('explain.slowLeaks')[way];
+    expect([gaps, findings.slice(1)]).toEqual([[], []]);
+    expectDrip(findings[0], way, category);
+  });
+  return guest;
+}
+
+module.exports = { EACH, expectDrip, testGrowth, testHeldMemory, testUntraceable };

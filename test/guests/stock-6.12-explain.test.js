@@ -1,0 +1,22 @@
+const { bytesOf } = require('../support/accounts');
+const { expectDrip, testGrowth, testHeldMemory } = require('./explain');
+
+describe("explain on Debian's 6.12", () => {
+  testHeldMemory('stock-6.12', { hasDmaHeap: true, chargesOutliveCgroups: true });
+});
+
+describe("explain --duration on Debian's 6.12", () => {
+  const guest = testGrowth('stock-6.12', ['nearlyFull']);
+
+  test('with 5% free it takes under 100 MB, and its trace fits and finds the leak', () => {
+    const { freeShare, now, watched, kills } = guest.result('explain.nearlyFull');
+    expect([freeShare < 0.055, kills]).toEqual([true, 0]);
+    expect([now.depth, now.findings[0].category]).toEqual(['census', 'unaccounted']);
+    expect(now.peakBytes).toBeLessThan(100e6);
+    expect(watched.gaps).toEqual([]);
+    expect(bytesOf(watched, 'vmalloc') - bytesOf(now, 'vmalloc')).toBeLessThan(
+      0.0125 * now.totalBytes,
+    );
+    expectDrip(watched.findings[0], 'kmalloc', 'slab');
+  });
+});

@@ -1,0 +1,29 @@
+const categoryIn = ({ categories }, name) => categories.find((each) => each.name === name);
+const bytesOf = (account, name) => categoryIn(account, name)?.bytes ?? 0;
+const total = (figures) => figures.reduce((sum, { bytes }) => sum + bytes, 0);
+
+/** Throws, with the names that there are, if the category has no such part. */
+function partIn(account, category, name) {
+  const { parts = [] } = categoryIn(account, category) ?? {};
+  const part = parts.find((each) => (name.test ? name.test(each.name) : each.name === name));
+  if (!part)
+    throw new Error(
+      `${category} has no ${name}, only: ${parts.map((each) => each.name).join(', ')}`,
+    );
+  return part;
+}
+
+/** The categories add up to the total exactly, and each one's parts to it. */
+function expectWhole({ categories, totalBytes }) {
+  expect(total(categories)).toBe(totalBytes);
+  for (const { name, bytes, parts } of categories) {
+    expect([name, Number.isSafeInteger(bytes), bytes >= 0 || name === 'unaccounted']).toEqual([
+      name,
+      true,
+      true,
+    ]);
+    if (parts.length > 0) expect([name, total(parts)]).toEqual([name, bytes]);
+  }
+}
+
+module.exports = { bytesOf, categoryIn, expectWhole, partIn };
