@@ -11,10 +11,10 @@
 // A longer queue is scaled up from its first buffers.
 #define MAX_BUFFERS_READ 512
 
-#define BUFFERS_SAMPLED 2
+#define BUFFERS_SAMPLED 16
 #define SAMPLED_ORDERS 4
-// What a double holds exactly.
-#define ID_MASK ((1ULL << 53) - 1)
+// Pipes and sockets are larger than this. Two ids can be the same only with over 512 GiB of RAM.
+#define ID_SHIFT 7
 
 #define FILE_TYPE_MASK 0170000
 #define FILE_TYPE_PIPE 0010000
@@ -29,7 +29,7 @@
 #define MAX_FRAGMENTS 45
 
 struct open_file {
-  __u64 id;          // enough of the address of its pipe or socket to tell it from others
+  __u32 id;          // from the address of its pipe or socket
   __u64 page_bytes;  // in pages that carry no mark
   __u64 slab_bytes;
   __u64 tcp_bytes;  // what /proc/net/sockstat counts for it
@@ -186,19 +186,20 @@ static __always_inline int measure_file(__u64 address) {
   __u32 type = BPF_CORE_READ(inode, i_mode) & FILE_TYPE_MASK;
   struct open_file *file;
   struct socket *socket;
+  __u64 object = 0;
 
   if (type != FILE_TYPE_PIPE && type != FILE_TYPE_SOCKET) return 0;
   file = next_record();
   file->is_reader = BPF_CORE_READ(open, f_mode) & FMODE_READ;
   if (type == FILE_TYPE_PIPE) {
     file->is_pipe = true;
-    file->id = (__u64)BPF_CORE_READ(inode, i_pipe);
-    if (file->id) measure_pipe(file->id);
+    object = (__u64)BPF_CORE_READ(inode, i_pipe);
+    if (object) measure_pipe(object);
   } else if ((socket = BPF_CORE_READ(open, private_data))) {
-    file->id = (__u64)BPF_CORE_READ(socket, sk);
-    if (file->id) measure_socket(file->id);
+    object = (__u64)BPF_CORE_READ(socket, sk);
+    if (object) measure_socket(object);
   }
-  file->id &= ID_MASK;
+  file->id = object >> ID_SHIFT;
   if (file->page_bytes || file->slab_bytes || file->tcp_bytes || file->dying_cgroup)
     cursor.records++;
   return 0;

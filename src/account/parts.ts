@@ -42,7 +42,7 @@ export function category(
   given: readonly Part[] = [],
   { basis = 'counted', rest = REST }: { basis?: Figure['basis']; rest?: string } = {},
 ): Category | undefined {
-  if (bytes === undefined && given.length === 0) return undefined;
+  if (bytes === undefined && bytesIn(given) === 0) return undefined;
   const whole = bytes ?? bytesIn(given);
   const parts = fitted(given, whole).filter((part) => part.bytes > 0);
   const left = whole - bytesIn(parts);

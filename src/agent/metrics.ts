@@ -1,8 +1,8 @@
 // A snapshot as Prometheus metrics.
-import { readTotals } from '../host/counters/totals';
-import { accountOf } from '../account/build';
 import { Counter, Gauge, Registry } from 'prom-client';
+import { accountOf } from '../account/build';
 import { bytesWithAccess } from '../export/text/description';
+import { readTotals } from '../host/counters/totals';
 import type { Accuracy } from '../profile/accuracy';
 import { allocatorOf, allocatorsOf } from '../profile/allocators';
 import { ACCESSES, KINDS, type Profile, type ValueName } from '../profile/model';

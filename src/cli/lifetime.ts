@@ -1,9 +1,9 @@
 // The ways in which a trace ends: its time is up, its command exits, or a signal arrives.
-import { shellQuoted } from '../support/printable';
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { reasonOf, TracePagesError } from '../support/errors';
+import { shellQuoted } from '../support/printable';
 import { formatDuration } from '../support/units';
 import { say } from './terminal/terminal';
 

@@ -1,9 +1,9 @@
-import { shellQuoted } from '../support/printable';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import yargs from 'yargs/yargs';
 import { invalidOption, TracePagesError } from '../support/errors';
 import { PACKAGE_ROOT } from '../support/package-root';
+import { shellQuoted } from '../support/printable';
 import { doctor } from './commands/doctor';
 import { explain } from './commands/explain';
 import { leaks } from './commands/leaks';

@@ -9,10 +9,11 @@ import { HostFiles } from '../host/counters/files';
 import { describeCaches, readSlabCaches } from '../host/counters/kernel-objects';
 import { readTotals } from '../host/counters/totals';
 import { hasCapability } from '../host/privileges';
+import { targetOf } from '../host/system-files';
 import { reasonOf, TracePagesError } from '../support/errors';
 import { loadAddon } from '../tracer/bpf/addon';
-import { listAllMaps } from '../tracer/census/map-names';
 import { CensusTaker } from '../tracer/census/census';
+import { listAllMaps } from '../tracer/census/map-names';
 
 const CENSUS_ADDS =
   'pipes, page pools, what pins dying cgroups, hints at the owners of slab, and a description of unaccounted pages';
@@ -63,9 +64,11 @@ export class HostReader {
     const details = await readDetails(files, pageSize, { listsSockets });
     const listedMaps = this.usesBpf ? await listMaps(files) : undefined;
 
+    // The programs look processes up by id, which means nothing if /proc is another namespace's.
+    const processes = targetOf('/proc/self') === String(process.pid) ? details.processes : [];
     const hasDyingCgroups = details.cgroups?.dying !== 0;
     const census = await this.census
-      ?.take(files, { ...details, hasDyingCgroups }, onProgress)
+      ?.take(files, { processes, hasDyingCgroups }, onProgress)
       .catch((error: unknown) => void files.gaps.push(gapOf('the census', CENSUS_ADDS, error)));
     // These two are read together, as the caches must add up to Slab. The walk can stand in.
     const caches = readSlabCaches(files, pageSize) ?? census?.slabCaches;

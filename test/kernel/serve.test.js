@@ -2,6 +2,7 @@
 const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
+const os = require('node:os');
 const net = require('node:net');
 const { eventually, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { get, localServers, pyroscopeStandIn } = require('../support/http');
@@ -72,6 +73,13 @@ describeKernel('the agent', () => {
     expect(metrics.text).toMatch(
       /^trace_pages_seen_ratio [\d.]+$.*^trace_pages_kernel_memory_bytes \d+$/ms,
     );
+    const categories = [
+      ...metrics.text.matchAll(/^trace_pages_host_memory_bytes\{category="(.*)"\} (.*)$/gm),
+    ];
+    expect(categories.map(([, name]) => name)).toEqual(
+      expect.arrayContaining(['free', 'slab', 'unaccounted']),
+    );
+    expect(categories.reduce((sum, [, , bytes]) => sum + Number(bytes), 0)).toBe(os.totalmem());
     execFileSync('promtool', ['check', 'metrics'], { input: metrics.bytes });
 
     const config = fs.readFileSync(`${ROOT}/deploy/prometheus.yml`, 'utf8');

@@ -1,10 +1,12 @@
 import fs from 'node:fs';
 import { readProfile } from '../../src';
+import { writeExplanationHtml } from '../../src/export/explanation/html';
 import { difference } from '../../src/profile/transforms/merge';
 import { launchBrowser } from '../support/browser';
 import { scratchFolder } from '../support/cli';
 import { fixturePath } from '../support/fixtures';
 import { MIB, profileOf, sampleOf } from '../support/profiles';
+import { explanationOf, readingsWith } from '../support/readings';
 import { renderBytes } from '../support/rendered';
 
 const scratch = scratchFolder();
@@ -21,8 +23,10 @@ beforeAll(async () => {
 afterAll(() => browser?.close());
 afterEach(() => expect(problems).toEqual([]));
 
-async function open(profile) {
-  fs.writeFileSync(scratch('report.html'), await renderBytes(profile, 'html'));
+const open = async (profile) => openHtml(await renderBytes(profile, 'html'));
+
+async function openHtml(html) {
+  fs.writeFileSync(scratch('report.html'), html);
   const page = await browser.newPage({ offline: true, viewport: { width: 1048, height: 800 } });
   problems = [];
   page.on('pageerror', (error) => problems.push(error.message));
@@ -117,4 +121,19 @@ test('the accuracy statement is there, and an empty profile says so', async () =
     /Accuracy: .* allocated unseen.*Blind to bulk: .*Depot: /,
   );
   expect(await page.textContent('#details')).toBe('Nothing to draw.');
+});
+
+test("an explanation's page has the findings, opens into parts, and shows names as text", async () => {
+  const name = '<img src=x onerror=alert(1)>';
+  const readings = readingsWith(
+    { Slab: 1000 },
+    { slabCaches: [{ name, bytes: 900 * MIB, objectBytes: 64 }] },
+  );
+  const page = await openHtml(writeExplanationHtml(explanationOf(readings)).join(''));
+  expect(await page.locator('li').innerText()).toContain(`The slab cache ${name} holds 900.0 MiB`);
+
+  const part = page.locator('details .row', { hasText: name });
+  expect(await part.isVisible()).toBe(false);
+  await page.locator('summary', { hasText: 'slab' }).click();
+  expect([await part.isVisible(), await page.locator('img').count()]).toEqual([true, 0]);
 });

@@ -3,8 +3,8 @@ import { formatBytes } from '../../support/units';
 import type { Category, CategoryName, Part } from '../model';
 import { bytesIn, category, estimatedPart, largestFirst } from '../parts';
 import type { Census, PageGroup, Readings } from '../readings';
-import { bpfMapsIn } from './kernel-buffers';
 import { COSTLY_ORDER } from './free';
+import { bpfMapsIn } from './kernel-buffers';
 
 type Test = (group: PageGroup) => boolean;
 
@@ -13,6 +13,7 @@ const singleCharged: Test = ({ order, cgroup }) => order === 0 && cgroup !== und
 const singleUncharged: Test = ({ order, cgroup }) => order === 0 && cgroup === undefined;
 const compound: Test = ({ isCompound }) => isCompound;
 const small: Test = ({ order }) => order <= COSTLY_ORDER;
+const large: Test = (group) => compound(group) && !small(group);
 const any: Test = () => true;
 
 /**
@@ -60,7 +61,8 @@ function unexplainedGroups(
     take(bytesIn(largeKmalloc), (group) => compound(group) && group.order > 1);
   if (!marks.compressed) take(bytesOf('compressed'), singleUncharged);
   take(bytesIn(partsOf('network').filter(({ type }) => type === 'other')), compound, small);
-  take(bytesOf('device') + (readings.zfsArc?.pageBytes ?? 0), compound, any);
+  // These take the largest blocks that they can get, and then single pages.
+  take(bytesOf('device') + (readings.zfsArc?.pageBytes ?? 0), large, singleUncharged, any);
   return groups;
 }
 

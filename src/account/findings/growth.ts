@@ -1,11 +1,12 @@
 // Joins what is growing, by the trace or by the counters, to what holds the memory.
 import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration, sumOf } from '../../support/units';
-import { categoryOf, CATEGORY_MEANINGS, type CategoryName, type Figure } from '../model';
+import { categoryOf, CATEGORY_MEANINGS } from '../model';
+import type { CategoryName, Figure, PartType } from '../model';
 import { PARTLY_COUNTED, type Place } from '../places';
 import { percent, type Context, type Observation } from './context';
 import { callerObservation, unaccountedObservation } from './kernel';
-import { cacheObservation } from './slab';
+import { cacheObservation, unreclaimableObservation } from './slab';
 
 /** A function whose memory grew during the trace. */
 export interface Grower extends Place {
@@ -57,6 +58,7 @@ function observationAt(
     other === part || !!part?.parts?.some((inner) => inner === other);
   const found = known.find((each) => each.category === category && isAboutIt(each));
   if (found) return found;
+  if (part?.type === 'other') return unreclaimableObservation(context);
   if (part) return (category === 'slab' ? cacheObservation : callerObservation)(context, part);
   if (category === 'unaccounted') return { ...unaccountedObservation(context), evidence: [] };
   const bytes = context.bytesOf(category);
@@ -148,20 +150,18 @@ export function countedClause(context: Context, observation: Observation): strin
 
 /** Two readings cannot tell a leak from a burst, so only a large gain counts. */
 export function grownByCounters(context: Context, known: readonly Observation[]): Observation[] {
-  const byPart = (category: CategoryName, ...types: Parameters<Context['partsOf']>[1][]): Place[] =>
+  const byPart = (category: CategoryName, ...types: PartType[]): Place[] =>
     context
       .partsOf(category, ...types)
       .flatMap(({ name, isReclaimable }) => (isReclaimable ? [] : { category, part: name }));
-  const [caches, callers] = [byPart('slab', 'cache', 'large-kmalloc'), byPart('vmalloc', 'caller')];
+  const whole: CategoryName[] = ['percpu', 'unaccounted'];
+  if (!context.readings.vmallocCallers) whole.push('vmalloc');
   // With a trace, only steady growth of these is a finding.
-  const ofPrograms: CategoryName[] = context.watch?.wasTraced
-    ? []
-    : [...FOLLOWS_PROGRAMS, 'network', 'pipe'];
-  const places: Place[] = [
-    ...caches,
-    ...callers,
-    ...(callers.length > 0 ? [] : ['vmalloc' as const]).map((category) => ({ category })),
-    ...[...ofPrograms, 'percpu' as const, 'unaccounted' as const].map((category) => ({ category })),
+  if (!context.watch?.wasTraced) whole.push(...FOLLOWS_PROGRAMS, 'network', 'pipe');
+  const places = [
+    ...byPart('slab', 'cache', 'large-kmalloc', 'other'),
+    ...byPart('vmalloc', 'caller'),
+    ...whole.map((category) => ({ category })),
   ];
   return places
     .map((place) => observationAt(context, known, place))

@@ -1,14 +1,8 @@
 // From an account to what stands out in it, most important first.
 import type { Finding } from '../model';
 import type { Context, Observation } from './context';
-import {
-  countedClause,
-  FOLLOWS_PROGRAMS,
-  grownByCounters,
-  tracedGrowth,
-  type Grower,
-  type Growth,
-} from './growth';
+import { countedClause, FOLLOWS_PROGRAMS, grownByCounters, tracedGrowth } from './growth';
+import type { Grower, Growth } from './growth';
 import { kernelObservations } from './kernel';
 import { processObservations } from './processes';
 import { setAsideObservations } from './set-aside';

@@ -99,23 +99,27 @@ function negativeDentries(context: Context): Observation[] {
   ];
 }
 
-/** For when no one cache stands out, or the caches could not be read. */
-function allUnreclaimable(context: Context): Observation[] {
+export function unreclaimableObservation(context: Context): Observation {
   const parts = context.partsOf('slab').filter(({ isReclaimable }) => isReclaimable === false);
   const caches = parts.filter(({ type }) => type === 'cache');
-  const share = ALL_UNRECLAIMABLE_SHARE[caches.length > 0 ? 'byCache' : 'cachesUnknown'];
-  const bytes = bytesIn(parts);
-  if (bytes < context.threshold(share)) return [];
   const largest = caches.slice(0, 3).map((cache) => `${cache.name} ${formatBytes(cache.bytes)}`);
-  return [
-    {
-      category: 'slab',
-      bytes,
-      lead: `Slab that the kernel cannot reclaim holds ${context.amount(bytes)}`,
-      evidence: [largest.length > 0 && `The largest caches are ${listed(largest)}.`],
-      next: context.findOwner('--allocator slab'),
-    },
-  ];
+  const bytes = bytesIn(parts);
+  return {
+    category: 'slab',
+    part: parts.find(({ type }) => type === 'other'),
+    bytes,
+    lead: `Slab that the kernel cannot reclaim holds ${context.amount(bytes)}`,
+    evidence: [largest.length > 0 && `The largest caches are ${listed(largest)}.`],
+    next: context.findOwner('--allocator slab'),
+  };
+}
+
+/** For when no one cache stands out, or the caches could not be read. */
+function allUnreclaimable(context: Context): Observation[] {
+  const share = ALL_UNRECLAIMABLE_SHARE[context.readings.slabCaches ? 'byCache' : 'cachesUnknown'];
+  return [unreclaimableObservation(context)].filter(
+    ({ bytes }) => bytes >= context.threshold(share),
+  );
 }
 
 export function slabObservations(context: Context): Observation[] {

@@ -1,15 +1,10 @@
-import {
-  explain as explainHost,
-  SHORTEST_WATCH_MS,
-  type Explained,
-  type Progress,
-} from '../../explain/explain';
+import { explain as explainHost, SHORTEST_WATCH_MS, type Explained } from '../../explain/explain';
 import { writeExplanationHtml } from '../../export/explanation/html';
 import { writeExplanationJson } from '../../export/explanation/json';
 import { writeExplanationText, type Screen } from '../../export/explanation/text';
 import { render, type Rendered } from '../../export/render';
 import { invalidOption } from '../../support/errors';
-import { DAY_MS, formatDuration } from '../../support/units';
+import { DAY_MS } from '../../support/units';
 import { switched, valued, type Command } from '../flags/arguments';
 import { reportFlags } from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';
@@ -17,12 +12,11 @@ import { Lifetime } from '../lifetime';
 import { deliverReport } from '../output/deliver';
 import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
 import { nameOwnThreads } from '../task-name';
-import { clearStatus, say, showsProgress, showStatus } from '../terminal/terminal';
+import { ProgressBar } from '../terminal/progress-bar';
 
 const FORMATS = ['text', 'json', 'html', 'pprof'] as const;
 // Less a line for the next prompt, and one for the name of a file.
 const LEAST_SCREEN = { lines: 24, spareLines: 2, widest: 100 };
-const BAR = { width: 30, afterMs: 300, everyMs: 100 };
 
 function screen(): Screen {
   const { rows = 0, columns } = process.stdout;
@@ -31,48 +25,6 @@ function screen(): Screen {
     lines: Math.max(rows, lines) - spareLines,
     columns: Math.min(columns || widest, widest),
   };
-}
-
-/** Shows a bar for a step that takes long enough to wonder about. */
-class ProgressBar {
-  private nextAt = Infinity;
-  private ticker?: NodeJS.Timeout;
-
-  constructor(private readonly durationMs = 0) {}
-
-  update({ step, share }: Progress): void {
-    this.stopTicking();
-    if (step === 'watching') return this.startWatch();
-    if (this.nextAt === Infinity) this.nextAt = performance.now() + BAR.afterMs;
-    if (performance.now() < this.nextAt) return;
-    this.nextAt = performance.now() + BAR.everyMs;
-    this.draw('Looking at every page', share);
-  }
-
-  end(): void {
-    this.stopTicking();
-    clearStatus();
-  }
-
-  private startWatch(): void {
-    say(`Watching for ${formatDuration(this.durationMs)}. Ctrl-C ends that early.`);
-    const started = performance.now();
-    this.nextAt = Infinity;
-    this.ticker = setInterval(
-      () => this.draw('Watching', (performance.now() - started) / this.durationMs),
-      1000,
-    );
-  }
-
-  private stopTicking(): void {
-    clearInterval(this.ticker);
-  }
-
-  private draw(label: string, share: number): void {
-    const done = Math.min(1, share);
-    const bar = '#'.repeat(Math.round(done * BAR.width)).padEnd(BAR.width, '.');
-    if (showsProgress()) showStatus(`${label} [${bar}] ${Math.floor(100 * done)}%`);
-  }
 }
 
 function rendered(

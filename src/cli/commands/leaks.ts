@@ -1,4 +1,3 @@
-import { snapshotsOf } from '../../tracer/snapshot-series';
 import { LeakFinder } from '../../analysis/leaks';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
 import { withNotes, type Profile, type Sample } from '../../profile/model';
@@ -6,6 +5,7 @@ import { sum } from '../../profile/values';
 import { invalidOption } from '../../support/errors';
 import { formatBytes, formatDuration } from '../../support/units';
 import { PageTracer } from '../../tracer/page-tracer';
+import { snapshotsOf } from '../../tracer/snapshot-series';
 import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';

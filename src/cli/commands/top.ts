@@ -1,10 +1,10 @@
-import { snapshotsOf } from '../../tracer/snapshot-series';
 import { ActivityLog } from '../../analysis/activity';
 import type { Allocator } from '../../profile/model';
 import type { GroupKey } from '../../profile/transforms/group';
 import { invalidOption } from '../../support/errors';
 import type { TracerOptions } from '../../tracer/options';
 import { PageTracer } from '../../tracer/page-tracer';
+import { snapshotsOf } from '../../tracer/snapshot-series';
 import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';

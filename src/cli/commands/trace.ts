@@ -1,7 +1,6 @@
-import { readTotals } from '../../host/counters/totals';
-import { coverageLine } from '../../explain/coverage';
-import { snapshotsOf } from '../../tracer/snapshot-series';
 import { hostname } from 'node:os';
+import { coverageLine } from '../../explain/coverage';
+import { readTotals } from '../../host/counters/totals';
 import { predicateOf, type Filter } from '../../profile/transforms/filter';
 import { sum } from '../../profile/values';
 import { invalidOption } from '../../support/errors';
@@ -9,6 +8,8 @@ import { formatBytes, formatCount, formatDuration } from '../../support/units';
 import { kernelBuildId } from '../../symbols/mappings';
 import { allocatorsFor } from '../../tracer/options';
 import { PageTracer } from '../../tracer/page-tracer';
+import { snapshotsOf } from '../../tracer/snapshot-series';
+import { snapshotAfterUnloading } from '../deferred-frees';
 import { valued, type Command } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
 import { sourceLinesFor } from '../flags/source-lines';
@@ -17,7 +18,6 @@ import { Lifetime } from '../lifetime';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
 import { requireNumberable, saveSeries } from '../output/series';
-import { snapshotAfterUnloading } from '../deferred-frees';
 import { nameOwnThreads } from '../task-name';
 import { clearStatus, showsProgress, showStatus } from '../terminal/terminal';
 

@@ -1,11 +1,6 @@
 // One page without a script: the findings, and each category as a bar that opens into its parts.
-import {
-  CATEGORY_MEANINGS,
-  type Category,
-  type Explanation,
-  type Figure,
-  type Finding,
-} from '../../account/model';
+import { CATEGORY_MEANINGS } from '../../account/model';
+import type { Category, Explanation, Figure, Finding } from '../../account/model';
 import { printable } from '../../support/printable';
 import {
   caveats,

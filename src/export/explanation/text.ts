@@ -1,11 +1,6 @@
 // The findings and then the account, on one screen or in full.
-import {
-  CATEGORY_MEANINGS,
-  type Category,
-  type Explanation,
-  type Figure,
-  type Finding,
-} from '../../account/model';
+import { CATEGORY_MEANINGS } from '../../account/model';
+import type { Category, Explanation, Figure, Finding } from '../../account/model';
 import { bytesIn, largestFirst, partTitle } from '../../account/parts';
 import { printable } from '../../support/printable';
 import { counted, formatBytes, sumOf } from '../../support/units';

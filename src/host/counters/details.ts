@@ -1,6 +1,6 @@
 // All that /proc and /sys can tell of who holds the memory. Much of it needs root.
-import { sizesOfMap } from '../../import/counters/bpf-map';
 import type { BpfMap, Process, Readings } from '../../account/readings';
+import { sizesOfMap } from '../../import/counters/bpf-map';
 import type { HostFiles } from './files';
 import { readCgroupCounts, readVmallocCallers } from './kernel-objects';
 import { readOpenFiles, type OpenFiles } from './open-files';

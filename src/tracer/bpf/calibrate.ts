@@ -1,8 +1,8 @@
 // Tells the programs where things are in this boot of the kernel.
-import { steps } from '../../support/pacing';
 import { sectionsOf, type FrameRange } from '../../host/memory-map';
 import { textAt } from '../../host/system-files';
 import { TracePagesError } from '../../support/errors';
+import { steps } from '../../support/pacing';
 import { Kallsyms } from '../../symbols/kallsyms';
 import type { Addon, BpfObject } from './addon';
 import type { Bpf, Control } from './control';

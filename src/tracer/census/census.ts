@@ -1,6 +1,6 @@
 // Looks at the pages themselves, and so adds what no counter knows.
-import { largestFirst } from '../../account/parts';
 import type { PointerHint } from '../../account/model';
+import { largestFirst } from '../../account/parts';
 import type { Census, Process } from '../../account/readings';
 import type { HostFiles } from '../../host/counters/files';
 import { readChargedAreas } from '../../host/counters/kernel-objects';

@@ -90,7 +90,8 @@ export async function measureOpenFiles(
   const counted = new Set<number>();
   const writeEnds = new Map<number, [Process, OpenFile]>();
   const note = (process: Process, record: Buffer): void => {
-    const [id, dying] = [layout.number(record, 'id'), layout.word(record, 'dying_cgroup')];
+    // V8 stores a signed 32-bit number in a set without an object of its own.
+    const [id, dying] = [layout.number(record, 'id') | 0, layout.word(record, 'dying_cgroup')];
     if (dying)
       dyingCgroups.set(process, (dyingCgroups.get(process) ?? new Set<bigint>()).add(dying));
     if (counted.has(id)) return;

@@ -1,8 +1,8 @@
 // Loads the census's programs. None is attached to anything: they run only when they are asked to.
-import { sumOf } from '../../support/units';
 import { readMemoryMap, sectionsOf, type FrameRange } from '../../host/memory-map';
 import { requirePrivileges } from '../../host/privileges';
 import { steps } from '../../support/pacing';
+import { sumOf } from '../../support/units';
 import { loadAddon, openBpfObject } from '../bpf/addon';
 import { explainBpfError } from '../bpf/bpf-error';
 import { locatePages, pagesNotFound } from '../bpf/calibrate';

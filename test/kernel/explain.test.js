@@ -1,0 +1,168 @@
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const os = require('node:os');
+const { explain, readProfile } = require('../..');
+const { bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const { CLI, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
+const { startHolder } = require('../support/holder');
+const { describeKernel, expectWithin } = require('../support/kernel');
+const { MIB, totalOf } = require('../support/profiles');
+
+const after = (setUp) => ['unshare', '--mount', 'sh', '-c', `${setUp} && exec "$@"`, 'sh'];
+
+async function explained(flags = [], options = {}) {
+  const { status, stdout, stderr } = await runCli(
+    ['explain', '--format', 'json', ...flags],
+    options,
+  );
+  if (status !== 0) throw new Error(stderr);
+  return JSON.parse(stdout);
+}
+
+describeKernel('explain', () => {
+  const scratch = scratchFolder();
+  const holders = [];
+  const hold = async (...given) => holders[holders.push(await startHolder(...given)) - 1];
+  afterEach(() => Promise.all(holders.splice(0).map((holder) => holder.stop())));
+
+  test('accounts for all of this host, and names the processes that hold memory', async () => {
+    const { pid } = await hold('tp-pipes', 'pipes', 8);
+    await hold('tp-memfd', 'memfd', 16);
+    await hold('tp-tcp', 'tcp', 8);
+    const explanation = await explained();
+    expect(explanation).toMatchObject({
+      format: 'trace-pages-explain',
+      version: 1,
+      depth: 'census',
+      totalBytes: os.totalmem(),
+    });
+    expectWhole(explanation);
+    expect(partIn(explanation, 'pipe', 'pipes of tp-pipes')).toMatchObject({
+      bytes: 8 * MIB,
+      count: 128,
+      process: { pid },
+    });
+    expect(partIn(explanation, 'shmem', 'memfd:frames held by tp-memfd').bytes).toBe(16 * MIB);
+    expectWithin(partIn(explanation, 'network', 'sockets of tp-tcp').bytes, 8 * MIB, 0.05);
+  });
+
+  test("finds a container's own tmpfs", async () => {
+    const line = `mount -t tmpfs none ${scratch()} && fallocate -l 12M ${scratch('file')} && exec "$@"`;
+    const inside = startCli(['explain', '--counters-only', '--duration', '1h'], {
+      through: ['unshare', '--mount', 'sh', '-c', line, 'sh'],
+    });
+    try {
+      await inside.says(/^Watching/m);
+      const name = `${scratch()} as trace-pages (pid ${inside.child.pid}) sees it`;
+      expect(partIn(await explained(), 'shmem', name).bytes).toBe(12 * MIB);
+    } finally {
+      inside.child.kill('SIGINT');
+    }
+    expect(await inside.done).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/Watched for\s[\d.]+m?s/),
+    });
+  });
+
+  test.each([
+    ['BTF', () => after('mount -t tmpfs none /sys/kernel/btf'), /btf\/vmlinux does not exist/],
+    ['the addon', () => after(`mount -t tmpfs none ${ROOT}/build`), /addon did not load/],
+    ['privileges', () => ['setpriv', '--bounding-set=-all', '--inh-caps=-all'], /needs CAP_BPF/],
+  ])(
+    'without %s it still gives the account and its growth, and says what is missing',
+    async (_, through, reason) => {
+      const explanation = await explained(['--duration', '1s'], { through: through() });
+      expectWhole(explanation);
+      expect([explanation.depth, categoryIn(explanation, 'pipe')]).toEqual(['counters', undefined]);
+      expect(categoryIn(explanation, 'slab').growthBytes).toEqual(expect.any(Number));
+      for (const source of ['the census', 'a trace'])
+        expect(explanation.gaps).toContainEqual(
+          expect.objectContaining({ source, reason: expect.stringMatching(reason) }),
+        );
+    },
+  );
+
+  test('the census needs only the capabilities of tracing, and stands in for /proc/slabinfo', async () => {
+    const capabilities = ['setpriv', '--bounding-set=-all,+bpf,+perfmon', '--inh-caps=-all'];
+    const walked = await explained([], {
+      through: [...after('mount --bind /dev/null /proc/slabinfo'), ...capabilities],
+    });
+    expect(walked.depth).toBe('census');
+    const { name, bytes } = categoryIn(await explained(), 'slab').parts.find(
+      ({ name }) => name === 'kernfs_node_cache',
+    );
+    expectWithin(partIn(walked, 'slab', name).bytes, bytes, 0.05);
+  });
+
+  test('-o writes one profile of all memory, which pprof and report read', async () => {
+    const run = startCli(['explain', '--duration', '1h', '-o', scratch('all.pb.gz')]);
+    await run.says(/^Watching/m);
+    await hold('tp-memfd', 'memfd', 32);
+    run.child.kill('SIGINT');
+    const { status, stdout } = await run.done;
+    expect([status, stdout]).toEqual([
+      0,
+      expect.stringMatching(/GROWTH[^]*too short to tell a trend[^]*Wrote /),
+    ]);
+
+    const profile = await readProfile(scratch('all.pb.gz'));
+    expect(totalOf(profile).inuseBytes).toBe(os.totalmem());
+    expect(totalOf(profile, { comm: 'tp-memfd', kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
+    const top = String(
+      execFileSync('go', ['tool', 'pprof', '-top', '-nodefraction=0', scratch('all.pb.gz')]),
+    );
+    expect(top).toMatch(
+      /\[older than the trace\][^]*\[slab\]|\[slab\][^]*\[older than the trace\]/,
+    );
+    expect((await runCli(['report', scratch('all.pb.gz')])).stdout).toMatch(/\[free/);
+  });
+
+  test("an ordinary trace's summary says how much of the host it covers", async () => {
+    const { stdout } = await runCli(['-d', '100ms', '--format', 'top']);
+    expect(stdout).toMatch(/^This is (under 1|\d+)% of the host's [\d.]+ [MG]iB in use\./m);
+  });
+
+  test('it shows a progress bar on a terminal, and leaves none behind', () => {
+    const line = `'${process.execPath}' '${CLI}' explain --counters-only --duration 3s`;
+    const shown = String(
+      execFileSync('script', ['-qec', line, '/dev/null'], {
+        env: { ...process.env, TERM: 'xterm' },
+      }),
+    );
+    expect(shown).toMatch(/Watching \[#+\.*\] \d+%\r.\[K[^#]*of memory/);
+  });
+
+  test('the library gives the same, reports its progress, and leaves nothing in the kernel', async () => {
+    const ownMaps = () =>
+      fs.readdirSync('/proc/self/fd').filter((fd) => {
+        try {
+          return fs.readlinkSync(`/proc/self/fd/${fd}`).includes('bpf');
+        } catch {
+          return false;
+        }
+      });
+    const shares = [];
+    const explanation = await explain({ onProgress: ({ share }) => shares.push(share) });
+    expectWhole(explanation);
+    expect([shares.at(-1), shares.toSorted((a, b) => a - b), ownMaps()]).toEqual([1, shares, []]);
+    expect(totalOf(explanation.profile, { category: 'slab' }).inuseBytes).toBe(
+      bytesOf(explanation, 'slab'),
+    );
+  });
+
+  test.each([
+    [['--duration', '10ms'], /at least 1000ms/],
+    [['--duration', '2d'], /at most 1d/],
+    [['-o', 'x.folded'], /the formats here are text, json, html, pprof/],
+    [['--', 'sleep', '1'], /runs no command/],
+    [['meminfo.txt'], /unexpected argument/],
+  ])('refuses %j', async (flags, message) => {
+    expect(await runCli(['explain', ...flags], { cwd: scratch() })).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(message),
+    });
+  });
+
+  test('the library refuses an unknown option', () =>
+    expect(explain({ duratoin: 5000 })).rejects.toMatchObject({ code: 'ERR_INVALID_OPTION' }));
+});
