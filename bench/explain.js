@@ -53,7 +53,7 @@ async function timeCensus(programs, processes) {
 }
 
 async function rowFor(host, programs, rounds) {
-  const processes = await readProcesses(new HostFiles());
+  const { all: processes } = await readProcesses(new HostFiles());
   const runs = [];
   for (let round = 0; round < rounds; round++) runs.push(await timeCensus(programs, processes));
   const cpuMs = median(runs.map((run) => run.cpuMs));

@@ -33,6 +33,8 @@ __noinline int sample_frame(__u64 frame) {
   struct kmem_cache *cache = BPF_CORE_READ(slab, slab_cache);
   __u64 objects, address, words;
 
+  // The older SLAB allocator keeps other records.
+  if (!bpf_core_field_exists(slab->inuse)) return 0;
   if ((__u64)cache != cursor.wanted_cache || use_of_frame(frame) != USE_SLAB) return 0;
   objects = BPF_CORE_READ_BITFIELD_PROBED(slab, objects);
   // A free object still has the pointers of its last user.

@@ -20,7 +20,8 @@ function untracedIn({ name: category, bytes, parts }: Category): Untraced[] {
   return parts.map((part) => ({
     category,
     part: part.name,
-    title: partTitle(part),
+    // pprof takes what is in parentheses for a function's arguments, and hides it.
+    title: partTitle(part).replace(/ \((.*?)\)/g, ', $1'),
     bytes: part.bytes,
     isRest: part.type === 'rest',
   }));

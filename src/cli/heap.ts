@@ -8,3 +8,8 @@ export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=30');
 }
+
+/** For a short run. The optimizing compiler's own code and heap take 10 MB, and gain it nothing. */
+export function doWithoutOptimizer(): void {
+  setFlagsFromString('--no-opt');
+}

@@ -28,5 +28,5 @@ export function coverageLine(
   const covers = `This is ${share < 1 ? 'under 1' : Math.round(share)}% of the host's ${formatBytes(inUse)} in use.`;
   const outside = largestOutside(before);
   if (!outside) return covers;
-  return `${covers} For ${formatBytes(outside.bytes)} of older ${outside.category} memory, run: trace-pages explain`;
+  return `${covers} For an older ${formatBytes(outside.bytes)}, run: trace-pages explain`;
 }

@@ -48,12 +48,11 @@ export class HostReader {
   static async open({ countersOnly = false }): Promise<HostReader> {
     if (countersOnly)
       return new HostReader(false, undefined, [
-        gapOf('the census', `BPF maps by name, ${CENSUS_ADDS}`, 'only counters were asked for'),
+        gapOf('BPF', `BPF maps by name, ${CENSUS_ADDS}`, 'only counters were asked for'),
       ]);
     return CensusTaker.load().then(
       (census) => new HostReader(true, census),
-      (error: unknown) =>
-        new HostReader(true, undefined, [gapOf('the census', CENSUS_ADDS, error)]),
+      (error: unknown) => new HostReader(true, undefined, [gapOf('BPF', CENSUS_ADDS, error)]),
     );
   }
 
@@ -69,7 +68,7 @@ export class HostReader {
     const hasDyingCgroups = details.cgroups?.dying !== 0;
     const census = await this.census
       ?.take(files, { processes, hasDyingCgroups }, onProgress)
-      .catch((error: unknown) => void files.gaps.push(gapOf('the census', CENSUS_ADDS, error)));
+      .catch((error: unknown) => void files.gaps.push(gapOf('BPF', CENSUS_ADDS, error)));
     // These two are read together, as the caches must add up to Slab. The walk can stand in.
     const caches = readSlabCaches(files, pageSize) ?? census?.slabCaches;
     const totals = readTotals(files);

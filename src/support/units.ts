@@ -56,9 +56,22 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
   return `${formatCount(count)} ${count === 1 ? noun : plural}`;
 }
 
+/** Rounded down, so that only the whole is 100%. */
+export function percent(share: number): string {
+  return `${Math.floor(Number((100 * share).toFixed(6)))}%`;
+}
+
 /** Such as "a, b and c". */
 export function listed(items: readonly string[]): string {
   return items.length < 2 ? items.join() : `${items.slice(0, -1).join(', ')} and ${items.at(-1)}`;
+}
+
+/** Such as "a, b, c and 4 more". */
+export function listedBriefly(items: readonly string[], shown = 3): string {
+  return listed([
+    ...items.slice(0, shown),
+    ...(items.length > shown ? [`${items.length - shown} more`] : []),
+  ]);
 }
 
 export function formatDuration(milliseconds: number): string {

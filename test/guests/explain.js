@@ -38,10 +38,12 @@ function testHealthy(guest) {
     },
   );
 
-  test('a hung mount and a hung process hold nothing up, and the tmpfs behind the mount is named', () => {
+  test('a hung mount and hung processes hold nothing up, and what they hide is named', () => {
     const { isHung, explanation } = guest.result('explain.hungMount');
     expect(isHung).toEqual([true, true]);
-    expect(explanation.gaps).toContainEqual(expect.objectContaining({ source: '/run/hung/inner' }));
+    expect(explanation.gaps.map(({ source }) => source)).toEqual(
+      expect.arrayContaining(['/run/hung/inner', expect.stringMatching(/^\/proc\/\d+\/fd/)]),
+    );
   });
 }
 
@@ -178,7 +180,7 @@ function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
 
   test("an ordinary trace's summary points to explain", () => {
     expect(planted().summary).toMatch(
-      /^This is under 1% of the host's .* For .* of older .* run: trace-pages explain$/m,
+      /^This is under 1% of the host's .* For an older [\d.]+ MiB, run: trace-pages explain$/m,
     );
   });
 }

@@ -75,7 +75,7 @@ describeKernel('explain', () => {
       expectWhole(explanation);
       expect([explanation.depth, categoryIn(explanation, 'pipe')]).toEqual(['counters', undefined]);
       expect(categoryIn(explanation, 'slab').growthBytes).toEqual(expect.any(Number));
-      for (const source of ['the census', 'a trace'])
+      for (const source of ['BPF', 'a trace'])
         expect(explanation.gaps).toContainEqual(
           expect.objectContaining({ source, reason: expect.stringMatching(reason) }),
         );

@@ -199,6 +199,13 @@ static void *read_as_debugger(void *address) {
   return NULL;
 }
 
+// It shares the memory of a process whose lock is stuck, and so never finishes its exec.
+static int exec_later(void *unused) {
+  (void)unused;
+  usleep(500000);
+  return execl("/bin/true", "true", NULL);
+}
+
 // A mount that answers nothing, with a tmpfs below it, and a process that is stuck reading a
 // deleted file of it whose name is that of a memfd.
 static void hung_mount(long unused) {
@@ -217,6 +224,11 @@ static void hung_mount(long unused) {
     MUST(mount("tmpfs", "inner", "tmpfs", 0, NULL));
     file = MUST(open("memfd:stuck", O_RDONLY));
     MUST(unlink("memfd:stuck"));
+    // Once now, so that no page of this code has to be faulted in later.
+    usleep(1);
+    execl("/absent", "true", NULL);
+    MUST(clone(exec_later, (char *)mapped(MIB, MAP_PRIVATE | MAP_POPULATE) + MIB,
+               CLONE_VM | SIGCHLD, NULL));
     pthread_create(&reader, NULL, read_as_debugger,
                    (void *)MUST(mmap(NULL, MIB, PROT_READ, MAP_SHARED, file, 0)));
     // This comes to wait for the lock, and so makes every later reader of it wait as well.

@@ -198,6 +198,6 @@ test("a trace's summary points to explain only when something large was there be
   expect(coverageLine(profile, healthy, healthy)).toBe("This is 10% of the host's 6.0 GiB in use.");
   expect(coverageLine(profile, healthy, leaking)).not.toMatch(/explain/);
   expect(coverageLine(profile, leaking, leaking)).toMatch(
-    /For 1.0 GiB of older unaccounted memory, run: trace-pages explain$/,
+    /For an older 1.0 GiB, run: trace-pages explain$/,
   );
 });

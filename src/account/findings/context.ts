@@ -82,5 +82,3 @@ export class Context {
     return `trace-pages explain --duration ${formatDuration(Math.max(600_000, 10 * this.watch.durationMs))}`;
   }
 }
-
-export const percent = (share: number): string => `${Math.round(100 * share)}%`;

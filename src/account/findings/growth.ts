@@ -1,10 +1,10 @@
 // Joins what is growing, by the trace or by the counters, to what holds the memory.
 import { shellQuoted } from '../../support/printable';
-import { formatBytes, formatDuration, sumOf } from '../../support/units';
+import { formatBytes, formatDuration, percent, sumOf } from '../../support/units';
 import { categoryOf, CATEGORY_MEANINGS } from '../model';
 import type { CategoryName, Figure, PartType } from '../model';
 import { PARTLY_COUNTED, type Place } from '../places';
-import { percent, type Context, type Observation } from './context';
+import type { Context, Observation } from './context';
 import { callerObservation, unaccountedObservation } from './kernel';
 import { cacheObservation, unreclaimableObservation } from './slab';
 

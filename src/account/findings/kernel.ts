@@ -107,8 +107,7 @@ function percpu(context: Context): Observation[] {
 }
 
 function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
-  if (!census)
-    return `Only the census${needsRoot ? ', which needs root,' : ''} can tell what pins them.`;
+  if (!census) return `Only BPF${needsRoot ? ', which needs root,' : ''} can tell what pins them.`;
   const { dyingCharges, dyingSockets } = census;
   const charges = Object.entries(PINNED_BY).map(([use, words]) => ({
     words,

@@ -113,7 +113,9 @@ function shmem(context: Context): Observation[] {
     ...shmemPart(context, part),
   }));
   const bytes = context.bytesOf('shmem') - bytesIn(large);
-  if (bytes < context.threshold(SHARES.unnamedShmem)) return named;
+  // Where processes' files could not be looked at, one of them may hold all of it.
+  const wasSearched = context.readings.unlinkedFiles !== undefined && !context.needsRoot;
+  if (bytes < context.threshold(wasSearched ? SHARES.unnamedShmem : SHARES.mount)) return named;
 
   const mappers = (context.readings.processes ?? []).map((process) => ({
     process,

@@ -1,8 +1,8 @@
 // Findings on memory that a setting, a device or the hypervisor has taken.
-import { formatBytes, formatCount } from '../../support/units';
+import { formatBytes, formatCount, percent } from '../../support/units';
 import type { CategoryName, Part, PartType } from '../model';
 import { bytesIn, partTitle } from '../parts';
-import { percent, type Context, type Observation } from './context';
+import type { Context, Observation } from './context';
 
 const ARC_SHARE = 0.1;
 // A host whose memory is all in use has little free, and that little is always in pieces.

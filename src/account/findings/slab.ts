@@ -1,14 +1,21 @@
 import { shellQuoted } from '../../support/printable';
-import { formatBytes, formatCount, listed, sumOf } from '../../support/units';
+import {
+  formatBytes,
+  formatCount,
+  listed,
+  listedBriefly,
+  percent,
+  sumOf,
+} from '../../support/units';
 import { bpfMapsIn } from '../categories/kernel-buffers';
 import type { Part } from '../model';
 import { bytesIn, largestFirst } from '../parts';
-import { percent, type Context, type Observation } from './context';
+import type { Context, Observation } from './context';
 
 // The kernel shrinks such a cache when it needs to, so a large one is as healthy as a page cache.
 const RECLAIMABLE_SHARE = 0.5;
 const ALL_UNRECLAIMABLE_SHARE = { byCache: 0.1, cachesUnknown: 0.05 };
-const [ALIASES_SHOWN, TARGETS_SHOWN] = [3, 2];
+const TARGETS_SHOWN = 2;
 
 /** The caches that are suspiciously large. */
 export function suspectCaches(context: Context): Part[] {
@@ -35,11 +42,7 @@ function hintSentence({ name, hint }: Part): string | undefined {
 }
 
 function aliasSentence({ aliases = [] }: Part): string | false {
-  const more = aliases.length > ALIASES_SHOWN ? [`${aliases.length - ALIASES_SHOWN} more`] : [];
-  return (
-    aliases.length > 0 &&
-    `It also holds the objects of ${listed([...aliases.slice(0, ALIASES_SHOWN), ...more])}.`
-  );
+  return aliases.length > 0 && `It also holds the objects of ${listedBriefly(aliases)}.`;
 }
 
 /** Sockets and BPF maps keep memory in caches that everyone shares. */

@@ -7,7 +7,7 @@ import { invalidOption } from '../../support/errors';
 import { DAY_MS } from '../../support/units';
 import { switched, valued, type Command } from '../flags/arguments';
 import { reportFlags } from '../flags/shared-flags';
-import { keepHeapSmall } from '../heap';
+import { doWithoutOptimizer, keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliverReport } from '../output/deliver';
 import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
@@ -69,6 +69,7 @@ export const explain: Command = {
     await requireWritable(path);
 
     keepHeapSmall();
+    if (!duration) doWithoutOptimizer();
     nameOwnThreads();
     const bar = new ProgressBar(duration);
     const explained = await explainHost({

@@ -1,7 +1,7 @@
 // The sentences that the text and the HTML of an explanation share.
 import type { Explanation, Figure, Gap, Part } from '../../account/model';
 import { partTitle } from '../../account/parts';
-import { counted, formatBytes, formatDuration } from '../../support/units';
+import { counted, formatBytes, formatDuration, percent } from '../../support/units';
 
 export const ESTIMATE_LEGEND = '~ marks an estimate.';
 
@@ -57,7 +57,7 @@ export function partDescription(part: Part): string {
     ...parts.map((each) => `${sizeOf(each)} of it ${each.name}`),
     aliases && `merged with ${aliases.join(', ')}`,
     ...(hint?.targets ?? []).map(
-      ({ symbol, share }) => `hint: ${Math.round(100 * share)}% point at ${symbol}`,
+      ({ symbol, share }) => `hint: ${percent(share)} point at ${symbol}`,
     ),
   ].filter(Boolean);
   return `${partTitle(part)}${details.length > 0 ? ` (${details.join('; ')})` : ''}`;
@@ -71,7 +71,7 @@ function gapSentences(gaps: readonly Gap[]): string[] {
       .filter(({ needsRoot }) => !needsRoot)
       .map(
         ({ source, reason, missing }) =>
-          `Without ${source} (${reason}), this leaves out ${missing}.`,
+          `Not included: ${missing}. That needs ${source}: ${reason}.`,
       ),
   ];
 }

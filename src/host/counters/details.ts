@@ -45,13 +45,13 @@ export async function readDetails(
   pageSize: number,
   { listsSockets = false } = {},
 ): Promise<Details> {
-  const processes = await readProcesses(files);
-  const tmpfs = await readTmpfs(files, processes);
-  const queues = listsSockets ? await readSocketQueues(files, processes) : undefined;
+  const { all: processes, inspectable } = await readProcesses(files);
+  const tmpfs = await readTmpfs(files, inspectable);
+  const queues = listsSockets ? await readSocketQueues(files, inspectable) : undefined;
   return {
     processes,
     tmpfsMounts: tmpfs.mounts,
-    ...(await readOpenFiles(files, processes, tmpfs, queues)),
+    ...(await readOpenFiles(files, inspectable, tmpfs, queues)),
     sysvSegments: readSysvSegments(files, processes),
     cgroups: await readCgroupCounts(files),
     vmallocCallers: await readVmallocCallers(files, pageSize),

@@ -2,7 +2,7 @@
 import { statfsSync, statSync } from 'node:fs';
 import type { ProcessUse, TmpfsMount } from '../../account/readings';
 import { paced } from '../../support/pacing';
-import { listed } from '../../support/units';
+import { listedBriefly } from '../../support/units';
 import { unescapedPath } from '../system-files';
 import { isDenied, type HostFiles } from './files';
 import { onePerNamespace } from './process-use';
@@ -12,7 +12,6 @@ const IN_MEMORY = /^(tmpfs|devtmpfs|rootfs)$/;
 // Passing through any other, such as NFS, FUSE or autofs, can wait for a server.
 const LOCAL =
   /^(tmpfs|devtmpfs|rootfs|ramfs|sysfs|proc|cgroup2?|ext[234]|xfs|btrfs|bcachefs|zfs|f2fs|vfat|overlay|squashfs|erofs)$/;
-const MOUNTS_NAMED = 3;
 
 interface Mount {
   readonly id: number;
@@ -88,8 +87,7 @@ export async function readTmpfs(
 
   const report = (skipped: Map<string, string>, reason: string, wasDenied: boolean): void => {
     const names = [...skipped].flatMap(([device, name]) => (measured.has(device) ? [] : name));
-    const more = names.length > MOUNTS_NAMED ? [`${names.length - MOUNTS_NAMED} more`] : [];
-    const source = listed([...names.slice(0, MOUNTS_NAMED), ...more]);
+    const source = listedBriefly(names);
     if (source) files.lacks(source, 'the size of some tmpfs mounts', reason, wasDenied);
   };
   report(unsafe, 'the way there leads through a filesystem that can hang', false);

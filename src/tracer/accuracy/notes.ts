@@ -1,20 +1,16 @@
 // What a reader must know about how a trace was taken.
 import { aliasesOf } from '../../host/slab-caches';
 import type { Filter } from '../../profile/transforms/filter';
-import { DAY_MS, formatBytes, formatDuration, listed } from '../../support/units';
+import { DAY_MS, formatBytes, formatDuration, listedBriefly } from '../../support/units';
 import { runs, type Plan } from '../bpf/plan';
 import type { Settings } from '../options';
-
-const ALIASES_SHOWN = 3;
 
 function mergeNotes({ filter: { cache = [] }, cacheNames }: Settings): string[] {
   return cache.flatMap((name) => {
     const others = aliasesOf(name, cacheNames);
-    const more = others.length > ALIASES_SHOWN ? [`${others.length - ALIASES_SHOWN} more`] : [];
-    const names = listed([...others.slice(0, ALIASES_SHOWN), ...more]);
     return others.length === 0
       ? []
-      : `The kernel has merged ${name} with ${names}, so their objects are included.`;
+      : `The kernel has merged ${name} with ${listedBriefly(others)}, so their objects are included.`;
   });
 }
 

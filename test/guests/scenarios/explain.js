@@ -128,12 +128,13 @@ exports.hungMount = async () => {
   fs.mkdirSync('/run/hung');
   await hold('tp-hung', 'hung_mount', 0, '/run/hung');
   const hangs = (line) =>
-    spawnSync('sh', ['-c', line], { timeout: 5000, killSignal: 'SIGKILL' }).signal !== null;
+    spawnSync('sh', ['-c', line], { timeout: 3000, killSignal: 'SIGKILL' }).signal !== null;
   const isHung = [hangs('exec stat /run/hung/inner'), hangs('exec cat /proc/[0-9]*/cmdline')];
+  const linksHang = hangs('exec readlink /proc/[0-9]*/ns/mnt');
   const explanation = explained();
   await stopAll();
   shell('umount --lazy --no-canonicalize /run/hung');
-  return { isHung, explanation };
+  return { isHung, linksHang, explanation };
 };
 
 /** Without deflate-on-oom, the driver takes its pages out of MemTotal. */
