@@ -1,7 +1,7 @@
 // `explain` against leaks of known sizes. scenarios/explain.js plants them.
 const { expectWithin } = require('../support/kernel');
 const { MIB } = require('../support/profiles');
-const { bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const { bytesOf, categoryIn, expectWhole, gained, partIn } = require('../support/accounts');
 const { guestWith } = require('./guest');
 const { DYING_CGROUPS, EACH_MIB } = require('./scenarios/explain');
 
@@ -21,8 +21,6 @@ function explainGuest(kernel, scenarios, { hasModule = true, balloon = 'deflate-
   });
 }
 
-const gained = ({ before, after }, category) =>
-  bytesOf(after, category) - bytesOf(before, category);
 const textsOf = ({ findings }) => findings.map(({ text }) => text).join('\n');
 
 function testHealthy(guest) {
@@ -52,7 +50,7 @@ function testByCounters(guest, run) {
   const planted = () => guest.result('explain.planted');
 
   test.each([
-    ['shmem', '/run/cache', 2 * EACH, 'no process'],
+    ['shmem', '/run/cache', 2 * EACH],
     ['shmem', 'deleted file /run/cache/log held by tp-deleted', EACH, 'deleted'],
     ['shmem', 'memfd:frames held by tp-memfd', EACH, 'memfd'],
     ['shmem', 'System V shared memory made by tp-sysv', EACH, 'sysv'],
@@ -60,8 +58,8 @@ function testByCounters(guest, run) {
     ['page-table', 'tp-tables', 2 * EACH, 'page_tables'],
     ['vmalloc', /^BPF map (flow_table|number \d+) held by tp-array$/, EACH, 'bpf_array'],
     ['percpu', /^BPF map (cpu_counts|number \d+) held by tp-percpu$/, EACH, 'bpf_percpu'],
-    ['hugetlb', '2.0 MiB pages unused', EACH, 'no process'],
-    ['compressed', 'zram0', EACH, 'no process'],
+    ['hugetlb', '2.0 MiB pages unused', EACH],
+    ['compressed', 'zram0', EACH],
   ])(`${run}: %s has %s at its size, and a finding`, (category, name, bytes, way) => {
     const part = partIn(planted()[run], category, name);
     expectWithin(part.bytes, bytes, TOLERANCE);

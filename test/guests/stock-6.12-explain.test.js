@@ -1,12 +1,18 @@
-const { bytesOf } = require('../support/accounts');
-const { expectDrip, testGrowth, testHeldMemory } = require('./explain');
+const { bytesOf, gained, partIn } = require('../support/accounts');
+const { EACH, expectDrip, testGrowth, testHeldMemory } = require('./explain');
 
 describe("explain on Debian's 6.12", () => {
   testHeldMemory('stock-6.12', { hasDmaHeap: true, chargesOutliveCgroups: true });
 });
 
 describe("explain --duration on Debian's 6.12", () => {
-  const guest = testGrowth('stock-6.12', ['nearlyFull']);
+  const guest = testGrowth('stock-6.12', ['swapped', 'nearlyFull']);
+
+  test('what zswap has taken from a tmpfs is under compressed, and counts once', () => {
+    const readings = guest.result('explain.swapped');
+    expect(partIn(readings.after, 'compressed', 'zswap').bytes).toBeGreaterThan(EACH / 4);
+    expect(Math.abs(gained(readings, 'unaccounted'))).toBeLessThan(EACH / 20);
+  });
 
   test('with 5% free it takes under 100 MB, and its trace fits and finds the leak', () => {
     const { freeShare, now, watched, kills } = guest.result('explain.nearlyFull');

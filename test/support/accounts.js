@@ -1,5 +1,7 @@
 const categoryIn = ({ categories }, name) => categories.find((each) => each.name === name);
 const bytesOf = (account, name) => categoryIn(account, name)?.bytes ?? 0;
+const gained = ({ before, after }, category) =>
+  bytesOf(after, category) - bytesOf(before, category);
 const total = (figures) => figures.reduce((sum, { bytes }) => sum + bytes, 0);
 
 /** Throws, with the names that there are, if the category has no such part. */
@@ -26,4 +28,4 @@ function expectWhole({ categories, totalBytes }) {
   }
 }
 
-module.exports = { bytesOf, categoryIn, expectWhole, partIn };
+module.exports = { bytesOf, categoryIn, expectWhole, gained, partIn };

@@ -130,11 +130,10 @@ exports.hungMount = async () => {
   const hangs = (line) =>
     spawnSync('sh', ['-c', line], { timeout: 3000, killSignal: 'SIGKILL' }).signal !== null;
   const isHung = [hangs('exec stat /run/hung/inner'), hangs('exec cat /proc/[0-9]*/cmdline')];
-  const linksHang = hangs('exec readlink /proc/[0-9]*/ns/mnt');
   const explanation = explained();
   await stopAll();
   shell('umount --lazy --no-canonicalize /run/hung');
-  return { isHung, linksHang, explanation };
+  return { isHung, explanation };
 };
 
 /** Without deflate-on-oom, the driver takes its pages out of MemTotal. */
@@ -142,6 +141,19 @@ exports.shrunk = async () => {
   const before = explained();
   await inflateBalloon();
   return { before, after: explained() };
+};
+
+/** zswap in front of a zram disk, as the two share a counter. */
+exports.swapped = async () => {
+  const before = explained();
+  set('/sys/block/zram0/disksize', '256M');
+  set('/sys/module/zswap/parameters/enabled', 1);
+  set('/sys/fs/cgroup/cgroup.subtree_control', '+memory');
+  shell(`mkswap /dev/zram0 && swapon /dev/zram0 && cd /sys/fs/cgroup && mkdir cold && echo $$ > cold/cgroup.procs &&
+         head -c ${EACH_MIB}M '${process.execPath}' > /run/cold && { echo 1G > cold/memory.reclaim; true; } 2>&1`);
+  const after = explained();
+  shell('rm /run/cold && swapoff /dev/zram0');
+  return { before, after };
 };
 
 exports.slowLeaks = async () => {
