@@ -1,3 +1,5 @@
+import { KIND_MEANINGS } from '../profile/model';
+
 /** Disjoint, and together all of MemTotal. A trace's `kind` uses the same words. */
 export const CATEGORIES = [
   'free',
@@ -139,21 +141,12 @@ export interface Explanation extends Account {
 }
 
 export const CATEGORY_MEANINGS: Readonly<Record<CategoryName, string>> = {
+  ...KIND_MEANINGS,
   free: 'not in use',
-  anon: "programs' own memory",
-  'page-cache': 'cached files',
-  shmem: 'tmpfs and shared memory',
-  slab: 'small kernel objects',
-  'page-table': 'address maps',
   'kernel-stack': "threads' kernel stacks",
-  vmalloc: 'large kernel buffers',
-  percpu: 'kernel data for each CPU',
   network: 'network buffers',
   pipe: 'data in pipes',
-  hugetlb: 'reserved huge pages',
-  compressed: 'zram and zswap',
   device: 'GPUs and other devices',
-  balloon: 'lent to the hypervisor',
   unaccounted: 'in no counter',
 };
 

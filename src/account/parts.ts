@@ -1,4 +1,5 @@
 // Builds a category whose parts add up to it.
+import { grouped } from '../support/grouped';
 import { sumOf } from '../support/units';
 import type { Category, CategoryName, Figure, Holder, Part, PartType } from './model';
 import type { Process } from './readings';
@@ -76,11 +77,10 @@ export function partsByName<Item extends Holding>(
   nameOf: (item: Item) => string,
   basis: Figure['basis'] = 'counted',
 ): Part[] {
-  const groups = new Map<string, Item[]>();
-  for (const item of largestFirst(items)) {
-    const name = nameOf(item);
-    if (item.bytes > 0) (groups.get(name) ?? groups.set(name, []).get(name))?.push(item);
-  }
+  const groups = grouped(
+    largestFirst(items).filter(({ bytes }) => bytes > 0),
+    nameOf,
+  );
   return [...groups].map(([name, members]) => {
     const count = sumOf(members, (member) => member.count ?? 0);
     const process = holderOf(members);

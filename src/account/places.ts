@@ -27,3 +27,5 @@ export const PARTLY_COUNTED: readonly CategoryName[] = [
   'compressed',
   'balloon',
 ];
+
+export const placeKey = ({ category, part }: Place): string => `${category} ${part}`;

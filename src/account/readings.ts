@@ -114,7 +114,7 @@ export interface Readings {
   readonly kernel?: string;
   readonly pageSize: number;
   readonly possibleCpus?: number;
-  /** The process that took the readings, whose own memory is never a finding. */
+  /** The process that took the readings, whose heap and BPF maps are never a finding. */
   readonly ownPid?: number;
   readonly gaps: readonly Gap[];
 

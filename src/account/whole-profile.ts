@@ -1,9 +1,10 @@
 // One profile of all memory: a trace's stacks, and the account for what is older than the trace.
 import { KINDS, type Profile, type Sample } from '../profile/model';
 import { emptyTally } from '../profile/values';
+import { grouped } from '../support/grouped';
 import type { Account, Category, CategoryName } from './model';
-import { partTitle } from './parts';
-import { PARTLY_COUNTED, placeOf, type Place } from './places';
+import { bytesIn, partTitle } from './parts';
+import { PARTLY_COUNTED, placeKey, placeOf, type Place } from './places';
 
 const OLDER = '[older than the trace]';
 
@@ -48,13 +49,12 @@ function subtract(all: readonly Untraced[], { category, part }: Place, tracedByt
 
 export function wholeProfile(account: Account, trace?: Profile): Profile {
   const untraced = account.categories.flatMap(untracedIn);
-  const places = new Map<string, { place: Place; bytes: number }>();
-  for (const sample of trace?.samples ?? []) {
-    const place = placeOf(sample);
-    const key = `${place.category} ${place.part}`;
-    places.set(key, { place, bytes: (places.get(key)?.bytes ?? 0) + sample.inuseBytes });
-  }
-  for (const { place, bytes } of places.values()) subtract(untraced, place, bytes);
+  const traced = (trace?.samples ?? []).map((sample) => ({
+    ...placeOf(sample),
+    bytes: sample.inuseBytes,
+  }));
+  for (const members of grouped(traced, placeKey).values())
+    if (members[0]) subtract(untraced, members[0], bytesIn(members));
   // A profile has no negative values, so counters that overlap make its free memory smaller.
   for (const { bytes } of untraced) if (bytes < 0) subtract(untraced, { category: 'free' }, -bytes);
 

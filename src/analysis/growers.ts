@@ -1,50 +1,43 @@
 // Follows how much old memory each function holds in each place of the account.
 import type { Grower } from '../account/findings/growth';
-import { placeOf } from '../account/places';
+import { placeKey, placeOf } from '../account/places';
 import { frameText, withModule } from '../profile/identity';
 import type { Profile, Sample } from '../profile/model';
 import { ownerIndex, ownerOf } from '../profile/owner';
 import { dominantLabel, groupSamples, isInaccurate } from '../profile/transforms/group';
 import { sum } from '../profile/values';
-import { FEWEST_POINTS, growthOf, trendOf } from './trend';
+import { grouped } from '../support/grouped';
+import { FEWEST_POINTS, growthOf, Histories } from './trend';
 
 // By function and not by stack, as one that runs in interrupts has a stack for each task it meets.
 function keyOf(sample: Sample): string {
-  const [owner, { category, part }] = [ownerOf(sample.stack), placeOf(sample)];
-  return `${withModule(owner.name, owner)} ${category} ${part}`;
+  const owner = ownerOf(sample.stack);
+  return `${withModule(owner.name, owner)} ${placeKey(placeOf(sample))}`;
 }
 
 export class GrowerFinder {
-  private readonly times: number[] = [];
-  /** A hole is a snapshot in which the function held nothing. */
-  private readonly series = new Map<string, (number | undefined)[]>();
+  private readonly histories = new Histories<string>();
   private latest = new Map<string, Sample[]>();
 
   add({ samples, durationMs = 0 }: Profile): void {
-    this.latest = new Map();
-    for (const sample of samples) {
-      const key = keyOf(sample);
-      (this.latest.get(key) ?? this.latest.set(key, []).get(key))?.push(sample);
-    }
-    for (const [key, members] of this.latest) {
-      const values = this.series.get(key) ?? [];
-      values[this.times.length] = sum(members).inuseBytes;
-      this.series.set(key, values);
-    }
-    this.times.push(durationMs);
+    // A made-up stack such as [overflow] stands for many functions, and for memory of every kind.
+    this.latest = grouped(
+      samples.filter(({ stack }) => stack[0]?.address !== undefined),
+      keyOf,
+    );
+    this.histories.add(
+      durationMs,
+      [...this.latest].map(([key, members]) => [key, sum(members).inuseBytes]),
+    );
   }
 
   get canJudge(): boolean {
-    return this.times.length >= FEWEST_POINTS;
+    return this.histories.length >= FEWEST_POINTS;
   }
 
   growers(leastBytes: number): Grower[] {
     return [...(this.canJudge ? this.latest : [])].flatMap(([key, members]) => {
-      const values = this.series.get(key) ?? [];
-      const trend = trendOf(
-        this.times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })),
-        leastBytes,
-      );
+      const trend = this.histories.trendOf(key, leastBytes);
       if (trend.verdict === 'flat') return [];
       const [[largest], [whole]] = [
         groupSamples(members, { by: 'stack' }),

@@ -3,7 +3,7 @@ import type { Profile } from '../profile/model';
 import { GroupIds, groupSamples, type Group, type Grouping } from '../profile/transforms/group';
 import { overLimit } from '../support/errors';
 import { counted } from '../support/units';
-import { FEWEST_POINTS, growthOf, trendOf, type Trend } from './trend';
+import { FEWEST_POINTS, growthOf, Histories, type Trend } from './trend';
 
 export interface Grower extends Trend {
   /** As of the last snapshot. */
@@ -23,43 +23,34 @@ export interface LeakReport {
 
 export class LeakFinder {
   private readonly ids = new GroupIds();
-  private readonly times: number[] = [];
-  /** A hole is a snapshot in which the group held nothing. */
-  private readonly series = new Map<string | number, (number | undefined)[]>();
+  private readonly histories = new Histories<string | number>();
   private last?: Profile;
 
   constructor(private readonly grouping: Grouping) {}
 
   add(profile: Profile): void {
-    for (const group of groupSamples(profile.samples, this.grouping)) {
-      const values = this.series.get(this.keyOf(group)) ?? [];
-      values[this.times.length] = group.inuseBytes;
-      this.series.set(this.keyOf(group), values);
-    }
-    this.times.push(profile.durationMs ?? 0);
+    const groups = groupSamples(profile.samples, this.grouping);
+    this.histories.add(
+      profile.durationMs ?? 0,
+      groups.map((group) => [this.keyOf(group), group.inuseBytes]),
+    );
     this.last = profile;
   }
 
   report(leastBytes: number): LeakReport {
-    const { last: profile, grouping, times } = this;
-    if (!profile || times.length < FEWEST_POINTS) {
-      const message = `the trace ended after ${counted(times.length, 'snapshot')}, and a trend takes ${FEWEST_POINTS}: let it run for longer`;
+    const { last: profile, grouping, histories } = this;
+    if (!profile || histories.length < FEWEST_POINTS) {
+      const message = `the trace ended after ${counted(histories.length, 'snapshot')}, and a trend takes ${FEWEST_POINTS}: let it run for longer`;
       throw overLimit(message);
     }
-    const growers = groupSamples(profile.samples, grouping).map((group) => {
-      const values = this.series.get(this.keyOf(group)) ?? [];
-      return {
-        group,
-        ...trendOf(
-          times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })),
-          leastBytes,
-        ),
-      };
-    });
+    const growers = groupSamples(profile.samples, grouping).map((group) => ({
+      group,
+      ...histories.trendOf(this.keyOf(group), leastBytes),
+    }));
     return {
       profile,
       grouping,
-      snapshots: times.length,
+      snapshots: histories.length,
       leaks: growers
         .filter(({ verdict }) => verdict === 'leak')
         .sort((a, b) => b.bytesPerHour - a.bytesPerHour),

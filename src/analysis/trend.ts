@@ -77,3 +77,31 @@ export function trendOf(points: readonly Point[], leastBytes: number): Trend {
   };
   return { verdict: verdict(), gains, bytesPerHour, steadiness };
 }
+
+/** How much each of many things held, at each of a series of times. */
+export class Histories<Key> {
+  private readonly times: number[] = [];
+  /** A hole is a time at which it held nothing. */
+  private readonly series = new Map<Key, (number | undefined)[]>();
+
+  get length(): number {
+    return this.times.length;
+  }
+
+  add(timeMs: number, amounts: Iterable<readonly [key: Key, bytes: number]>): void {
+    for (const [key, bytes] of amounts) {
+      const values = this.series.get(key) ?? [];
+      values[this.times.length] = bytes;
+      this.series.set(key, values);
+    }
+    this.times.push(timeMs);
+  }
+
+  trendOf(key: Key, leastBytes: number): Trend {
+    const values = this.series.get(key) ?? [];
+    return trendOf(
+      this.times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })),
+      leastBytes,
+    );
+  }
+}

@@ -20,13 +20,11 @@ function sizesFor(availableBytes: number): TracerOptions {
   return { maxMemory, ...(maxMemory < SMALL_DEPOT.belowBytes && SMALL_DEPOT.sizes) };
 }
 
-/** The maps also count against this process's cgroup, whose limit Node allows for from 20.13. */
 function availableBytes(): number {
-  const inCgroup = (process as { availableMemory?: () => number }).availableMemory?.();
   // MemAvailable leaves out the kernel's reserves, and can be 0 while a small trace still fits.
   const onHost = Math.max(readMeminfoBytes('MemAvailable'), readMeminfoBytes('MemFree') / 2);
-  const isLimited = (process.constrainedMemory() || Infinity) < readMeminfoBytes('MemTotal');
-  return Math.min(onHost, (isLimited && inCgroup) || Infinity);
+  // The maps also count against the limit of this process's cgroup.
+  return Math.min(onHost, (process.constrainedMemory() || Infinity) - process.memoryUsage.rss());
 }
 
 export class GrowthTrace {

@@ -81,10 +81,8 @@ export class HostReader {
   /** Adds hints at who owns the objects of the caches that stand out. */
   async withHints(readings: Readings): Promise<Readings> {
     const pointerHints = new Map<string, PointerHint>();
-    for (const { name, bytes } of suspectCaches(new Context(accountOf(readings), readings)).slice(
-      0,
-      CACHES_SAMPLED,
-    )) {
+    const suspects = suspectCaches(new Context(accountOf(readings), readings));
+    for (const { name, bytes } of suspects.slice(0, CACHES_SAMPLED)) {
       const hint = await this.census?.hintFor(name, bytes);
       if (hint) pointerHints.set(name, hint);
     }

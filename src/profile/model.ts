@@ -41,6 +41,20 @@ export const KINDS = [
 ] as const;
 export type Kind = (typeof KINDS)[number];
 
+/** For the kinds whose names do not explain themselves. */
+export const KIND_MEANINGS = {
+  'page-cache': 'cached files',
+  anon: "programs' own memory",
+  shmem: 'tmpfs and shared memory',
+  slab: 'small kernel objects',
+  'page-table': 'address maps',
+  vmalloc: 'large kernel buffers',
+  percpu: 'kernel data for each CPU',
+  hugetlb: 'reserved huge pages',
+  compressed: 'zram and zswap',
+  balloon: 'lent to the hypervisor',
+} as const satisfies Partial<Record<Kind, string>>;
+
 export const ACCESSES = ['idle', 'active', 'unknown'] as const;
 export type Access = (typeof ACCESSES)[number];
 

@@ -130,6 +130,14 @@ describe('growth', () => {
     ]);
   });
 
+  test('it says so when the counter gained far more than the traced rate explains', () => {
+    const [{ text }] = findingsOf(withCache(150), {
+      before: withCache(100),
+      growers: [grower('foo_submit', 40)],
+    });
+    expect(text).toMatch(/counter gained 50.0 MiB meanwhile/);
+  });
+
   test('a reclaimable cache that grows is a finding only once it stands out', () => {
     const growers = [grower('__d_alloc', 40, { part: 'dentry', task: 'curl' })];
     const [small, large] = [1000, 16_000_000].map((negativeDentries) => ({

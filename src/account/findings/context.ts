@@ -54,8 +54,10 @@ export class Context {
     );
   }
 
-  isOwn({ process }: Pick<Part, 'process'>): boolean {
-    return process !== undefined && process.pid === this.readings.ownPid;
+  /** Its heap and its maps. A program that embeds the library can leak files like any other. */
+  isOwn({ type, process }: Part): boolean {
+    const isOfTool = type === 'process' || type === 'bpf-map';
+    return isOfTool && process !== undefined && process.pid === this.readings.ownPid;
   }
 
   /** Such as "2.0 GiB (8% of RAM)". */

@@ -1,9 +1,10 @@
 // Joins what is growing, by the trace or by the counters, to what holds the memory.
+import { grouped } from '../../support/grouped';
 import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration, percent, sumOf } from '../../support/units';
 import { categoryOf, CATEGORY_MEANINGS } from '../model';
 import type { CategoryName, Figure, PartType } from '../model';
-import { PARTLY_COUNTED, type Place } from '../places';
+import { PARTLY_COUNTED, placeKey, type Place } from '../places';
 import type { Context, Observation } from './context';
 import { callerObservation, unaccountedObservation } from './kernel';
 import { cacheObservation, unreclaimableObservation } from './slab';
@@ -72,10 +73,7 @@ function observationAt(
 }
 
 /** What the counters say that it gained, without what this program took. */
-export function countedGrowth(
-  context: Context,
-  { category, part }: Observation,
-): number | undefined {
+function countedGrowth(context: Context, { category, part }: Observation): number | undefined {
   const whole = categoryOf(context.account, category);
   if (part || whole?.growthBytes === undefined) return part?.growthBytes;
   const own: Figure[] = whole.parts.filter((each) => context.isOwn(each));
@@ -97,17 +95,22 @@ function isConfirmed({ grownBytes, isInDoubt }: Grower, counted = 0): boolean {
   return isTooSmallToCheck || counted >= LEAST_CONFIRMED_SHARE * grownBytes;
 }
 
+/** Why the traced rate may be wrong, if there is a sign that it is. */
+function caveatOn(steady: readonly Grower[], counted = 0): string | undefined {
+  if (counted >= Math.max(COUNTER_NOISE_BYTES, 2 * sumOf(steady, ({ grownBytes }) => grownBytes)))
+    return `The kernel's counter gained ${formatBytes(counted)} meanwhile, which is much more than that rate explains.`;
+  return steady[0]?.isInDoubt
+    ? 'Some of its frees cannot be seen on this kernel, so the rate may be too high.'
+    : undefined;
+}
+
 export function tracedGrowth(
   context: Context,
   known: readonly Observation[],
   given: readonly Grower[],
 ): Growth[] {
-  const places = new Map<string, Grower[]>();
-  for (const grower of given.map((each) => withTruePlace(context, each))) {
-    const key = `${grower.category} ${grower.part}`;
-    places.set(key, [...(places.get(key) ?? []), grower]);
-  }
-  return [...places.values()].flatMap((growers) => {
+  const placed = given.map((each) => withTruePlace(context, each));
+  return [...grouped(placed, placeKey).values()].flatMap((growers) => {
     const steady = growers
       .filter(({ isSteady }) => isSteady)
       .sort((a, b) => b.bytesPerHour - a.bytesPerHour);
@@ -127,9 +130,7 @@ export function tracedGrowth(
     return {
       observation,
       clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${top.task ? `, in the task ${top.task}` : ''}`,
-      evidence: top.isInDoubt
-        ? 'Some of its frees cannot be seen on this kernel, so the rate may be too high.'
-        : undefined,
+      evidence: caveatOn(steady, counted),
       traced: {
         bytesPerHour,
         stack: top.stack,

@@ -1,5 +1,6 @@
 // From an account to what stands out in it, most important first.
 import type { Finding } from '../model';
+import { placeKey } from '../places';
 import type { Context, Observation } from './context';
 import { countedClause, FOLLOWS_PROGRAMS, grownByCounters, tracedGrowth } from './growth';
 import type { Grower, Growth } from './growth';
@@ -23,7 +24,7 @@ function findingOf({ observation, clause, evidence: caveat, traced }: Growth): F
   };
 }
 
-const keyOf = ({ category, part }: Observation): string => `${category} ${part?.name}`;
+const keyOf = ({ category, part }: Observation): string => placeKey({ category, part: part?.name });
 
 /** What it holds, and for the kernel's memory what it will have gained in a day. */
 function weightOf({ category, bytes, bytesPerHour = 0 }: Finding): number {

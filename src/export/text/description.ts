@@ -2,8 +2,8 @@
 import { accuracyLines } from '../../profile/accuracy';
 import { allocatorOf, allocatorsOf, inWords } from '../../profile/allocators';
 import { finestKindOf, isMissingFromMeminfo, withKind } from '../../profile/classify';
-import { ACCESSES } from '../../profile/model';
-import type { Access, Kind, Profile, Sample, Values } from '../../profile/model';
+import { ACCESSES, KIND_MEANINGS } from '../../profile/model';
+import type { Access, Profile, Sample, Values } from '../../profile/model';
 import { groupSamples, type Group } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { counted, formatBytes, formatDuration } from '../../support/units';
@@ -13,20 +13,6 @@ const NOTABLE_BYTES = 2 ** 20;
 // That of `explain` has free memory too, which is of no kind.
 const SOURCES_WITHOUT_KINDS = ['pprof', 'allocinfo', 'explain'];
 const WIDE_GAP = { bytes: 16 * 2 ** 20, shareOfObjects: 0.25 };
-
-/** For the kinds whose names do not explain themselves. */
-const KIND_MEANINGS: Readonly<Partial<Record<Kind, string>>> = {
-  'page-cache': 'cached files',
-  anon: "programs' own memory",
-  shmem: 'tmpfs and shared memory',
-  slab: 'small kernel objects',
-  'page-table': 'address maps',
-  vmalloc: 'large kernel buffers',
-  percpu: 'kernel data for each CPU',
-  hugetlb: 'reserved huge pages',
-  compressed: 'zram and zswap',
-  balloon: 'lent to the hypervisor',
-};
 
 /** With a plus sign on growth, in a difference. */
 export function signed(profile: Profile, value: number, format: (value: number) => string): string {
@@ -99,7 +85,7 @@ function kindLines(profile: Profile): (string | false)[] {
   const amount = (bytes: number): string => signed(profile, bytes, formatBytes);
   const item = ({ name, inuseBytes }: Group): string => `${name} ${amount(inuseBytes)}`;
   const explained = (group: Group): string => {
-    const meaning = KIND_MEANINGS[group.name as Kind];
+    const meaning = (KIND_MEANINGS as Partial<Record<string, string>>)[group.name];
     return meaning ? `${item(group)} (${meaning})` : item(group);
   };
   const unknown = sum(samples).inuseBytes - sum(kinds).inuseBytes;
