@@ -114,6 +114,8 @@ export interface Readings {
   readonly kernel?: string;
   readonly pageSize: number;
   readonly possibleCpus?: number;
+  /** To judge sizes by, where /proc/meminfo is missing. */
+  readonly ramBytes?: number;
   /** The process that took the readings, whose heap and BPF maps are never a finding. */
   readonly ownPid?: number;
   readonly gaps: readonly Gap[];

@@ -50,7 +50,7 @@ function testByCounters(guest, run) {
   const planted = () => guest.result('explain.planted');
 
   test.each([
-    ['shmem', '/run/cache', 2 * EACH],
+    ['shmem', '/run/cache', 2 * EACH, null],
     ['shmem', 'deleted file /run/cache/log held by tp-deleted', EACH, 'deleted'],
     ['shmem', 'memfd:frames held by tp-memfd', EACH, 'memfd'],
     ['shmem', 'System V shared memory made by tp-sysv', EACH, 'sysv'],
@@ -58,8 +58,8 @@ function testByCounters(guest, run) {
     ['page-table', 'tp-tables', 2 * EACH, 'page_tables'],
     ['vmalloc', /^BPF map (flow_table|number \d+) held by tp-array$/, EACH, 'bpf_array'],
     ['percpu', /^BPF map (cpu_counts|number \d+) held by tp-percpu$/, EACH, 'bpf_percpu'],
-    ['hugetlb', '2.0 MiB pages unused', EACH],
-    ['compressed', 'zram0', EACH],
+    ['hugetlb', '2.0 MiB pages unused', EACH, null],
+    ['compressed', 'zram0', EACH, null],
   ])(`${run}: %s has %s at its size, and a finding`, (category, name, bytes, way) => {
     const part = partIn(planted()[run], category, name);
     expectWithin(part.bytes, bytes, TOLERANCE);

@@ -31,6 +31,10 @@ describe('nothing stands out', () => {
       'little free memory, all of it in pieces',
       readingsWith({ Cached: 5900 }, { freeBlocks: [50_000] }),
     ],
+    [
+      'the only cache that is known, without meminfo',
+      { ...withCache(100), meminfo: undefined, ramBytes: 8 * GIB },
+    ],
     ['a few dying cgroups', readingsWith({}, { cgroups: { version: 2, living: 60, dying: 150 } })],
     [
       "a large host's usual unaccounted share",

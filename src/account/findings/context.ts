@@ -35,7 +35,7 @@ export class Context {
     readonly readings: Readings,
     readonly watch?: Watch,
   ) {
-    this.totalBytes = account.totalBytes ?? bytesIn(account.categories);
+    this.totalBytes = account.totalBytes ?? readings.ramBytes ?? bytesIn(account.categories);
   }
 
   threshold(share = NOTABLE): number {

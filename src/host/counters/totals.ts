@@ -1,5 +1,5 @@
 // The counters that give each category's size. They need no privilege, and take a millisecond.
-import { hostname, release } from 'node:os';
+import { hostname, release, totalmem } from 'node:os';
 import type { HugePagePool, Readings } from '../../account/readings';
 import { parseBuddyinfo, parsePerCpuFreePages } from '../../import/counters/free-pages';
 import { parseCounters, parseMeminfo } from '../../import/counters/tables';
@@ -76,6 +76,7 @@ export function readTotals(files = new HostFiles()): Readings {
     pageSize,
     possibleCpus:
       Number(/\d+$/m.exec(files.optional('/sys/devices/system/cpu/possible'))?.[0] ?? 0) + 1,
+    ...(!meminfo && { ramBytes: totalmem() }),
     ownPid: process.pid,
     gaps: files.gaps,
     meminfo,
