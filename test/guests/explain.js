@@ -21,6 +21,7 @@ function explainGuest(kernel, scenarios, { hasModule = true, balloon = 'deflate-
   });
 }
 
+const sourcesOf = ({ gaps }) => gaps.map(({ source }) => source);
 const textsOf = ({ findings }) => findings.map(({ text }) => text).join('\n');
 
 function testHealthy(guest) {
@@ -36,12 +37,12 @@ function testHealthy(guest) {
     },
   );
 
-  test('a hung mount and hung processes hold nothing up, and what they hide is named', () => {
-    const { isHung, explanation } = guest.result('explain.hungMount');
-    expect(isHung).toEqual([true, true]);
-    expect(explanation.gaps.map(({ source }) => source)).toEqual(
-      expect.arrayContaining(['/run/hung/inner', expect.stringMatching(/^\/proc\/\d+\/fd/)]),
-    );
+  test('a hung mount holds nothing up, and the tmpfs behind it is named', () => {
+    const { mountHangs, explanation } = guest.result('explain.hungMount');
+    expect([mountHangs, sourcesOf(explanation)]).toEqual([
+      true,
+      expect.arrayContaining(['/run/hung/inner']),
+    ]);
   });
 }
 
@@ -191,6 +192,13 @@ function testHeldMemory(kernel, features) {
   for (const run of ['after', 'byCounters']) testByCounters(guest, run);
   testWithoutRoot(guest);
   testCensus(guest, features);
+
+  // Not on 5.10, where a reader can sometimes overtake the writer that waits for the lock.
+  test('hung processes hold nothing up, and the one that is stuck in exec is named', () => {
+    const { processHangs, explanation } = guest.result('explain.hungMount');
+    expect(processHangs).toBe(true);
+    expect(sourcesOf(explanation)).toContainEqual(expect.stringMatching(/^\/proc\/\d+\/fd/));
+  });
 }
 
 function testUntraceable(kernel) {

@@ -201,8 +201,17 @@ static void *read_as_debugger(void *address) {
 
 // It shares the memory of a process whose lock is stuck, and so never finishes its exec.
 static int exec_later(void *unused) {
+  char name[32], status[256] = "";
+
   (void)unused;
-  usleep(500000);
+  sprintf(name, "/proc/%d/status", getppid());
+  for (int blocked_polls = 0; blocked_polls < 10; usleep(50000)) {
+    int file = MUST(open(name, O_RDONLY));
+
+    MUST(read(file, status, sizeof(status) - 1));
+    close(file);
+    blocked_polls = strstr(status, "State:\tD") ? blocked_polls + 1 : 0;
+  }
   return execl("/bin/true", "true", NULL);
 }
 
@@ -225,7 +234,6 @@ static void hung_mount(long unused) {
     file = MUST(open("memfd:stuck", O_RDONLY));
     MUST(unlink("memfd:stuck"));
     // Once now, so that no page of this code has to be faulted in later.
-    usleep(1);
     execl("/absent", "true", NULL);
     MUST(clone(exec_later, (char *)mapped(MIB, MAP_PRIVATE | MAP_POPULATE) + MIB,
                CLONE_VM | SIGCHLD, NULL));

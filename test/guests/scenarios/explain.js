@@ -129,11 +129,12 @@ exports.hungMount = async () => {
   await hold('tp-hung', 'hung_mount', 0, '/run/hung');
   const hangs = (line) =>
     spawnSync('sh', ['-c', line], { timeout: 3000, killSignal: 'SIGKILL' }).signal !== null;
-  const isHung = [hangs('exec stat /run/hung/inner'), hangs('exec cat /proc/[0-9]*/cmdline')];
+  const mountHangs = hangs('exec stat /run/hung/inner');
+  const processHangs = hangs('exec cat /proc/[0-9]*/cmdline');
   const explanation = explained();
   await stopAll();
   shell('umount --lazy --no-canonicalize /run/hung');
-  return { isHung, explanation };
+  return { mountHangs, processHangs, explanation };
 };
 
 /** Without deflate-on-oom, the driver takes its pages out of MemTotal. */
