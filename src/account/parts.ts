@@ -101,6 +101,8 @@ export function heldBy(what: string, process?: Process): string {
   return process ? `${what} held by ${process.name}` : what;
 }
 
+export const withPid = ({ name, pid }: Process): string => `${name} (pid ${pid})`;
+
 /** A part's name, with the ids of its processes. */
 export function partTitle({ name, process }: Pick<Part, 'name' | 'process'>): string {
   if (!process) return name;

@@ -185,3 +185,15 @@ test("the profile has a trace's stacks, and only what is older under the account
   expect([/^leak$/, /^\[slab: kmalloc-64/, /^\[unaccounted/].map(mibUnder)).toEqual([40, 260, 5]);
   expect(mibUnder(/^\[older than the trace/) + mibUnder(/^\[free/)).toBe(8192 - 55);
 });
+
+test('a System V segment in huge pages is not put under shmem', () => {
+  const sysvSegments = [
+    { name: 'in huge pages', bytes: 1024 * MIB },
+    { name: 'plain', bytes: 30 * MIB },
+  ];
+  const account = accountOf(readingsWith({ Hugetlb: 1024 }, { sysvSegments }));
+  expect(categoryIn(account, 'shmem').parts).toMatchObject([
+    { name: 'plain', bytes: 30 * MIB },
+    { type: 'rest' },
+  ]);
+});

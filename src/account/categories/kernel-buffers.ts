@@ -1,7 +1,15 @@
 // vmalloc and per-CPU memory, and the BPF maps in them.
 import { withModule } from '../../profile/identity';
 import type { Category, Part } from '../model';
-import { bytesIn, category, countedPart, estimatedPart, largestFirst } from '../parts';
+import {
+  bytesIn,
+  category,
+  countedPart,
+  estimatedPart,
+  heldBy,
+  largestFirst,
+  partsByName,
+} from '../parts';
 import { meminfoSum, type BpfMap, type Readings, type VmallocCaller } from '../readings';
 
 const STACK_CALLERS =
@@ -15,15 +23,14 @@ export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place']
 }
 
 export function bpfMapParts(maps: readonly BpfMap[]): Part[] {
-  // Maps of one name that one program holds are one part, which keeps the names distinct.
-  const parts = new Map<string, Part>();
-  for (const { name, bytes, basis, process } of largestFirst(maps)) {
-    const title = `BPF map ${name}${process ? ` held by ${process.name}` : ''}`;
-    const holder = process && { process: { name: process.name, pid: process.pid, count: 1 } };
-    const soFar = parts.get(title) ?? countedPart('bpf-map', title, 0, { basis, ...holder });
-    parts.set(title, { ...soFar, bytes: soFar.bytes + bytes, count: (soFar.count ?? 0) + 1 });
-  }
-  return [...parts.values()];
+  const basis = maps.every((map) => map.basis === 'counted') ? 'counted' : 'estimated';
+  const each = maps.map((map) => ({ ...map, count: 1 }));
+  return partsByName(
+    'bpf-map',
+    each,
+    ({ name, process }) => heldBy(`BPF map ${name}`, process),
+    basis,
+  );
 }
 
 /** Without what the maps have been credited with, which the kernel lists under its own functions. */

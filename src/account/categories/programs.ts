@@ -43,22 +43,25 @@ export function pageCache(readings: Readings): Category | undefined {
 }
 
 export function shmem(readings: Readings): Category | undefined {
-  const { tmpfsMounts = [], unlinkedFiles = [], sysvSegments } = readings;
+  const { tmpfsMounts = [], unlinkedFiles = [], sysvSegments = [] } = readings;
+  const bytes = meminfoSum(readings, 'Shmem');
+  // The kernel's list does not say which segments are in huge pages, but one larger than Shmem is.
+  const segments = sysvSegments.filter((segment) => segment.bytes <= (bytes ?? Infinity));
   const files = unlinkedFiles.map((file) => ({ ...file, count: 1 }));
   const onMount = (mount?: string): typeof files => files.filter((file) => file.mount === mount);
   const parts = [
-    ...tmpfsMounts.flatMap(({ name, bytes }) => [
-      countedPart('mount', name, Math.max(0, bytes - bytesIn(onMount(name)))),
+    ...tmpfsMounts.flatMap(({ name, bytes: used }) => [
+      countedPart('mount', name, Math.max(0, used - bytesIn(onMount(name)))),
       ...partsByName('deleted-file', onMount(name), (file) =>
         heldBy(`deleted file ${file.name}`, file.process),
       ),
     ]),
     ...partsByName('memfd', onMount(undefined), ({ name, process }) => heldBy(name, process)),
-    ...partsByName('sysv', sysvSegments, ({ name, process }) =>
+    ...partsByName('sysv', segments, ({ name, process }) =>
       process ? `${name} made by ${process.name}` : name,
     ),
   ];
-  return category('shmem', meminfoSum(readings, 'Shmem'), parts, {
+  return category('shmem', bytes, parts, {
     rest: 'shared mappings and the rest',
   });
 }

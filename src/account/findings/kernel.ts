@@ -3,7 +3,7 @@ import { shellQuoted } from '../../support/printable';
 import { counted, formatBytes, formatCount, listed, sumOf } from '../../support/units';
 import { bpfMapParts, bpfMapsIn } from '../categories/kernel-buffers';
 import type { CategoryName, Part } from '../model';
-import { bytesIn, largestFirst, partTitle } from '../parts';
+import { bytesIn, largestFirst, partTitle, withPid } from '../parts';
 import type { DyingCharge } from '../readings';
 import type { Context, Observation } from './context';
 
@@ -76,7 +76,7 @@ function bpfMaps(context: Context): Observation[] {
         lead: `The ${partTitle(part)} takes ${context.amount(part.bytes)}`,
         evidence: [
           !part.process &&
-            'No process has it open, so a BPF program or a file under /sys/fs/bpf keeps it.',
+            'No process was found to have it open. A BPF program or a file under /sys/fs/bpf can keep it.',
         ],
         next: 'bpftool map show',
       })),
@@ -84,9 +84,7 @@ function bpfMaps(context: Context): Observation[] {
 }
 
 function percpu(context: Context): Observation[] {
-  const named = (
-    context.account.categories.find(({ name }) => name === 'percpu')?.parts ?? []
-  ).filter(({ type }) => type !== 'rest');
+  const named = context.partsOf('percpu', 'bpf-map', 'dying-cgroups');
   const bytes = context.bytesOf('percpu');
   if (bytes - bytesIn(named) < context.threshold()) return [];
   const records = bytesIn(
@@ -120,7 +118,7 @@ function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
     ),
     ...(holder
       ? [
-          `the sockets that ${holder.process.name} (pid ${holder.process.pid}) has open in ${formatCount(holder.count)} of them`,
+          `the sockets that ${withPid(holder.process)} has open in ${formatCount(holder.count)} of them`,
         ]
       : []),
   ];
@@ -175,7 +173,7 @@ export function unaccountedObservation(context: Context): Observation {
         ? 'Drivers take such pages straight from the page allocator, for DMA and other buffers.'
         : "It can be drivers' pages, network cards' buffers, or data in pipes and Unix sockets.",
       mayBeInPipes &&
-        `${piper.process.name} (pid ${piper.process.pid}) has ${formatCount(piper.count)} ends of pipes open.`,
+        `${withPid(piper.process)} has ${formatCount(piper.count)} ends of pipes open.`,
     ],
     next: context.findOwner('--kind other,device,network'),
   };

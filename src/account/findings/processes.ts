@@ -2,7 +2,7 @@
 import { shellQuoted } from '../../support/printable';
 import { counted, formatBytes, sumOf } from '../../support/units';
 import type { CategoryName, Part } from '../model';
-import { bytesIn, partsByName, partTitle } from '../parts';
+import { bytesIn, partsByName, partTitle, withPid } from '../parts';
 import type { Context, Observation } from './context';
 
 const SHARES = { mount: 0.05, unnamedShmem: 0.1, pageTable: 0.05, unmapped: 0.05 };
@@ -24,7 +24,7 @@ function inspect(
   return context.needsRoot ? 'sudo trace-pages explain' : 'trace-pages explain --all';
 }
 
-export function processObservation(
+function processObservation(
   context: Context,
   category: CategoryName,
   subject: string,
@@ -130,8 +130,7 @@ function shmem(context: Context): Observation[] {
     lead: `${large.length > 0 ? 'Other shared' : 'Shared'} memory takes ${context.amount(bytes)}`,
     evidence: [
       'It can be small tmpfs mounts, shared mappings, or the buffers of a graphics driver.',
-      mapper &&
-        `${mapper.process.name} (pid ${mapper.process.pid}) maps ${formatBytes(mapper.bytes)} of shared memory.`,
+      mapper && `${withPid(mapper.process)} maps ${formatBytes(mapper.bytes)} of shared memory.`,
     ],
     next: mapper ? `pmap -x ${mapper.process.pid}` : inspect(context, undefined, String),
   };
@@ -159,7 +158,7 @@ function sockets(context: Context): Observation[] {
       evidence: [
         largestSentence(largest, 'socket'),
         unowned >= bytes / 4 &&
-          `${formatBytes(unowned)} is in TCP sockets that no process has open.`,
+          `${formatBytes(unowned)} is in TCP sockets that no process was found to have open.`,
         inSlab >= bytes / 10 && `${formatBytes(inSlab)} of it is under slab in the account.`,
       ],
       next: largest?.process
