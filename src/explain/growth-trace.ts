@@ -11,18 +11,20 @@ const SNAPSHOTS = 30;
 // Memory counts towards a trend once it is this share of the duration old.
 const AGE_SHARE = 0.1;
 const LEAST_GROWTH_PAGES = 8;
-// The rest is for this process's own heap, and for the host.
 const SHARE_OF_AVAILABLE = 0.25;
+// This process's own heap grows by about this much while it traces.
+const HEAP_BYTES = 40 * 2 ** 20;
 const SMALL_DEPOT = { belowBytes: 64 * 2 ** 20, sizes: { maxStacks: 4096, maxSites: 8192 } };
 
 function sizesFor(availableBytes: number): TracerOptions {
-  const maxMemory = Math.max(1, Math.floor(SHARE_OF_AVAILABLE * availableBytes));
+  // With too little left the tracer refuses to start, which is better than waking the OOM killer.
+  const spare = Math.min(SHARE_OF_AVAILABLE * availableBytes, (availableBytes - HEAP_BYTES) / 2);
+  const maxMemory = Math.max(1, Math.floor(spare));
   return { maxMemory, ...(maxMemory < SMALL_DEPOT.belowBytes && SMALL_DEPOT.sizes) };
 }
 
 function availableBytes(): number {
-  // MemAvailable leaves out the kernel's reserves, and can be 0 while a small trace still fits.
-  const onHost = Math.max(readMeminfoBytes('MemAvailable'), readMeminfoBytes('MemFree') / 2);
+  const onHost = readMeminfoBytes('MemAvailable');
   // The maps also count against the limit of this process's cgroup.
   return Math.min(onHost, (process.constrainedMemory() || Infinity) - process.memoryUsage.rss());
 }

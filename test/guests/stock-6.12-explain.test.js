@@ -14,7 +14,7 @@ describe("explain --duration on Debian's 6.12", () => {
     expect(Math.abs(gained(readings, 'unaccounted'))).toBeLessThan(EACH / 20);
   });
 
-  test('with 5% free it takes under 100 MB, and its trace fits and finds the leak', () => {
+  test('with 5% available it takes under 100 MB, and its trace fits and finds the leak', () => {
     const { freeShare, now, watched, kills } = guest.result('explain.nearlyFull');
     expect([freeShare < 0.055, kills]).toEqual([true, 0]);
     expect([now.depth, now.findings[0].category]).toEqual(['census', 'unaccounted']);
@@ -24,5 +24,11 @@ describe("explain --duration on Debian's 6.12", () => {
       0.0125 * now.totalBytes,
     );
     expectDrip(watched.findings[0], 'kmalloc', 'slab');
+  });
+
+  test('with still less it does without the trace, and says so', () => {
+    expect(guest.result('explain.nearlyFull').starved.gaps).toMatchObject([
+      { source: 'a trace', reason: expect.stringMatching(/needs at least/) },
+    ]);
   });
 });

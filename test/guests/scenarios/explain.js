@@ -170,16 +170,19 @@ exports.slowLeaks = async () => {
 };
 
 exports.nearlyFull = async () => {
-  const left = () => meminfo('MemFree') - 0.05 * meminfo('MemTotal');
+  const left = () => meminfo('MemAvailable') - 0.05 * meminfo('MemTotal');
   set('/proc/sys/vm/drop_caches', 3);
   for (let round = 0; round < 3 && left() > MIB; round++)
     hoard('take', `pages ${Math.floor(left() / MIB)}`);
-  const [freeShare, kills] = [meminfo('MemFree') / meminfo('MemTotal'), vmstat('oom_kill')];
+  const [freeShare, kills] = [meminfo('MemAvailable') / meminfo('MemTotal'), vmstat('oom_kill')];
   const now = explained();
   hoard('drip', 'kmalloc');
   const watched = explained(['--duration', `${WATCH_MS}ms`]);
   hoard('drip', 'none');
-  return { freeShare, now, watched, kills: vmstat('oom_kill') - kills };
+  // The kernel's reserves are about half of what is then free.
+  hoard('take', `pages ${Math.floor((meminfo('MemAvailable') - 45 * MIB) / MIB)}`);
+  const starved = explained(['--duration', '1s']);
+  return { freeShare, now, watched, starved, kills: vmstat('oom_kill') - kills };
 };
 
 exports.fragmented = async () => {
