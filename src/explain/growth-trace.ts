@@ -16,7 +16,7 @@ const SHARE_OF_AVAILABLE = 0.25;
 const HEAP_BYTES = 40 * 2 ** 20;
 const SMALL_DEPOT = { belowBytes: 64 * 2 ** 20, sizes: { maxStacks: 4096, maxSites: 8192 } };
 
-function sizesFor(availableBytes: number): TracerOptions {
+export function sizesFor(availableBytes: number): TracerOptions {
   // With too little left the tracer refuses to start, which is better than waking the OOM killer.
   const spare = Math.min(SHARE_OF_AVAILABLE * availableBytes, (availableBytes - HEAP_BYTES) / 2);
   const maxMemory = Math.max(1, Math.floor(spare));

@@ -10,10 +10,14 @@ const TOLERANCE = 0.05;
 // The rate of module/hoard.c.
 const DRIP_BYTES_PER_HOUR = 64 * 1024 * 3600;
 
-function explainGuest(kernel, scenarios, { hasModule = true, balloon = 'deflate-on-oom=on' } = {}) {
+function explainGuest(
+  kernel,
+  scenarios,
+  { hasModule = true, memory = '2G', balloon = 'deflate-on-oom=on' } = {},
+) {
   return guestWith({
     kernel,
-    memory: '2G',
+    memory,
     built: hasModule ? ['hoard'] : [],
     modules: ['zram', 'lzo-rle', 'virtio_balloon', 'fuse'],
     qemu: ['-device', `virtio-balloon-pci,${balloon}`],

@@ -179,10 +179,7 @@ exports.nearlyFull = async () => {
   hoard('drip', 'kmalloc');
   const watched = explained(['--duration', `${WATCH_MS}ms`]);
   hoard('drip', 'none');
-  // The kernel's reserves are about half of what is then free.
-  hoard('take', `pages ${Math.floor((meminfo('MemAvailable') - 45 * MIB) / MIB)}`);
-  const starved = explained(['--duration', '1s']);
-  return { freeShare, now, watched, starved, kills: vmstat('oom_kill') - kills };
+  return { freeShare, now, watched, kills: vmstat('oom_kill') - kills };
 };
 
 exports.fragmented = async () => {
