@@ -13,7 +13,7 @@ const MAY_IMPORT = {
   analysis: ['support', 'profile', 'account', 'import'],
   export: ['support', 'profile', 'account', 'analysis'],
   tracer: ['support', 'profile', 'account', 'host', 'symbols', 'analysis'],
-  explain: ['support', 'profile', 'account', 'host', 'analysis', 'tracer'],
+  explain: ['support', 'profile', 'account', 'import', 'host', 'analysis', 'tracer'],
   agent: ['support', 'profile', 'account', 'host', 'export'],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'cli'];

@@ -5,12 +5,14 @@ export type {
   Explanation,
   Finding,
   Gap,
+  Input,
   Part,
 } from './account/model';
 export type { ProfileSource } from './agent/feed';
 export { createHandler, type HandlerOptions } from './agent/handler';
 export { startPusher, type Pusher, type PusherOptions } from './agent/pusher';
-export { explain, type Explained, type ExplainOptions } from './explain/explain';
+export { explain, type ExplainOptions } from './explain/explain';
+export type { Explained } from './explain/result';
 export { encodePprof, type EncodeOptions } from './export/pprof/encode';
 export type { Source } from './import/input/bytes';
 export { readProfile, type ReadOptions } from './import/read';

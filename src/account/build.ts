@@ -7,6 +7,7 @@ import { network, pipe } from './categories/queues';
 import { balloon, compressed, device, hugetlb } from './categories/set-aside';
 import { slab } from './categories/slab';
 import { unaccounted } from './categories/unaccounted';
+import { momentOf } from './findings/incident';
 import { CATEGORIES, type Account, type Category, type Part } from './model';
 import { bytesIn, category } from './parts';
 import type { Readings } from './readings';
@@ -20,8 +21,18 @@ const WITH_OWN_COUNTERS: readonly Rule[] = [
 // These can overlap with the others, so each gets no more than is left. The surest comes first.
 const FROM_WHAT_IS_LEFT: readonly Rule[] = [pipe, device, network];
 
-function notesOn({ balloon: lent }: Readings, leftBytes: number): string[] {
+function asEstimate(whole: Category): Category {
+  const basis = 'estimated';
+  // A cache's size is known, whatever else the text lacks.
+  const parts = whole.parts.map((part): Part =>
+    part.type === 'cache' ? part : { ...part, basis },
+  );
+  return { ...whole, basis, parts };
+}
+
+function notesOn({ balloon: lent, paste }: Readings, leftBytes: number): string[] {
   return [
+    ...(paste?.notes ?? []),
     leftBytes < 0 &&
       `The kernel's counters add up to ${formatBytes(-leftBytes)} more than MemTotal, so unaccounted is negative. They are not all read at one instant, and some overlap.`,
     !!lent?.bytes &&
@@ -32,7 +43,10 @@ function notesOn({ balloon: lent }: Readings, leftBytes: number): string[] {
 
 export function accountOf(readings: Readings): Account {
   const { host, kernel, pageSize, gaps, meminfo: { MemTotal, MemAvailable } = {} } = readings;
-  const categories = WITH_OWN_COUNTERS.flatMap((rule) => rule(readings) ?? []);
+  const { paste, incident } = readings;
+  const categories = WITH_OWN_COUNTERS.flatMap((rule) => rule(readings) ?? []).map((each) =>
+    paste?.approximate.includes(each.name) ? asEstimate(each) : each,
+  );
   const leftBytes = (): number => (MemTotal ?? Infinity) - bytesIn(categories);
   for (const rule of FROM_WHAT_IS_LEFT) {
     const [claim, most] = [rule(readings), Math.max(0, leftBytes())];
@@ -44,6 +58,9 @@ export function accountOf(readings: Readings): Account {
   const rest = MemTotal !== undefined && unaccounted(readings, categories, leftBytes());
   const position = ({ name }: Category): number => CATEGORIES.indexOf(name);
   return {
+    ...(paste && { inputs: paste.inputs }),
+    ...(incident && { moment: momentOf(incident) }),
+    ...(incident?.cgroup && { cgroup: incident.cgroup.path ?? 'that is not named' }),
     ...(host && { host }),
     ...(kernel && { kernel }),
     pageSize,
@@ -54,26 +71,4 @@ export function accountOf(readings: Readings): Account {
     gaps,
     notes,
   };
-}
-
-function partsWithGrowth(now: readonly Part[], earlier: readonly Part[] = []): Part[] {
-  const before = new Map(earlier.map((part) => [part.name, part]));
-  return now.map((part) => ({
-    ...part,
-    growthBytes: part.bytes - (before.get(part.name)?.bytes ?? 0),
-    ...(part.parts && { parts: partsWithGrowth(part.parts, before.get(part.name)?.parts) }),
-  }));
-}
-
-/** The later account, with what each category and part has gained since the earlier one. */
-export function withGrowth(later: Account, earlier: Account): Account {
-  const categories = later.categories.map((now) => {
-    const before = earlier.categories.find(({ name }) => name === now.name);
-    return {
-      ...now,
-      growthBytes: now.bytes - (before?.bytes ?? 0),
-      parts: partsWithGrowth(now.parts, before?.parts),
-    };
-  });
-  return { ...later, categories };
 }

@@ -103,7 +103,23 @@ export interface Gap {
   readonly needsRoot: boolean;
 }
 
+/** A table or a report that was found in a text. */
+export interface Input {
+  readonly format: string;
+  readonly file: string;
+  readonly line: number;
+  readonly lastLine: number;
+  /** How many readings of this format there were, if this is one of several. */
+  readonly readings?: number;
+}
+
 export interface Account {
+  /** Only if it was made from text. */
+  readonly inputs?: readonly Input[];
+  /** If it is not of the present: a phrase such as "when the OOM killer ended java (pid 7)". */
+  readonly moment?: string;
+  /** Present if the figures are one cgroup's, and not the host's. */
+  readonly cgroup?: string;
   readonly host?: string;
   readonly kernel?: string;
   readonly pageSize: number;
@@ -136,8 +152,10 @@ export interface Finding {
 export interface Explanation extends Account {
   /** Most important first. */
   readonly findings: readonly Finding[];
-  /** How long it watched for growth. */
+  /** How long it watched for growth, or the time since the base if both readings tell theirs. */
   readonly durationMs?: number;
+  /** Where an input was damaged or of no use. */
+  readonly warnings?: readonly string[];
 }
 
 export const CATEGORY_MEANINGS: Readonly<Record<CategoryName, string>> = {

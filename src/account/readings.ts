@@ -1,6 +1,6 @@
 // What a host says about its memory, before any of it is added up. Sizes are in bytes, and what
 // could not be read is absent.
-import type { Figure, Gap, PointerHint } from './model';
+import type { CategoryName, Figure, Gap, Input, PointerHint } from './model';
 
 export type Counters = Readonly<Partial<Record<string, number>>>;
 
@@ -109,7 +109,38 @@ export interface Census {
   readonly cgroupBytesPerCpu: number;
 }
 
+/** What made the kernel print its counters. A `listing` was asked for, or has lost its first line. */
+export interface Incident {
+  readonly type: 'oom' | 'page-failure' | 'vmalloc-failure' | 'listing';
+  /** The task that asked for memory, and for 2^order pages. An OOM that was asked for has order -1. */
+  readonly task?: string;
+  readonly order?: number;
+  /** The task may use only some NUMA nodes. */
+  readonly isConfined?: boolean;
+  readonly victim?: Process;
+  /** Present if one cgroup ran out. The readings are then that cgroup's. */
+  readonly cgroup?: {
+    readonly path?: string;
+    readonly bytes?: number;
+    readonly limitBytes?: number;
+    readonly kernelBytes?: number;
+  };
+}
+
+/** What sets readings from text apart from a host's own, which are whole. */
+export interface Paste {
+  readonly inputs: readonly Input[];
+  /** The categories that the text tells only roughly or in part. */
+  readonly approximate: readonly CategoryName[];
+  readonly hasAllCaches: boolean;
+  readonly notes: readonly string[];
+}
+
 export interface Readings {
+  readonly paste?: Paste;
+  readonly incident?: Incident;
+  /** Milliseconds since the epoch. */
+  readonly time?: number;
   readonly host?: string;
   readonly kernel?: string;
   readonly pageSize: number;

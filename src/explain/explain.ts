@@ -1,17 +1,21 @@
 import { once } from 'node:events';
 import * as v from 'valibot';
-import { accountOf, withGrowth } from '../account/build';
+import { accountOf } from '../account/build';
+import { withGrowth } from '../account/compare';
 import { Context } from '../account/findings/context';
 import { findingsOf } from '../account/findings/rank';
-import type { Account, Explanation, Finding, Gap } from '../account/model';
-import { withFewerParts } from '../account/parts';
-import { wholeProfile } from '../account/whole-profile';
+import type { Gap } from '../account/model';
+import type { Readings } from '../account/readings';
+import type { Source } from '../import/input/bytes';
+import { requirePageSize } from '../profile/check';
 import { allWarnings, type Profile } from '../profile/model';
-import { ioError, TracePagesError } from '../support/errors';
+import { invalidOption, ioError, TracePagesError } from '../support/errors';
 import { DAY_MS, formatBytes } from '../support/units';
-import { checkOptions, mustBe, trueOrFalse, wholeNumber } from '../support/validation';
+import { checkOptions, listOf, mustBe, trueOrFalse, wholeNumber } from '../support/validation';
+import { explainFiles, explainReadings, readBase } from './from-readings';
 import { GrowthTrace } from './growth-trace';
 import { gapOf, HostReader } from './reader';
+import { outcomeOf, type Explained, type Outcome } from './result';
 
 export interface Progress {
   /** `walking` is the census of all pages, and `watching` the wait for growth. */
@@ -21,6 +25,14 @@ export interface Progress {
 }
 
 export interface ExplainOptions {
+  /** Explain these, and not this host: text with the kernel's counters, folders, or saved counters. */
+  readonly files?: Source | readonly Source[];
+  /** An earlier reading of the same kinds, to find what has grown since. */
+  readonly base?: Source | readonly Source[];
+  /** For text that does not give its page size away. The default is 4096. */
+  readonly pageSize?: number;
+  /** @internal */
+  readonly onRead?: (bytesRead: number, source: Source) => void;
   /** Also watch for this many milliseconds, to find what is growing. */
   readonly duration?: number;
   /** Read only /proc and /sys: no BPF program is loaded, and nothing is traced. */
@@ -30,46 +42,24 @@ export interface ExplainOptions {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface Explained extends Explanation {
-  /** All of the memory as one profile, with stacks for what was allocated during the watch. */
-  readonly profile: Profile;
-}
-
 export const SHORTEST_WATCH_MS = 1000;
+const SOURCES = listOf(v.custom<Source>((source) => source !== '', 'must not be empty'));
 const CHECKS = {
+  files: SOURCES,
+  base: SOURCES,
+  pageSize: wholeNumber(1),
+  onRead: mustBe('a function', v.function()),
   duration: wholeNumber(SHORTEST_WATCH_MS, DAY_MS),
   countersOnly: trueOrFalse,
   signal: mustBe('an AbortSignal', v.instance(AbortSignal)),
   onProgress: mustBe('a function', v.function()),
 } satisfies Record<keyof ExplainOptions, unknown>;
 
-function result(
-  whole: Account,
-  findings: readonly Finding[],
-  durationMs?: number,
-  trace?: Profile,
-): Explained {
-  if (whole.categories.length === 0)
-    throw ioError('cannot read /proc/meminfo or any other counter: mount /proc');
-  const account = {
-    ...whole,
-    categories: whole.categories.map(withFewerParts),
-  };
-  return {
-    ...account,
-    findings,
-    ...(durationMs !== undefined && { durationMs }),
-    profile: wholeProfile(account, trace),
-  };
-}
-
-async function explainNow(
-  reader: HostReader,
-  walking: (share: number) => void,
-): Promise<Explained> {
+async function readHost(reader: HostReader, walking: (share: number) => void): Promise<Readings> {
   const readings = await reader.withHints(await reader.read(walking));
-  const account = accountOf(readings);
-  return result(account, findingsOf(new Context(account, readings)));
+  if (accountOf(readings).categories.length === 0)
+    throw ioError('cannot read /proc/meminfo or any other counter: mount /proc');
+  return readings;
 }
 
 function traceNotes(profile: Profile): string[] {
@@ -86,7 +76,7 @@ async function explainGrowth(
   reader: HostReader,
   walking: (share: number) => void,
   { duration, countersOnly, signal, onProgress }: ExplainOptions & { duration: number },
-): Promise<Explained> {
+): Promise<Outcome> {
   const gaps: Gap[] = [];
   const lacksStacks = (error: unknown): undefined =>
     void gaps.push(gapOf('a trace', 'the stacks behind any growth', error));
@@ -106,7 +96,7 @@ async function explainGrowth(
     const profile = await trace?.follow(duration, ending.signal).catch(lacksStacks);
     await ended;
     const durationMs = Math.round(performance.now() - started);
-    const readings = await reader.withHints(await reader.read(walking));
+    const readings = await readHost(reader, walking);
 
     const growers = profile && trace?.growers();
     if (profile && !growers)
@@ -121,7 +111,12 @@ async function explainGrowth(
       durationMs,
       wasTraced: growers !== undefined,
     });
-    return result(account, findingsOf(context, growers), durationMs, profile);
+    return outcomeOf(
+      account,
+      readings,
+      { findings: findingsOf(context, growers), durationMs },
+      profile,
+    );
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', end);
@@ -129,22 +124,38 @@ async function explainGrowth(
   }
 }
 
-/** Where this host's memory is, and what stands out. It goes as deep as its privileges allow. */
-export async function explain(options: ExplainOptions = {}): Promise<Explained> {
-  checkOptions(options, CHECKS);
+/** With the readings behind it, which the command can save. */
+export async function explainWithReadings(options: ExplainOptions): Promise<Outcome> {
+  const { files, base = [] } = checkOptions(options, CHECKS);
+  const { duration, countersOnly, pageSize, onProgress, onRead } = options;
+  requirePageSize(pageSize);
+  if (files && (duration || countersOnly))
+    throw invalidOption('duration and countersOnly are for this host, and not for files');
+  if (duration && base.length > 0) throw invalidOption('give a duration or a base, and not both');
+  const reading = { pageSize, onProgress: onRead };
+  if (files) return explainFiles(files, base, reading);
+
   if (process.platform !== 'linux')
     throw new TracePagesError(
       'ERR_UNSUPPORTED_PLATFORM',
       `explain reads the counters of Linux, and this is ${process.platform}`,
+      { fix: 'Name files that have them.' },
     );
-  const { duration, onProgress } = options;
+  const earlier = base.length > 0 ? await readBase(base, reading) : undefined;
   const walking = (share: number): void => onProgress?.({ step: 'walking', share });
   const reader = await HostReader.open(options);
   try {
-    return await (duration
-      ? explainGrowth(reader, walking, { ...options, duration })
-      : explainNow(reader, walking));
+    if (duration) return await explainGrowth(reader, walking, { ...options, duration });
+    return explainReadings({ readings: await readHost(reader, walking) }, earlier);
   } finally {
     await reader.close();
   }
+}
+
+/**
+ * Where this host's memory is, and what stands out. It goes as deep as its privileges allow. With
+ * `files`, it tells the same of the host that they are from.
+ */
+export async function explain(options: ExplainOptions = {}): Promise<Explained> {
+  return (await explainWithReadings(options)).explained;
 }

@@ -1,78 +1,76 @@
-// What a file is, going by its content alone.
-import { unknownFormat } from '../support/errors';
-import { allocinfo } from './dumps/allocinfo';
-import { memleak } from './dumps/memleak';
-import { pageOwner } from './dumps/page-owner';
+// Which dump a text holds, going by its content alone.
+import { cluesOf, Feed, type Format, type LineReader } from './dumps/feed';
 import type { DumpFormat } from './dumps/parser';
-import { showStacks } from './dumps/show-stacks';
-import { sorted } from './dumps/sorted';
-import { peek } from './input/bytes';
+import { COUNTER_FORMATS, DUMP_FORMATS } from './formats';
 import { LIMITS } from './input/limits';
-import { cleaned, lineTooLong } from './input/text';
+import { LineScanner, startsAsLog, type Line, type LineSink } from './input/lines';
+import type { Origin } from './input/log-prefix';
+import { notADump } from './refusals';
 
-const DUMP_FORMATS = [pageOwner, showStacks, sorted, allocinfo, memleak];
-const SUPPORTED =
-  'pprof, trace-pages JSON, page_owner, show_stacks, page_owner_sort, allocinfo or memleak output';
-
-const FOREIGN_MAGIC: readonly (readonly [hex: string, what: string])[] = [
-  ['fd377a585a', 'compressed with xz: pipe it in through xzcat'],
-  ['28b52ffd', 'compressed with zstd: pipe it in through zstdcat'],
-  ['425a68', 'compressed with bzip2: pipe it in through bzcat'],
-  ['504b0304', 'a zip archive: unpack it first'],
-  ['7f454c46', 'an ELF file, not a profile'],
-  ['50455246494c4532', 'perf.data, which trace-pages does not read'],
-  ['fffe0000', 'in UTF-32: save it as UTF-8'],
-  ['0000feff', 'in UTF-32: save it as UTF-8'],
-];
-
-const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
-  [
-    /page (last )?allocated via order/,
-    "the kernel log's dump of single pages, not /sys/kernel/debug/page_owner",
-  ],
-  [
-    /^heap profile:|^--- heapz/m,
-    'a heap profile in the old text form: convert it with go tool pprof -proto',
-  ],
-  [/pinned for \d+ us|Failure detected at/, "page_pinner's events, which are not memory in use"],
-  [/^<!doctype html/im, 'HTML: save a profile as pprof or JSON to read it again'],
-  [
-    /^\s*(\[<\w+>\] )?\S+\+0x\w+\/0x\w+/m,
-    'stacks without the counts or headers that go with them; was it cut?',
-  ],
-];
-
-export function refuseForeignBinary(start: Buffer): void {
-  const hex = start.toString('hex', 0, 8);
-  const what = FOREIGN_MAGIC.find(([magic]) => hex.startsWith(magic))?.[1];
-  if (what) throw unknownFormat(`it is ${what}`);
-  if (start.toString('latin1', 257, 262) === 'ustar')
-    throw unknownFormat('it is a tar archive: unpack it first');
+export interface Detected {
+  readonly format: DumpFormat;
+  /** Reads the text from its start, or in a long log from a little before the dump. */
+  readonly feed: (reader: LineReader) => Promise<void>;
 }
 
-/** The format of the first line that only one format has, and the whole text again. */
-export async function detectDump(
-  blocks: AsyncGenerator<string>,
-): Promise<{ format: DumpFormat; blocks: AsyncGenerator<string> }> {
-  let format: DumpFormat | undefined;
-  let [number, previous] = [0, ''];
-  const { head, whole } = await peek(blocks, (block, length) => {
-    for (const line of block.replace(/\n$/, '').split('\n')) {
-      number++;
-      if (line.length > LIMITS.lineCharacters) throw lineTooLong(`line ${number}`);
-      const text = cleaned(line);
-      // The telling line may have been wrapped.
-      const joined = `${previous} ${text}`;
-      format = DUMP_FORMATS.find(({ signature }) => signature.test(text) || signature.test(joined));
-      if (format) return true;
-      previous = text;
-    }
-    return length > LIMITS.detectionCharacters;
-  });
-  if (format) return { format, blocks: whole };
+/** Looks for the first line that only one format has. */
+class Detector implements LineSink {
+  format?: DumpFormat;
+  writer?: Origin;
+  readonly counters = new Set<Format>();
+  awaited?: RegExp;
+  private previous = '';
 
-  const text = head.join('');
-  if (text.trim() === '') throw unknownFormat('it is empty');
-  const what = LOOK_ALIKES.find(([pattern]) => pattern.test(text.slice(0, 2 ** 14)))?.[1];
-  throw unknownFormat(what ? `it is ${what}` : `it is text, but not ${SUPPORTED}`);
+  take({ text, origin }: Line): void {
+    if (this.format) return;
+    // The telling line may have been wrapped.
+    const joined = origin ? '' : `${this.previous} ${text}`;
+    this.format = DUMP_FORMATS.find(
+      ({ signature }) => signature.test(text) || signature.test(joined),
+    );
+    [this.previous, this.writer] = [text, origin];
+    const counters = COUNTER_FORMATS.find(({ signature }) => signature.test(text));
+    if (counters) this.counters.add(counters);
+  }
+
+  searchByClues(): void {
+    this.awaited = cluesOf([
+      ...DUMP_FORMATS,
+      ...COUNTER_FORMATS.filter((each) => !this.counters.has(each)),
+    ]);
+  }
+}
+
+export async function detectDump(blocks: AsyncGenerator<string>): Promise<Detected> {
+  const detector = new Detector();
+  const scanner = new LineScanner(detector);
+  const kept: { block: string; linesBefore: number }[] = [];
+  let [start, length] = ['', 0];
+  for (let next; !detector.format && !(next = await blocks.next()).done;) {
+    kept.push({ block: next.value, linesBefore: scanner.number });
+    scanner.scan(next.value);
+    if (length < LIMITS.lineCharacters) start += next.value;
+    if ((length += next.value.length) <= LIMITS.detectionCharacters || detector.format) continue;
+    if (!detector.awaited && !startsAsLog(start)) break;
+    // A log can be of any length. The block before the dump's has the start of its first record.
+    kept.splice(0, kept.length - 1);
+    detector.searchByClues();
+  }
+  scanner.end();
+
+  const { format, writer, counters } = detector;
+  if (!format) throw notADump(start, [...counters]);
+  const feed = async (reader: LineReader): Promise<void> => {
+    const sink = new Feed(
+      reader,
+      format,
+      DUMP_FORMATS.filter((each) => each !== format),
+      writer,
+    );
+    const lines = new LineScanner(sink, kept[0]?.linesBefore);
+    for (const { block } of kept.splice(0)) lines.scan(block);
+    await lines.scanAll(blocks);
+    sink.end();
+  };
+  return { format, feed };
 }

@@ -3,8 +3,11 @@ import { EXTRA_LISTS, VALUE_NAMES, type Profile } from '../profile/model';
 import { everySample } from '../profile/sample-lists';
 import { descriptionFrom, JSON_FORMAT_NAME } from '../profile/storage/metadata';
 import { all, count, parseStored, text } from '../profile/storage/schema';
-import { corrupt, reasonOf, unknownFormat } from '../support/errors';
+import { corrupt, reasonOf } from '../support/errors';
+import type { Content } from './input/bytes';
 import { checkDepth } from './input/limits';
+import type { Encoding } from './input/text';
+import { refuseJson } from './refusals';
 import { labelsFrom } from './stored-labels';
 
 const ADDRESS = v.message(
@@ -41,7 +44,17 @@ const TABLES = v.object({
   ...all(v.optional(v.array(SAMPLE)), ...EXTRA_LISTS),
 });
 
-function parse(content: string): unknown {
+/** Text that merely starts with a brace, as a wiki's markup does, is not. */
+export function isJson({ start }: Content, encoding: Encoding): boolean {
+  return /^\s*(\{\s*("|\}|$)|\[\s*\{)/.test(new TextDecoder(encoding).decode(start));
+}
+
+export function formatNameOf(parsed: unknown): string | undefined {
+  const { format } = parsed as { format?: unknown };
+  return typeof format === 'string' ? format : undefined;
+}
+
+export function parseJson(content: string): unknown {
   try {
     return JSON.parse(content);
   } catch (cause) {
@@ -50,9 +63,8 @@ function parse(content: string): unknown {
 }
 
 export function readJson(content: string): Profile {
-  const parsed = parse(content);
-  if ((parsed as { format?: unknown }).format !== JSON_FORMAT_NAME)
-    throw unknownFormat('it is JSON, but not a trace-pages profile');
+  const parsed = parseJson(content);
+  if (formatNameOf(parsed) !== JSON_FORMAT_NAME) refuseJson(formatNameOf(parsed));
   const description = descriptionFrom(parsed);
   const tables = parseStored(TABLES, parsed);
   everySample(tables).forEach(({ stack }, index) => checkDepth(stack.length, `sample ${index}`));

@@ -4,7 +4,7 @@ import { allocatorsOf, covering } from '../profile/allocators';
 import { parseSymbol } from '../profile/identity';
 import { inaccurateKindsOf } from '../profile/inaccuracy';
 import { allWarnings, madeUpStack, NO_STACK, VALUE_NAMES } from '../profile/model';
-import type { Frame, Mapping, Profile, Sample, ValueName } from '../profile/model';
+import type { Frame, Mapping, Profile, Sample } from '../profile/model';
 import { withLists } from '../profile/sample-lists';
 import { pprof } from '../profile/storage/generated/profile';
 import { descriptionFrom, type Description } from '../profile/storage/metadata';
@@ -13,22 +13,15 @@ import {
   KERNEL_MAPPING,
   MADE_UP_MAPPING,
   METADATA_PREFIX,
-  SAMPLE_TYPES,
 } from '../profile/storage/pprof';
 import { emptyTally } from '../profile/values';
-import { corrupt, reasonOf, unknownFormat } from '../support/errors';
+import { corrupt, reasonOf } from '../support/errors';
 import { checkDepth } from './input/limits';
+import { bytesPerUnit, columnsOf } from './pprof-columns';
 import { labelsFrom } from './stored-labels';
 
 type Integer = number | Long | null | undefined;
 
-const VALUE_BY_TYPE = new Map<string, ValueName>([
-  ...SAMPLE_TYPES.map(([name, type]) => [type, name] as const),
-  // Node's and gperftools' names.
-  ['objects', 'inuseObjects'],
-  ['space', 'inuseBytes'],
-  ['allocations', 'allocObjects'],
-]);
 const NO_FRAMES = madeUpStack(NO_STACK);
 
 const toNumber = (value: Integer): number =>
@@ -74,14 +67,12 @@ class Decoder {
 
   decode(pageSize: number): Profile {
     const { message } = this;
-    const types = message.sampleType.map((each) => this.text(each.type));
-    const columns = types.map((type) => VALUE_BY_TYPE.get(type));
-    // `space` alone is Java's or Node's live heap, but beside `allocations` it is what was allocated.
-    if (types.includes('allocations') && types.includes('space'))
-      columns[types.indexOf('space')] = 'allocBytes';
-    if (!columns.some(Boolean))
-      throw unknownFormat(`it is a pprof profile of ${types.join(' and ')}, not of memory`);
-
+    const columns = columnsOf(
+      message.sampleType.map(({ type, unit }) => ({
+        type: this.text(type),
+        unit: this.text(unit),
+      })),
+    );
     const ours = this.description();
     const frameOf = this.frames();
     const lists = message.sample.map(({ list }) => (ours && this.text(list)) || 'samples');
@@ -94,10 +85,17 @@ class Decoder {
       if (stored.length !== columns.length)
         throw corrupt(`its pprof sample ${index} has the wrong number of values`);
       const values = emptyTally();
-      columns.forEach((name, column) => name && (values[name] = toNumber(stored[column])));
+      columns.forEach(
+        (column, at) => column && (values[column.value] += toNumber(stored[at]) * column.scale),
+      );
       const labels = (sample.label ?? []).map(
-        ({ key, str, num }) =>
-          [this.text(key), toNumber(str) ? this.text(str) : toNumber(num)] as const,
+        ({ key, str, num, numUnit }) =>
+          [
+            this.text(key),
+            toNumber(str)
+              ? this.text(str)
+              : toNumber(num) * (bytesPerUnit(this.text(numUnit)) ?? 1),
+          ] as const,
       );
       return {
         stack: ids.length > 0 ? ids.map(frameOf) : NO_FRAMES,
@@ -111,7 +109,7 @@ class Decoder {
       source: 'pprof',
       allocator: 'page',
       pageSize,
-      measured: VALUE_NAMES.filter((name) => columns.includes(name)),
+      measured: VALUE_NAMES.filter((name) => columns.some((column) => column?.value === name)),
       notes: [],
       startTime: Math.floor(toNumber(message.timeNanos) / 1e6) || undefined,
       durationMs: Math.floor(toNumber(message.durationNanos) / 1e6) || undefined,

@@ -1,30 +1,32 @@
 // Reads any supported file into a profile.
 import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { ageLimits } from '../profile/ages';
-import { checkProfile, isPageSize } from '../profile/check';
+import { checkProfile, requirePageSize } from '../profile/check';
 import { classify } from '../profile/classify';
 import type { Profile, Stack } from '../profile/model';
 import { mergeProfiles } from '../profile/transforms/merge';
-import {
-  corrupt,
-  incompatible,
-  invalidOption,
-  TracePagesError,
-  unknownFormat,
-} from '../support/errors';
-import { counted } from '../support/units';
-import { detectDump, refuseForeignBinary } from './detect';
+import { corrupt, incompatible, invalidOption, unknownFormat } from '../support/errors';
+import { counted, USUAL_PAGE_SIZE } from '../support/units';
+import { checked, wholeNumber } from '../support/validation';
+import { detectDump } from './detect';
 import { millisecondsIn, pageOwner } from './dumps/page-owner';
-import { PageOwnerRecords } from './dumps/page-owner-records';
-import { feed, Warnings, type Dump, type DumpOptions } from './dumps/parser';
+import { PageOwnerRecords, type RecordHandler } from './dumps/page-owner-records';
+import type { Dump, DumpOptions } from './dumps/parser';
+import { LastReading } from './dumps/readings';
 import { collect, withContent, type Content, type Source } from './input/bytes';
-import { blocksOf, decoded, encodingOf, type Encoding } from './input/text';
-import { readJson } from './json';
+import { named, nameOf } from './input/names';
+import { blocksOf, decoded } from './input/text';
+import { Warnings } from './input/warnings';
+import { isJson, readJson } from './json';
 import { decodePprof } from './pprof';
+import { textEncodingOf } from './refusals';
 
 export interface ReadOptions {
   /** For dumps, which do not record it. The default is 4096. */
   readonly pageSize?: number;
+  /** In bytes, for SLUB's alloc_traces and alloc_calls, which count objects and do not give their size. */
+  readonly objectSize?: number;
   /** What else to keep apart in a page_owner dump: `pid`, `cgroup` or `age`. */
   readonly labels?: readonly string[];
   /** @internal An age, in milliseconds, to make the start of a bucket. */
@@ -33,17 +35,10 @@ export interface ReadOptions {
   readonly onProgress?: (bytesRead: number, source: Source) => void;
 }
 
-export const DEFAULT_PAGE_SIZE = 4096;
-
-function textEncodingOf({ start }: Content): Encoding | undefined {
-  refuseForeignBinary(start);
-  return encodingOf(start);
-}
-
 /** Feeds the records of a full page_owner dump to a reader, and refuses anything else. */
 export function readPageOwnerRecords(
   source: Source,
-  onRecord: ConstructorParameters<typeof PageOwnerRecords>[1],
+  onRecord: RecordHandler,
   onProgress?: (bytesRead: number) => void,
 ): Promise<string[]> {
   return named(source, () =>
@@ -52,10 +47,13 @@ export function readPageOwnerRecords(
       const detected = encoding && (await detectDump(blocksOf(decoded(content.chunks, encoding))));
       if (!detected || detected.format !== pageOwner)
         throw unknownFormat(
-          'it is not a full page_owner dump; trace-pages report reads the other formats',
+          `it is ${detected ? detected.format.name : 'not text'}, and not a full page_owner dump`,
+          'trace-pages report reads the other formats.',
         );
-      const warnings = new Warnings();
-      await feed(detected.blocks, new PageOwnerRecords(warnings, onRecord), warnings);
+      // Records are handed on as they come, so an earlier reading cannot be taken back.
+      const [warnings, reading] = [new Warnings(), new LastReading(true)];
+      await detected.feed(new PageOwnerRecords(warnings, reading, onRecord));
+      reading.finish(warnings);
       return warnings.list();
     }),
   );
@@ -76,18 +74,24 @@ async function agesIn(source: Source, options: ReadOptions): Promise<DumpOptions
 }
 
 async function readContent(content: Content, source: Source, options: ReadOptions): Promise<Dump> {
-  const { pageSize = DEFAULT_PAGE_SIZE } = options;
+  const { pageSize, objectSize } = options;
   const encoding = textEncodingOf(content);
-  if (!encoding) return { profile: decodePprof(await collect(content.chunks), pageSize) };
+  if (!encoding)
+    return { profile: decodePprof(await collect(content.chunks), pageSize ?? USUAL_PAGE_SIZE) };
+  if (isJson(content, encoding))
+    return { profile: readJson(new TextDecoder(encoding).decode(await collect(content.chunks))) };
 
-  const decoder = new TextDecoder(encoding);
-  if (decoder.decode(content.start).trimStart().startsWith('{'))
-    return { profile: readJson(decoder.decode(await collect(content.chunks))) };
-
-  const { format, blocks } = await detectDump(blocksOf(decoded(content.chunks, encoding)));
+  const { format, feed } = await detectDump(blocksOf(decoded(content.chunks, encoding)));
   const ages = format === pageOwner ? await agesIn(source, options) : undefined;
-  const parser = new format.Parser({ pageSize, labels: new Set(options.labels), ages });
-  await feed(blocks, parser, parser.warnings);
+  const path = typeof source === 'string' ? resolve(source) : undefined;
+  const parser = new format.Parser({
+    pageSize,
+    objectSize,
+    path,
+    labels: new Set(options.labels),
+    ages,
+  });
+  await feed(parser);
   const dump = parser.result();
   if (dump.profile.samples.length === 0 && !dump.stacksByHandle?.size) {
     const [problem] = dump.profile.warnings ?? [];
@@ -97,23 +101,6 @@ async function readContent(content: Content, source: Source, options: ReadOption
   }
   const warnings = dump.profile.warnings?.map((warning) => `${nameOf(source)}: ${warning}`);
   return { ...dump, profile: { ...dump.profile, warnings } };
-}
-
-export function nameOf(source: Source): string {
-  return typeof source === 'string' ? source : 'the input';
-}
-
-async function named<Result>(source: Source, read: () => Promise<Result>): Promise<Result> {
-  try {
-    return await read();
-  } catch (error) {
-    if (!(error instanceof TracePagesError) || error.code === 'ERR_INVALID_OPTION') throw error;
-    const code = error.code === 'ERR_INVALID_PROFILE' ? 'ERR_CORRUPT_INPUT' : error.code;
-    throw new TracePagesError(code, `${nameOf(source)}: ${error.problem}`, {
-      cause: error.cause,
-      fix: error.fix,
-    });
-  }
 }
 
 function readOne(source: Source, options: ReadOptions): Promise<Dump> {
@@ -151,10 +138,9 @@ export async function readProfile(
 ): Promise<Profile> {
   const list: readonly Source[] = Array.isArray(sources) ? sources : [sources as Source];
   if (list.length === 0) throw invalidOption('there is nothing to read');
-  if (options.pageSize !== undefined && !isPageSize(options.pageSize))
-    throw invalidOption(
-      `the page size must be a power of two from 512 bytes to 1 MiB, not ${options.pageSize}`,
-    );
+  requirePageSize(options.pageSize);
+  if (options.objectSize !== undefined)
+    checked(wholeNumber(1), options.objectSize, 'the object size');
 
   const dumps: Dump[] = [];
   for (const source of list) dumps.push(await readOne(source, options));

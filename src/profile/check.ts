@@ -1,4 +1,4 @@
-import { TracePagesError } from '../support/errors';
+import { invalidOption, TracePagesError } from '../support/errors';
 import { memoized } from '../support/memoized';
 import type { Labels, Profile, Sample } from './model';
 import { everySample } from './sample-lists';
@@ -33,6 +33,14 @@ export function checkSample(sample: Sample, profile: Profile): void {
 
 export function isPageSize(size: number): boolean {
   return Number.isInteger(Math.log2(size)) && size >= 512 && size <= 2 ** 20;
+}
+
+/** For a page size that a caller may have given. */
+export function requirePageSize(size?: number): void {
+  if (size !== undefined && !isPageSize(size))
+    throw invalidOption(
+      `the page size must be a power of two from 512 bytes to 1 MiB, not ${size}`,
+    );
 }
 
 /** The invariants that every output relies on. */

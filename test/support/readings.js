@@ -1,4 +1,5 @@
-const { accountOf, withGrowth } = require('../../dist/account/build');
+const { accountOf } = require('../../dist/account/build');
+const { withGrowth } = require('../../dist/account/compare');
 const { Context } = require('../../dist/account/findings/context');
 const { findingsOf } = require('../../dist/account/findings/rank');
 const { MIB } = require('./profiles');

@@ -24,11 +24,12 @@ function partsByBlockSize({ freeBlocks = [], pageSize }: Readings): Part[] {
 export function free(readings: Readings): Category | undefined {
   const { perCpuFreeBytes = 0 } = readings;
   const inBlocks = meminfoSum(readings, 'MemFree');
-  if (inBlocks === undefined) return undefined;
+  if (inBlocks === undefined)
+    return readings.paste && category('free', undefined, partsByBlockSize(readings));
   return category(
     'free',
     inBlocks + perCpuFreeBytes,
     [...partsByBlockSize(readings), countedPart('other', 'kept at hand by CPUs', perCpuFreeBytes)],
-    { rest: 'not in any free list' },
+    readings.paste ? {} : { rest: 'not in any free list' },
   );
 }

@@ -18,6 +18,8 @@ const MAP_CALLERS = /^_*(bpf_map_area_\w+|\w+_map_alloc|prealloc_init|prealloc_e
 
 const USUAL_CGROUP_BYTES_PER_CPU = 2048;
 
+export const isStackCaller = (name: string): boolean => STACK_CALLERS.test(name);
+
 export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place'][]): BpfMap[] {
   return bpfMaps.filter(({ place }) => places.includes(place));
 }
@@ -49,20 +51,24 @@ function callerParts(callers: readonly VmallocCaller[], mapBytes: number): Part[
 /** Nearly all kernels take stacks from vmalloc, and then count them in VmallocUsed as well. */
 export function vmalloc(readings: Readings): Category | undefined {
   const { vmallocCallers: callers } = readings;
-  const others = callers?.filter(({ name }) => !STACK_CALLERS.test(name));
+  const others = callers?.filter(({ name }) => !isStackCaller(name));
   const stacks = meminfoSum(readings, 'KernelStack', 'ShadowCallStack') ?? 0;
   // Before Linux 5.3 it is 0.
-  const used = meminfoSum(readings, 'VmallocUsed') || (callers && bytesIn(callers));
+  const counted = meminfoSum(readings, 'VmallocUsed');
+  const used = counted || (callers && bytesIn(callers));
   if (used === undefined) return undefined;
-  const hasStacks = callers ? others?.length !== callers.length : used >= stacks;
+  // A pasted list may be an excerpt, and then does not show whether the stacks are from vmalloc.
+  const isListed = callers && !(readings.paste && bytesIn(callers) + stacks / 2 <= used);
+  const inStacks = bytesIn(callers) - bytesIn(others);
+  const hasStacks = isListed ? inStacks > 0 : used >= stacks;
 
   const maps = bpfMapsIn(readings, 'vmalloc');
   const rings = bpfMapsIn(readings, 'pages');
   return category(
     'vmalloc',
-    Math.max(0, used - (hasStacks ? stacks : 0)) + bytesIn(rings),
+    Math.max(0, used - (hasStacks ? (counted && stacks) || inStacks : 0)) + bytesIn(rings),
     [...bpfMapParts([...maps, ...rings]), ...callerParts(others ?? [], bytesIn(maps))],
-    { basis: callers ? 'counted' : 'estimated' },
+    { basis: isListed && (counted || !readings.paste) ? 'counted' : 'estimated' },
   );
 }
 

@@ -13,18 +13,22 @@ function byProcess(
   return partsByName('process', holdings, ({ process }) => process.name, basis);
 }
 
-/** Pages on the kernel's lists for reclaim that neither a process maps nor a file holds. */
-function unmappedBytes(readings: Readings): number {
+/** Pages on the kernel's lists for reclaim that no file holds. */
+function listedBytes(readings: Readings): number | undefined {
+  const { Active, Inactive, Cached } = readings.meminfo ?? {};
+  if (Active === undefined || Inactive === undefined || Cached === undefined) return undefined;
   const listed = meminfoSum(readings, 'Active', 'Inactive', 'Unevictable') ?? 0;
-  return Math.max(0, listed - (meminfoSum(readings, 'AnonPages', 'Cached', 'Buffers') ?? 0));
+  return Math.max(0, listed - (meminfoSum(readings, 'Cached', 'Buffers') ?? 0));
 }
 
 export function anon(readings: Readings): Category | undefined {
-  const mapped = meminfoSum(readings, 'AnonPages');
-  if (mapped === undefined) return undefined;
-  const unmapped = unmappedBytes(readings);
-  const swapCache = Math.min(unmapped, meminfoSum(readings, 'SwapCached') ?? 0);
+  const [mapped, listed] = [meminfoSum(readings, 'AnonPages'), listedBytes(readings)];
   const processes = byProcess(readings, ({ anonBytes }) => anonBytes);
+  // An OOM report has no count of the pages that are mapped, and nor has an old /proc/meminfo.
+  if (mapped === undefined)
+    return readings.paste && category('anon', listed, processes, { basis: 'estimated' });
+  const unmapped = Math.max(0, (listed ?? 0) - mapped);
+  const swapCache = Math.min(unmapped, meminfoSum(readings, 'SwapCached') ?? 0);
   return category('anon', mapped + unmapped, [
     ...(category('anon', mapped, processes)?.parts.filter(({ type }) => type !== 'rest') ?? []),
     estimatedPart('other', 'swap cache', swapCache),

@@ -9,6 +9,8 @@ const LEAST_BYTES = 16 * 2 ** 20;
 const LARGE_HOST_BYTES = 64 * 2 ** 30;
 /** The share of RAM from which most things stand out. */
 export const NOTABLE = 0.03;
+// Where the size of RAM is not known, something stands out from this share of all that is.
+const NOTABLE_OF_KNOWN = 0.2;
 
 /** A finding, before what is known of its growth is added. */
 export interface Observation {
@@ -23,8 +25,11 @@ export interface Observation {
 }
 
 export interface Watch {
-  readonly durationMs: number;
+  /** Absent between two readings that do not tell their times. */
+  readonly durationMs?: number;
   readonly wasTraced: boolean;
+  /** It compares two readings that were taken apart, and did not itself wait. */
+  readonly isOfReadings?: boolean;
 }
 
 export class Context {
@@ -38,7 +43,16 @@ export class Context {
     this.totalBytes = account.totalBytes ?? readings.ramBytes ?? bytesIn(account.categories);
   }
 
+  get knowsRam(): boolean {
+    return (this.account.totalBytes ?? this.readings.ramBytes) !== undefined;
+  }
+
   threshold(share = NOTABLE): number {
+    if (!this.knowsRam)
+      return Math.max(
+        LEAST_BYTES,
+        Math.min(1, share / NOTABLE) * NOTABLE_OF_KNOWN * this.totalBytes,
+      );
     const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
     return Math.max(LEAST_BYTES, share * scale);
   }
@@ -79,7 +93,8 @@ export class Context {
   /** The next step towards the code that takes some memory. `flags` narrow a trace down to it. */
   findOwner(flags: string): string {
     if (this.needsRoot) return 'sudo trace-pages explain --duration 30s';
-    if (!this.watch) return 'trace-pages explain --duration 30s';
+    if (this.watch?.durationMs === undefined || this.watch.isOfReadings)
+      return 'trace-pages explain --duration 30s';
     if (this.watch.wasTraced) return `trace-pages leaks --duration 10m ${flags}`;
     return `trace-pages explain --duration ${formatDuration(Math.max(600_000, 10 * this.watch.durationMs))}`;
   }

@@ -5,6 +5,7 @@ import { formatBytes, formatDuration, percent, sumOf } from '../../support/units
 import { categoryOf, CATEGORY_MEANINGS } from '../model';
 import type { CategoryName, Figure, PartType } from '../model';
 import { PARTLY_COUNTED, placeKey, type Place } from '../places';
+import { lacksMainCategory } from '../untold';
 import type { Context, Observation } from './context';
 import { callerObservation, unaccountedObservation } from './kernel';
 import { cacheObservation, unreclaimableObservation } from './slab';
@@ -143,10 +144,11 @@ export function tracedGrowth(
 export function countedClause(context: Context, observation: Observation): string {
   const growth = countedGrowth(context, observation);
   if (!context.watch || growth === undefined) return '';
-  const time = formatDuration(context.watch.durationMs);
+  const { durationMs } = context.watch;
+  const time = durationMs === undefined ? 'since the base' : `in ${formatDuration(durationMs)}`;
   if (Math.abs(growth) < COUNTER_NOISE_BYTES)
-    return ` and changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} in ${time}`;
-  return ` and ${growth > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(growth))} in ${time}`;
+    return ` and changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} ${time}`;
+  return ` and ${growth > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(growth))} ${time}`;
 }
 
 /** Two readings cannot tell a leak from a burst, so only a large gain counts. */
@@ -155,8 +157,15 @@ export function grownByCounters(context: Context, known: readonly Observation[])
     context
       .partsOf(category, ...types)
       .flatMap(({ name, isReclaimable }) => (isReclaimable ? [] : { category, part: name }));
-  const whole: CategoryName[] = ['percpu', 'unaccounted'];
-  if (!context.readings.vmallocCallers) whole.push('vmalloc');
+  const whole: CategoryName[] = lacksMainCategory(context.account)
+    ? ['percpu']
+    : ['percpu', 'unaccounted'];
+  const explained = (category: CategoryName): number =>
+    sumOf(context.partsOf(category), ({ growthBytes = 0 }) => growthBytes);
+  // Where the two readings do not list the same parts, those can miss most of the growth.
+  for (const name of ['slab', 'vmalloc'] as const)
+    if (explained(name) < (categoryOf(context.account, name)?.growthBytes ?? 0) / 2)
+      whole.push(name);
   // With a trace, only steady growth of these is a finding.
   if (!context.watch?.wasTraced) whole.push(...FOLLOWS_PROGRAMS, 'network', 'pipe');
   const places = [

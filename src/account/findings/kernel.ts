@@ -4,13 +4,16 @@ import { counted, formatBytes, formatCount, listed, sumOf } from '../../support/
 import { bpfMapParts, bpfMapsIn } from '../categories/kernel-buffers';
 import type { CategoryName, Part } from '../model';
 import { bytesIn, largestFirst, partTitle, withPid } from '../parts';
-import type { DyingCharge } from '../readings';
+import type { DyingCharge, Readings } from '../readings';
+import { lacksMainCategory, untoldCategories } from '../untold';
 import type { Context, Observation } from './context';
 
 // Modules' code and the hash tables of boot do not leak, and per-CPU memory has a finding of its own.
 const EXPECTED_CALLERS =
   /^(load_module|move_module|layout_and_allocate|module_(memory_)?alloc|execmem_\w+|alloc_large_system_hash|pcpu_\w+)\b/;
 const ALL_VMALLOC_SHARE = { byCaller: 0.1, callersUnknown: 0.05 };
+// What a text leaves out is under `unaccounted`, even on a healthy host.
+const UNACCOUNTED_SHARE_OF_EXCERPT = 0.05;
 // Any host has some dying cgroups, and each is small.
 const DYING = { fewest: 200, leastShare: 0.001, alwaysFrom: 2000 };
 const COUNT_DYING = {
@@ -150,28 +153,36 @@ function dyingCgroups(context: Context): Observation[] {
   ];
 }
 
+const lacksFreePagesOfCpus = ({ paste, perCpuFreeBytes }: Readings): boolean =>
+  paste !== undefined && perCpuFreeBytes === undefined;
+
 export function unaccountedObservation(context: Context): Observation {
-  const { census, openPipes = [], pageSize } = context.readings;
+  const { census, openPipes = [], pageSize, socketBytes } = context.readings;
   const bytes = Math.max(0, context.bytesOf('unaccounted'));
   const described = context
     .partsOf('unaccounted', 'pages')
     .filter((part) => part.bytes >= bytes / 10)
     .slice(0, 3)
     .map(({ name, count = 0 }) => `${formatCount(count)} ${name}`);
+  const untold = untoldCategories(context.account).filter((name) => name !== 'shmem');
   const [piper] = openPipes.toSorted((a, b) => b.count - a.count);
   // A pipe holds 16 pages unless it has been enlarged.
   const mayBeInPipes = !census && piper && piper.count * 16 * pageSize >= bytes / 4;
   return {
     category: 'unaccounted',
     bytes,
-    lead: `Memory that no counter shows takes ${context.amount(bytes)}`,
+    lead: `Memory that ${untold.length > 0 ? 'the input does not account for' : 'no counter shows'} takes ${context.amount(bytes)}`,
     evidence: [
       described.length > 0 &&
         bytes >= context.threshold() &&
         `It includes about ${listed(described)}.`,
+      untold.length > 0 &&
+        `It has no figure for ${listed(untold)}, which may be some or all of that.`,
       census
         ? 'Drivers take such pages straight from the page allocator, for DMA and other buffers.'
-        : "It can be drivers' pages, network cards' buffers, or data in pipes and Unix sockets.",
+        : `It can ${untold.length > 0 ? 'also ' : ''}be drivers' pages, network cards' buffers, or data in pipes and ${socketBytes ? 'Unix ' : ''}sockets.`,
+      lacksFreePagesOfCpus(context.readings) &&
+        'Some of it is free pages that CPUs keep at hand, which /proc/zoneinfo counts.',
       mayBeInPipes &&
         `${withPid(piper.process)} has ${formatCount(piper.count)} ends of pipes open.`,
     ],
@@ -180,7 +191,10 @@ export function unaccountedObservation(context: Context): Observation {
 }
 
 export function kernelObservations(context: Context): Observation[] {
-  const isUnaccounted = context.bytesOf('unaccounted') >= context.threshold();
+  const { account, readings } = context;
+  const lacksSome = untoldCategories(account).length > 0 || lacksFreePagesOfCpus(readings);
+  const least = context.threshold(lacksSome ? UNACCOUNTED_SHARE_OF_EXCERPT : undefined);
+  const isUnaccounted = !lacksMainCategory(account) && context.bytesOf('unaccounted') >= least;
   return [
     ...[vmalloc, bpfMaps, percpu, dyingCgroups].flatMap((rule) => rule(context)),
     ...(isUnaccounted ? [unaccountedObservation(context)] : []),

@@ -3,6 +3,8 @@ import { shellQuoted } from '../../support/printable';
 import { counted, formatBytes, sumOf } from '../../support/units';
 import type { CategoryName, Part } from '../model';
 import { bytesIn, partsByName, partTitle, withPid } from '../parts';
+import type { Process } from '../readings';
+import { lacksMainCategory } from '../untold';
 import type { Context, Observation } from './context';
 
 const SHARES = { mount: 0.05, unnamedShmem: 0.1, pageTable: 0.05, unmapped: 0.05 };
@@ -17,9 +19,11 @@ function largestSentence(largest: Part | undefined, unit?: string): string | und
 
 function inspect(
   context: Context,
-  part: Part | undefined,
+  part: { readonly process?: Process } | undefined,
   command: (pid: number) => string,
 ): string {
+  // The processes in a report of the kernel have ended, or their ids have passed to others.
+  if (context.readings.paste) return 'trace-pages explain';
   if (part?.process) return command(part.process.pid);
   return context.needsRoot ? 'sudo trace-pages explain' : 'trace-pages explain --all';
 }
@@ -40,14 +44,33 @@ function processObservation(
   };
 }
 
+/** A sentence with a space after it, or nothing more, if the host is running out of memory. */
+function shortageIn(context: Context): string | undefined {
+  const {
+    account,
+    readings: { incident },
+  } = context;
+  if (incident?.cgroup) return undefined;
+  if (incident?.type === 'oom' && incident.order !== -1) return '';
+  const { availableBytes } = account;
+  if (
+    availableBytes === undefined &&
+    (account.totalBytes === undefined || lacksMainCategory(account))
+  )
+    return undefined;
+  // Kernels before 3.14 have no MemAvailable, and nor have the kernel's reports.
+  const bytes = availableBytes ?? context.bytesOf('free') + context.bytesOf('page-cache');
+  if (bytes >= SHORTAGE.availableBelow * context.totalBytes) return undefined;
+  return `Only ${formatBytes(bytes)} is ${availableBytes === undefined ? 'free or in cached files' : 'available'}. `;
+}
+
 function byProcess(context: Context): Observation[] {
-  const { availableBytes = Infinity } = context.account;
-  const isShort = availableBytes < SHORTAGE.availableBelow * context.totalBytes;
+  const shortage = shortageIn(context);
   const rules: [CategoryName, number, string][] = [
     [
       'anon',
-      isShort ? SHORTAGE.anonFrom * context.totalBytes : Infinity,
-      `Only ${formatBytes(availableBytes)} is available. Programs' own memory`,
+      shortage !== undefined ? SHORTAGE.anonFrom * context.totalBytes : Infinity,
+      `${shortage}Programs' own memory`,
     ],
     [
       'page-table',
@@ -129,10 +152,10 @@ function shmem(context: Context): Observation[] {
     bytes,
     lead: `${large.length > 0 ? 'Other shared' : 'Shared'} memory takes ${context.amount(bytes)}`,
     evidence: [
-      'It can be small tmpfs mounts, shared mappings, or the buffers of a graphics driver.',
+      `It can be ${context.readings.tmpfsMounts ? 'small ' : ''}tmpfs mounts, shared mappings, or the buffers of a graphics driver.`,
       mapper && `${withPid(mapper.process)} maps ${formatBytes(mapper.bytes)} of shared memory.`,
     ],
-    next: mapper ? `pmap -x ${mapper.process.pid}` : inspect(context, undefined, String),
+    next: inspect(context, mapper, (pid) => `pmap -x ${pid}`),
   };
   return [...named, rest];
 }

@@ -4,12 +4,19 @@ import { placeKey } from '../places';
 import type { Context, Observation } from './context';
 import { countedClause, FOLLOWS_PROGRAMS, grownByCounters, tracedGrowth } from './growth';
 import type { Grower, Growth } from './growth';
+import { incidentObservations } from './incident';
 import { kernelObservations } from './kernel';
 import { processObservations } from './processes';
 import { setAsideObservations } from './set-aside';
 import { slabObservations } from './slab';
 
-const RULES = [slabObservations, kernelObservations, processObservations, setAsideObservations];
+const RULES = [
+  incidentObservations,
+  slabObservations,
+  kernelObservations,
+  processObservations,
+  setAsideObservations,
+];
 const HOURS_AHEAD = 24;
 
 function findingOf({ observation, clause, evidence: caveat, traced }: Growth): Finding {

@@ -131,5 +131,13 @@ export function slabObservations(context: Context): Observation[] {
     ...suspectCaches(context).filter(({ name }) => name !== 'dentry' || negative.length === 0),
     ...context.partsOf('slab', 'large-kmalloc').filter(({ bytes }) => bytes >= context.threshold()),
   ].map((part) => cacheObservation(context, part));
-  return [...negative, ...(large.length > 0 ? large : allUnreclaimable(context))];
+  // A list of only some caches can leave out the largest.
+  const isRestLarge = context
+    .partsOf('slab', 'other')
+    .some(({ isReclaimable, bytes }) => !isReclaimable && bytes >= context.threshold());
+  return [
+    ...negative,
+    ...large,
+    ...(large.length === 0 || isRestLarge ? allUnreclaimable(context) : []),
+  ];
 }

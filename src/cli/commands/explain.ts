@@ -1,28 +1,42 @@
-import { explain as explainHost, SHORTEST_WATCH_MS, type Explained } from '../../explain/explain';
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { saveReadings } from '../../account/storage';
+import { explainWithReadings, SHORTEST_WATCH_MS } from '../../explain/explain';
+import type { Explained } from '../../explain/result';
 import { writeExplanationHtml } from '../../export/explanation/html';
 import { writeExplanationJson } from '../../export/explanation/json';
 import { writeExplanationText, type Screen } from '../../export/explanation/text';
 import { render, type Rendered } from '../../export/render';
 import { invalidOption } from '../../support/errors';
+import { printable, shellQuoted } from '../../support/printable';
 import { DAY_MS } from '../../support/units';
-import { switched, valued, type Command } from '../flags/arguments';
+import { switched, valued, type Arguments, type Command } from '../flags/arguments';
 import { reportFlags } from '../flags/shared-flags';
 import { doWithoutOptimizer, keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliverReport } from '../output/deliver';
-import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
+import {
+  chooseReportDestination,
+  requireDistinct,
+  requireWritable,
+  STDOUT,
+  writeOrRescue,
+} from '../output/output';
 import { nameOwnThreads } from '../task-name';
 import { ProgressBar } from '../terminal/progress-bar';
+import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
+import { clearStatus, say, warn } from '../terminal/terminal';
 
 const FORMATS = ['text', 'json', 'html', 'pprof'] as const;
 // Less a line for the next prompt, and one for the name of a file.
 const LEAST_SCREEN = { lines: 24, spareLines: 2, widest: 100 };
 
-function screen(): Screen {
+/** A file is not read on the sick host's console, so its findings need not fit one screen. */
+function screen(isOfFiles: boolean): Screen {
   const { rows = 0, columns } = process.stdout;
   const { lines, spareLines, widest } = LEAST_SCREEN;
   return {
-    lines: Math.max(rows, lines) - spareLines,
+    lines: isOfFiles ? Infinity : Math.max(rows, lines) - spareLines,
     columns: Math.min(columns || widest, widest),
   };
 }
@@ -37,10 +51,29 @@ function rendered(
   ](explanation);
 }
 
+function requireSensible(
+  given: Arguments,
+  files: readonly string[],
+  bases: readonly string[],
+): void {
+  const [command] = given.afterDashes;
+  if (command !== undefined && command !== '-' && !existsSync(command))
+    throw invalidOption('explain runs no command: use --duration');
+  requireStdinOnce([...files, ...bases]);
+  const ofHost = ['duration', 'counters-only', 'save'].find((flag) => given.has(flag));
+  if (ofHost && files.length > 0)
+    throw invalidOption(`--${ofHost} is for this host, and not for files`);
+  if (given.has('duration') && bases.length > 0)
+    throw invalidOption('give --duration or --base, and not both');
+  if (given.has('page-size') && files.length + bases.length === 0)
+    throw invalidOption('--page-size is for files');
+}
+
 export const explain: Command = {
   name: 'explain',
-  usage: '$0 explain [--duration 30s]',
-  summary: "Say where this host's memory is, and what stands out",
+  usage: '$0 explain [--duration 30s]\n$0 explain FILE...',
+  summary: "Say where this host's memory is, or that of a bug report (- is stdin)",
+  takesOperands: true,
   flags: {
     Looking: {
       duration: valued(
@@ -49,15 +82,24 @@ export const explain: Command = {
       ),
       'counters-only': switched('Read only /proc and /sys, and load no BPF program'),
     },
+    Files: {
+      base: valued('Show what has grown since the reading in this file or folder'),
+      'page-size': valued('The page size of the host, for text that does not give it away'),
+    },
     Output: {
       ...reportFlags(FORMATS),
       all: switched('Show every finding and part, and not only one screen'),
+      save: valued("Also save this host's counters in this file, for someone else to explain"),
     },
   },
 
   async run(given) {
-    if (given.afterDashes.length > 0)
-      throw invalidOption('explain runs no command: use --duration');
+    const [files, bases, saved] = [
+      [...given.operands, ...given.afterDashes],
+      given.all('base'),
+      given.text('save'),
+    ];
+    requireSensible(given, files, bases);
     const duration = given.duration('duration', SHORTEST_WATCH_MS);
     if (duration !== undefined && duration > DAY_MS)
       throw invalidOption('--duration must be at most 1d');
@@ -66,24 +108,50 @@ export const explain: Command = {
       given.choice('format', FORMATS),
       FORMATS,
     );
-    await requireWritable(path);
+    if (saved !== undefined && given.has('output') && resolve(saved) === resolve(path))
+      throw invalidOption('--save and -o name the same file');
+    for (const output of saved === undefined ? [path] : [path, saved]) {
+      requireDistinct(output, [...files, ...bases]);
+      await requireWritable(output);
+    }
 
-    keepHeapSmall();
-    if (!duration) doWithoutOptimizer();
-    nameOwnThreads();
+    if (files.length === 0) {
+      keepHeapSmall();
+      if (!duration) doWithoutOptimizer();
+      nameOwnThreads();
+    }
     const bar = new ProgressBar(duration);
-    const explained = await explainHost({
+    const { explained, readings } = await explainWithReadings({
+      files: files.length > 0 ? files.map(sourceOf) : undefined,
+      base: bases.length > 0 ? bases.map(sourceOf) : undefined,
+      pageSize: given.size('page-size'),
+      onRead: progressBar(),
       duration,
       countersOnly: given.isSet('counters-only'),
       signal: duration ? new Lifetime().signal : undefined,
       onProgress: (progress) => bar.update(progress),
     }).finally(() => bar.end());
 
-    const text = writeExplanationText(explained, given.isSet('all') ? undefined : screen());
+    clearStatus();
+    if (saved !== undefined)
+      await writeOrRescue(saved, () => Promise.resolve([saveReadings(readings)]));
+    if (saved === STDOUT && path === STDOUT) return;
+
+    const text = writeExplanationText(
+      explained,
+      given.isSet('all') ? undefined : screen(files.length > 0),
+    );
     await deliverReport(
       path,
       path === STDOUT && format === 'text' ? text : await rendered(explained, format),
       text,
     );
+    if (saved !== undefined && saved !== STDOUT)
+      say(
+        `Saved the counters. Read them anywhere with: trace-pages explain ${printable(shellQuoted(saved))}`,
+      );
+    // The text has them, and a program that reads another format may not look for them.
+    if (path === STDOUT && format !== 'text')
+      for (const warning of explained.warnings ?? []) warn(warning);
   },
 };

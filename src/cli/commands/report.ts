@@ -9,7 +9,7 @@ import * as shared from '../flags/shared-flags';
 import { filterStacks, sourceLinesFor } from '../flags/source-lines';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireDistinct, requireWritable } from '../output/output';
-import { progressBar, sourceOf } from '../terminal/reading';
+import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
 import { clearStatus } from '../terminal/terminal';
 
 export const report: Command = {
@@ -21,6 +21,7 @@ export const report: Command = {
     Input: {
       base: valued('Show what changed since this file; repeat it for several'),
       'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
+      'object-size': valued("The size of the cache's objects, for SLUB's alloc_traces"),
     },
     Filters: {
       allocator: valued('Only these allocators of a trace that has several'),
@@ -32,8 +33,7 @@ export const report: Command = {
   async run(given) {
     const [files, bases] = [[...given.operands, ...given.afterDashes], given.all('base')];
     if (files.length === 0) throw invalidOption('name a file to read, or - for the standard input');
-    if ([...files, ...bases].filter((file) => file === '-').length > 1)
-      throw invalidOption('the standard input can be read only once');
+    requireStdinOnce([...files, ...bases]);
     if (bases.length > 0 && given.has('vmlinux'))
       throw invalidOption('--base matches stacks by function, so it has no use for --vmlinux');
     const [{ module, focus, ignore, ...filter }, view, asked] = [
@@ -49,6 +49,7 @@ export const report: Command = {
     const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     const options = {
       pageSize: given.size('page-size'),
+      objectSize: given.size('object-size'),
       labels,
       minAge: filter.minAge,
       onProgress: progressBar(),

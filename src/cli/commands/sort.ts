@@ -1,6 +1,7 @@
 import { PageOwnerSorter } from '../../analysis/page-owner-sort';
 import type { CullKey, OrderKey, SortRequest } from '../../analysis/page-owner-sort';
-import { nameOf, readPageOwnerRecords } from '../../import/read';
+import { nameOf } from '../../import/input/names';
+import { readPageOwnerRecords } from '../../import/read';
 import { invalidOption } from '../../support/errors';
 import { printable } from '../../support/printable';
 import { listOf, someText, wholeNumber } from '../../support/validation';

@@ -1,6 +1,7 @@
 // Input files, for the commands that read them.
 import { statSync } from 'node:fs';
 import type { Source } from '../../import/input/bytes';
+import { invalidOption } from '../../support/errors';
 import { formatBytes } from '../../support/units';
 import { showsProgress, showStatus } from './terminal';
 
@@ -9,6 +10,11 @@ const BAR_CELLS = 30;
 
 export function sourceOf(operand: string): Source {
   return operand === '-' ? process.stdin : operand;
+}
+
+export function requireStdinOnce(operands: readonly string[]): void {
+  if (operands.filter((operand) => operand === '-').length > 1)
+    throw invalidOption('the standard input can be read only once');
 }
 
 /** Draws a bar on a terminal, once reading has taken long enough to need one. */

@@ -1,27 +1,41 @@
 // The sentences that the text and the HTML of an explanation share.
-import type { Explanation, Figure, Gap, Part } from '../../account/model';
+import { CATEGORY_MEANINGS } from '../../account/model';
+import type { Category, Explanation, Figure, Gap, Input, Part } from '../../account/model';
 import { partTitle } from '../../account/parts';
-import { counted, formatBytes, formatDuration, percent } from '../../support/units';
+import { untoldCategories } from '../../account/untold';
+import { counted, formatBytes, formatDuration, listed, percent } from '../../support/units';
 
 export const ESTIMATE_LEGEND = '~ marks an estimate.';
 
-export function headline({
-  host,
-  kernel,
-  totalBytes,
-  availableBytes,
-  durationMs,
-}: Explanation): string {
-  const where = `${host ?? 'This host'}${kernel ? ` (Linux ${kernel})` : ''}`;
+const isOfPresent = ({ inputs, moment }: Explanation): boolean => !inputs && !moment;
+
+export function headline(explanation: Explanation): string {
+  const { host, kernel, totalBytes, availableBytes, durationMs, moment, cgroup } = explanation;
+  const isLive = isOfPresent(explanation);
+  const where = `${host ?? (isLive ? 'This host' : 'The host')}${kernel ? ` (Linux ${kernel})` : ''}`;
+  if (cgroup !== undefined)
+    return `${where} had a cgroup at its limit ${moment}. The figures are those of the cgroup ${cgroup}, and not the host's.`;
   const total = totalBytes === undefined ? 'an unknown amount' : formatBytes(totalBytes);
   const available =
-    availableBytes === undefined ? '' : `, of which ${formatBytes(availableBytes)} is available`;
-  return `${where} has ${total} of memory${available}.${durationMs ? ` Watched for ${formatDuration(durationMs)}.` : ''}`;
+    availableBytes === undefined
+      ? ''
+      : `, of which ${formatBytes(availableBytes)} ${isLive ? 'is' : 'was'} available`;
+  const span = durationMs
+    ? ` ${isLive ? 'Watched for' : 'The growth is over'} ${formatDuration(durationMs)}.`
+    : '';
+  return `${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
 }
 
-export function noFindings({ gaps, durationMs }: Explanation): string {
-  const growth = durationMs ? '' : ' To look for slow growth, add --duration 30s.';
-  return `Nothing stands out${gaps.length > 0 ? ' in what could be read' : ''}.${growth}`;
+export function noFindings(explanation: Explanation): string {
+  const { gaps, categories } = explanation;
+  const hasGrowth = categories.some(({ growthBytes }) => growthBytes !== undefined);
+  const how = isOfPresent(explanation) ? 'add --duration 30s' : 'give an earlier reading as --base';
+  return `Nothing stands out${gaps.length > 0 ? ' in what could be read' : ''}.${hasGrowth ? '' : ` To look for slow growth, ${how}.`}`;
+}
+
+export function meaningOf({ name }: Category, explanation: Explanation): string {
+  const isUntold = name === 'unaccounted' && untoldCategories(explanation).length > 0;
+  return isUntold ? 'not told by the input' : CATEGORY_MEANINGS[name];
 }
 
 export function sizeOf({ bytes, basis }: Figure): string {
@@ -76,6 +90,28 @@ function gapSentences(gaps: readonly Gap[]): string[] {
   ];
 }
 
-export function caveats({ gaps, notes }: Explanation): string[] {
-  return [...notes, ...gapSentences(gaps)];
+function inputsSentence(inputs: readonly Input[]): string {
+  const isOneFile = inputs.every(({ file }) => file === inputs[0]?.file);
+  const each = inputs.map(({ format, file, line, readings }) => {
+    const place = [
+      !isOneFile && !file.endsWith(format) && file,
+      (isOneFile || line > 1) && `line ${line}`,
+      readings && `one of ${readings}`,
+    ];
+    return place.some(Boolean) ? `${format} (${place.filter(Boolean).join(', ')})` : format;
+  });
+  const hasSeveral = inputs.some(({ readings }) => readings);
+  return `Read${isOneFile ? ` from ${inputs[0]?.file}` : ''}: ${listed(each)}.${hasSeveral ? ' Of several readings, the last full one is used.' : ''}`;
+}
+
+export function caveats(explanation: Explanation): string[] {
+  const { gaps, notes, inputs, findings, warnings = [] } = explanation;
+  const isElsewhere = !isOfPresent(explanation) && findings.length > 0;
+  return [
+    ...(isElsewhere ? ['The commands are to be run on the host that the input is from.'] : []),
+    ...(inputs ? [inputsSentence(inputs)] : []),
+    ...notes,
+    ...gapSentences(gaps),
+    ...warnings.map((warning) => `Warning: ${warning}`),
+  ];
 }

@@ -1,5 +1,4 @@
 // One page without a script: the findings, and each category as a bar that opens into its parts.
-import { CATEGORY_MEANINGS } from '../../account/model';
 import type { Category, Explanation, Figure, Finding } from '../../account/model';
 import { printable } from '../../support/printable';
 import {
@@ -7,6 +6,7 @@ import {
   ESTIMATE_LEGEND,
   growthOf,
   headline,
+  meaningOf,
   noFindings,
   partDescription,
   shareOf,
@@ -48,7 +48,7 @@ function cells(figure: Figure, explanation: Explanation): string {
 }
 
 function categoryBlock(category: Category, explanation: Explanation): string {
-  const title = `${cells(category, explanation)}<span><b>${category.name}</b>: ${CATEGORY_MEANINGS[category.name]}</span>`;
+  const title = `${cells(category, explanation)}<span><b>${category.name}</b>: ${meaningOf(category, explanation)}</span>`;
   if (category.parts.length === 0) return `<div class="row">${title}</div>\n`;
   const parts = category.parts.map(
     (part) =>

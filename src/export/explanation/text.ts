@@ -1,5 +1,4 @@
 // The findings and then the account, on one screen or in full.
-import { CATEGORY_MEANINGS } from '../../account/model';
 import type { Category, Explanation, Figure, Finding } from '../../account/model';
 import { bytesIn, largestFirst, partTitle } from '../../account/parts';
 import { printable } from '../../support/printable';
@@ -10,6 +9,7 @@ import {
   ESTIMATE_LEGEND,
   growthOf,
   headline,
+  meaningOf,
   noFindings,
   partDescription,
   shareOf,
@@ -71,9 +71,9 @@ function accountTable(explanation: Explanation, rows: readonly Row[]): string[] 
   return tableLines(columns, rows);
 }
 
-const rowOf = (category: Category): Row => ({
+const rowOf = (category: Category, explanation: Explanation): Row => ({
   ...category,
-  about: CATEGORY_MEANINGS[category.name],
+  about: meaningOf(category, explanation),
 });
 
 /** `unaccounted` always has its row. The smallest of the others share one. */
@@ -92,7 +92,8 @@ function shortTable(explanation: Explanation, height: number, columns: number): 
     basis: small.every(({ basis }) => basis === 'counted') ? 'counted' : 'estimated',
     growthBytes: sumOf(small, ({ growthBytes = 0 }) => growthBytes),
   };
-  const rows = [...others.map(rowOf), ...(small.length > 0 ? [rest] : []), ...last.map(rowOf)];
+  const rowsOf = (some: readonly Category[]): Row[] => some.map((each) => rowOf(each, explanation));
+  const rows = [...rowsOf(others), ...(small.length > 0 ? [rest] : []), ...rowsOf(last)];
 
   const withLargestPart = (line: string, index: number): string => {
     const category = categories.find(({ name }) => name === rows[index - 1]?.name);
@@ -112,7 +113,7 @@ function shortTable(explanation: Explanation, height: number, columns: number): 
 
 function fullTable(explanation: Explanation): string[] {
   const rows = explanation.categories.flatMap((category) => [
-    rowOf(category),
+    rowOf(category, explanation),
     ...category.parts.map((part) => ({ ...part, name: '', about: `  ${partDescription(part)}` })),
   ]);
   return accountTable(explanation, rows);

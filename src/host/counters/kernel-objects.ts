@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import type { Readings, SlabCache, VmallocCaller } from '../../account/readings';
 import { parseSlabinfo } from '../../import/counters/slabinfo';
 import { parseCounters } from '../../import/counters/tables';
-import { VmallocCallers } from '../../import/counters/vmallocinfo';
+import { parseVmallocRow, VmallocCallers } from '../../import/counters/vmallocinfo';
 import { paced } from '../../support/pacing';
 import { cgroupMounts } from '../cgroups';
 import { aliasesOf, readCacheNames } from '../slab-caches';
@@ -36,9 +36,13 @@ export async function readVmallocCallers(
   pageSize: number,
 ): Promise<VmallocCaller[] | undefined> {
   const [source, missing] = ['/proc/vmallocinfo', 'vmalloc by caller'];
-  const callers = new VmallocCallers(pageSize);
-  if (!(await files.eachLine(source, missing, (line) => callers.add(line)))) return undefined;
-  const list = callers.list();
+  const callers = new VmallocCallers();
+  const add = (line: string): void => {
+    const area = parseVmallocRow(line);
+    if (area) callers.add(area);
+  };
+  if (!(await files.eachLine(source, missing, add))) return undefined;
+  const list = callers.list(pageSize);
   // Container runtimes cover some files of /proc with an empty one.
   return list.length > 0 ? list : void files.lacks(source, missing, 'it lists no memory');
 }

@@ -3,11 +3,11 @@ import { hostname, release, totalmem } from 'node:os';
 import type { HugePagePool, Readings } from '../../account/readings';
 import { parseBuddyinfo, parsePerCpuFreePages } from '../../import/counters/free-pages';
 import { parseCounters, parseMeminfo } from '../../import/counters/tables';
+import { USUAL_PAGE_SIZE } from '../../support/units';
 import { readBalloon, readGpus, readZfsArc, readZram } from './drivers';
 import { HostFiles, linesAt } from './files';
 
 const HUGE_PAGES = '/sys/kernel/mm/hugepages';
-const USUAL_PAGE_SIZE = 4096;
 
 /** Node does not tell it, and the addon may be missing. */
 function readPageSize(files: HostFiles): number {
@@ -71,6 +71,7 @@ export function readTotals(files = new HostFiles()): Readings {
   );
   const zswapBytes = files.optional('/sys/kernel/debug/zswap/pool_total_size');
   return {
+    time: Date.now(),
     host: hostname(),
     kernel: release(),
     pageSize,

@@ -1,16 +1,11 @@
 // Stacks as the kernel and its tools print them, a frame a line.
-import { frameText, parseSymbol } from '../../profile/identity';
+import { frameText } from '../../profile/identity';
 import { madeUpStack, NO_STACK, type Frame, type Stack } from '../../profile/model';
 import { checkDepth } from '../input/limits';
 import { detached } from '../input/text';
+import { LEADING_ADDRESS, MADE_UP, parseFrame } from './frame-syntax';
 
-// `[<addr>]`, `[0xaddr]`, or memleak's `0xaddr` and `3 [<addr>]`.
-const LEADING_ADDRESS =
-  /^(?:\d+ )?(?:\[<([0-9a-f]{8,16})>\]|\[0x([0-9a-f]{8,16})\]|0x([0-9a-f]{8,16})(?=\s))\s*/;
-const BARE = /^(0x[0-9a-f]{8,16}|[A-Za-z_.$][\w.$]*)(?: \[([^\]\s]+)\])?$/;
-const SOURCE_LINE = / (\S+):(\d+)$/;
 const END_MARKER = /^(0xf{8}|0xf{16}|\(null\)|0x0+)$/;
-const OUR_OWN = /^\[(overflow|truncated|no stack|unknown|other|handle -?\d+)\]$/;
 const MODULE_ALONE = /^\[([\w-]+)\]$/;
 const UNCLOSED = /^(.*\+0x\S+) \[[\w-]*$/;
 const MOST_CACHED_LINES = 200_000;
@@ -19,27 +14,6 @@ export const NO_FRAMES = madeUpStack(NO_STACK);
 
 export function handleStack(handle: string): Stack {
   return madeUpStack(`[handle ${handle}]`);
-}
-
-function parseFrame(line: string): Frame | undefined {
-  const leading = LEADING_ADDRESS.exec(line);
-  const hex = leading?.slice(1).find(Boolean);
-  const [located, file, lineNumber] = SOURCE_LINE.exec(line) ?? [''];
-  const text = line.slice(leading?.[0].length, line.length - located.length).replace(/\s+/g, ' ');
-  if (text === '<null sym>' || OUR_OWN.test(text.replace(' [kernel]', '')))
-    return {
-      name: hex ? `0x${hex}` : text.replace(' [kernel]', '').replace('<null sym>', '[unknown]'),
-    };
-
-  const [, name, module] = BARE.exec(text) ?? [];
-  const symbol = parseSymbol(text) ?? (name === undefined ? undefined : { name, module });
-  if (!symbol) return undefined;
-  return {
-    ...symbol,
-    module: symbol.module === 'kernel' ? undefined : symbol.module,
-    ...(hex && { address: BigInt(`0x${hex}`) }),
-    ...(file && { source: [{ function: symbol.name, file, line: Number(lineNumber) }] }),
-  };
 }
 
 /** Collects the frames of one stack at a time. */
@@ -71,7 +45,8 @@ export class StackBuilder {
     if (END_MARKER.test(line.replace(LEADING_ADDRESS, ''))) return true;
     if (this.continuesLast(line)) return true;
     const frame = this.frameOf(line);
-    const isBare = frame?.offset === undefined && !/^0x|\[|</.test(line);
+    const isBare =
+      frame?.offset === undefined && !frame?.source && !/^0x|\[|<|\(\?\?|:\?\)/.test(line);
     if (!frame || (isBare && !mayBeBare)) return false;
     checkDepth(this.frames.push(frame), `line ${number}`);
     this.lines.push(line);
@@ -88,7 +63,7 @@ export class StackBuilder {
   private continuesLast(line: string): boolean {
     const [last, lastLine] = [this.frames.at(-1), this.lines.at(-1)];
     if (!last || last.offset === undefined || last.module !== undefined) return false;
-    const isModule = MODULE_ALONE.test(line) && !OUR_OWN.test(line);
+    const isModule = MODULE_ALONE.test(line) && !MADE_UP.test(line);
     if (!isModule && !/^[0-9a-fx/]{1,12}( \[[\w-]+\])?$/.test(line)) return false;
     const joined = `${lastLine}${isModule ? ' ' : ''}${line}`;
     const frame = this.frameOf(joined);
@@ -110,7 +85,7 @@ export class StackBuilder {
 
 /** Whether a line that was not understood held a piece of a stack or a count. */
 export function looksLikeData(line: string): boolean {
-  return /\+0x|\/0x|^\[<|^\d+ (times|bytes)|^(nr_base|stack_count|handle:|PFN |Page alloc)|_pages: /.test(
+  return /\+0x|\/0x|^\[<|^\S+ \(\S+:\d|^\d+ (times|bytes)|^(nr_base|stack_count|handle:|PFN |Page alloc)|_pages: /.test(
     line,
   );
 }

@@ -1,81 +1,85 @@
 // The output of bcc's memleak, from Python or from libbpf-tools.
-import { SampleSet } from '../../profile/sample-set';
-import { looksLikeData, NO_FRAMES, StackBuilder } from './frames';
+import type { Role } from './feed';
+import { NO_FRAMES, StackBuilder } from './frames';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
+import { LastReading } from './readings';
 
-const REPORT = /^\[[\d: ]+\] Top (\d+) stacks/;
+const REPORT = /\[[\d: ]+\] Top (\d+) stacks/;
+const CHATTER =
+  /^(Attaching to |Tracing outstanding |done$|addr = \w+ size = \d+$|using default object)/;
 const ENTRY = /^(\d{1,15}) bytes in (\d{1,15}) allocations?\b/;
 // Python 3 once printed the whole stack as one bytes literal.
 const LITERAL = /^b'(.*)'$/;
 
 class MemleakParser extends DumpParser {
+  // Stacks that differ only in their addresses can read the same.
+  protected readonly reading = new LastReading(false);
   private readonly frames = new StackBuilder();
   private entry?: { number: number; bytes: number; objects: number; saidLost: boolean };
   private reports = 0;
   private top?: string;
   private hasEntries = false;
-  /** The report before the current one, in case the file ends on a heading. */
-  private earlier?: { samples: SampleSet; endedAt: number };
+  /** Where the reports begin that have no entry so far. */
+  private emptyFrom?: number;
 
-  line(text: string, number: number, isCut: boolean): void {
+  line(text: string, number: number): Role {
     const [, top] = REPORT.exec(text) ?? [];
     const [, bytes, objects] = ENTRY.exec(text) ?? [];
     if (top !== undefined) {
       this.end();
-      if (this.hasEntries) this.earlier = { samples: this.samples, endedAt: number };
-      [this.samples, this.top, this.hasEntries] = [new SampleSet(), top, false];
+      this.reading.startStretch(number, true);
+      [this.top, this.emptyFrom] = [top, this.emptyFrom ?? number];
       this.reports++;
-    } else if (bytes !== undefined) {
+      return 'apart';
+    }
+    if (bytes !== undefined) {
       this.end();
       this.entry = { number, bytes: Number(bytes), objects: Number(objects), saidLost: false };
-      this.hasEntries = true;
-    } else if (this.entry && text === 'stack information lost') {
-      this.entry.saidLost = true;
-    } else if (
-      !this.takeFrames(text, number) &&
-      (looksLikeData(text) || (isCut && /^\d/.test(text)))
-    ) {
-      this.warnings.add(number, 'skipped a line', text);
+      [this.hasEntries, this.emptyFrom] = [true, undefined];
+      return 'opens';
     }
+    if (CHATTER.test(text)) return this.entry && text.startsWith('addr') ? 'extends' : 'apart';
+    if (!this.entry) return 'stray';
+    this.entry.saidLost ||= text === 'stack information lost';
+    return text === 'stack information lost' || this.takeFrames(text, number) ? 'extends' : 'stray';
   }
 
   end(): void {
     const { entry } = this;
-    const { stack } = this.frames.take();
+    const { stack, lines } = this.frames.take();
     this.entry = undefined;
     if (!entry) return;
     if (stack === NO_FRAMES && !entry.saidLost)
       this.warnings.add(entry.number, 'this entry is counted, but has no stack');
+    if (lines.length > 0) this.reading.note(lines.join());
     this.hold(stack, {}, entry.objects, entry.bytes);
   }
 
   result(): Dump {
-    if (!this.hasEntries && this.earlier) {
-      this.samples = this.earlier.samples;
+    if (this.hasEntries && this.emptyFrom !== undefined)
       this.warnings.add(
-        this.earlier.endedAt,
+        this.emptyFrom,
         'the reports from here on are empty or cut, so the one before is used',
       );
-    }
+    const isSeries = this.reports > 1;
     const notes = [
       `memleak lists only its top${this.top ? ` ${this.top}` : ''} stacks, and can count memory twice: as pages and as slab objects.`,
-      ...(this.reports > 1
-        ? [`Each of its ${this.reports} reports is a whole snapshot, so only the last is used.`]
-        : []),
+      isSeries &&
+        `Each of its ${this.reports} reports is a whole snapshot, so only the last is used.`,
     ];
-    return { profile: this.profile('memleak', ['inuseObjects', 'inuseBytes'], notes) };
+    return { profile: this.profile('memleak', { notes, isSeries }) };
   }
 
   private takeFrames(text: string, number: number): boolean {
     const lines = LITERAL.exec(text)?.[1]?.split(/(?:\\[nt])+/) ?? [text];
-    return (
-      this.entry !== undefined &&
-      lines.filter(Boolean).every((line) => this.frames.add(line, number))
-    );
+    const understood = lines.filter(Boolean).map((line) => this.frames.add(line, number));
+    return understood.every(Boolean);
   }
 }
 
 export const memleak: DumpFormat = {
-  signature: /^\[[\d: ]+\] Top \d+ stacks|^\d+ bytes in \d+ allocations?\b/,
+  name: "memleak's output",
+  clue: /\] Top \d| bytes in \d/,
+  signature: /\[[\d: ]+\] Top \d+ stacks|^\d+ bytes in \d+ allocations?\b/,
   Parser: MemleakParser,
 };

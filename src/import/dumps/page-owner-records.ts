@@ -1,9 +1,11 @@
 // Splits a page_owner dump into records. A record starts at its header, not at a blank line.
 import type { Stack } from '../../profile/model';
 import { LIMITS } from '../input/limits';
-import { cleaned, detached } from '../input/text';
+import { cleaned, detached, withoutEscapes } from '../input/text';
+import type { Warnings } from '../input/warnings';
+import type { LineReader, Role } from './feed';
 import { handleStack, looksLikeData, NO_FRAMES, StackBuilder } from './frames';
-import type { LineReader, Warnings } from './parser';
+import { MOST_KEYS, type LastReading } from './readings';
 
 /** A header up to its timestamp. Records that share one share the object. */
 export interface Header {
@@ -32,6 +34,7 @@ const TRAILER = /^(Page has been migrated|Slab cache page|Charged |handle: -?\d+
 const MAX_ORDER = 30;
 const MOST_CACHED_HEADERS = 20_000;
 const MOST_LINES_IN_HEAD = 16;
+const MOST_CHECKED_RECORDS = 10 * MOST_KEYS;
 
 function parseHeader(text: string): Header | undefined {
   const order = Number(ORDER.exec(text)?.[1] ?? NaN);
@@ -60,6 +63,17 @@ export function timestampIn(times: string, field = 'ts'): string | undefined {
   return (field === 'ts' ? /, ts (\d+) ns/ : /, free_ts (\d+) ns/).exec(times)?.[1];
 }
 
+/** Whether a line is the rest of a header or a PFN line that mail or a terminal has wrapped. */
+export function continuesHead(start: string, text: string): boolean {
+  if (start.startsWith('PFN ')) {
+    const isWhole = /Flags ?0x\w+\(.*\)$/.test(start);
+    const hasLetterFlags = /type \d.*Flags/.test(start);
+    return !isWhole && (hasLetterFlags ? /^[A-Z ]+$/ : /^[\w|=() ]+$/).test(text);
+  }
+  const mayBeWhole = /(\)|ns|order \d+|mask 0x[0-9a-f]+)$/.test(start);
+  return !mayBeWhole || /^[0-9a-fx]*[,(]|^[0-9a-f]+$|\b(ts|pid|tgid|mask) +(\d|ns)/.test(text);
+}
+
 interface Draft {
   readonly number: number;
   header: string;
@@ -73,12 +87,14 @@ export class PageOwnerRecords implements LineReader {
   private readonly bodies = new Map<string, Body & { lineCount: number }>();
   private readonly frames = new StackBuilder();
   private draft?: Draft;
-  private lastLineWasLost = false;
+  /** How many records have been checked for being repeats, and the highest PFN that is worth it. */
+  private readonly repeats = { checked: 0, highestPfn: 0 };
   /** The start of a header that was wrapped before its order. */
   private opening = '';
 
   constructor(
-    private readonly warnings: Warnings,
+    readonly warnings: Warnings,
+    private readonly reading: LastReading,
     private readonly onRecord: RecordHandler,
   ) {}
 
@@ -99,45 +115,36 @@ export class PageOwnerRecords implements LineReader {
       if (!body || !header) break;
 
       this.end();
-      this.onRecord(
-        header,
-        line.slice(split),
-        hasPfn ? block.slice(headerEnd + 1, headEnd) : '',
-        body,
-      );
+      this.emit(header, line.slice(split), hasPfn ? block.slice(headerEnd + 1, headEnd) : '', body);
       lines += 2 + Number(hasPfn) + body.lineCount;
       at = end + 2;
     }
     return { at, lines };
   }
 
-  line(piece: string, number: number, isCut: boolean): void {
+  line(piece: string, number: number, isCut: boolean): Role {
     const text = this.opening ? `${this.opening} ${piece}` : piece;
     this.opening = text !== '' && START.startsWith(`${text} `) && !isCut ? text : '';
-    if (this.opening || text === '') return;
+    if (this.opening || text === '') return 'apart';
 
     if (HEADER_START.test(text)) {
       this.end();
       this.draft = { number, header: text, pfnLine: '', headLines: 1, trailers: [] };
-    } else if (this.draft && this.extend(this.draft, text, number)) {
-      if (
-        isCut &&
-        this.frames.depth > 0 &&
-        !/\/0x|\]$|\+\d+$/.test(text) &&
-        this.draft.trailers.length === 0
-      )
-        this.warnings.add(number, 'the last frame is cut', text);
-    } else if (
-      looksLikeData(text) ||
-      (isCut && (this.draft !== undefined || START.startsWith(text)) && /^\w+$|^Page/.test(text))
-    ) {
-      // One warning for a run of lines, such as the end of a record whose header is missing.
-      if (!this.lastLineWasLost) this.warnings.add(number, 'skipped a piece of a record', text);
-      this.lastLineWasLost = true;
-      if (text.startsWith('PFN ') || text.startsWith('Page alloc')) this.end();
-      return;
+      return 'opens';
     }
-    this.lastLineWasLost = false;
+    if (!this.draft || !this.extend(this.draft, text, number)) {
+      if (text.startsWith('PFN ') || text.startsWith('Page alloc')) this.end();
+      return 'stray';
+    }
+    const isFrame = this.frames.depth > 0 && this.draft.trailers.length === 0;
+    if (isCut && isFrame && !/\/0x|[\])]$|\+\d+$/.test(text))
+      this.warnings.add(number, 'the last frame is cut', text);
+    return 'extends';
+  }
+
+  isPiece(text: string, isCut: boolean): boolean {
+    const mayBeOurs = this.draft !== undefined || START.startsWith(text);
+    return looksLikeData(text) || (isCut && mayBeOurs && /^\w+$|^Page/.test(text));
   }
 
   end(): void {
@@ -154,7 +161,17 @@ export class PageOwnerRecords implements LineReader {
     const body = this.bodyOf(stack, lines, draft.trailers);
     if (body.stack === NO_FRAMES)
       this.warnings.add(draft.number, 'this record is counted, but has lost its stack');
-    this.onRecord(header, line.slice(split), draft.pfnLine, body);
+    this.emit(header, line.slice(split), draft.pfnLine, body);
+  }
+
+  /** A dump is in the order of PFNs, so a second one repeats the lowest. */
+  private emit(header: Header, times: string, pfnLine: string, body: Body): void {
+    const { repeats } = this;
+    const pfn = parseInt(pfnLine.slice('PFN '.length));
+    if (repeats.checked < MOST_KEYS && pfn > repeats.highestPfn) repeats.highestPfn = pfn;
+    if (pfn <= repeats.highestPfn && repeats.checked++ < MOST_CHECKED_RECORDS)
+      this.reading.note(`${pfn} ${header.text}${times}`);
+    this.onRecord(header, times, pfnLine, body);
   }
 
   /** Adds a line to the record that is being read, if it can belong there. */
@@ -168,7 +185,8 @@ export class PageOwnerRecords implements LineReader {
       return true;
     }
     if (draft.trailers.length === 0 && this.frames.add(text, number)) return true;
-    if (!inHead || looksLikeData(text) || draft.headLines++ > MOST_LINES_IN_HEAD) return false;
+    const isWrapped = !looksLikeData(text) && continuesHead(draft.pfnLine || draft.header, text);
+    if (!inHead || !isWrapped || draft.headLines++ > MOST_LINES_IN_HEAD) return false;
 
     // Mail wraps at a space, which it drops; a terminal wraps anywhere.
     const joined = (before: string): string =>
@@ -185,7 +203,7 @@ export class PageOwnerRecords implements LineReader {
   private headerOf(text: string): Header | undefined {
     let header = this.headers.get(text);
     if (header) return header;
-    header = parseHeader(detached(cleaned(text)));
+    header = parseHeader(detached(cleaned(withoutEscapes(text))));
     if (this.headers.size >= MOST_CACHED_HEADERS) this.headers.clear();
     if (header) this.headers.set(detached(text), header);
     return header;

@@ -1,10 +1,12 @@
 // /sys/kernel/debug/page_owner, in the spelling of any kernel.
-import type { Labels } from '../../profile/model';
-import type { SampleTally } from '../../profile/sample-set';
+import { withNotes, type Labels } from '../../profile/model';
+import type { SampleSet, SampleTally } from '../../profile/sample-set';
 import { memoized } from '../../support/memoized';
+import type { Role } from './feed';
 import { HEADER_START, PageOwnerRecords, timestampIn } from './page-owner-records';
 import type { Body, Header } from './page-owner-records';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
+import { LastReading } from './readings';
 
 export function millisecondsIn(times: string): number | undefined {
   const digits = timestampIn(times);
@@ -12,11 +14,16 @@ export function millisecondsIn(times: string): number | undefined {
 }
 
 class PageOwnerParser extends DumpParser {
-  private readonly records = new PageOwnerRecords(this.warnings, (header, times, _, body) =>
-    this.count(header, times, body),
+  protected readonly reading = new LastReading(true);
+  private readonly records = new PageOwnerRecords(
+    this.warnings,
+    this.reading,
+    (header, times, _, body) => this.count(header, times, body),
   );
   private readonly labelSets = new Map<string, Labels>();
-  private readonly tallies = new Map<Body, Map<Labels, SampleTally>>();
+  private readonly talliesIn = memoized<SampleSet, Map<Body, Map<Labels, SampleTally>>>(
+    () => new Map(),
+  );
   private readonly labelsOf = memoized(({ order, gfp, comm, pid, tgid }: Header) =>
     this.shared({
       order,
@@ -28,8 +35,12 @@ class PageOwnerParser extends DumpParser {
 
   readonly skipAhead = this.records.skipAhead.bind(this.records);
 
-  line(text: string, number: number, isCut: boolean): void {
-    this.records.line(text, number, isCut);
+  line(text: string, number: number, isCut: boolean): Role {
+    return this.records.line(text, number, isCut);
+  }
+
+  override isPiece(text: string, isCut: boolean): boolean {
+    return this.records.isPiece(text, isCut);
   }
 
   end(): void {
@@ -37,14 +48,13 @@ class PageOwnerParser extends DumpParser {
   }
 
   result(): Dump {
-    const isEarly = ({ stack }: Body): boolean =>
-      stack.some((frame) => frame.name === 'register_early_stack');
-    const notes = [...this.tallies.keys()].some(isEarly)
-      ? [
-          'Pages under register_early_stack were allocated before page_owner started; their owners are unknown.',
-        ]
-      : [];
-    return { profile: this.profile('page_owner', ['inuseObjects', 'inuseBytes'], notes) };
+    const profile = this.profile('page_owner');
+    const hasEarly = profile.samples.some(({ stack }) =>
+      stack.some((frame) => frame.name === 'register_early_stack'),
+    );
+    const note =
+      'Pages under register_early_stack were allocated before page_owner started; their owners are unknown.';
+    return { profile: hasEarly ? withNotes(profile, note) : profile };
   }
 
   private shared(labels: Labels): Labels {
@@ -54,7 +64,7 @@ class PageOwnerParser extends DumpParser {
   }
 
   private count(header: Header, times: string, body: Body): void {
-    const { ages, labels: wanted, pageSize } = this.options;
+    const { ages, labels: wanted } = this.options;
     let labels = this.labelsOf(header);
     const allocatedMs = ages && millisecondsIn(times);
     if (ages && allocatedMs !== undefined) {
@@ -62,19 +72,26 @@ class PageOwnerParser extends DumpParser {
       labels = this.shared({ ...labels, age });
     }
 
-    let byLabels = this.tallies.get(body);
-    if (!byLabels) this.tallies.set(body, (byLabels = new Map<Labels, SampleTally>()));
+    const { samples } = this.reading;
+    const tallies = this.talliesIn(samples);
+    let byLabels = tallies.get(body);
+    if (!byLabels) tallies.set(body, (byLabels = new Map<Labels, SampleTally>()));
     let tally = byLabels.get(labels);
     if (!tally) {
       const cgroup = wanted.has('cgroup') && body.cgroup !== undefined && { cgroup: body.cgroup };
       byLabels.set(
         labels,
-        (tally = this.samples.tallyOf(body.stack, cgroup ? { ...labels, ...cgroup } : labels)),
+        (tally = samples.tallyOf(body.stack, cgroup ? { ...labels, ...cgroup } : labels)),
       );
     }
     tally.inuseObjects++;
-    tally.inuseBytes += pageSize * 2 ** header.order;
+    tally.inuseBytes += this.pageSize * 2 ** header.order;
   }
 }
 
-export const pageOwner: DumpFormat = { signature: HEADER_START, Parser: PageOwnerParser };
+export const pageOwner: DumpFormat = {
+  name: 'a page_owner dump',
+  clue: /Page allocated via/,
+  signature: HEADER_START,
+  Parser: PageOwnerParser,
+};

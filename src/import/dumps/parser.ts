@@ -1,69 +1,21 @@
 // What the parsers of text dumps have in common.
 import type { Allocator, Labels, Profile, Stack, ValueName } from '../../profile/model';
-import { SampleSet } from '../../profile/sample-set';
-import { LIMITS } from '../input/limits';
-import { cleaned, detached, lineTooLong } from '../input/text';
+import { USUAL_PAGE_SIZE } from '../../support/units';
+import { Warnings } from '../input/warnings';
+import type { Format, LineReader, Role } from './feed';
+import { looksLikeData } from './frames';
+import type { LastReading } from './readings';
 
 export interface DumpOptions {
-  readonly pageSize: number;
+  /** Absent unless the caller gave one. */
+  readonly pageSize?: number;
+  readonly objectSize?: number;
+  /** Where the dump is from, if it is a file. */
+  readonly path?: string;
   /** Labels beyond the usual to keep apart. Each one costs memory. */
   readonly labels: ReadonlySet<string>;
   /** Ages count back from the newest allocation in the dump, whose time this is. */
   readonly ages?: { readonly newestMs: number; readonly limits: readonly number[] };
-}
-
-export interface LineReader {
-  /** `text` has been cleaned. `isCut` means that the file ends here, without a newline. */
-  line(text: string, number: number, isCut: boolean): void;
-  end(): void;
-  /** Takes undamaged records from `at` on, without splitting them into lines. */
-  skipAhead?(block: string, at: number): { at: number; lines: number };
-}
-
-const MOST_WARNINGS = 20;
-const LONGEST_QUOTE = 60;
-const ELISION = /^[[(<]?(\.{3,}|…|snip(ped)?)[\])>]?$/i;
-
-export class Warnings {
-  private readonly kept: string[] = [];
-  private count = 0;
-
-  add(line: number, problem: string, text?: string): void {
-    const quoted =
-      text && (text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text);
-    if (this.count++ < MOST_WARNINGS)
-      this.kept.push(detached(`line ${line}: ${problem}${quoted ? `: ${quoted}` : ''}`));
-  }
-
-  list(): string[] {
-    const more = this.count - this.kept.length;
-    return more > 0 ? [...this.kept, `${more} more lines have such problems`] : [...this.kept];
-  }
-}
-
-export async function feed(
-  blocks: AsyncIterable<string>,
-  reader: LineReader,
-  warnings: Warnings,
-): Promise<void> {
-  let number = 0;
-  for await (const block of blocks) {
-    for (let at = 0; at < block.length;) {
-      const skipped = reader.skipAhead?.(block, at);
-      if (skipped) [at, number] = [skipped.at, number + skipped.lines];
-      if (at >= block.length) break;
-
-      const newline = block.indexOf('\n', at);
-      const end = newline < 0 ? block.length : newline;
-      number++;
-      if (end - at > LIMITS.lineCharacters) throw lineTooLong(`line ${number}`);
-      const text = cleaned(block.slice(at, end));
-      if (ELISION.test(text)) warnings.add(number, 'something was left out here', text);
-      else reader.line(text, number, newline < 0);
-      at = end + 1;
-    }
-  }
-  reader.end();
 }
 
 export interface Dump {
@@ -72,34 +24,49 @@ export interface Dump {
   readonly stacksByHandle?: ReadonlyMap<string, Stack>;
 }
 
+interface Description {
+  readonly measured?: ValueName[];
+  readonly notes?: readonly (string | false)[];
+  readonly allocator?: Allocator;
+  /** Several readings in one text are the rule, and need no warning. */
+  readonly isSeries?: boolean;
+}
+
 export abstract class DumpParser implements LineReader {
   readonly warnings = new Warnings();
-  protected samples = new SampleSet();
+  protected abstract readonly reading: LastReading;
+  protected pageSize: number;
 
-  constructor(protected readonly options: DumpOptions) {}
+  constructor(protected readonly options: DumpOptions) {
+    this.pageSize = options.pageSize ?? USUAL_PAGE_SIZE;
+  }
 
-  abstract line(text: string, number: number, isCut: boolean): void;
+  abstract line(text: string, number: number, isCut: boolean): Role;
   abstract end(): void;
   abstract result(): Dump;
 
-  protected hold(stack: Stack, labels: Labels, inuseObjects: number, inuseBytes: number): void {
-    this.samples.add(stack, labels, { allocObjects: 0, allocBytes: 0, inuseObjects, inuseBytes });
+  isPiece(text: string, isCut: boolean): boolean {
+    return looksLikeData(text) || (isCut && /^\d/.test(text));
   }
 
-  protected profile(
-    source: string,
-    measured: ValueName[],
-    notes: string[] = [],
-    allocator: Allocator = 'page',
-  ): Profile {
-    const { pageSize } = this.options;
-    const [samples, warnings] = [this.samples.samples(), this.warnings.list()];
+  wasInterrupted(number: number): void {
+    this.reading.startStretch(number);
+  }
+
+  protected hold(stack: Stack, labels: Labels, inuseObjects: number, inuseBytes: number): void {
+    const values = { allocObjects: 0, allocBytes: 0, inuseObjects, inuseBytes };
+    this.reading.samples.add(stack, labels, values);
+  }
+
+  protected profile(source: string, description: Description = {}): Profile {
+    const { measured = ['inuseObjects', 'inuseBytes'], allocator = 'page', isSeries } = description;
+    const samples = this.reading.finish(this.warnings, isSeries);
+    const notes = (description.notes ?? []).filter((note) => typeof note === 'string');
+    const [{ pageSize }, warnings] = [this, this.warnings.list()];
     return { source, allocator, pageSize, measured, samples, mappings: [], notes, warnings };
   }
 }
 
-export interface DumpFormat {
-  /** Matches a cleaned line that only this format has. */
-  readonly signature: RegExp;
+export interface DumpFormat extends Format {
   readonly Parser: new (options: DumpOptions) => DumpParser;
 }

@@ -48,7 +48,10 @@ async function* rawChunks(
       }
     }
   } catch (cause) {
-    const reason = errnoOf(cause) === 'EISDIR' ? 'it is a directory' : reasonOf(cause);
+    const reason =
+      errnoOf(cause) === 'EISDIR'
+        ? 'it is a directory, and only trace-pages explain reads those'
+        : reasonOf(cause);
     throw ioError(`cannot read it: ${reason}`, cause);
   }
 }

@@ -74,12 +74,15 @@ export async function* blocksOf(pieces: AsyncIterable<string>): AsyncGenerator<s
 
 // eslint-disable-next-line no-control-regex -- colours and titles, in a terminal's log
 const ESCAPES = /\x1b\[[0-9;?]*[A-Za-z]|\x1b\][^\x07\x1b]{0,256}\x07|[\0\x1a\u200b]/g;
-// U+FFFD is what a no-break space in a legacy code page decodes to.
-const QUOTING = /^[\s>\ufffd]+/;
+// U+FFFD is what a no-break space in a legacy code page decodes to. A terminal echoes Ctrl-C as ^C.
+const QUOTING = /^[\s>\ufffd]*(?:\^C\s*)*/;
 
-/** Without indentation, mail quoting, byte-order marks or colours. */
+export const withoutEscapes = (line: string): string => line.replace(ESCAPES, '');
+export const unquoted = (line: string): string => line.replace(QUOTING, '');
+
+/** Without indentation, mail quoting or byte-order marks. */
 export function cleaned(line: string): string {
-  return line.replace(ESCAPES, '').replace(QUOTING, '').trimEnd().replaceAll('\u00a0', ' ');
+  return unquoted(line).trimEnd().replaceAll('\u00a0', ' ');
 }
 
 /** A copy, since a slice of a block would keep the whole block alive. */

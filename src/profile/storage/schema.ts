@@ -17,7 +17,11 @@ export function all<Schema, Name extends string>(
   return Object.fromEntries(names.map((name) => [name, schema])) as Record<Name, Schema>;
 }
 
-export function parseStored<Value>(schema: v.GenericSchema<unknown, Value>, value: unknown): Value {
+export function parseStored<Value>(
+  schema: v.GenericSchema<unknown, Value>,
+  value: unknown,
+  what = 'the profile',
+): Value {
   const message = ({ expected }: v.BaseIssue<unknown>): string =>
     ({ Object: 'an object', Array: 'a list' })[String(expected)] ?? String(expected);
   const result = v.safeParse(schema, value, { abortEarly: true, message });
@@ -25,6 +29,6 @@ export function parseStored<Value>(schema: v.GenericSchema<unknown, Value>, valu
   const [{ path = [], input, message: expected }] = result.issues;
   const place = path.map(({ key }) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`));
   throw corrupt(
-    `the profile${place.join('')} is ${input === undefined ? 'missing' : `not ${expected}`}`,
+    `${what}${place.join('')} is ${input === undefined ? 'missing' : `not ${expected}`}`,
   );
 }

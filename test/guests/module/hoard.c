@@ -84,6 +84,17 @@ static noinline long hoard_alternate(void) {
   return 64 * PAGE_SIZE;
 }
 
+// Takes 2 MiB blocks until the kernel reports that it has none, and gives them back.
+static noinline long hoard_failure(void) {
+  struct page *block, *next;
+  LIST_HEAD(taken);
+
+  while ((block = alloc_pages(GFP_NOWAIT | __GFP_NOWARN, 9))) list_add(&block->lru, &taken);
+  while ((block = alloc_pages(0, 9))) list_add(&block->lru, &taken);
+  list_for_each_entry_safe(block, next, &taken, lru) __free_pages(block, 9);
+  return LONG_MAX;
+}
+
 typedef long (*way_t)(void);
 #define WAY(name) \
   if (sysfs_streq(word, #name)) return hoard_##name
@@ -97,6 +108,7 @@ static way_t way_named(const char *word) {
   WAY(dma);
   WAY(pool);
   WAY(alternate);
+  WAY(failure);
   return NULL;
 }
 

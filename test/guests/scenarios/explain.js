@@ -5,7 +5,7 @@ const { explain } = require('../../..');
 const { CLI, eventually } = require('../../support/cli');
 const { startHolder } = require('../../support/holder');
 const { MIB } = require('../../support/profiles');
-const { keep, set, shell, stopAll, vmstat } = require('./tools');
+const { hasModule, hoard, keep, set, shell, stopAll, vmstat } = require('./tools');
 
 const EACH_MIB = 64;
 const DYING_CGROUPS = 1000;
@@ -15,12 +15,6 @@ const hold = (name, way, amount = EACH_MIB, ...more) =>
   keep(startHolder(name, way, amount, ...more));
 const meminfo = (line) =>
   1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync('/proc/meminfo'))[1]);
-const hasModule = () => fs.existsSync('/run/shared/module/hoard.ko');
-
-function hoard(parameter, value) {
-  if (!fs.existsSync('/sys/module/hoard')) shell('busybox insmod /run/shared/module/hoard.ko');
-  set(`/sys/module/hoard/parameters/${parameter}`, value);
-}
 
 /** Runs the command, and adds its peak of resident memory to what it printed. */
 function explained(flags = [], through = []) {

@@ -21,7 +21,16 @@ function known(held) {
   if (held !== undefined) set('/sys/module/known/parameters/held', held);
 }
 
+const hasModule = () => fs.existsSync('/run/shared/module/hoard.ko');
+
+function hoard(parameter, value) {
+  if (!fs.existsSync('/sys/module/hoard')) shell('busybox insmod /run/shared/module/hoard.ko');
+  set(`/sys/module/hoard/parameters/${parameter}`, value);
+}
+
 module.exports = {
+  hasModule,
+  hoard,
   keep,
   known,
   leaky,

@@ -1,0 +1,17 @@
+import { categoryOf, type Account, type CategoryName } from './model';
+
+/** Without one of these, most of what is left over is simply that. */
+const MAIN: readonly CategoryName[] = ['free', 'anon', 'page-cache', 'slab'];
+const IN_MEMINFO: readonly CategoryName[] = [
+  ...MAIN,
+  ...(['shmem', 'page-table', 'kernel-stack', 'vmalloc', 'percpu', 'hugetlb'] as const),
+];
+
+/** The categories that /proc/meminfo has, and an account that was made from text lacks. */
+export function untoldCategories(account: Account): CategoryName[] {
+  return account.inputs ? IN_MEMINFO.filter((name) => !categoryOf(account, name)) : [];
+}
+
+export function lacksMainCategory(account: Account): boolean {
+  return untoldCategories(account).some((name) => MAIN.includes(name));
+}

@@ -1,0 +1,135 @@
+// Explains readings that have been taken already: in text, in a saved file, or just now on this host.
+import { accountOf } from '../account/build';
+import { withGrowth } from '../account/compare';
+import { Context } from '../account/findings/context';
+import { findingsOf } from '../account/findings/rank';
+import type { Account, Finding } from '../account/model';
+import { largestFirst } from '../account/parts';
+import type { Readings } from '../account/readings';
+import type { Source } from '../import/input/bytes';
+import { nameOf, UNNAMED } from '../import/input/names';
+import type { Pasted } from '../import/pastes/combine';
+import { readInputs, type Inputs, type PasteOptions } from '../import/pastes/read';
+import { corrupt, incompatible } from '../support/errors';
+import { shellQuoted } from '../support/printable';
+import { formatBytes, listed } from '../support/units';
+import { outcomeOf, type Outcome } from './result';
+
+export interface Base {
+  readonly readings: Readings;
+  readonly warnings: readonly string[];
+}
+
+/** A report in the log, from another moment than the account's, as one finding. */
+function findingOn({ readings, input }: NonNullable<Pasted['otherReport']>): Finding {
+  const account = accountOf(readings);
+  const [top] = findingsOf(new Context(account, readings));
+  const [largest] = largestFirst(account.categories.filter(({ name }) => name !== 'free'));
+  const { category, bytes, text } = top ?? {
+    ...{ category: largest?.name ?? 'free', bytes: largest?.bytes ?? 0 },
+    text: largest
+      ? `The largest category is ${largest.name}, with ${formatBytes(largest.bytes)}.`
+      : 'Its report is cut.',
+  };
+  const { file, line, lastLine } = input;
+  return {
+    category,
+    bytes,
+    text: `This is of another moment, ${account.moment} (${file}, line ${line}): ${text}`,
+    next: `zcat -f ${file === UNNAMED ? 'FILE' : shellQuoted(file)} | sed -n ${line},${lastLine}p | trace-pages explain -`,
+  };
+}
+
+function comparisonNotes(later: Account, earlier: Account, durationMs?: number): string[] {
+  const differ = (name: 'host' | 'kernel' | 'totalBytes'): boolean =>
+    later[name] !== undefined && earlier[name] !== undefined && later[name] !== earlier[name];
+  const lacking = later.categories.filter(
+    ({ growthBytes, bytes }) => growthBytes === undefined && bytes !== 0,
+  );
+  return [
+    differ('host') && `The base is of another host, ${earlier.host}.`,
+    differ('kernel') && `The base is of another kernel, ${earlier.kernel}.`,
+    differ('totalBytes') &&
+      `The base had ${formatBytes(earlier.totalBytes ?? 0)} of memory in all.`,
+    durationMs !== undefined && durationMs < 0 && 'The base is the later of the two readings.',
+    lacking.length > 0 &&
+      `The two readings do not tell the same things, so no growth is given for ${listed(lacking.map(({ name }) => name))}.`,
+  ].filter((note) => typeof note === 'string');
+}
+
+export function explainReadings(
+  { readings, otherReport }: Pasted,
+  base?: Base,
+  {
+    notes = [],
+    warnings = [],
+    moment,
+  }: Partial<Pick<Inputs, 'notes' | 'warnings'>> & { moment?: string } = {},
+): Outcome {
+  const now = { ...(moment && { moment }), ...accountOf(readings) };
+  const before = base && accountOf(base.readings);
+  const grown = base && before ? withGrowth(now, before, [readings, base.readings]) : now;
+  if (
+    before &&
+    (before.cgroup !== now.cgroup ||
+      grown.categories.every(({ growthBytes }) => growthBytes === undefined))
+  )
+    throw incompatible('the base has none of the same counters, so nothing can be compared');
+
+  const apartMs = readings.time && base?.readings.time && readings.time - base.readings.time;
+  const durationMs = apartMs && apartMs > 0 ? apartMs : undefined;
+  const account = {
+    ...grown,
+    notes: [...grown.notes, ...notes, ...(before ? comparisonNotes(grown, before, apartMs) : [])],
+  };
+  const watch = base && { durationMs, wasTraced: false, isOfReadings: true };
+  const findings = [
+    ...findingsOf(new Context(account, readings, watch)),
+    ...(otherReport ? [findingOn(otherReport)] : []),
+  ];
+  const problems = [...new Set([...warnings, ...(base?.warnings ?? [])])];
+  return outcomeOf(account, readings, {
+    findings: otherReport ? largestFirst(findings) : findings,
+    ...(durationMs && { durationMs }),
+    ...(problems.length > 0 && { warnings: problems }),
+  });
+}
+
+export async function readBase(sources: readonly Source[], options: PasteOptions): Promise<Base> {
+  const inputs = await readInputs(sources, options);
+  return { readings: inputs.last().readings, warnings: inputs.warnings };
+}
+
+/** A text that is its own base is compared with the first of its readings. */
+export async function explainFiles(
+  files: readonly Source[],
+  bases: readonly Source[],
+  options: PasteOptions,
+): Promise<Outcome> {
+  const inputs = await readInputs(files, options);
+  const names = files.map(nameOf).join(', ');
+  const last = inputs.last();
+  const { paste, time } = last.readings;
+  if (
+    accountOf(last.readings).categories.length === 0 &&
+    !last.otherReport &&
+    !last.readings.incident?.cgroup
+  )
+    throw corrupt(
+      `${names}: what is there of ${listed(paste?.inputs.map(({ format }) => format) ?? ['its counters'])} gives the size of nothing; was it cut?`,
+    );
+
+  const isOwnBase =
+    bases.length === files.length && bases.every((each, index) => each === files[index]);
+  const first = isOwnBase ? inputs.first() : undefined;
+  if (isOwnBase && !first)
+    throw incompatible(`${names} holds one reading, so it cannot be its own base`);
+  const base = first
+    ? { readings: first.readings, warnings: [] }
+    : bases.length > 0
+      ? await readBase(bases, options)
+      : undefined;
+  const moment =
+    time === undefined ? undefined : `at ${new Date(time).toISOString().replace(/\.\d+Z$/, 'Z')}`;
+  return explainReadings(last, base, { ...inputs, moment });
+}

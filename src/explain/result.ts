@@ -1,0 +1,25 @@
+import type { Account, Explanation } from '../account/model';
+import { withFewerParts } from '../account/parts';
+import type { Readings } from '../account/readings';
+import { wholeProfile } from '../account/whole-profile';
+import type { Profile } from '../profile/model';
+
+export interface Explained extends Explanation {
+  /** All of the memory as one profile, with stacks for what was allocated during the watch. */
+  readonly profile: Profile;
+}
+
+export interface Outcome {
+  readonly explained: Explained;
+  readonly readings: Readings;
+}
+
+export function outcomeOf(
+  whole: Account,
+  readings: Readings,
+  rest: Omit<Explanation, keyof Account>,
+  trace?: Profile,
+): Outcome {
+  const account = { ...whole, categories: whole.categories.map(withFewerParts) };
+  return { explained: { ...account, ...rest, profile: wholeProfile(account, trace) }, readings };
+}

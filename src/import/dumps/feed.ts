@@ -1,0 +1,178 @@
+// Hands a dump's lines to its reader, and answers for those that the reader does not understand.
+import { counted } from '../../support/units';
+import { isElision, isPrompt, type Line, type LineSink } from '../input/lines';
+import { isOtherWriter, type Origin } from '../input/log-prefix';
+import type { Warnings } from '../input/warnings';
+
+/** What a line does to a record. One that is `apart` is the format's own, but in no record. */
+export type Role = 'opens' | 'extends' | 'closes' | 'opens and closes' | 'apart' | 'stray';
+
+export interface LineReader {
+  readonly warnings: Warnings;
+  /** Blank lines come too, and what it says of those does not matter. */
+  line(text: string, number: number, isCut: boolean): Role;
+  /** Whether a stray line held data, so that skipping it loses something wherever it is. */
+  isPiece(text: string, isCut: boolean): boolean;
+  /** Other text came before the record that has just opened. */
+  wasInterrupted?(number: number): void;
+  /** Ends the record that is open. */
+  end(): void;
+  skipAhead?: LineSink['skipAhead'];
+}
+
+export interface Format {
+  readonly name: string;
+  /** Matches a cleaned line that only this format has. */
+  readonly signature: RegExp;
+  /** Plain text in such lines, by which a long log is searched for them. */
+  readonly clue: RegExp;
+}
+
+interface Strays {
+  readonly first: Line;
+  count: number;
+  /** They are in the record if it goes on after them. */
+  readonly followRecord: boolean;
+  isLoss: boolean;
+}
+
+// After so many lines of something else, a record is over.
+const MOST_STRAYS_IN_RECORD = 8;
+// After so many, the search for the next record reads only lines that have a clue.
+const STRAYS_BEFORE_SEARCHING = 200;
+// The kernel's own backtraces, of which a log has many.
+const BACKTRACE = {
+  start: /^(Call [Tt]race:|RIP: |WARNING: |BUG: |pc : |lr : )/,
+  rest: /\+0x|^(\[<|<\/?[A-Z]+>|Code: |[A-Z]\w{1,2}: +[0-9a-f]{4})/,
+};
+
+export const cluesOf = (formats: readonly Pick<Format, 'clue'>[]): RegExp =>
+  new RegExp(formats.map(({ clue }) => clue.source).join('|'), 'g');
+
+export class Feed implements LineSink {
+  private readonly clues: RegExp;
+  private strays?: Strays;
+  private isInRecord = false;
+  private backtrace?: { origin?: Origin };
+  private sinceUnderstood = 0;
+  /** Blank lines since the last line, and before that one. A double-spaced paste has them everywhere. */
+  private blanks = { now: 0, usual: 0 };
+
+  /** `others` are the formats to point out if the text has them too. `writer` logged the dump. */
+  constructor(
+    private readonly reader: LineReader,
+    private readonly format: Format,
+    private others: readonly Format[],
+    private writer?: Origin,
+  ) {
+    this.clues = cluesOf([format, ...others]);
+  }
+
+  get awaited(): RegExp | undefined {
+    return this.writer && this.sinceUnderstood > STRAYS_BEFORE_SEARCHING ? this.clues : undefined;
+  }
+
+  skipAhead(block: string, at: number): { at: number; lines: number } | undefined {
+    const skipped = this.strays ? undefined : this.reader.skipAhead?.(block, at);
+    if (skipped?.lines) this.isInRecord = false;
+    return skipped;
+  }
+
+  take(line: Line): void {
+    const { text, number, isCut, origin } = line;
+    const isSignature = (): boolean => this.format.signature.test(text);
+    if (isOtherWriter(origin, this.writer) && !isSignature()) return this.takeUnrelated(line);
+    if (isElision(text))
+      return this.reader.warnings.add(number, 'something was left out here', text);
+    if (this.isInBacktrace(line) && !isSignature()) return this.takeStray(line, false);
+
+    const role = this.reader.line(text, number, isCut);
+    if (text === '') return void this.blanks.now++;
+    if (role === 'stray') return this.takeStray(line, true);
+
+    const continues = role === 'extends' || role === 'closes';
+    if (this.strays && role.startsWith('opens')) this.reader.wasInterrupted?.(number);
+    if (this.strays?.followRecord && continues) this.strays.isLoss = true;
+    this.reportStrays();
+    this.writer = origin ?? this.writer;
+    this.isInRecord = role === 'opens' || role === 'extends';
+    this.blanks = { now: 0, usual: continues ? this.blanks.now : 0 };
+    this.sinceUnderstood = 0;
+  }
+
+  end(): void {
+    this.reportStrays();
+    this.reader.end();
+  }
+
+  private isInBacktrace({ text, origin }: Line): boolean {
+    if (BACKTRACE.start.test(text)) this.backtrace = { origin };
+    else if (!this.backtrace || isOtherWriter(origin, this.backtrace.origin)) return false;
+    else if (text !== '' && !BACKTRACE.rest.test(text)) this.backtrace = undefined;
+    const isInIt = this.backtrace !== undefined;
+    if (text === '</TASK>') this.backtrace = undefined;
+    return isInIt;
+  }
+
+  private takeUnrelated(line: Line): void {
+    const { text, number, isCut } = line;
+    this.pointOutOtherFormat(line);
+    const isNearby = this.sinceUnderstood++ < MOST_STRAYS_IN_RECORD;
+    if (
+      !this.isInBacktrace(line) &&
+      this.isInRecord &&
+      isNearby &&
+      this.reader.isPiece(text, isCut)
+    )
+      this.reader.warnings.add(number, 'skipped a line that something else logged', text);
+  }
+
+  private takeStray(line: Line, mayBeOurs: boolean): void {
+    const { text, isCut, isIndented, origin } = line;
+    const isFirst = !this.strays;
+    const strays = (this.strays ??= {
+      first: line,
+      count: 0,
+      followRecord: this.isInRecord,
+      isLoss: false,
+    });
+    strays.count++;
+    this.sinceUnderstood++;
+    const isOtherFormat = this.pointOutOtherFormat(line);
+
+    // It may be the record's last frame. In a log, where any line can come next, frames are indented.
+    const endsRecord =
+      isFirst && this.isInRecord && this.blanks.now <= this.blanks.usual && (!origin || isIndented);
+    const isLoss =
+      mayBeOurs &&
+      !isPrompt(text) &&
+      !isOtherFormat &&
+      (endsRecord || this.reader.isPiece(text, isCut));
+    if (isLoss && !strays.isLoss && !isFirst && !this.isInRecord)
+      this.strays = { first: line, count: 1, followRecord: false, isLoss };
+    else strays.isLoss ||= isLoss;
+
+    if (this.isInRecord && (strays.count > MOST_STRAYS_IN_RECORD || isOtherFormat)) {
+      this.reader.end();
+      this.isInRecord = false;
+    }
+  }
+
+  private pointOutOtherFormat({ text, number }: Line): boolean {
+    const other = this.others.find(({ signature }) => signature.test(text));
+    if (!other) return false;
+    this.others = this.others.filter((each) => each !== other);
+    const problem = `${other.name} starts here, but one text is read as one format: save it apart to read it`;
+    this.reader.warnings.addAlways(number, problem);
+    return true;
+  }
+
+  private reportStrays(): void {
+    const { first, count = 0, followRecord, isLoss } = this.strays ?? {};
+    this.strays = undefined;
+    if (!first || !isLoss) return;
+    const what = followRecord ? 'a line that was not understood' : 'a piece of a record';
+    const more = count > 1 ? `, and ${counted(count - 1, 'line')} after it` : '';
+    this.reader.warnings.add(first.number, `skipped ${what}${more}`, first.text);
+  }
+}

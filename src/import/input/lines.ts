@@ -1,0 +1,136 @@
+// From blocks of text to the lines that a format's reader sees.
+import { LIMITS } from './limits';
+import { withoutLogPrefix, type Origin } from './log-prefix';
+import { cleaned, lineTooLong, unquoted, withoutEscapes } from './text';
+
+export interface Line {
+  /** Without indentation, quoting, colours or a log's prefix. */
+  readonly text: string;
+  readonly number: number;
+  /** The file ends here, without a newline. */
+  readonly isCut: boolean;
+  readonly isIndented: boolean;
+  /** Present if it had a log's prefix. */
+  readonly origin?: Origin;
+}
+
+export interface LineSink {
+  take(line: Line): void;
+  /** A global pattern. While there is one, lines without a match are passed over, which is quick. */
+  readonly awaited?: RegExp;
+  /** Takes undamaged records from `at` on, without splitting them into lines. */
+  skipAhead?(block: string, at: number): { at: number; lines: number } | undefined;
+}
+
+interface Unfinished {
+  readonly message: string;
+  readonly number: number;
+  readonly origin?: Origin;
+  /** It fills a terminal's width, and so goes on only if the next line has no prefix. */
+  readonly mayBeWhole: boolean;
+  readonly hasBackslash: boolean;
+}
+
+const TERMINAL_COLUMNS = 80;
+// How rsyslog and /dev/kmsg write the newlines and tabs within a message.
+const ESCAPED = { newline: /#012|\\x0a/, tab: /#011|\\x09/g };
+const PROMPT =
+  /^(?:\S*[$#%❯➜](?: |$)|\[?[\w.-]+@[\w.-]+[^$#]{0,200}[$#](?: |$)|==> .* <==$|```|~~~|\{(?:code|noformat)|<\/?(?:pre|code)>)/;
+const ELISION = /^[[(<]?(\.{3,}|…|snip(ped)?)[\])>]?$/i;
+
+/** A shell's prompt, or the markup around a paste. */
+export const isPrompt = (text: string): boolean => PROMPT.test(text);
+export const isElision = (text: string): boolean => ELISION.test(text);
+
+export class LineScanner {
+  private unfinished?: Unfinished;
+
+  /** `number` is that of the last line before the first block. */
+  constructor(
+    private readonly sink: LineSink,
+    public number = 0,
+  ) {}
+
+  async scanAll(blocks: AsyncIterable<string>): Promise<void> {
+    for await (const block of blocks) this.scan(block);
+    this.end();
+  }
+
+  scan(block: string): void {
+    for (let at = 0; at < block.length;) {
+      if (!this.unfinished) at = this.passOver(block, at);
+      if (at >= block.length) break;
+      const end = this.endOfLine(block, at);
+      this.read(block.slice(at, end), end === block.length);
+      at = end + 1;
+    }
+  }
+
+  end(): void {
+    if (this.unfinished) this.emit(this.unfinished, false);
+    this.unfinished = undefined;
+  }
+
+  private endOfLine(block: string, at: number): number {
+    const newline = block.indexOf('\n', at);
+    const end = newline < 0 ? block.length : newline;
+    this.number++;
+    if (end - at > LIMITS.lineCharacters) throw lineTooLong(`line ${this.number}`);
+    return end;
+  }
+
+  private passOver(block: string, start: number): number {
+    const { at: afterRecords = start, lines = 0 } = this.sink.skipAhead?.(block, start) ?? {};
+    this.number += lines;
+    const { awaited } = this.sink;
+    let at = afterRecords;
+    if (!awaited) return at;
+    awaited.lastIndex = at;
+    const match = awaited.exec(block);
+    const wanted = match ? block.lastIndexOf('\n', match.index) + 1 : block.length;
+    while (at < wanted) at = this.endOfLine(block, at) + 1;
+    return at;
+  }
+
+  private read(raw: string, isCut: boolean): void {
+    const plain = withoutEscapes(raw);
+    const logged = withoutLogPrefix(unquoted(plain));
+    let { message = plain, origin } = logged ?? {};
+    let { number } = this;
+    if (this.unfinished?.mayBeWhole && (logged || !/^ ?\S/.test(plain))) this.end();
+    if (this.unfinished) {
+      const start = this.unfinished.message;
+      message = start + (this.unfinished.hasBackslash ? cleaned(message) : message);
+      ({ number, origin } = this.unfinished);
+      if (message.length > LIMITS.lineCharacters) throw lineTooLong(`line ${number}`);
+    }
+
+    const hasBackslash = message.endsWith(' \\');
+    const mayBeWhole =
+      origin !== undefined && raw.length === TERMINAL_COLUMNS && !logged?.isPartial;
+    const goesOn = !isCut && (hasBackslash || mayBeWhole || logged?.isPartial);
+    if (hasBackslash) message = message.slice(0, -1);
+    const line = { message, number, origin, hasBackslash, mayBeWhole: mayBeWhole && !hasBackslash };
+    this.unfinished = goesOn ? line : undefined;
+    if (!goesOn) this.emit(line, isCut);
+  }
+
+  private emit({ message, number, origin }: Unfinished, isCut: boolean): void {
+    const pieces = origin ? message.replace(ESCAPED.tab, '\t').split(ESCAPED.newline) : [message];
+    for (const [index, piece] of pieces.entries())
+      this.sink.take({
+        text: cleaned(piece),
+        number,
+        isCut: isCut && index === pieces.length - 1,
+        isIndented: /^\s/.test(piece),
+        origin,
+      });
+  }
+}
+
+/** Whether a good share of the first lines have a log's prefix. */
+export function startsAsLog(text: string): boolean {
+  const lines = text.split('\n', 200).filter(Boolean);
+  const logged = lines.filter((line) => withoutLogPrefix(unquoted(withoutEscapes(line))));
+  return logged.length > lines.length / 4;
+}

@@ -1,0 +1,91 @@
+// The files that count pages which /proc/meminfo leaves out, or does not break down.
+import { parseBuddyinfo } from '../counters/free-pages';
+import type { Row, TableFormat } from './tables';
+
+export interface ZoneBlocks extends Row {
+  /** How many free blocks there are of each order. */
+  readonly blocks: readonly number[];
+}
+
+export interface PageCount extends Row {
+  readonly of: 'per-cpu free' | 'compressed' | 'tcp' | 'udp';
+  readonly pages: number;
+}
+
+const BUDDYINFO_ROW = /^(Node \d+), zone +(\w+) +\d/;
+// No kernel has fewer.
+const FEWEST_ORDERS = 7;
+
+export const buddyinfo: TableFormat<ZoneBlocks> = {
+  name: '/proc/buddyinfo',
+  clue: /, zone /,
+  signature: BUDDYINFO_ROW,
+  newParser: () => {
+    let last: number[] | undefined;
+    return ({ text, isCut }, warn) => {
+      const [, node, zone] = BUDDYINFO_ROW.exec(text) ?? [];
+      // Mail and terminals wrap the row, which is wider than 80 columns.
+      if (last && /^\d{1,9}( +\d{1,9}){0,7}$/.test(text)) {
+        last.push(...text.split(/ +/).map(Number));
+        last = undefined;
+        return [];
+      }
+      last = zone ? parseBuddyinfo(text) : undefined;
+      if (zone && (!last || (isCut && last.length < FEWEST_ORDERS)))
+        warn('this row is cut or unreadable');
+      return last ? [{ name: `${node} ${zone}`, blocks: last }] : undefined;
+    };
+  },
+};
+
+const ZONE_HEADING = /^(Node \d+), zone +(\w+)$/;
+
+export const zoneinfo: TableFormat<PageCount> = {
+  name: '/proc/zoneinfo',
+  clue: /, zone /,
+  signature: ZONE_HEADING,
+  newParser: () => {
+    let [zone, cpu] = ['', ''];
+    return ({ text }) => {
+      const [, name, value = ''] = /^(cpu:|count:|nr_zspages) +(\d{1,12})$/.exec(text) ?? [];
+      if (ZONE_HEADING.test(text)) [zone, cpu] = [text, ''];
+      if (name === 'cpu:') cpu = value;
+      const pages = Number(value);
+      if (name === 'count:' && cpu) return [{ name: `${zone} ${cpu}`, of: 'per-cpu free', pages }];
+      // /proc/vmstat may follow, and has that name too, with one space after it.
+      if (name === 'nr_zspages' && text.includes('  '))
+        return [{ name: zone, of: 'compressed', pages }];
+      return ZONE_HEADING.test(text) ? [] : undefined;
+    };
+  },
+};
+
+const VMSTAT_ROW = /^nr_zspages +(\d{1,12})$/;
+
+export const vmstat: TableFormat<PageCount> = {
+  name: '/proc/vmstat',
+  clue: /nr_zspages/,
+  signature: VMSTAT_ROW,
+  newParser:
+    () =>
+    ({ text }) => {
+      const [, pages] = VMSTAT_ROW.exec(text) ?? [];
+      return pages ? [{ name: 'nr_zspages', of: 'compressed', pages: Number(pages) }] : undefined;
+    },
+};
+
+const SOCKSTAT_ROW = /^(TCP|UDP): inuse .* mem (\d{1,12})\b/;
+
+export const sockstat: TableFormat<PageCount> = {
+  name: '/proc/net/sockstat',
+  clue: /P: inuse /,
+  signature: SOCKSTAT_ROW,
+  newParser:
+    () =>
+    ({ text }) => {
+      const [, name, pages] = SOCKSTAT_ROW.exec(text) ?? [];
+      return name
+        ? [{ name, of: name === 'TCP' ? 'tcp' : 'udp', pages: Number(pages) }]
+        : undefined;
+    },
+};

@@ -1,0 +1,186 @@
+// Finds the kernel's counters in any text: a bug report, a terminal's log, or a whole journal.
+import type { Profile } from '../../profile/model';
+import { unknownFormat } from '../../support/errors';
+import { formatBytes } from '../../support/units';
+import { cluesOf, Feed, type Format } from '../dumps/feed';
+import type { DumpParser } from '../dumps/parser';
+import { vmallocinfo } from '../dumps/vmallocinfo';
+import { COUNTER_FORMATS, DUMP_FORMATS } from '../formats';
+import { LIMITS } from '../input/limits';
+import { LineScanner, startsAsLog, type Line, type LineSink } from '../input/lines';
+import { detached } from '../input/text';
+import { Warnings } from '../input/warnings';
+import { KernelReport, kernelReport } from '../kernel-reports/report';
+import { Candidates } from './candidates';
+import { meminfo } from './meminfo';
+import { buddyinfo, sockstat, vmstat, zoneinfo } from './page-counts';
+import { slabinfo, slabtop } from './slab';
+import { TableCollector } from './tables';
+
+// /proc/version or a log's first line, and uname -a.
+const RELEASE = /^Linux (?:version |([\w.-]+) )(\d+\.\d+\S*) [(#]/;
+const STACK_FORMATS = DUMP_FORMATS.filter((format) => format !== vmallocinfo);
+// So far from the last line that was understood, whatever was being read is over.
+const MOST_LINES_BETWEEN = 1000;
+
+/** What has been found in all of the texts so far. */
+export class Found {
+  readonly tables = {
+    meminfo: new TableCollector(meminfo),
+    slabinfo: new TableCollector(slabinfo),
+    slabtop: new TableCollector(slabtop),
+    buddyinfo: new TableCollector(buddyinfo),
+    zoneinfo: new TableCollector(zoneinfo),
+    vmstat: new TableCollector(vmstat),
+    sockstat: new TableCollector(sockstat),
+  };
+  readonly reports = new Candidates<KernelReport>();
+  readonly vmallocinfo = new Candidates<Profile>();
+  /** The formats that only `report` reads, each with the first file that has it. */
+  readonly stacks = new Map<Format, string>();
+  readonly warnings: string[] = [];
+  uname?: { readonly host?: string; readonly kernel: string };
+
+  /** How many readings of any kind. */
+  get count(): number {
+    const all = Object.values(this.tables).map(({ candidates }) => candidates);
+    return [...all, this.reports, this.vmallocinfo].reduce((sum, { count }) => sum + count, 0);
+  }
+}
+
+class Scan implements LineSink {
+  private readonly warnings = new Warnings();
+  private report?: { readonly value: KernelReport; readonly line: number; lastLine: number };
+  private areas?: {
+    readonly parser: DumpParser;
+    readonly feed: Feed;
+    readonly line: number;
+    lastLine: number;
+  };
+  private clues: RegExp;
+  private sinceUnderstood = Infinity;
+  hasFound = false;
+
+  constructor(
+    private readonly found: Found,
+    private readonly file: string,
+    private readonly pageSize?: number,
+  ) {
+    this.clues = this.cluesLeft();
+  }
+
+  get awaited(): RegExp | undefined {
+    return this.sinceUnderstood > MOST_LINES_BETWEEN ? this.clues : undefined;
+  }
+
+  take(line: Line): void {
+    if (line.text === '') return;
+    if (this.takeArea(line) || this.takeReport(line) || this.takeRow(line)) {
+      [this.sinceUnderstood, this.hasFound] = [0, true];
+      return;
+    }
+    if (++this.sinceUnderstood > MOST_LINES_BETWEEN) this.closeAll();
+    const [, host, kernel] = RELEASE.exec(line.text) ?? [];
+    if (kernel)
+      this.found.uname = {
+        host: host ? detached(host) : this.found.uname?.host,
+        kernel: detached(kernel),
+      };
+    const { stacks } = this.found;
+    const format = STACK_FORMATS.find(
+      (each) => !stacks.has(each) && each.signature.test(line.text),
+    );
+    if (!format) return;
+    stacks.set(format, this.file);
+    this.clues = this.cluesLeft();
+  }
+
+  end(): void {
+    this.closeAll();
+    const problems = this.warnings.list();
+    if (this.areas) {
+      const { parser, feed, ...lines } = this.areas;
+      feed.end();
+      const { profile } = parser.result();
+      problems.push(...(profile.warnings ?? []));
+      this.found.vmallocinfo.add({
+        value: profile,
+        size: profile.samples.length,
+        file: this.file,
+        ...lines,
+      });
+    }
+    this.found.warnings.push(...problems.map((problem) => `${this.file}: ${problem}`));
+  }
+
+  private cluesLeft(): RegExp {
+    const others = STACK_FORMATS.filter((format) => !this.found.stacks.has(format));
+    return cluesOf([...COUNTER_FORMATS, vmallocinfo, ...others, { clue: /Linux \S+ \d/ }]);
+  }
+
+  private takeArea(line: Line): boolean {
+    const isRow = vmallocinfo.signature.test(line.text);
+    if (isRow && !this.areas) {
+      const parser = new vmallocinfo.Parser({ pageSize: this.pageSize, labels: new Set() });
+      const feed = new Feed(parser, vmallocinfo, [], line.origin);
+      this.areas = { parser, feed, line: line.number, lastLine: line.number };
+    }
+    // The lines after a row may be the rest of it, or show where a reading ends.
+    if (this.areas && (isRow || line.number <= this.areas.lastLine + 3)) this.areas.feed.take(line);
+    if (this.areas && isRow) this.areas.lastLine = line.number;
+    return isRow;
+  }
+
+  private takeReport(line: Line): boolean {
+    if (this.report?.value.endsAt(line)) this.closeReport();
+    if (!this.report && kernelReport.signature.test(line.text))
+      this.report = { value: new KernelReport(this.warnings), line: line.number, lastLine: 0 };
+    if (!this.report?.value.take(line)) return false;
+    this.report.lastLine = line.number;
+    return true;
+  }
+
+  /** Every table sees the line, as it ends a stretch of those that it is not part of. */
+  private takeRow(line: Line): boolean {
+    const tables = Object.values(this.found.tables);
+    return tables.map((table) => table.take(line, this.file, this.warnings)).includes(true);
+  }
+
+  private closeReport(): void {
+    const { report } = this;
+    this.report = undefined;
+    report?.value.tasks.end();
+    if (report) this.found.reports.add({ ...report, size: report.value.worth, file: this.file });
+  }
+
+  private closeAll(): void {
+    this.closeReport();
+    for (const table of Object.values(this.found.tables)) table.close();
+  }
+}
+
+/** Adds to `found`, and resolves to the start of the text, by which to say what else it is. */
+export async function scanText(
+  blocks: AsyncIterable<string>,
+  found: Found,
+  file: string,
+  pageSize?: number,
+): Promise<string> {
+  const scan = new Scan(found, file, pageSize);
+  const lines = new LineScanner(scan);
+  let [start, length] = ['', 0];
+  for await (const block of blocks) {
+    if (length < LIMITS.lineCharacters) start += block;
+    lines.scan(block);
+    length += block.length;
+    if (length > LIMITS.wholeFileBytes && !scan.hasFound && !startsAsLog(start)) {
+      if (found.stacks.size > 0) break;
+      throw unknownFormat(
+        `it is no log, and its first ${formatBytes(LIMITS.wholeFileBytes)} have none of the kernel's counters`,
+      );
+    }
+  }
+  lines.end();
+  scan.end();
+  return start;
+}
