@@ -45,7 +45,8 @@ export function category(
 ): Category | undefined {
   if (bytes === undefined && bytesIn(given) === 0) return undefined;
   const whole = bytes ?? bytesIn(given);
-  const parts = fitted(given, whole).filter((part) => part.bytes > 0);
+  const isSome = (part: Part): boolean => part.bytes > 0;
+  const parts = fitted(given.filter(isSome), whole).filter(isSome);
   const left = whole - bytesIn(parts);
   const isExact = basis === 'counted' && parts.every((part) => part.basis === 'counted');
   if (parts.length > 0 && left > 0)

@@ -15,6 +15,9 @@ import { shellQuoted } from '../support/printable';
 import { formatBytes, listed } from '../support/units';
 import { outcomeOf, type Outcome } from './result';
 
+// More than any host has, and few enough for sums to be exact.
+const MOST_BYTES = 2 ** 49;
+
 export interface Base {
   readonly readings: Readings;
   readonly warnings: readonly string[];
@@ -57,6 +60,15 @@ function comparisonNotes(later: Account, earlier: Account, durationMs?: number):
   ].filter((note) => typeof note === 'string');
 }
 
+function plausibleAccountOf(readings: Readings): Account {
+  const account = accountOf(readings);
+  const wrong = account.categories.find(
+    ({ bytes }) => !Number.isInteger(bytes) || Math.abs(bytes) > MOST_BYTES,
+  );
+  if (wrong) throw corrupt(`the input is damaged: it gives ${wrong.name} ${wrong.bytes} bytes`);
+  return account;
+}
+
 export function explainReadings(
   { readings, otherReport }: Pasted,
   base?: Base,
@@ -66,8 +78,8 @@ export function explainReadings(
     moment,
   }: Partial<Pick<Inputs, 'notes' | 'warnings'>> & { moment?: string } = {},
 ): Outcome {
-  const now = { ...(moment && { moment }), ...accountOf(readings) };
-  const before = base && accountOf(base.readings);
+  const now = { ...(moment && { moment }), ...plausibleAccountOf(readings) };
+  const before = base && plausibleAccountOf(base.readings);
   const grown = base && before ? withGrowth(now, before, [readings, base.readings]) : now;
   if (
     before &&

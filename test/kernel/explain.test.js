@@ -132,6 +132,31 @@ describeKernel('explain', () => {
     expect(shown).toMatch(/Watching \[#+\.*\] \d+%\r.\[K[^#]*of memory/);
   });
 
+  test('--save writes counters that explain the same elsewhere, and serve as a base here', async () => {
+    const run = async (...flags) =>
+      JSON.parse(
+        (await runCli(['explain', '--format', 'json', ...flags], { cwd: scratch() })).stdout,
+      );
+    const [live, saved] = [await run('--save', 'host.json'), await run('host.json')];
+    expect(saved).toEqual({ ...live, moment: expect.stringMatching(/^at /) });
+    expect(fs.readFileSync(scratch('host.json'), 'utf8')).not.toMatch(/ff[0-9a-f]{14}/);
+
+    const holder = await startHolder('tp-since', 'memfd', 64);
+    const grown = await run('--base', 'host.json').finally(() => holder.stop());
+    expect(partIn(grown, 'shmem', /tp-since/).growthBytes).toBe(64 * MIB);
+  });
+
+  test("this host's /proc, read as a folder, has its total and its caches", async () => {
+    const [live, read] = [await explain({ countersOnly: true }), await explain({ files: '/proc' })];
+    expectWhole(read);
+    expect([read.totalBytes, read.pageSize, read.warnings]).toEqual([
+      live.totalBytes,
+      live.pageSize,
+      undefined,
+    ]);
+    expect(partIn(read, 'slab', 'dentry').count).toBeGreaterThan(0);
+  });
+
   test('the library gives the same, reports its progress, and leaves nothing in the kernel', async () => {
     const ownMaps = () =>
       fs.readdirSync('/proc/self/fd').filter((fd) => {
@@ -155,7 +180,6 @@ describeKernel('explain', () => {
     [['--duration', '2d'], /at most 1d/],
     [['-o', 'x.folded'], /the formats here are text, json, html, pprof/],
     [['--', 'sleep', '1'], /runs no command/],
-    [['meminfo.txt'], /unexpected argument/],
   ])('refuses %j', async (flags, message) => {
     expect(await runCli(['explain', ...flags], { cwd: scratch() })).toMatchObject({
       status: 2,

@@ -16,6 +16,10 @@ const DUMPS = [
   { file: 'allocinfo-numfmt.txt', source: 'allocinfo', objects: 3075, bytes: 1536 + 12 * 2 ** 20 },
   { file: 'memleak.txt', source: 'memleak', objects: 5, bytes: 8512 },
   { file: 'memleak-libbpf.txt', source: 'memleak', objects: 4, bytes: 320 },
+  { file: 'kmemleak.txt', source: 'kmemleak', objects: 3, bytes: 2 * 192 + 4096 },
+  { file: 'alloc_traces.txt', source: 'SLUB traces', objects: 5500, bytes: 5500 * 192 },
+  { file: 'alloc_calls.txt', source: 'SLUB traces', objects: 20_110, bytes: 0 },
+  { file: 'vmallocinfo.txt', source: 'vmallocinfo', objects: 4, bytes: 1034 * PAGE },
 ];
 
 module.exports = { DUMPS, fixturePath, fixtureText, PAGE };

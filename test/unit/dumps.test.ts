@@ -3,6 +3,7 @@ import { readProfile, TracePagesError } from '../../src';
 import { FORMATS } from '../../src/export/render';
 import { frameText } from '../../src/profile/identity';
 import { fc } from '../support/arbitraries';
+import { endless, HARMLESS, inChunks, LOGGED, mangled } from '../support/damage';
 import { DUMPS, fixturePath, fixtureText, PAGE } from '../support/fixtures';
 import { totalOf } from '../support/profiles';
 import { renderBytes } from '../support/rendered';
@@ -10,29 +11,6 @@ import { renderBytes } from '../support/rendered';
 const read = (content, options) => readProfile(Buffer.from(content), options);
 const stacksOf = (profile) =>
   profile.samples.map((sample) => `${sample.inuseBytes} ${sample.stack.map(frameText)}`);
-const eachLine = (change) => (text) =>
-  text.replace(/^.*\n/gm, (line) => `${change(line.slice(0, -1))}\n`);
-
-const HARMLESS = {
-  gzip: gzipSync,
-  CRLF: (text) => text.replaceAll('\n', '\r\n'),
-  'CR alone': (text) => text.replaceAll('\n', '\r'),
-  'a BOM': (text) => `\ufeff${text}`,
-  'UTF-16': (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
-  'big-endian UTF-16 without a BOM': (text) => Buffer.from(text, 'utf16le').swap16(),
-  'a legacy code page': (text) => Buffer.from(text.replace(/^ /gm, '\u00a0'), 'latin1'),
-  indentation: eachLine((line) => `\t  ${line}`),
-  'no indentation': eachLine((line) => line.trim()),
-  quoting: eachLine((line) => `> > ${line}`),
-  colours: eachLine((line) => `\x1b[01;31m${line}\x1b[0m`),
-  'double spacing': eachLine((line) => `${line}\n`),
-  'no blank lines': (text) => text.replaceAll('\n\n', '\n'),
-  'prompts around it': (text) => `root@host:~# cat /proc/x | head -n 99\n${text}root@host:~# \n`,
-  'wrapping by mail': eachLine((line) =>
-    line.replace(/(.{30,72}) (?=.)/g, (part, start) => (line.length > 72 ? `${start}\n` : part)),
-  ),
-  'wrapping by a terminal': eachLine((line) => line.replace(/.{80}(?=.)/g, '$&\n')),
-};
 
 describe.each(DUMPS)('$file', ({ file, source, objects, bytes }) => {
   const text = fixtureText(file);
@@ -48,6 +26,36 @@ describe.each(DUMPS)('$file', ({ file, source, objects, bytes }) => {
     expect([stacksOf(profile), profile.warnings]).toEqual([stacksOf(await read(text)), undefined]);
   });
 
+  test.each(Object.keys(LOGGED))('is the same in a log: %s', async (log) => {
+    const profile = await read(LOGGED[log](text));
+    expect([stacksOf(profile), profile.warnings]).toEqual([stacksOf(await read(text)), undefined]);
+  });
+
+  test('read twice with a prompt between, it counts once and says so', async () => {
+    const profile = await read(`${text}root@host:~# again\n${text}`);
+    expect(totalOf(profile)).toMatchObject({ inuseObjects: objects, inuseBytes: bytes });
+    expect([...profile.notes, ...(profile.warnings ?? [])].join()).toMatch(/only the last/);
+  });
+
+  test('read twice with nothing between, it counts once or warns that it is a sum', async () => {
+    const profile = await read(text + text);
+    const isSum = totalOf(profile).inuseObjects > objects || totalOf(profile).inuseBytes > bytes;
+    expect([...profile.notes, ...(profile.warnings ?? [])].join()).toMatch(
+      isSum ? /added together/ : /only the last/,
+    );
+  });
+
+  test('a line that is not understood, wherever it is put, changes nothing or gets a warning', async () => {
+    const [lines, expected] = [text.split('\n'), stacksOf(await read(text))];
+    const isFrame = (line) => /^\s.*\+0x/.test(line) && !line.includes('age=');
+    for (let at = 1; at < lines.length; at++) {
+      const profile = await read(lines.toSpliced(at, 0, ' what? no frame: 1').join('\n'));
+      expect([at, stacksOf(profile)]).toEqual([at, expected]);
+      if (isFrame(lines[at - 1]))
+        expect(profile.warnings).toEqual([expect.stringContaining(`line ${at + 1}: skipped`)]);
+    }
+  });
+
   test('is the same in chunks of any size', async () => {
     const [expected, crlf] = [stacksOf(await read(text)), Buffer.from(HARMLESS.CRLF(text))];
     await fc.assert(
@@ -55,10 +63,7 @@ describe.each(DUMPS)('$file', ({ file, source, objects, bytes }) => {
         fc.integer({ min: 1, max: 700 }),
         fc.constantFrom(Buffer.from(text), crlf),
         async (size, whole) => {
-          async function* chunks() {
-            for (let at = 0; at < whole.length; at += size) yield whole.subarray(at, at + size);
-          }
-          expect(stacksOf(await readProfile(chunks()))).toEqual(expected);
+          expect(stacksOf(await readProfile(inChunks(whole, size)))).toEqual(expected);
         },
       ),
       { numRuns: 20 },
@@ -87,31 +92,15 @@ describe.each(DUMPS)('$file', ({ file, source, objects, bytes }) => {
   });
 
   test('mangled at random, it is refused with a code or read into something that every format can write', async () => {
-    const edit = fc.tuple(
-      fc.nat(text.length),
-      fc.nat(30),
-      fc.oneof(
-        fc.string({ unit: 'binary', maxLength: 4 }),
-        fc.constantFrom('\n', '9'.repeat(20), '-', '...\n', ' '),
-      ),
-    );
     await fc.assert(
-      fc.asyncProperty(
-        fc.array(edit, { minLength: 1, maxLength: 6 }),
-        fc.constantFrom(...FORMATS),
-        async (edits, format) => {
-          const mangled = edits.reduce(
-            (soFar, [at, removed, added]) => soFar.slice(0, at) + added + soFar.slice(at + removed),
-            text,
-          );
-          const profile = await read(mangled).catch((error) =>
-            expect(error).toBeInstanceOf(TracePagesError),
-          );
-          if (!profile) return;
-          expect(profile.samples.length).toBeGreaterThan(0);
-          await renderBytes(profile, format);
-        },
-      ),
+      fc.asyncProperty(mangled(text), fc.constantFrom(...FORMATS), async (damaged, format) => {
+        const profile = await read(damaged).catch((error) =>
+          expect(error).toBeInstanceOf(TracePagesError),
+        );
+        if (!profile) return;
+        expect(profile.samples.length).toBeGreaterThan(0);
+        await renderBytes(profile, format);
+      }),
     );
   });
 });
@@ -150,7 +139,8 @@ describe('page_owner', () => {
   });
 
   test('what was left out, and a record without its header, are reported at their lines', async () => {
-    const lines = fixtureText('page_owner-6.12.txt').repeat(2).split('\n');
+    const text = fixtureText('page_owner-6.12.txt');
+    const lines = (text + text.replaceAll('PFN 0x', 'PFN 0x1')).split('\n');
     lines.splice(40, 1, '...');
     const { warnings } = await read(lines.join('\n'));
     expect(warnings).toEqual([
@@ -217,6 +207,70 @@ test.each([
     'ERR_UNKNOWN_FORMAT',
     /kernel log/,
   ],
+  [
+    'a jemalloc profile',
+    'heap_v2/524288\n  t*: 1: 4096 [0: 0]\n',
+    'ERR_UNKNOWN_FORMAT',
+    /jemalloc/,
+  ],
+  [
+    'meminfo',
+    fixtureText('counters/meminfo.txt'),
+    'ERR_UNKNOWN_FORMAT',
+    /meminfo.* trace-pages explain reads/,
+  ],
+  [
+    'an OOM report',
+    fixtureText('counters/oom-6.12.txt'),
+    'ERR_UNKNOWN_FORMAT',
+    /an OOM .* trace-pages explain reads/,
+  ],
+  ['saved counters', '{"format": "trace-pages-counters"}', 'ERR_UNKNOWN_FORMAT', /explain reads/],
+  [
+    'the result of leaks',
+    fixtureText('7ef5563/leaks.json'),
+    'ERR_UNKNOWN_FORMAT',
+    /a result of leaks/,
+  ],
+  ['a backtrace', 'Call Trace:\n dump_stack+0x1/0x2\n', 'ERR_UNKNOWN_FORMAT', /a backtrace/],
+  ['folded stacks', 'main;grow 100\n', 'ERR_UNKNOWN_FORMAT', /folded stacks/],
+  [
+    "a shell's error",
+    'cat: /proc/allocinfo: Permission denied\n',
+    'ERR_UNKNOWN_FORMAT',
+    /an error in place of the file/,
+  ],
+  [
+    'a journal in JSON',
+    '{"MESSAGE":"a"}\n{"MESSAGE":"b"}\n',
+    'ERR_UNKNOWN_FORMAT',
+    /a log in JSON/,
+  ],
+  ['a binary journal', 'LPKSHHRH\0\0\0\0', 'ERR_UNKNOWN_FORMAT', /journalctl --file/],
+  [
+    'a log without a dump',
+    '[ 1.000001] eth0: link is up\n',
+    'ERR_UNKNOWN_FORMAT',
+    /a log, but has no pprof/,
+  ],
+  [
+    'free_calls',
+    '$ cat /sys/kernel/slab/dentry/free_calls\n 1 f+0x1/0x2 age=1 pid=1\n',
+    'ERR_UNKNOWN_FORMAT',
+    /who freed/,
+  ],
+  [
+    'a deep stack of kmemleak',
+    `unreferenced object 0xff10 (size 8):\n${' f+0x1/0x2\n'.repeat(1025)}`,
+    'ERR_LIMIT',
+    /deeper than 1024/,
+  ],
+  [
+    'a deep stack of SLUB',
+    `1 f+0x1/0x2 age=1 pid=1\n${' f+0x1/0x2\n'.repeat(1025)}`,
+    'ERR_LIMIT',
+    /deeper than 1024/,
+  ],
   ['xz', Buffer.from('fd377a585a0000', 'hex'), 'ERR_UNKNOWN_FORMAT', /xzcat/],
   ["another tool's JSON", '{"a": 1}', 'ERR_UNKNOWN_FORMAT', /not a trace-pages profile/],
   ['a header alone', 'allocinfo - version: 1.0\n', 'ERR_CORRUPT_INPUT', /holds no memory/],
@@ -246,11 +300,6 @@ test.each([
 });
 
 describe('an endless stream is refused', () => {
-  async function* endless(start, repeated) {
-    yield Buffer.from(start);
-    for (;;) yield repeated;
-  }
-
   test.each([
     ['one line', 'nr_base_pages: 1\n', Buffer.alloc(4096, 'x'), /line 2 is longer than 65536/],
     ['text of no format', '', Buffer.from('hello\n'.repeat(999)), /is text, but not/],

@@ -11,7 +11,9 @@ function poolInMeminfo({ meminfo = {} }: Readings): HugePagePool[] {
   return pageBytes ? [{ pageBytes, total, free, reserved }] : [];
 }
 
-function poolParts({ pageBytes, total, free, reserved }: HugePagePool): Part[] {
+function poolParts({ pageBytes, total, ...pool }: HugePagePool): Part[] {
+  const free = Math.min(total, pool.free);
+  const reserved = Math.min(free, pool.reserved);
   const part = (type: Part['type'], state: string, count: number): Part =>
     countedPart(type, `${formatBytes(pageBytes)} pages ${state}`, count * pageBytes, { count });
   return [

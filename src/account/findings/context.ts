@@ -11,6 +11,8 @@ const LARGE_HOST_BYTES = 64 * 2 ** 30;
 export const NOTABLE = 0.03;
 // Where the size of RAM is not known, something stands out from this share of all that is.
 const NOTABLE_OF_KNOWN = 0.2;
+// A sum, such as all unreclaimable slab, always has that share, and so needs a size too.
+const LEAST_OF_SUM_BYTES = 256 * 2 ** 20;
 
 /** A finding, before what is known of its growth is added. */
 export interface Observation {
@@ -43,16 +45,15 @@ export class Context {
     this.totalBytes = account.totalBytes ?? readings.ramBytes ?? bytesIn(account.categories);
   }
 
-  get knowsRam(): boolean {
+  private get knowsRam(): boolean {
     return (this.account.totalBytes ?? this.readings.ramBytes) !== undefined;
   }
 
   threshold(share = NOTABLE): number {
-    if (!this.knowsRam)
-      return Math.max(
-        LEAST_BYTES,
-        Math.min(1, share / NOTABLE) * NOTABLE_OF_KNOWN * this.totalBytes,
-      );
+    if (!this.knowsRam) {
+      const least = share > NOTABLE ? LEAST_OF_SUM_BYTES : LEAST_BYTES;
+      return Math.max(least, Math.min(1, share / NOTABLE) * NOTABLE_OF_KNOWN * this.totalBytes);
+    }
     const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
     return Math.max(LEAST_BYTES, share * scale);
   }

@@ -23,7 +23,8 @@ export function suspectCaches(context: Context): Part[] {
     .partsOf('slab', 'cache')
     .filter(
       ({ bytes, isReclaimable }) =>
-        bytes >= (isReclaimable ? RECLAIMABLE_SHARE * context.totalBytes : context.threshold()),
+        bytes >=
+        Math.max(context.threshold(), isReclaimable ? RECLAIMABLE_SHARE * context.totalBytes : 0),
     );
 }
 

@@ -46,11 +46,18 @@ const BACKTRACE = {
   rest: /\+0x|^(\[<|<\/?[A-Z]+>|Code: |[A-Z]\w{1,2}: +[0-9a-f]{4})/,
 };
 
+// A container runtime can split a line anywhere, even within a clue.
+const SPLIT_LINE = /out P |err P /;
+
 export const cluesOf = (formats: readonly Pick<Format, 'clue'>[]): RegExp =>
-  new RegExp(formats.map(({ clue }) => clue.source).join('|'), 'g');
+  new RegExp(
+    [...formats.map(({ clue }) => clue), SPLIT_LINE].map(({ source }) => source).join('|'),
+    'g',
+  );
 
 export class Feed implements LineSink {
   private readonly clues: RegExp;
+  private readonly pointedOut = new Set<Format>();
   private strays?: Strays;
   private isInRecord = false;
   private backtrace?: { origin?: Origin };
@@ -62,7 +69,7 @@ export class Feed implements LineSink {
   constructor(
     private readonly reader: LineReader,
     private readonly format: Format,
-    private others: readonly Format[],
+    private readonly others: readonly Format[],
     private writer?: Origin,
   ) {
     this.clues = cluesOf([format, ...others]);
@@ -160,8 +167,8 @@ export class Feed implements LineSink {
 
   private pointOutOtherFormat({ text, number }: Line): boolean {
     const other = this.others.find(({ signature }) => signature.test(text));
-    if (!other) return false;
-    this.others = this.others.filter((each) => each !== other);
+    if (!other || this.pointedOut.has(other)) return other !== undefined;
+    this.pointedOut.add(other);
     const problem = `${other.name} starts here, but one text is read as one format: save it apart to read it`;
     this.reader.warnings.addAlways(number, problem);
     return true;

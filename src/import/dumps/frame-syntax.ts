@@ -13,7 +13,8 @@ const QUALIFIED_NAME = /::|^operator\b|^[A-Za-z_][\w.<>]*\(.*\)( const)?$|^[\w./
 const MODULE = / ?\[([^[\]]+?)(?: [0-9a-f]{40})?\]$/;
 const SOURCE_LINE = / (\S+):(\d+)(?: \(discriminator \d+\))?$/;
 // Lines of inlined functions come first. Some versions of the script drop the module's brackets.
-const DECODED = /^(.+?) \(((?:\S+:[\d?]+(?: \(discriminator \d+\))? ?)+)\)(?: ([\w-]+))?$/;
+const PLACE = String.raw`[^\s:]+:[\d?]+(?: \(discriminator \d+\))?`;
+const DECODED = new RegExp(String.raw`^(.+?) \((${PLACE}(?: ${PLACE})*)\)(?: ([\w-]+))?$`);
 const OFFSET = /^(.+)\+(0x[0-9a-f]+)(?:\/(0x[0-9a-f]+))?$/;
 
 function symbolIn(text: string, isSurelyFrame: boolean): Frame | undefined {

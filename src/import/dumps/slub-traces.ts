@@ -11,7 +11,8 @@ import { LastReading } from './readings';
 const CALLER = String.raw`^(\d{1,15}) (<not-available>|0x[0-9a-f]{8,16}|\S+\+0x\S*(?: \[[^\]]*\]?)?)`;
 const ROW_START = new RegExp(String.raw`${CALLER}(?= |$)`);
 const ROW = new RegExp(String.raw`${CALLER} ?(waste=\S+ ?)?age=`);
-const REST_OF_ROW = /^(\[?[\w-]*\] ?)?((([a-z]*=)?[\d/,-]+|[a-z]+=?) ?)*$/;
+// A field of a row, or the end of one.
+const FIELD = /^(\[?[\w-]*\]|[a-z]*=[\d/,-]*|[\d/,-]+|[a-z]{1,5})$/;
 // The file has neither its cache's name nor its objects' size, but its path or a prompt may.
 const PATH = /(?:^|[\s/])(?:slab\/([^\s/]+)\/)?(alloc|free)_(?:traces|calls)\b/;
 const KMALLOC_SIZE = /^(?:dma-)?kmalloc-(?:[a-z]+-)*(?:\d\d-)?(\d+[kM]?)$|^:\w*-?0*(\d+)$/;
@@ -51,12 +52,18 @@ class SlubTracesParser extends DumpParser {
       this.row = { number, text, file: this.file };
       return 'opens';
     }
-    if (row && this.frames.depth === 0 && /[=\]]|^[\d/,-]+$/.test(text) && REST_OF_ROW.test(text)) {
+    const mayBeCutRow = isCut && /^\d/.test(text);
+    if (
+      row &&
+      !mayBeCutRow &&
+      this.frames.depth === 0 &&
+      /[=\]]|^[\d/,-]+$/.test(text) &&
+      text.split(' ').every((word) => FIELD.test(word))
+    ) {
       row.text += /^(\[|\w+=)/.test(text) && !/ [a-z]+$/.test(row.text) ? ` ${text}` : text;
       return 'extends';
     }
-    if (row && text !== '' && !(isCut && /^\d/.test(text)) && this.frames.add(text, number))
-      return 'extends';
+    if (row && text !== '' && !mayBeCutRow && this.frames.add(text, number)) return 'extends';
     const named = fileNamedIn(text);
     if (named) this.end();
     this.file = named ?? this.file;

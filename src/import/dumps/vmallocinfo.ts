@@ -28,7 +28,8 @@ class VmallocinfoParser extends DumpParser {
       this.row = { number, text, isCut };
       return 'opens and closes';
     }
-    const joined = this.row && withRestOfVmallocRow(this.row.text, text);
+    const joined =
+      this.row && !(isCut && text.startsWith('0')) && withRestOfVmallocRow(this.row.text, text);
     if (this.row && joined) this.row.text = joined;
     else if (text !== '') this.end();
     return joined ? 'closes' : 'stray';

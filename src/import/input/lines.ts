@@ -33,7 +33,7 @@ interface Unfinished {
 
 const TERMINAL_COLUMNS = 80;
 // How rsyslog and /dev/kmsg write the newlines and tabs within a message.
-const ESCAPED = { newline: /#012|\\x0a/, tab: /#011|\\x09/g };
+const ESCAPED = { any: /#01[12]|\\x0[9a]/, newline: /#012|\\x0a/, tab: /#011|\\x09/g };
 const PROMPT =
   /^(?:\S*[$#%❯➜](?: |$)|\[?[\w.-]+@[\w.-]+[^$#]{0,200}[$#](?: |$)|==> .* <==$|```|~~~|\{(?:code|noformat)|<\/?(?:pre|code)>)/;
 const ELISION = /^[[(<]?(\.{3,}|…|snip(ped)?)[\])>]?$/i;
@@ -41,6 +41,11 @@ const ELISION = /^[[(<]?(\.{3,}|…|snip(ped)?)[\])>]?$/i;
 /** A shell's prompt, or the markup around a paste. */
 export const isPrompt = (text: string): boolean => PROMPT.test(text);
 export const isElision = (text: string): boolean => ELISION.test(text);
+
+/** A line that lacks its end, and the next one. A terminal wraps anywhere, and mail at a space. */
+export function rejoined(start: string, { text, isIndented }: Line): string {
+  return start + (start.length % TERMINAL_COLUMNS === 0 && !isIndented ? '' : ' ') + text;
+}
 
 export class LineScanner {
   private unfinished?: Unfinished;
@@ -116,7 +121,9 @@ export class LineScanner {
   }
 
   private emit({ message, number, origin }: Unfinished, isCut: boolean): void {
-    const pieces = origin ? message.replace(ESCAPED.tab, '\t').split(ESCAPED.newline) : [message];
+    const pieces = ESCAPED.any.test(message)
+      ? message.replace(ESCAPED.tab, '\t').split(ESCAPED.newline)
+      : [message];
     for (const [index, piece] of pieces.entries())
       this.sink.take({
         text: cleaned(piece),

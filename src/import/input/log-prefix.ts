@@ -23,7 +23,8 @@ const CLOCK = raw`\d\d?:\d\d:\d\d(?:[.,]\d+)?`;
 const ISO_TIME = raw`\d{4}-\d\d-\d\d[T ]${CLOCK}(?:Z|[+-]\d\d:?\d\d)?`;
 const DATE = [
   // The names of days and months follow the locale.
-  raw`(?:[A-Z][a-z]{2} )?[^\s[]{1,6} +\d\d? (?:\d{4} )?${CLOCK}(?: \d{4})?`,
+  raw`[^\s[]{1,6} +\d\d? (?:\d{4} )?${CLOCK}`,
+  raw`[A-Z][a-z]{2} [A-Z][a-z]{2} +\d\d? ${CLOCK}(?: [A-Z]{3,4})? \d{4}`,
   raw`[A-Z][a-z]{2} ${ISO_TIME} \S+`,
   ISO_TIME,
   raw`\d{10}\.\d{6}`,

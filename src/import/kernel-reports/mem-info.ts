@@ -115,7 +115,7 @@ export class MemInfo {
       required.every((name) => name in pages)
         ? bytes(sumOf([...required, ...optional], (name) => pages[name] ?? 0))
         : undefined;
-    const { ram, reserved, pageCache, swapCache = 0 } = this.totals;
+    const { ram, reserved, pageCache, swapCache } = this.totals;
 
     const [free, blocks] = [sum(['free']), this.blocks()];
     const hasAllBlocks =
@@ -133,7 +133,7 @@ export class MemInfo {
     const lines = {
       MemTotal: stated ?? (hasZones && this.listsAllZones(pageSize) ? managed : undefined),
       MemFree: free,
-      Cached: pageCache === undefined ? inFiles : bytes(Math.max(0, pageCache - swapCache)),
+      Cached: pageCache === undefined ? inFiles : bytes(Math.max(0, pageCache - (swapCache ?? 0))),
       ...{ Active, Inactive, Unevictable: sum(['unevictable']), Shmem: sum(['shmem']) },
       Slab: sum(['slab_reclaimable', 'slab_unreclaimable']) ?? sum(['slab']),
       SReclaimable: sum(['slab_reclaimable']),
@@ -161,8 +161,13 @@ export class MemInfo {
         compressed === undefined ? undefined : { nr_zspages: Math.round(compressed / pageSize) },
       mappedBytes: sum(['mapped']),
       approximate: [
-        ...(pageCache === undefined || !('shmem' in pages) ? (['page-cache'] as const) : []),
-        ...(isPartial || !hasZones ? (['kernel-stack', 'hugetlb', 'compressed'] as const) : []),
+        ...(pageCache === undefined || swapCache === undefined || !('shmem' in pages)
+          ? (['page-cache'] as const)
+          : []),
+        // The count of cached pages comes after all nodes and zones.
+        ...(isPartial || pageCache === undefined
+          ? (['kernel-stack', 'hugetlb', 'compressed'] as const)
+          : []),
       ],
       notes: isPartial
         ? [

@@ -2,7 +2,7 @@
 import type { Incident, SlabCache } from '../../account/readings';
 import { overLimit } from '../../support/errors';
 import type { Format } from '../dumps/feed';
-import type { Line } from '../input/lines';
+import { rejoined, type Line } from '../input/lines';
 import { isOtherWriter, type Origin } from '../input/log-prefix';
 import { detached } from '../input/text';
 import type { Warnings } from '../input/warnings';
@@ -19,7 +19,8 @@ const SLAB_HEADING = /^Unreclaimable slab info:/;
 // Its size with and without the free objects.
 const SLAB_ROW = /^(\S.{0,100}?) +\d+KB +(\d{1,12})KB$/;
 const KILLED = /Killed process (\d{1,9})(?:, UID \d+,)? \((.{1,16}?)\)(?: total-vm|\.?$)/;
-const RELEASE = /\bComm: .*? (?:Not tainted|Tainted: [A-Z -]+?) +(\d+\.\d+\S*)/;
+const RELEASE = /\bComm: .*? (?:Not tainted|Tainted: [A-Z -]{1,40}?) (\d+\.\d+\S*)/;
+const LONGEST_KILL_LINE = 500;
 const MOST_CACHES = 100_000;
 
 export const kernelReport: Format = {
@@ -52,6 +53,7 @@ export class KernelReport {
   writer?: Origin;
   private cause: Pick<Incident, 'type' | 'task' | 'order' | 'isConfined'> = { type: 'listing' };
   private hasLines = false;
+  private killLine = '';
 
   constructor(warnings: Warnings) {
     this.tasks = new TaskTable((...warning) => warnings.add(...warning));
@@ -94,7 +96,12 @@ export class KernelReport {
 
   /** Whether the line is part of the report. */
   take(line: Line): boolean {
-    if (this.victim || isOtherWriter(line.origin, this.writer)) return false;
+    if (isOtherWriter(line.origin, this.writer)) return false;
+    // The kill is the last line, and mail may have wrapped it.
+    if (this.victim)
+      return (
+        !line.origin && /\dkB/.test(line.text) && this.takeVictim(rejoined(this.killLine, line))
+      );
     if (!this.hasLines) [this.hasLines, this.writer] = [true, line.origin];
     if (this.tasks.take(line) || this.takeCache(line)) return true;
     // A web page can run all of these together, so each gets to see the line.
@@ -145,6 +152,7 @@ export class KernelReport {
         return size === undefined ? undefined : 1024 * Number(size);
       },
     );
+    this.killLine = text.slice(0, LONGEST_KILL_LINE);
     this.victim = { name: detached(name), pid: Number(pid), virtualBytes, anonBytes, shmemBytes };
     return true;
   }

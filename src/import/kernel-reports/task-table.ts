@@ -3,7 +3,7 @@ import type { ProcessUse } from '../../account/readings';
 import { overLimit } from '../../support/errors';
 import { sumOf } from '../../support/units';
 import { pageSizeNear } from '../counters/page-size';
-import type { Line } from '../input/lines';
+import { rejoined, type Line } from '../input/lines';
 import { detached } from '../input/text';
 
 export const TASKS_HEADING = /^\[ *pid *\] +uid/;
@@ -51,14 +51,15 @@ export class TaskTable {
     return this.tasks.every(({ anonPages }) => anonPages !== undefined);
   }
 
-  take({ text, number, origin }: Line): boolean {
+  take(line: Line): boolean {
+    const { text, number, origin } = line;
     const { unfinished } = this;
     if (TASKS_HEADING.test(text) || /^\[ *\d+\] +\d/.test(text)) {
       this.end();
       this.read(text, number);
     } else if (unfinished && !origin && number <= unfinished.number + 2) {
       this.unfinished = undefined;
-      this.read(`${unfinished.text} ${text}`, unfinished.number);
+      this.read(rejoined(unfinished.text, line), unfinished.number);
     } else {
       return false;
     }

@@ -1,6 +1,6 @@
 // From what was found in some texts to the readings of one moment.
 import { accountOf } from '../../account/build';
-import type { Gap, Input } from '../../account/model';
+import { CATEGORIES, type Gap, type Input } from '../../account/model';
 import { bytesIn } from '../../account/parts';
 import type { Readings } from '../../account/readings';
 import { untoldCategories } from '../../account/untold';
@@ -252,6 +252,7 @@ function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readi
     approximate: [
       ...drafts.flatMap((draft) => draft.approximate ?? []),
       ...(isSlabGuessed ? (['slab'] as const) : []),
+      ...(!knownPageSize && report?.value.memInfo.hasHostCounters ? CATEGORIES : []),
     ],
     hasAllCaches: !!slabinfo && isWholeSlabinfo(slabinfo.value),
     notes,

@@ -35,7 +35,7 @@ const ANY_ROW = /^[\w()]+:\s+\d+( kB)?$/;
 
 export const meminfo: TableFormat<MeminfoRow> = {
   name: '/proc/meminfo',
-  clue: / [kK]B|HugePages_/,
+  clue: / [kK]B|MemTotal/,
   signature: new RegExp(`${ROW.source}|${ROW_START.source}`),
   heading: /^MemTotal\b/,
   newParser:
@@ -75,6 +75,7 @@ export function countersOf({ rows }: Table<MeminfoRow>): {
   const { Slab, SReclaimable, SUnreclaim, Shmem, Buffers, Inact_dirty: dirty } = lines;
   const approximate: CategoryName[] =
     Shmem === undefined || Buffers === undefined ? ['page-cache'] : [];
+  if (lines.MemTotal === 0) delete lines.MemTotal;
   if (!countsVmallocMemory(lines)) delete lines.VmallocUsed;
   if (dirty !== undefined)
     lines.Inactive ??= dirty + (lines.Inact_laundry ?? 0) + (lines.Inact_clean ?? 0);

@@ -58,7 +58,7 @@ class Scan implements LineSink {
     lastLine: number;
   };
   private clues: RegExp;
-  private sinceUnderstood = Infinity;
+  private sinceUnderstood = 0;
   hasFound = false;
 
   constructor(
@@ -79,7 +79,7 @@ class Scan implements LineSink {
       [this.sinceUnderstood, this.hasFound] = [0, true];
       return;
     }
-    if (++this.sinceUnderstood > MOST_LINES_BETWEEN) this.closeAll();
+    if (this.sinceUnderstood++ >= MOST_LINES_BETWEEN) this.closeAll();
     const [, host, kernel] = RELEASE.exec(line.text) ?? [];
     if (kernel)
       this.found.uname = {

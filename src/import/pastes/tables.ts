@@ -70,6 +70,7 @@ export class TableCollector<Each extends Row> {
   }
 
   close(): void {
+    if (!this.current && !this.earlier) return;
     this.endStretch();
     this.endReading();
     this.parse = this.format.newParser();

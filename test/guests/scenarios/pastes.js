@@ -6,9 +6,9 @@ const { CLI } = require('../../support/cli');
 const { startHolder } = require('../../support/holder');
 const { hasModule, hoard, keep, set, shell } = require('./tools');
 
-const PLANTED = { files: 20_000, eachMib: 64, cgroupLimitMib: 32, lostMib: 1 };
+const PLANTED = { files: 20_000, eachMib: 64, moreSlabMib: 384, cgroupLimitMib: 32, lostMib: 1 };
 const SHARED = '/run/shared';
-const COUNTERS = 'cat /proc/meminfo /proc/zoneinfo';
+const COUNTERS = 'cat /proc/meminfo /proc/zoneinfo /proc/slabinfo';
 // It keeps all that it reads, as it waits for the end of a line.
 const HOG = `sh -c 'echo 1000 > /proc/self/oom_score_adj; exec tail /dev/zero'`;
 
@@ -16,14 +16,14 @@ const HOG = `sh -c 'echo 1000 > /proc/self/oom_score_adj; exec tail /dev/zero'`;
 function provoke(name, command) {
   shell(`cd ${SHARED}; dmesg -C; echo 1 > /proc/sys/vm/stat_refresh
          ${COUNTERS} > /run/tmp/counters; (${command}) 2> /dev/null
-         cp /run/tmp/counters ${name}.counters; dmesg > ${name}.log; dmesg -T > ${name}-T.log`);
+         cp /run/tmp/counters ${name}.counters; dmesg > ${name}.log`);
 }
 
 exports.plant = async () => {
   const { files, eachMib } = PLANTED;
   // A serial console takes seconds to print a report.
   shell('dmesg -n 1');
-  shell(`${COUNTERS} /proc/slabinfo > ${SHARED}/before.txt`);
+  shell(`${COUNTERS} > ${SHARED}/before.txt`);
   set('/proc/sys/vm/nr_hugepages', eachMib / 2);
   fs.mkdirSync('/run/files');
   for (let index = 0; index < files; index++) fs.closeSync(fs.openSync(`/run/files/${index}`, 'w'));
@@ -44,10 +44,13 @@ exports.counters = () => {
 };
 
 exports.slubTraces = () => {
-  shell(`cd ${SHARED}; for folder in /sys/kernel/slab /sys/kernel/debug/slab; do
-    for file in $folder/shmem_inode_cache/alloc_* $folder/shmem_inode_cache/free_*; do
-      case $file in *_calls|*_traces) test -e $file && cat $file > \${file##*/};; esac
-    done; done; true`);
+  const inDebugfs = '/sys/kernel/debug/slab/shmem_inode_cache/alloc_traces';
+  const file = fs.existsSync(inDebugfs)
+    ? inDebugfs
+    : '/sys/kernel/slab/shmem_inode_cache/alloc_calls';
+  shell(
+    `cat ${file} > ${SHARED}/allocations.txt; cat ${file.replace('alloc_', 'free_')} > ${SHARED}/frees.txt`,
+  );
   return true;
 };
 
@@ -58,6 +61,8 @@ exports.oom = () => {
       'asked',
       `sleep 600 & echo 1000 > /proc/$!/oom_score_adj; echo f > /proc/sysrq-trigger; wait`,
     );
+  // The report lists slab's caches only if they hold more than all programs and files do.
+  if (hasModule()) hoard('take', `kmalloc ${PLANTED.moreSlabMib}`);
   provoke('oom', HOG);
   set('/sys/fs/cgroup/cgroup.subtree_control', '+memory');
   fs.mkdirSync('/sys/fs/cgroup/small');
