@@ -1,4 +1,4 @@
-const { execFileSync } = require('node:child_process');
+const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 const { tableLines } = require('../dist/export/text/table');
@@ -49,10 +49,30 @@ function secondsTaken(work) {
   return (performance.now() - started) / 1000;
 }
 
+/** A command's time, and its peak of resident memory. */
+function measure(command) {
+  let result;
+  const seconds = secondsTaken(
+    () =>
+      (result = spawnSync('/usr/bin/time', ['-f', '%M', ...command], {
+        env: {},
+        maxBuffer: 2 ** 26,
+      })),
+  );
+  if (result.status !== 0)
+    throw new Error(`${command.join(' ')} failed: ${result.error ?? result.stderr}`);
+  return {
+    seconds,
+    stdout: String(result.stdout),
+    megabytes: (Number(/(\d+)\s*$/.exec(result.stderr)[1]) * 1024) / 1e6,
+  };
+}
+
 module.exports = {
   CLI,
   ROOT,
   compileLoad,
+  measure,
   median,
   medianOf,
   printTable,

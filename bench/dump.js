@@ -1,8 +1,8 @@
 // Reading a large page_owner dump, beside the kernel's own tool.
-const { execFileSync, spawnSync } = require('node:child_process');
+const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { CACHE } = require('../test/guests/guest');
-const { CLI, median, printTable, scratchFolder, secondsTaken } = require('./common');
+const { CLI, measure, median, printTable, scratchFolder } = require('./common');
 
 const DUMP_BYTES = 480e6;
 const STACKS = 5000;
@@ -36,20 +36,6 @@ function writeDump(path) {
     written += fs.writeSync(file, records.join(''));
   }
   fs.closeSync(file);
-}
-
-function measure(command) {
-  let result;
-  const seconds = secondsTaken(
-    () =>
-      (result = spawnSync('/usr/bin/time', ['-f', '%M', ...command], {
-        env: {},
-        maxBuffer: 2 ** 26,
-      })),
-  );
-  if (result.status !== 0)
-    throw new Error(`${command.join(' ')} failed: ${result.error ?? result.stderr}`);
-  return { seconds, megabytes: (Number(/(\d+)\s*$/.exec(result.stderr)[1]) * 1024) / 1e6 };
 }
 
 exports.dump = ({ rounds }) => {

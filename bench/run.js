@@ -7,6 +7,7 @@ const BENCHMARKS = {
   ...require('./mix'),
   ...require('./snapshot'),
   ...require('./dump'),
+  ...require('./journal'),
   ...require('./explain'),
 };
 

@@ -1,7 +1,8 @@
 // Which dump a text holds, going by its content alone.
-import { cluesOf, Feed, type Format, type LineReader } from './dumps/feed';
+import { Feed, type Format, type LineReader } from './dumps/feed';
 import type { DumpFormat } from './dumps/parser';
 import { COUNTER_FORMATS, DUMP_FORMATS } from './formats';
+import { ClueSearch } from './input/clue-search';
 import { LIMITS } from './input/limits';
 import { LineScanner, startsAsLog, type Line, type LineSink } from './input/lines';
 import type { Origin } from './input/log-prefix';
@@ -18,7 +19,7 @@ class Detector implements LineSink {
   format?: DumpFormat;
   writer?: Origin;
   readonly counters = new Set<Format>();
-  awaited?: RegExp;
+  awaited?: ClueSearch;
   private previous = '';
 
   take({ text, origin }: Line): void {
@@ -34,7 +35,7 @@ class Detector implements LineSink {
   }
 
   searchByClues(): void {
-    this.awaited = cluesOf([
+    this.awaited = new ClueSearch([
       ...DUMP_FORMATS,
       ...COUNTER_FORMATS.filter((each) => !this.counters.has(each)),
     ]);

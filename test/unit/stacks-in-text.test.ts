@@ -1,8 +1,10 @@
 // Frames in every spelling, and what surrounds them. Each case has its right value.
 import * as pprofFormat from 'pprof-format';
 import { readProfile } from '../../src';
+import { ClueSearch } from '../../src/import/input/clue-search';
 import { frameText } from '../../src/profile/identity';
 import { groupSamples } from '../../src/profile/transforms/group';
+import { fc } from '../support/arbitraries';
 import { runCli } from '../support/cli';
 import { eachLine, PREFIXES } from '../support/damage';
 import { fixtureText, PAGE } from '../support/fixtures';
@@ -301,5 +303,21 @@ describe("pprof's names and units", () => {
     ['io/bytes', /does not say whether/],
   ])('%s is refused', (columns, message) =>
     expect(readProfile(encoded(columns))).rejects.toThrow(message),
+  );
+});
+
+test('the search for clues finds the first one wherever it is', () => {
+  const clues = ['abcabd', 'cabcabca', 'Mem-Info:'];
+  const search = new ClueSearch([{ clues }]);
+  const texts = fc.array(fc.constantFrom('a', 'b', 'cab', 'abd', 'Mem-', 'Info:', 'é', '\n'), {
+    maxLength: 60,
+  });
+  fc.assert(
+    fc.property(texts, (pieces) => {
+      const text = pieces.join('');
+      const [first, found] = [text.search(clues.join('|')), search.find(text, 0)];
+      expect(first < 0 ? found === -1 : found >= first && found < first + 3).toBe(true);
+    }),
+    { numRuns: 5000 },
   );
 });

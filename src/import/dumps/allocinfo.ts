@@ -128,7 +128,7 @@ class AllocinfoParser extends DumpParser {
 
 export const allocinfo: DumpFormat = {
   name: 'a table of allocation profiling',
-  clue: /allocinfo - |Memory allocations| func:/,
+  clues: ['allocinfo - ', 'Memory allocations', ' func:'],
   signature:
     /^allocinfo - version: \d|^Memory allocations( \(profiling.*\))?:$|^-?\d\S*( \w?i?B)?\s+\d+\*?\s+\S+ (\S+ )?func:\S|^(\[\S+\] )?func:\w+$/,
   Parser: AllocinfoParser,

@@ -1,5 +1,6 @@
 // Hands a dump's lines to its reader, and answers for those that the reader does not understand.
 import { counted } from '../../support/units';
+import { ClueSearch } from '../input/clue-search';
 import { isElision, isPrompt, type Line, type LineSink } from '../input/lines';
 import { isOtherWriter, type Origin } from '../input/log-prefix';
 import type { Warnings } from '../input/warnings';
@@ -24,8 +25,10 @@ export interface Format {
   readonly name: string;
   /** Matches a cleaned line that only this format has. */
   readonly signature: RegExp;
-  /** Plain text in such lines, by which a long log is searched for them. */
-  readonly clue: RegExp;
+  /** Pieces of such lines, of six characters or more, by which a long log is searched for them. */
+  readonly clues: readonly string[];
+  /** Its records have their frames before any line with a clue. */
+  readonly startsWithFrames?: boolean;
 }
 
 interface Strays {
@@ -46,17 +49,8 @@ const BACKTRACE = {
   rest: /\+0x|^(\[<|<\/?[A-Z]+>|Code: |[A-Z]\w{1,2}: +[0-9a-f]{4})/,
 };
 
-// A container runtime can split a line anywhere, even within a clue.
-const SPLIT_LINE = /out P |err P /;
-
-export const cluesOf = (formats: readonly Pick<Format, 'clue'>[]): RegExp =>
-  new RegExp(
-    [...formats.map(({ clue }) => clue), SPLIT_LINE].map(({ source }) => source).join('|'),
-    'g',
-  );
-
 export class Feed implements LineSink {
-  private readonly clues: RegExp;
+  private readonly clues?: ClueSearch;
   private readonly pointedOut = new Set<Format>();
   private strays?: Strays;
   private isInRecord = false;
@@ -72,10 +66,10 @@ export class Feed implements LineSink {
     private readonly others: readonly Format[],
     private writer?: Origin,
   ) {
-    this.clues = cluesOf([format, ...others]);
+    if (!format.startsWithFrames) this.clues = new ClueSearch([format, ...others]);
   }
 
-  get awaited(): RegExp | undefined {
+  get awaited(): ClueSearch | undefined {
     return this.writer && this.sinceUnderstood > STRAYS_BEFORE_SEARCHING ? this.clues : undefined;
   }
 
@@ -100,7 +94,7 @@ export class Feed implements LineSink {
     const continues = role === 'extends' || role === 'closes';
     if (this.strays && role.startsWith('opens')) this.reader.wasInterrupted?.(number);
     if (this.strays?.followRecord && continues) this.strays.isLoss = true;
-    this.reportStrays();
+    if (this.strays) this.reportStrays();
     this.writer = origin ?? this.writer;
     this.isInRecord = role === 'opens' || role === 'extends';
     this.blanks = { now: 0, usual: continues ? this.blanks.now : 0 };

@@ -32,10 +32,10 @@ export class StackBuilder {
 
   /** Whether the line is part of a stack. A name with nothing else must be expected, to count. */
   add(piece: string, number: number, mayBeBare = false): boolean {
-    const line = /^[\w-]*\]$/.test(piece) ? this.unclosed + piece : piece;
+    const line = this.unclosed && /^[\w-]*\]$/.test(piece) ? this.unclosed + piece : piece;
     if (line !== piece)
       [this.frames, this.lines] = [this.frames.slice(0, -1), this.lines.slice(0, -1)];
-    const [, beforeBracket] = UNCLOSED.exec(line) ?? [];
+    const beforeBracket = line.includes(' [') ? UNCLOSED.exec(line)?.[1] : undefined;
     const isFrame = this.addLine(beforeBracket ?? line, number, mayBeBare);
     this.unclosed = isFrame && beforeBracket ? line : '';
     return isFrame;

@@ -83,7 +83,7 @@ class KmemleakParser extends DumpParser {
 
 export const kmemleak: DumpFormat = {
   name: 'a kmemleak report',
-  clue: /unreferenced object/,
+  clues: ['unreferenced object'],
   signature: /^(kmemleak: +)?unreferenced object .*\(size \d/,
   Parser: KmemleakParser,
 };

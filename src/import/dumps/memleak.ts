@@ -79,7 +79,7 @@ class MemleakParser extends DumpParser {
 
 export const memleak: DumpFormat = {
   name: "memleak's output",
-  clue: /\] Top \d| bytes in \d/,
+  clues: ['] Top ', ' allocations from'],
   signature: /\[[\d: ]+\] Top \d+ stacks|^\d+ bytes in \d+ allocations?\b/,
   Parser: MemleakParser,
 };

@@ -28,6 +28,7 @@ export interface Body {
 export type RecordHandler = (header: Header, times: string, pfnLine: string, body: Body) => void;
 
 const START = 'Page allocated via order ';
+const PFN_START = 'PFN ';
 export const HEADER_START = /^Page allocated via\s+order\s+\d/;
 const ORDER = /^Page allocated via\s*order\s*(\d+)(?:,|$)/;
 const TRAILER = /^(Page has been migrated|Slab cache page|Charged |handle: -?\d+$)/;
@@ -65,7 +66,7 @@ export function timestampIn(times: string, field = 'ts'): string | undefined {
 
 /** Whether a line is the rest of a header or a PFN line that mail or a terminal has wrapped. */
 export function continuesHead(start: string, text: string): boolean {
-  if (start.startsWith('PFN ')) {
+  if (start.startsWith(PFN_START)) {
     const isWhole = /Flags ?0x\w+\(.*\)$/.test(start);
     const hasLetterFlags = /type \d.*Flags/.test(start);
     return !isWhole && (hasLetterFlags ? /^[A-Z ]+$/ : /^[\w|=() ]+$/).test(text);
@@ -88,7 +89,7 @@ export class PageOwnerRecords implements LineReader {
   private readonly frames = new StackBuilder();
   private draft?: Draft;
   /** How many records have been checked for being repeats, and the highest PFN that is worth it. */
-  private readonly repeats = { checked: 0, highestPfn: 0 };
+  private readonly repeats = { checked: 0, highestPfn: -1, width: 0 };
   /** The start of a header that was wrapped before its order. */
   private opening = '';
 
@@ -102,7 +103,7 @@ export class PageOwnerRecords implements LineReader {
     let [at, lines] = [start, 0];
     while (block.startsWith(START, at)) {
       const headerEnd = block.indexOf('\n', at);
-      const hasPfn = block.startsWith('PFN ', headerEnd + 1);
+      const hasPfn = block.startsWith(PFN_START, headerEnd + 1);
       const headEnd = hasPfn ? block.indexOf('\n', headerEnd + 1) : headerEnd;
       const end = headerEnd < 0 || headEnd < 0 ? -1 : block.indexOf('\n\n', headEnd);
       if (end < 0 || end - at > LIMITS.lineCharacters) break;
@@ -133,7 +134,7 @@ export class PageOwnerRecords implements LineReader {
       return 'opens';
     }
     if (!this.draft || !this.extend(this.draft, text, number)) {
-      if (text.startsWith('PFN ') || text.startsWith('Page alloc')) this.end();
+      if (text.startsWith(PFN_START) || text.startsWith('Page alloc')) this.end();
       return 'stray';
     }
     const isFrame = this.frames.depth > 0 && this.draft.trailers.length === 0;
@@ -164,11 +165,14 @@ export class PageOwnerRecords implements LineReader {
     this.emit(header, line.slice(split), draft.pfnLine, body);
   }
 
-  /** A dump is in the order of PFNs, so a second one repeats the lowest. */
   private emit(header: Header, times: string, pfnLine: string, body: Body): void {
+    // A dump is in the order of PFNs, so a second one repeats the lowest.
     const { repeats } = this;
-    const pfn = parseInt(pfnLine.slice('PFN '.length));
-    if (repeats.checked < MOST_KEYS && pfn > repeats.highestPfn) repeats.highestPfn = pfn;
+    const isEarly = repeats.checked < MOST_KEYS;
+    // A wider number is a higher one, and that is quicker to tell.
+    const width = pfnLine.indexOf(' ', PFN_START.length);
+    const pfn = isEarly || width <= repeats.width ? parseInt(pfnLine.slice(PFN_START.length)) : NaN;
+    if (isEarly && pfn > repeats.highestPfn) [repeats.highestPfn, repeats.width] = [pfn, width];
     if (pfn <= repeats.highestPfn && repeats.checked++ < MOST_CHECKED_RECORDS)
       this.reading.note(`${pfn} ${header.text}${times}`);
     this.onRecord(header, times, pfnLine, body);
@@ -179,7 +183,7 @@ export class PageOwnerRecords implements LineReader {
     const inHead = this.frames.depth === 0 && draft.trailers.length === 0;
     if (TRAILER.test(text))
       return draft.trailers.length < MOST_LINES_IN_HEAD && draft.trailers.push(text) > 0;
-    if (text.startsWith('PFN ')) {
+    if (text.startsWith(PFN_START)) {
       if (!inHead || draft.pfnLine) return false;
       draft.pfnLine = text;
       return true;

@@ -91,7 +91,7 @@ class PageOwnerParser extends DumpParser {
 
 export const pageOwner: DumpFormat = {
   name: 'a page_owner dump',
-  clue: /Page allocated via/,
+  clues: ['Page allocated via'],
   signature: HEADER_START,
   Parser: PageOwnerParser,
 };

@@ -110,8 +110,8 @@ class ShowStacksParser extends DumpParser {
 
 export const showStacks: DumpFormat = {
   name: "page_owner's show_stacks",
-  // Frames come first in its records, and must not be passed over.
-  clue: /nr_base_pages:|stack_count:|handle:|\/0x/,
+  clues: ['nr_base_pages:', 'stack_count:', 'handle: '],
+  startsWithFrames: true,
   signature: /^(nr_base_pages|stack_count|handle): *-?\d/,
   Parser: ShowStacksParser,
 };

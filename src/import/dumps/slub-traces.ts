@@ -126,7 +126,7 @@ class SlubTracesParser extends DumpParser {
 
 export const slubTraces: DumpFormat = {
   name: "SLUB's alloc_traces",
-  clue: / age=\d|_traces|_calls/,
+  clues: ['_traces', '_calls', ...Array.from({ length: 10 }, (_, digit) => ` age=${digit}`)],
   signature: ROW,
   Parser: SlubTracesParser,
 };

@@ -114,7 +114,7 @@ class SortedParser extends DumpParser {
 
 export const sorted: DumpFormat = {
   name: "page_owner_sort's output",
-  clue: / times[:,]/,
+  clues: [' times:', ' pages:', ' pages, '],
   signature: /^\d+ times(:$|, \d+ pages)/,
   Parser: SortedParser,
 };

@@ -80,7 +80,7 @@ class VmallocinfoParser extends DumpParser {
 
 export const vmallocinfo: DumpFormat = {
   name: '/proc/vmallocinfo',
-  clue: /-0x/,
+  clues: [' pages='],
   signature: VMALLOC_ROW_START,
   Parser: VmallocinfoParser,
 };

@@ -1,7 +1,8 @@
 // From blocks of text to the lines that a format's reader sees.
+import type { ClueSearch } from './clue-search';
 import { LIMITS } from './limits';
 import { withoutLogPrefix, type Origin } from './log-prefix';
-import { cleaned, lineTooLong, unquoted, withoutEscapes } from './text';
+import { cleaned, lineTooLong, unquoted, withoutEscapes, withPlainSpaces } from './text';
 
 export interface Line {
   /** Without indentation, quoting, colours or a log's prefix. */
@@ -16,8 +17,8 @@ export interface Line {
 
 export interface LineSink {
   take(line: Line): void;
-  /** A global pattern. While there is one, lines without a match are passed over, which is quick. */
-  readonly awaited?: RegExp;
+  /** While there is one, lines without a clue are passed over, which is quick. */
+  readonly awaited?: ClueSearch;
   /** Takes undamaged records from `at` on, without splitting them into lines. */
   skipAhead?(block: string, at: number): { at: number; lines: number } | undefined;
 }
@@ -32,6 +33,7 @@ interface Unfinished {
 }
 
 const TERMINAL_COLUMNS = 80;
+const SPACE = 0x20;
 // How rsyslog and /dev/kmsg write the newlines and tabs within a message.
 const ESCAPED = { any: /#01[12]|\\x0[9a]/, newline: /#012|\\x0a/, tab: /#011|\\x09/g };
 const PROMPT =
@@ -85,21 +87,33 @@ export class LineScanner {
   }
 
   private passOver(block: string, start: number): number {
-    const { at: afterRecords = start, lines = 0 } = this.sink.skipAhead?.(block, start) ?? {};
-    this.number += lines;
+    const skipped = this.sink.skipAhead?.(block, start);
+    this.number += skipped?.lines ?? 0;
     const { awaited } = this.sink;
-    let at = afterRecords;
+    let at = skipped?.at ?? start;
     if (!awaited) return at;
-    awaited.lastIndex = at;
-    const match = awaited.exec(block);
-    const wanted = match ? block.lastIndexOf('\n', match.index) + 1 : block.length;
+    const clue = awaited.find(block, at);
+    const wanted = clue < 0 ? block.length : block.lastIndexOf('\n', clue) + 1;
     while (at < wanted) at = this.endOfLine(block, at) + 1;
     return at;
   }
 
   private read(raw: string, isCut: boolean): void {
     const plain = withoutEscapes(raw);
-    const logged = withoutLogPrefix(unquoted(plain));
+    const bare = unquoted(plain);
+    const logged = withoutLogPrefix(bare);
+    // As nearly every line of a dump is.
+    if (!logged && !this.unfinished && !bare.includes('\\') && !bare.includes('#')) {
+      const isIndented = plain.charCodeAt(0) <= SPACE;
+      return this.sink.take({
+        text: withPlainSpaces(bare),
+        number: this.number,
+        isCut,
+        isIndented,
+        origin: undefined,
+      });
+    }
+
     let { message = plain, origin } = logged ?? {};
     let { number } = this;
     if (this.unfinished?.mayBeWhole && (logged || !/^ ?\S/.test(plain))) this.end();
@@ -129,7 +143,7 @@ export class LineScanner {
         text: cleaned(piece),
         number,
         isCut: isCut && index === pieces.length - 1,
-        isIndented: /^\s/.test(piece),
+        isIndented: piece.charCodeAt(0) <= SPACE,
         origin,
       });
   }

@@ -55,12 +55,12 @@ const PREFIXES = [
   raw`(?:/var/log/\S+?|(?:messages|syslog|kern\.log)\S*?)[:-](?=${DATE})`,
 ].map((source) => new RegExp(`(?:${source}) ?`, 'y'));
 // Spares most lines of a dump the search through all of those.
-const MAY_HAVE_PREFIX = /^[[<]|\d:\d\d:\d|kernel:|\]: |^\d+[,.]\d|^[a-z]+ *:[a-z]/;
+const PREFIX_WITHOUT_COLON = /^(\[ *[+\w]|<\d|\d+[,.]\d)/;
 const MOST_PREFIXES = 8;
 
 /** Undefined for a line that has none. They nest, as when syslog keeps the kernel's own time. */
 export function withoutLogPrefix(line: string): Unprefixed | undefined {
-  if (!MAY_HAVE_PREFIX.test(line)) return undefined;
+  if (!line.includes(':') && !PREFIX_WITHOUT_COLON.test(line)) return undefined;
   const origin: Origin = {};
   let [at, isPartial] = [0, false];
   for (let count = 0; count < MOST_PREFIXES; count++) {
@@ -87,7 +87,8 @@ function prefixAt(line: string, at: number): RegExpExecArray | undefined {
 }
 
 /** Only what both of them tell can set them apart. */
-export function isOtherWriter(a: Origin = {}, b: Origin = {}): boolean {
+export function isOtherWriter(a?: Origin, b?: Origin): boolean {
+  if (!a || !b) return false;
   return (['host', 'program', 'caller', 'stream'] as const).some(
     (name) => a[name] !== undefined && b[name] !== undefined && a[name] !== b[name],
   );

@@ -78,11 +78,12 @@ const ESCAPES = /\x1b\[[0-9;?]*[A-Za-z]|\x1b\][^\x07\x1b]{0,256}\x07|[\0\x1a\u20
 const QUOTING = /^[\s>\ufffd]*(?:\^C\s*)*/;
 
 export const withoutEscapes = (line: string): string => line.replace(ESCAPES, '');
-export const unquoted = (line: string): string => line.replace(QUOTING, '');
+export const withPlainSpaces = (line: string): string => line.trimEnd().replaceAll('\u00a0', ' ');
+export const unquoted = (line: string): string => line.slice(QUOTING.exec(line)?.[0].length);
 
 /** Without indentation, mail quoting or byte-order marks. */
 export function cleaned(line: string): string {
-  return unquoted(line).trimEnd().replaceAll('\u00a0', ' ');
+  return withPlainSpaces(unquoted(line));
 }
 
 /** A copy, since a slice of a block would keep the whole block alive. */

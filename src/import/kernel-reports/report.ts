@@ -25,7 +25,10 @@ const MOST_CACHES = 100_000;
 
 export const kernelReport: Format = {
   name: 'an OOM or allocation-failure report',
-  clue: /oom-killer|allocation [fs]|vmalloc error|Mem-[Ii]nfo|ctive_anon:|kB \(?\d|\] +uid|KB +\d|: usage \d/,
+  clues: [
+    ...['oom-killer', 'allocation failure', 'allocation stalls', 'vmalloc error', 'memory: usage '],
+    ...['Mem-Info:', 'Mem-info:', 'ctive_anon:', '*4096kB', 'total_vm', 'Unreclaimable slab'],
+  ],
   signature: new RegExp(
     [
       OPENING,

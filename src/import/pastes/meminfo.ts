@@ -35,7 +35,7 @@ const ANY_ROW = /^[\w()]+:\s+\d+( kB)?$/;
 
 export const meminfo: TableFormat<MeminfoRow> = {
   name: '/proc/meminfo',
-  clue: / [kK]B|MemTotal/,
+  clues: ['MemTotal', 'MemFree', 'MemAvailable', 'Slab:  ', 'SUnreclaim', 'VmallocUsed', 'Percpu:'],
   signature: new RegExp(`${ROW.source}|${ROW_START.source}`),
   heading: /^MemTotal\b/,
   newParser:

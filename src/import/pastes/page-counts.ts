@@ -18,7 +18,7 @@ const FEWEST_ORDERS = 7;
 
 export const buddyinfo: TableFormat<ZoneBlocks> = {
   name: '/proc/buddyinfo',
-  clue: /, zone /,
+  clues: [', zone '],
   signature: BUDDYINFO_ROW,
   newParser: () => {
     let last: number[] | undefined;
@@ -42,7 +42,7 @@ const ZONE_HEADING = /^(Node \d+), zone +(\w+)$/;
 
 export const zoneinfo: TableFormat<PageCount> = {
   name: '/proc/zoneinfo',
-  clue: /, zone /,
+  clues: [', zone '],
   signature: ZONE_HEADING,
   newParser: () => {
     let [zone, cpu] = ['', ''];
@@ -64,7 +64,7 @@ const VMSTAT_ROW = /^nr_zspages +(\d{1,12})$/;
 
 export const vmstat: TableFormat<PageCount> = {
   name: '/proc/vmstat',
-  clue: /nr_zspages/,
+  clues: ['nr_zspages'],
   signature: VMSTAT_ROW,
   newParser:
     () =>
@@ -78,7 +78,7 @@ const SOCKSTAT_ROW = /^(TCP|UDP): inuse .* mem (\d{1,12})\b/;
 
 export const sockstat: TableFormat<PageCount> = {
   name: '/proc/net/sockstat',
-  clue: /P: inuse /,
+  clues: ['TCP: inuse '],
   signature: SOCKSTAT_ROW,
   newParser:
     () =>

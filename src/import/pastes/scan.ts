@@ -2,10 +2,11 @@
 import type { Profile } from '../../profile/model';
 import { unknownFormat } from '../../support/errors';
 import { formatBytes } from '../../support/units';
-import { cluesOf, Feed, type Format } from '../dumps/feed';
+import { Feed, type Format } from '../dumps/feed';
 import type { DumpParser } from '../dumps/parser';
 import { vmallocinfo } from '../dumps/vmallocinfo';
 import { COUNTER_FORMATS, DUMP_FORMATS } from '../formats';
+import { ClueSearch } from '../input/clue-search';
 import { LIMITS } from '../input/limits';
 import { LineScanner, startsAsLog, type Line, type LineSink } from '../input/lines';
 import { detached } from '../input/text';
@@ -57,7 +58,7 @@ class Scan implements LineSink {
     readonly line: number;
     lastLine: number;
   };
-  private clues: RegExp;
+  private clues: ClueSearch;
   private sinceUnderstood = 0;
   hasFound = false;
 
@@ -69,7 +70,7 @@ class Scan implements LineSink {
     this.clues = this.cluesLeft();
   }
 
-  get awaited(): RegExp | undefined {
+  get awaited(): ClueSearch | undefined {
     return this.sinceUnderstood > MOST_LINES_BETWEEN ? this.clues : undefined;
   }
 
@@ -113,9 +114,14 @@ class Scan implements LineSink {
     this.found.warnings.push(...problems.map((problem) => `${this.file}: ${problem}`));
   }
 
-  private cluesLeft(): RegExp {
+  private cluesLeft(): ClueSearch {
     const others = STACK_FORMATS.filter((format) => !this.found.stacks.has(format));
-    return cluesOf([...COUNTER_FORMATS, vmallocinfo, ...others, { clue: /Linux \S+ \d/ }]);
+    return new ClueSearch([
+      ...COUNTER_FORMATS,
+      vmallocinfo,
+      ...others,
+      { clues: ['Linux version ', 'GNU/Linux'] },
+    ]);
   }
 
   private takeArea(line: Line): boolean {
@@ -169,11 +175,12 @@ export async function scanText(
   const scan = new Scan(found, file, pageSize);
   const lines = new LineScanner(scan);
   let [start, length] = ['', 0];
+  let isLog: boolean | undefined;
   for await (const block of blocks) {
     if (length < LIMITS.lineCharacters) start += block;
     lines.scan(block);
     length += block.length;
-    if (length > LIMITS.wholeFileBytes && !scan.hasFound && !startsAsLog(start)) {
+    if (length > LIMITS.wholeFileBytes && !scan.hasFound && !(isLog ??= startsAsLog(start))) {
       if (found.stacks.size > 0) break;
       throw unknownFormat(
         `it is no log, and its first ${formatBytes(LIMITS.wholeFileBytes)} have none of the kernel's counters`,

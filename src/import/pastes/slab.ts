@@ -12,7 +12,7 @@ const SLABINFO_HEADING = /^slabinfo - version: 2/;
 
 export const slabinfo: TableFormat<SlabinfoRow & Row> = {
   name: '/proc/slabinfo',
-  clue: /slabinfo - | : tunables/,
+  clues: ['slabinfo - ', ' : tunables'],
   signature: new RegExp(`${SLABINFO_HEADING.source}|${SLABINFO_ROW.source}`),
   heading: SLABINFO_HEADING,
   newParser:
@@ -49,7 +49,7 @@ const bytesOf = (size = ''): number | undefined => sizeFrom(size.replace(',', '.
 
 export const slabtop: TableFormat<SlabCache & Row> = {
   name: 'slabtop',
-  clue: /Active \/ Total|% +\d/,
+  clues: ['Active / Total', 'OBJS ACTIVE', 'K kmalloc-', 'K dentry'],
   signature: new RegExp(`${SLABTOP_HEADING.source}|${SLABTOP_SIZES.source}|${SLABTOP_ROW.source}`),
   heading: SLABTOP_HEADING,
   newParser:
