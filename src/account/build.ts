@@ -60,7 +60,7 @@ export function accountOf(readings: Readings): Account {
   return {
     ...(paste && { inputs: paste.inputs }),
     ...(incident && { moment: momentOf(incident) }),
-    ...(incident?.cgroup && { cgroup: incident.cgroup.path ?? 'that is not named' }),
+    ...(incident?.cgroup && { cgroup: incident.cgroup.path ?? '[unknown]' }),
     ...(host && { host }),
     ...(kernel && { kernel }),
     pageSize,

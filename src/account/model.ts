@@ -154,6 +154,8 @@ export interface Explanation extends Account {
   readonly findings: readonly Finding[];
   /** How long it watched for growth, or the time since the base if both readings tell theirs. */
   readonly durationMs?: number;
+  /** The growth is since a reading that was given, and was not watched. */
+  readonly isSinceBase?: boolean;
   /** Where an input was damaged or of no use. */
   readonly warnings?: readonly string[];
 }

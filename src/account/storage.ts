@@ -11,10 +11,15 @@ const VERSION = 1;
 const KERNEL_ADDRESS =
   /(?:0x)?(?<![0-9a-f])ff[0-9a-f]{14}(?![0-9a-f])|(?<=[_-])[b-f][0-9a-f]{7}$/gi;
 
-const list = <Entries extends v.ObjectEntries>(entries: Entries) => v.array(v.object(entries));
-const optionalList = <Entries extends v.ObjectEntries>(entries: Entries) =>
-  v.optional(list(entries));
-const mapOf = <Value extends v.GenericSchema>(value: Value) =>
+type Schema<Value> = v.GenericSchema<unknown, Value>;
+type Item<Entries extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<Entries, undefined>>;
+
+const list = <Entries extends v.ObjectEntries>(entries: Entries): Schema<Item<Entries>[]> =>
+  v.array(v.object(entries));
+const optionalList = <Entries extends v.ObjectEntries>(
+  entries: Entries,
+): v.OptionalSchema<Schema<Item<Entries>[]>, undefined> => v.optional(list(entries));
+const mapOf = <Value>(value: Schema<Value>): Schema<Map<string, Value>> =>
   v.pipe(
     v.array(v.tuple([text, value])),
     v.transform((entries) => new Map(entries)),

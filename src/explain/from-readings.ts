@@ -1,6 +1,6 @@
 // Explains readings that have been taken already: in text, in a saved file, or just now on this host.
 import { accountOf } from '../account/build';
-import { withGrowth } from '../account/compare';
+import { withGrowthSince } from '../account/compare';
 import { Context } from '../account/findings/context';
 import { findingsOf } from '../account/findings/rank';
 import type { Account, Finding } from '../account/model';
@@ -79,12 +79,13 @@ export function explainReadings(
   }: Partial<Pick<Inputs, 'notes' | 'warnings'>> & { moment?: string } = {},
 ): Outcome {
   const now = { ...(moment && { moment }), ...plausibleAccountOf(readings) };
-  const before = base && plausibleAccountOf(base.readings);
-  const grown = base && before ? withGrowth(now, before, [readings, base.readings]) : now;
+  const before = base && { account: plausibleAccountOf(base.readings), readings: base.readings };
+  const grown = before ? withGrowthSince({ account: now, readings }, before) : now;
+  const figures = grown.categories.flatMap((category) => [category, ...category.parts]);
   if (
     before &&
-    (before.cgroup !== now.cgroup ||
-      grown.categories.every(({ growthBytes }) => growthBytes === undefined))
+    (before.account.cgroup !== now.cgroup ||
+      figures.every(({ growthBytes }) => growthBytes === undefined))
   )
     throw incompatible('the base has none of the same counters, so nothing can be compared');
 
@@ -92,9 +93,13 @@ export function explainReadings(
   const durationMs = apartMs && apartMs > 0 ? apartMs : undefined;
   const account = {
     ...grown,
-    notes: [...grown.notes, ...notes, ...(before ? comparisonNotes(grown, before, apartMs) : [])],
+    notes: [
+      ...grown.notes,
+      ...notes,
+      ...(before ? comparisonNotes(grown, before.account, apartMs) : []),
+    ],
   };
-  const watch = base && { durationMs, wasTraced: false, isOfReadings: true };
+  const watch = base && { durationMs, wasTraced: false, isSinceBase: true };
   const findings = [
     ...findingsOf(new Context(account, readings, watch)),
     ...(otherReport ? [findingOn(otherReport)] : []),
@@ -102,6 +107,7 @@ export function explainReadings(
   const problems = [...new Set([...warnings, ...(base?.warnings ?? [])])];
   return outcomeOf(account, readings, {
     findings: otherReport ? largestFirst(findings) : findings,
+    ...(base && { isSinceBase: true }),
     ...(durationMs && { durationMs }),
     ...(problems.length > 0 && { warnings: problems }),
   });

@@ -104,7 +104,7 @@ describe.each(PASTES)('$name', ({ name, total, sizes }) => {
     if (total) expectWhole(explained);
   });
 
-  test.each(Object.entries({ ...HARMLESS, ...LOGGED }))(
+  test.each(Object.entries({ ...HARMLESS, ...LOGGED, tabs: (all) => all.replace(/ {3,}/g, '\t') }))(
     'is the same after %s',
     async (_, damage) => {
       expect(figuresOf(await read(damage(text)))).toEqual(figuresOf(await read(text)));
@@ -342,6 +342,24 @@ describe("the kernel's reports", () => {
     );
   });
 
+  test.each([
+    ['Out of memory', undefined],
+    [
+      'oom-kill:constraint=CONSTRAINT_MEMCG,oom_memcg=/pod,task=java\nMemory cgroup out of memory',
+      '/pod',
+    ],
+  ])(
+    'the last lines alone give the victim, and whether a cgroup ran out (%#)',
+    async (start, cgroup) => {
+      const explained = await read(
+        `java invoked oom-killer: order=0\n...\n${start}: Killed process 7 (java) total-vm:999999kB, anon-rss:102400kB, file-rss:0kB\n`,
+      );
+      expect([explained.cgroup, explained.totalBytes, categoryIn(explained, 'anon')]).toMatchObject(
+        [cgroup, undefined, { bytes: 100 * MIB, basis: 'estimated' }],
+      );
+    },
+  );
+
   test('of only some nodes, one says so', async () => {
     const { notes, totalBytes } = await read(OOM.replace('262014 pages RAM', '524028 pages RAM'));
     expect([totalBytes, notes.join()]).toEqual([
@@ -401,6 +419,20 @@ describe('a base', () => {
     expect(explained.notes.join()).toMatch(/no growth is given for vmalloc and unaccounted/);
   });
 
+  test('a figure that is told in another way has no growth', async () => {
+    const zoneinfo = 'Node 0, zone   Normal\n  pagesets\n    cpu: 0\n      count: 10000\n';
+    expect(growthOf(await compared(MEMINFO + zoneinfo, MEMINFO))).toMatchObject({
+      free: undefined,
+      unaccounted: undefined,
+      slab: 0,
+    });
+    const explained = await compared(MEMINFO + paste('slabinfo'), paste('slabtop'));
+    expect([
+      growthOf(explained).slab,
+      partIn(explained, 'slab', 'kmalloc-192').growthBytes,
+    ]).toEqual([undefined, 0]);
+  });
+
   test('a text is compared with its own first reading', async () => {
     const both = Buffer.from(`${MEMINFO}A day later:\n${grownBy(102_400)}`);
     expect(growthOf(await explain({ files: both, base: both })).slab).toBe(100 * MIB);
@@ -412,6 +444,13 @@ describe('a base', () => {
     expect(compared(paste('slabtop'), paste('buddyinfo'))).rejects.toMatchObject({
       code: 'ERR_INCOMPATIBLE',
     }));
+});
+
+test("/proc/pagetypeinfo's counts of blocks do not pass for buddyinfo", async () => {
+  const blocks =
+    'Number of blocks type  Unmovable  Movable\nNode 0, zone  DMA32  20  400  5  1  0  0\n';
+  const expected = figuresOf(await read(paste('buddyinfo')));
+  expect(figuresOf(await read(blocks + paste('buddyinfo') + blocks))).toEqual(expected);
 });
 
 test('stacks beside the counters are pointed out', async () => {

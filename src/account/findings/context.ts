@@ -31,7 +31,7 @@ export interface Watch {
   readonly durationMs?: number;
   readonly wasTraced: boolean;
   /** It compares two readings that were taken apart, and did not itself wait. */
-  readonly isOfReadings?: boolean;
+  readonly isSinceBase?: boolean;
 }
 
 export class Context {
@@ -94,7 +94,7 @@ export class Context {
   /** The next step towards the code that takes some memory. `flags` narrow a trace down to it. */
   findOwner(flags: string): string {
     if (this.needsRoot) return 'sudo trace-pages explain --duration 30s';
-    if (this.watch?.durationMs === undefined || this.watch.isOfReadings)
+    if (this.watch?.durationMs === undefined || this.watch.isSinceBase)
       return 'trace-pages explain --duration 30s';
     if (this.watch.wasTraced) return `trace-pages leaks --duration 10m ${flags}`;
     return `trace-pages explain --duration ${formatDuration(Math.max(600_000, 10 * this.watch.durationMs))}`;

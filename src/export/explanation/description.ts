@@ -21,7 +21,9 @@ export function headline(explanation: Explanation): string {
       ? ''
       : `, of which ${formatBytes(availableBytes)} ${isLive ? 'is' : 'was'} available`;
   const span = durationMs
-    ? ` ${isLive ? 'Watched for' : 'The growth is over'} ${formatDuration(durationMs)}.`
+    ? explanation.isSinceBase
+      ? ` The base is ${formatDuration(durationMs)} older.`
+      : ` Watched for ${formatDuration(durationMs)}.`
     : '';
   return `${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
 }

@@ -14,7 +14,7 @@ const ROW = new RegExp(String.raw`${CALLER} ?(waste=\S+ ?)?age=`);
 // A field of a row, or the end of one.
 const FIELD = /^(\[?[\w-]*\]|[a-z]*=[\d/,-]*|[\d/,-]+|[a-z]{1,5})$/;
 // The file has neither its cache's name nor its objects' size, but its path or a prompt may.
-const PATH = /(?:^|[\s/])(?:slab\/([^\s/]+)\/)?(alloc|free)_(?:traces|calls)\b/;
+const PATH = /(?:slab\/([^\s/]+)\/|\/|\bcat |^)(alloc|free)_(?:traces|calls)\b/;
 const KMALLOC_SIZE = /^(?:dma-)?kmalloc-(?:[a-z]+-)*(?:\d\d-)?(\d+[kM]?)$|^:\w*-?0*(\d+)$/;
 
 interface Row {

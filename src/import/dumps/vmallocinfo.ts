@@ -13,6 +13,7 @@ import { StackBuilder } from './frames';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
 import { LastReading } from './readings';
 
+const ENDS_WITH_CALLER = /(\/0x\w+|\])$/;
 const LABELS = { stack: { kind: 'kernel-stack' }, other: { kind: 'vmalloc' } } as const;
 
 class VmallocinfoParser extends DumpParser {
@@ -44,7 +45,7 @@ class VmallocinfoParser extends DumpParser {
     this.row = undefined;
     if (!row) return;
     const area = parseVmallocRow(row.text);
-    if (!area || (row.isCut && area.pages === 0))
+    if (!area || (row.isCut && area.pages === 0 && ENDS_WITH_CALLER.test(row.text)))
       return this.warnings.add(row.number, 'skipped a row that is cut or unreadable');
     if (area.pages === 0) return;
 

@@ -33,6 +33,8 @@ interface Unfinished {
 }
 
 const TERMINAL_COLUMNS = 80;
+// dmesg and journalctl indent a message's later lines further than this, to the end of their prefix.
+const WRAPPED_REST = /^ {0,13}\S/;
 const SPACE = 0x20;
 // How rsyslog and /dev/kmsg write the newlines and tabs within a message.
 const ESCAPED = { any: /#01[12]|\\x0[9a]/, newline: /#012|\\x0a/, tab: /#011|\\x09/g };
@@ -116,7 +118,7 @@ export class LineScanner {
 
     let { message = plain, origin } = logged ?? {};
     let { number } = this;
-    if (this.unfinished?.mayBeWhole && (logged || !/^ ?\S/.test(plain))) this.end();
+    if (this.unfinished?.mayBeWhole && (logged || !WRAPPED_REST.test(plain))) this.end();
     if (this.unfinished) {
       const start = this.unfinished.message;
       message = start + (this.unfinished.hasBackslash ? cleaned(message) : message);

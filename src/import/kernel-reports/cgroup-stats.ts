@@ -5,6 +5,8 @@ import { detached } from '../input/text';
 
 export const CGROUP_USAGE = /\bmemory: usage (\d{1,15})kB, limit (\d{1,15})kB/;
 const HEADING = /Memory cgroup stats for (\S*?):?(?: |$)/;
+// These come after the counters, and may be all that a cut report has to show that it is a cgroup's.
+const AT_LIMIT = /oom_memcg=([^,\s]+)|as a result of limit of (\S+)|Memory cgroup out of memory/;
 // A line for each counter in bytes, or before Linux 5.3 a line for each cgroup in KB.
 const IN_BYTES = /^([a-z_]+) (\d{1,15})$/;
 const IN_KILOBYTES = /\b([a-z_]+):(\d{1,12})KB/g;
@@ -29,21 +31,24 @@ export class CgroupStats {
   usage?: { readonly bytes: number; readonly limitBytes: number };
   /** Only cgroup v1 prints it, and does not break it down. */
   kernelBytes?: number;
+  private isAtLimit = false;
   private readonly counters = new Map<string, number>();
 
   get isEmpty(): boolean {
-    return !this.usage && this.path === undefined;
+    return !this.usage && !this.isAtLimit && this.path === undefined;
   }
 
   take({ text, isCut }: Line): boolean {
     const [, used, limit] = CGROUP_USAGE.exec(text) ?? [];
     const [, kernel] = /\bkmem: usage (\d{1,12})kB/.exec(text) ?? [];
-    const [, path] = HEADING.exec(text) ?? [];
+    const [atLimit, ofKill, ofTask] = AT_LIMIT.exec(text) ?? [];
+    const path = HEADING.exec(text)?.[1] ?? ofKill ?? ofTask;
+    this.isAtLimit ||= atLimit !== undefined;
     if (used) this.usage = { bytes: 1024 * Number(used), limitBytes: 1024 * Number(limit) };
     if (kernel) this.kernelBytes = 1024 * Number(kernel);
     // Its descendants follow.
     if (path !== undefined) this.path ??= detached(path);
-    if (this.path === undefined) return (used ?? kernel) !== undefined;
+    if (this.path === undefined) return (used ?? kernel ?? atLimit) !== undefined;
 
     const [, name, bytes] = (!isCut && IN_BYTES.exec(text)) || [];
     if (name && !this.counters.has(name)) this.counters.set(detached(name), Number(bytes));

@@ -16,9 +16,7 @@ export function draftOfReport(report: KernelReport, pageSize: number): Draft {
       host: report.writer?.host,
       kernel: report.release,
       incident,
-      processes: tasks.isEmpty
-        ? undefined
-        : tasks.processes(pageSize, victim, { anonBytes, mappedBytes }),
+      processes: tasks.processes(pageSize, victim, { anonBytes, mappedBytes }),
       slabCaches: caches.length > 0 ? cachesByName(caches) : undefined,
     },
     approximate: [

@@ -26,7 +26,14 @@ const MOST_CACHES = 100_000;
 export const kernelReport: Format = {
   name: 'an OOM or allocation-failure report',
   clues: [
-    ...['oom-killer', 'allocation failure', 'allocation stalls', 'vmalloc error', 'memory: usage '],
+    ...[
+      'oom-killer',
+      'allocation failure',
+      'allocation stalls',
+      'vmalloc error',
+      'memory: usage ',
+      'Killed process',
+    ],
     ...['Mem-Info:', 'Mem-info:', 'ctive_anon:', '*4096kB', 'total_vm', 'Unreclaimable slab'],
   ],
   signature: new RegExp(
@@ -40,6 +47,7 @@ export const kernelReport: Format = {
       SLAB_HEADING,
       SLAB_ROW,
       CGROUP_USAGE,
+      /Killed process .*anon-rss:/,
     ]
       .map(({ source }) => source)
       .join('|'),
@@ -66,8 +74,10 @@ export class KernelReport {
   get worth(): number {
     const { memInfo, cgroup, tasks, caches } = this;
     if (memInfo.hasHostCounters) return memInfo.hasTotal ? (this.cause.type === 'oom' ? 16 : 8) : 4;
-    if (!cgroup.isEmpty) return 2;
-    return Number(!memInfo.isEmpty || !tasks.isEmpty || caches.length > 0);
+    if (cgroup.usage) return 2;
+    return Number(
+      !memInfo.isEmpty || !tasks.isEmpty || caches.length > 0 || !!this.victim?.anonBytes,
+    );
   }
 
   get incident(): Incident {
@@ -108,7 +118,11 @@ export class KernelReport {
     if (!this.hasLines) [this.hasLines, this.writer] = [true, line.origin];
     if (this.tasks.take(line) || this.takeCache(line)) return true;
     // A web page can run all of these together, so each gets to see the line.
-    const taken = [this.takeCause(line.text), this.takeVictim(line.text), this.cgroup.take(line)];
+    const taken = [
+      this.takeCause(line.text),
+      this.takeVictim(line.text),
+      !this.memInfo.hasHostCounters && this.cgroup.take(line),
+    ];
     return (this.cgroup.isEmpty && this.memInfo.take(line)) || taken.includes(true);
   }
 

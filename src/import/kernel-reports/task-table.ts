@@ -88,7 +88,7 @@ export class TaskTable {
     // If the resident sizes count shared pages many times over, only what exceeds those is surely a task's own.
     const isShared =
       sumOf(this.tasks, ({ rssPages }) => rssPages * pageSize) > anonBytes + 2 * mappedBytes;
-    return this.tasks.map(
+    const listed = this.tasks.map(
       ({ name, pid, rssPages, anonPages, shmemPages, tableBytes, tablePages }) => {
         const exact = pid === victim?.pid ? victim : undefined;
         const resident = Math.max(0, rssPages * pageSize - (isShared ? mappedBytes : 0));
@@ -103,6 +103,10 @@ export class TaskTable {
         };
       },
     );
+    // The table can be turned off, or cut.
+    if (!victim?.anonBytes || listed.some(({ pid }) => pid === victim.pid)) return listed;
+    const { name, pid, anonBytes: own, shmemBytes = 0 } = victim;
+    return [...listed, { name, pid, anonBytes: own, shmemBytes, pageTableBytes: 0, threads: 0 }];
   }
 
   private read(text: string, number: number): void {

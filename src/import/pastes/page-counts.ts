@@ -12,9 +12,9 @@ export interface PageCount extends Row {
   readonly pages: number;
 }
 
-const BUDDYINFO_ROW = /^(Node \d+), zone +(\w+) +\d/;
-// No kernel has fewer.
-const FEWEST_ORDERS = 7;
+// No kernel has fewer orders. /proc/pagetypeinfo ends in rows of this shape with fewer numbers.
+const BUDDYINFO_ROW = /^(Node +\d+), +zone +(\w+)( +\d+){7}/;
+const DAMAGED_ROW = /\bzone +\w+( +\d+){7}/i;
 
 export const buddyinfo: TableFormat<ZoneBlocks> = {
   name: '/proc/buddyinfo',
@@ -31,8 +31,8 @@ export const buddyinfo: TableFormat<ZoneBlocks> = {
         return [];
       }
       last = zone ? parseBuddyinfo(text) : undefined;
-      if (zone && (!last || (isCut && last.length < FEWEST_ORDERS)))
-        warn('this row is cut or unreadable');
+      if (!last && (DAMAGED_ROW.test(text) || (isCut && text.startsWith('Node'))))
+        warn('skipped a row that is cut or unreadable');
       return last ? [{ name: `${node} ${zone}`, blocks: last }] : undefined;
     };
   },

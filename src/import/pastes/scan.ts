@@ -74,8 +74,10 @@ class Scan implements LineSink {
     return this.sinceUnderstood > MOST_LINES_BETWEEN ? this.clues : undefined;
   }
 
-  take(line: Line): void {
-    if (line.text === '') return;
+  take(given: Line): void {
+    if (given.text === '') return;
+    // Editors and mail turn the spaces between columns into tabs.
+    const line = { ...given, text: given.text.replaceAll('\t', '  ') };
     if (this.takeArea(line) || this.takeReport(line) || this.takeRow(line)) {
       [this.sinceUnderstood, this.hasFound] = [0, true];
       return;
@@ -176,18 +178,22 @@ export async function scanText(
   const lines = new LineScanner(scan);
   let [start, length] = ['', 0];
   let isLog: boolean | undefined;
-  for await (const block of blocks) {
-    if (length < LIMITS.lineCharacters) start += block;
-    lines.scan(block);
-    length += block.length;
-    if (length > LIMITS.wholeFileBytes && !scan.hasFound && !(isLog ??= startsAsLog(start))) {
+  try {
+    for await (const block of blocks) {
+      if (length < LIMITS.lineCharacters) start += block;
+      lines.scan(block);
+      length += block.length;
+      if (length <= LIMITS.wholeFileBytes || scan.hasFound || (isLog ??= startsAsLog(start)))
+        continue;
       if (found.stacks.size > 0) break;
       throw unknownFormat(
         `it is no log, and its first ${formatBytes(LIMITS.wholeFileBytes)} have none of the kernel's counters`,
       );
     }
+    lines.end();
+  } finally {
+    // In a folder the next file is read even so, and must not continue this one's tables.
+    scan.end();
   }
-  lines.end();
-  scan.end();
   return start;
 }
