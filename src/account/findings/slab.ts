@@ -72,6 +72,9 @@ export function cacheObservation(context: Context, part: Part): Observation {
     bytes,
     lead: `${subject} holds ${context.amount(bytes)}${count ? ` in ${formatCount(count)} objects` : ''}`,
     evidence: [
+      !isCache &&
+        !!context.readings.paste &&
+        'That is what the caches leave of Slab, so it is right only if both were read at one moment.',
       hintSentence(part),
       aliasSentence(part),
       ...tenantSentences(context, part),

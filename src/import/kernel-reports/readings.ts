@@ -1,6 +1,6 @@
 // From a report in the kernel's log to what the account is made of.
 import { cachesByName } from '../counters/slabinfo';
-import type { Draft } from '../pastes/draft';
+import type { Draft } from '../pastes/drafts';
 import type { KernelReport } from './report';
 
 export function draftOfReport(report: KernelReport, pageSize: number): Draft {
