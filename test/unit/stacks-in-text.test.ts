@@ -132,6 +132,11 @@ describe('frames', () => {
   });
 });
 
+test("a task's name is not taken for syslog's newline", async () => {
+  const { samples } = await read(record(' grow+0x1/0x2').replace('app', 'pool#012'));
+  expect(samples[0].labels.comm).toBe('pool#012');
+});
+
 test('a header goes on after a backslash', async () => {
   const { samples } = await read(record(' grow+0x1/0x2').replaceAll(/, (?=mask|pid)/g, ', \\\n  '));
   expect(samples[0].labels).toMatchObject({ comm: 'app', gfp: '0xcc0' });
@@ -217,6 +222,26 @@ describe('in a log', () => {
     );
     const profile = await read(logged(lines(HEADER, PFN, ' grow+0x1/0x2') + warning));
     expect([depthsOf(profile), profile.warnings]).toEqual([[1], undefined]);
+  });
+
+  test('frames that follow a warning, or a backtrace whose end is not marked, are not lost in silence', async () => {
+    const around = (...between) =>
+      read(logged(lines(HEADER, PFN, ' grow+0x1/0x2', between, ' open+0x1/0x2')));
+    const [warned, traced] = [
+      await around('WARNING: hot'),
+      await around('Call trace:', ' other+0x1/0x2'),
+    ];
+    expect([depthsOf(warned), warned.warnings.length]).toEqual([[2], 1]);
+    expect([depthsOf(traced), traced.warnings.length]).toEqual([[1], 1]);
+  });
+
+  test('a record goes on after any number of lines from other programs', async () => {
+    const ours = eachLine((line) => `Jan 02 03:04:05 box memleak[9]: ${line}`);
+    const others = 'Jan 02 03:04:05 box sshd[7]: Accepted publickey\n'.repeat(5000);
+    const profile = await read(
+      ours(lines(top(), entry(100, 'grow+0x1 [app]'))) + others + ours('\t\tmain+0x1 [app]\n'),
+    );
+    expect([depthsOf(profile), profile.warnings]).toEqual([[2], undefined]);
   });
 
   test("the kernel's other lines within a record are skipped with a warning", async () => {

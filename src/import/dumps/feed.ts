@@ -45,7 +45,8 @@ const MOST_STRAYS_IN_RECORD = 8;
 const STRAYS_BEFORE_SEARCHING = 200;
 // The kernel's own backtraces, of which a log has many.
 const BACKTRACE = {
-  start: /^(Call [Tt]race:|RIP: |WARNING: |BUG: |pc : |lr : )/,
+  heading: /^(RIP: |WARNING: |BUG: |pc : |lr : )/,
+  start: /^Call [Tt]race:/,
   rest: /\+0x|^(\[<|<\/?[A-Z]+>|Code: |[A-Z]\w{1,2}: +[0-9a-f]{4})/,
 };
 
@@ -54,7 +55,8 @@ export class Feed implements LineSink {
   private readonly pointedOut = new Set<Format>();
   private strays?: Strays;
   private isInRecord = false;
-  private backtrace?: { origin?: Origin };
+  /** `isBracketed` if the kernel marks its end. Otherwise a record's own frames may follow it unseen. */
+  private backtrace?: { origin?: Origin; isBracketed: boolean };
   private sinceUnderstood = 0;
   /** Blank lines since the last line, and before that one. A double-spaced paste has them everywhere. */
   private blanks = { now: 0, usual: 0 };
@@ -70,7 +72,9 @@ export class Feed implements LineSink {
   }
 
   get awaited(): ClueSearch | undefined {
-    return this.writer && this.sinceUnderstood > STRAYS_BEFORE_SEARCHING ? this.clues : undefined;
+    // A program's output is buffered, so the rest of its record can come much later.
+    const isIdle = !this.isInRecord && this.sinceUnderstood > STRAYS_BEFORE_SEARCHING;
+    return this.writer && isIdle ? this.clues : undefined;
   }
 
   skipAhead(block: string, at: number): { at: number; lines: number } | undefined {
@@ -85,7 +89,8 @@ export class Feed implements LineSink {
     if (isOtherWriter(origin, this.writer) && !isSignature()) return this.takeUnrelated(line);
     if (isElision(text))
       return this.reader.warnings.add(number, 'something was left out here', text);
-    if (this.isInBacktrace(line) && !isSignature()) return this.takeStray(line, false);
+    if (this.isInBacktrace(line) && !isSignature())
+      return this.takeStray(line, this.isInRecord && this.backtrace?.isBracketed === false);
 
     const role = this.reader.line(text, number, isCut);
     if (text === '') return void this.blanks.now++;
@@ -107,10 +112,12 @@ export class Feed implements LineSink {
   }
 
   private isInBacktrace({ text, origin }: Line): boolean {
-    if (BACKTRACE.start.test(text)) this.backtrace = { origin };
+    if (BACKTRACE.start.test(text)) this.backtrace = { origin, isBracketed: false };
+    else if (BACKTRACE.heading.test(text)) return true;
     else if (!this.backtrace || isOtherWriter(origin, this.backtrace.origin)) return false;
     else if (text !== '' && !BACKTRACE.rest.test(text)) this.backtrace = undefined;
     const isInIt = this.backtrace !== undefined;
+    if (this.backtrace && text === '<TASK>') this.backtrace.isBracketed = true;
     if (text === '</TASK>') this.backtrace = undefined;
     return isInIt;
   }

@@ -35,8 +35,7 @@ class KmemleakParser extends DumpParser {
       this.leak = { number, address, bytes: Number(size), linesOfContent: 0 };
       return 'opens';
     }
-    // syzbot puts this before each record.
-    if (text === 'BUG: memory leak' || text === '') return 'apart';
+    if (text === '') return 'apart';
     if (text.startsWith('unreferenced')) this.end();
     return this.leak && this.extend(this.leak, text, number) ? 'extends' : 'stray';
   }

@@ -37,7 +37,7 @@ const TERMINAL_COLUMNS = 80;
 const WRAPPED_REST = /^ {0,13}\S/;
 const SPACE = 0x20;
 // How rsyslog and /dev/kmsg write the newlines and tabs within a message.
-const ESCAPED = { any: /#01[12]|\\x0[9a]/, newline: /#012|\\x0a/, tab: /#011|\\x09/g };
+const ESCAPED = { newline: /#012|\\x0a/, tab: /#011|\\x09/g };
 const PROMPT =
   /^(?:\S*[$#%❯➜](?: |$)|\[?[\w.-]+@[\w.-]+[^$#]{0,200}[$#](?: |$)|==> .* <==$|```|~~~|\{(?:code|noformat)|<\/?(?:pre|code)>)/;
 const ELISION = /^[[(<]?(\.{3,}|…|snip(ped)?)[\])>]?$/i;
@@ -137,9 +137,11 @@ export class LineScanner {
   }
 
   private emit({ message, number, origin }: Unfinished, isCut: boolean): void {
-    const pieces = ESCAPED.any.test(message)
-      ? message.replace(ESCAPED.tab, '\t').split(ESCAPED.newline)
-      : [message];
+    // Where the prefix has been cut off, a task's name could have those characters too.
+    const pieces =
+      origin || message.includes('#012 ')
+        ? message.replace(ESCAPED.tab, '\t').split(ESCAPED.newline)
+        : [message];
     for (const [index, piece] of pieces.entries())
       this.sink.take({
         text: cleaned(piece),
