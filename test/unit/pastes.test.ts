@@ -446,6 +446,20 @@ describe('a base', () => {
     }));
 });
 
+test.each([
+  ['buddyinfo', /^Node/, (row) => row.slice(2)],
+  ['slabinfo', /^v9fs/, (row) => row.replace('768', '7?8')],
+  ['slabtop', /^349944/, (row) => row.slice(0, 30)],
+  ['../vmallocinfo', / pages=/, (row) => row.slice(10)],
+  ['oom-6.12', /\[ +\d+\] +0 /, (row) => row.replace(/(\[ +\d+\] +0) .*/, '$1')],
+])('a damaged first row of %s gets a warning, as a later one does', async (name, row, damage) => {
+  const lines = paste(name).split('\n');
+  const [first, ...rest] = lines.slice(lines.findIndex((line) => row.test(line)));
+  const { warnings } = await read([damage(first), ...rest].join('\n'));
+  expect(warnings).toEqual([expect.stringMatching(/line 1: skipped/)]);
+  expect((await read(['It has 7 rows:', first, ...rest].join('\n'))).warnings).toBeUndefined();
+});
+
 test("/proc/pagetypeinfo's counts of blocks do not pass for buddyinfo", async () => {
   const blocks =
     'Number of blocks type  Unmovable  Movable\nNode 0, zone  DMA32  20  400  5  1  0  0\n';

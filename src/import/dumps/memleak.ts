@@ -1,4 +1,5 @@
 // The output of bcc's memleak, from Python or from libbpf-tools.
+import { counted } from '../../support/units';
 import type { Role } from './feed';
 import { NO_FRAMES, StackBuilder } from './frames';
 import { DumpParser, type Dump, type DumpFormat } from './parser';
@@ -63,7 +64,7 @@ class MemleakParser extends DumpParser {
       );
     const isSeries = this.reports > 1;
     const notes = [
-      `memleak lists only its top${this.top ? ` ${this.top}` : ''} stacks, and can count memory twice: as pages and as slab objects.`,
+      `memleak lists only its top ${this.top ? counted(Number(this.top), 'stack') : 'stacks'}, and can count memory twice: as pages and as slab objects.`,
       isSeries &&
         `Each of its ${this.reports} reports is a whole snapshot, so only the last is used.`,
     ];

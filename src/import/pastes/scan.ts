@@ -60,6 +60,7 @@ class Scan implements LineSink {
   };
   private clues: ClueSearch;
   private sinceUnderstood = 0;
+  private unknown?: Line;
   hasFound = false;
 
   constructor(
@@ -78,10 +79,17 @@ class Scan implements LineSink {
     if (given.text === '') return;
     // Editors and mail turn the spaces between columns into tabs.
     const line = { ...given, text: given.text.replaceAll('\t', '  ') };
-    if (this.takeArea(line) || this.takeReport(line) || this.takeRow(line)) {
+    // A damaged first row looks like nothing, until the next line shows whose it is.
+    const before = this.unknown?.number === line.number - 1 ? this.unknown : undefined;
+    if (
+      this.takeArea(line, before) ||
+      this.takeReport(line, before) ||
+      this.takeRow(line, before)
+    ) {
       [this.sinceUnderstood, this.hasFound] = [0, true];
       return;
     }
+    this.unknown = line;
     if (this.sinceUnderstood++ >= MOST_LINES_BETWEEN) this.closeAll();
     const [, host, kernel] = RELEASE.exec(line.text) ?? [];
     if (kernel)
@@ -126,11 +134,12 @@ class Scan implements LineSink {
     ]);
   }
 
-  private takeArea(line: Line): boolean {
+  private takeArea(line: Line, before?: Line): boolean {
     const isRow = vmallocinfo.signature.test(line.text);
     if (isRow && !this.areas) {
       const parser = new vmallocinfo.Parser({ pageSize: this.pageSize, labels: new Set() });
       const feed = new Feed(parser, vmallocinfo, [], line.origin);
+      if (before) feed.take(before);
       this.areas = { parser, feed, line: line.number, lastLine: line.number };
     }
     // The lines after a row may be the rest of it, or show where a reading ends.
@@ -139,19 +148,21 @@ class Scan implements LineSink {
     return isRow;
   }
 
-  private takeReport(line: Line): boolean {
+  private takeReport(line: Line, before?: Line): boolean {
     if (this.report?.value.endsAt(line)) this.closeReport();
-    if (!this.report && kernelReport.signature.test(line.text))
+    if (!this.report && kernelReport.signature.test(line.text)) {
       this.report = { value: new KernelReport(this.warnings), line: line.number, lastLine: 0 };
+      if (before) this.report.value.tasks.take(before);
+    }
     if (!this.report?.value.take(line)) return false;
     this.report.lastLine = line.number;
     return true;
   }
 
   /** Every table sees the line, as it ends a stretch of those that it is not part of. */
-  private takeRow(line: Line): boolean {
+  private takeRow(line: Line, before?: Line): boolean {
     const tables = Object.values(this.found.tables);
-    return tables.map((table) => table.take(line, this.file, this.warnings)).includes(true);
+    return tables.map((table) => table.take(line, this.file, this.warnings, before)).includes(true);
   }
 
   private closeReport(): void {

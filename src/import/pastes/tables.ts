@@ -51,11 +51,13 @@ export class TableCollector<Each extends Row> {
     this.parse = format.newParser();
   }
 
-  /** Whether the line is the table's. */
-  take(line: Line, file: string, warnings: Warnings): boolean {
+  /** Whether the line is the table's. `before` is the line above it, if no reader knew that one. */
+  take(line: Line, file: string, warnings: Warnings, before?: Line): boolean {
     const { text, number, origin } = line;
     const isOpen = (this.current ?? this.earlier) !== undefined;
     if (!isOpen && !this.format.signature.test(text)) return false;
+    if (!isOpen && before)
+      this.parse(before, (problem) => warnings.add(before.number, problem, before.text));
     this.file = file;
     if (this.current && isElision(text)) this.current.isFromStart = false;
     const rows = this.parse(line, (problem) => warnings.add(number, problem, text));
