@@ -5,10 +5,12 @@ const { set, shell, startTracer, startWorkload, vmstat } = require('./tools');
 
 // page_owner's clock is also that of the kernel's log.
 const markTime = () => set('/dev/kmsg', '<7>trace-pages mark\n');
-const markedNanoseconds = () =>
-  [...shell('busybox dmesg').matchAll(/\[ *([\d.]+)\] trace-pages mark/g)].map(
-    ([, time]) => time * 1e9,
-  );
+function markedNanoseconds() {
+  // The caller's id may follow the time.
+  const marks = [...shell('busybox dmesg').matchAll(/\[ *([\d.]+)\].* trace-pages mark$/gm)];
+  if (marks.length !== 2) throw new Error(`the kernel's log has ${marks.length} marks, not 2`);
+  return marks.map(([, time]) => time * 1e9);
+}
 
 exports.mixedLoad = async () => {
   const tracer = await startTracer();
