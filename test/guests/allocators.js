@@ -5,47 +5,54 @@ const { PAGE } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 const CPUS = 2;
-// vmalloc also keeps a pointer to each page, in pages of its own.
-const AREA = 4096 * (PAGE + 8);
-const KNOWN = {
-  pages: 1024 * PAGE,
-  kmalloc: 1024 * 192,
-  accounted: 1024 * 1024,
-  large: 16 * 65_536,
-  cached: 1024 * 3000,
-  percpu: 1024 * 1004 * CPUS,
-  vmalloc: AREA,
-  charged_area: AREA,
-  pool: 1024 * PAGE,
-};
+
+function knownAmounts(pageSize) {
+  // vmalloc also keeps a pointer to each page, in pages of its own.
+  const area = 4096 * (pageSize + 8);
+  return {
+    pages: 1024 * pageSize,
+    kmalloc: 1024 * 192,
+    accounted: 1024 * 1024,
+    large: 16 * 65_536,
+    cached: 1024 * 3000,
+    percpu: 1024 * 1004 * CPUS,
+    vmalloc: area,
+    charged_area: area,
+    pool: 1024 * pageSize,
+  };
+}
+
+const KNOWN = knownAmounts(PAGE);
 const valuesOf = (amounts, value) =>
   Object.fromEntries(Object.keys(KNOWN).map((name) => [name, amounts[name][value]]));
 
 function testKnownAmounts(guest, { showsAreaFrees }) {
+  const known = knownAmounts(guest.pageSize);
   const under = (setting) => guest.result('allocators.known')[setting];
 
   describe.each(['with hooks', 'without hooks', 'in three lanes'])('%s', (setting) => {
     test('each amount reads at its size under its own function, and returns to nothing', () => {
       const { held, freed, accuracy } = under(setting);
-      expect(valuesOf(held, 'inuseBytes')).toEqual(KNOWN);
-      expect(valuesOf(freed, 'allocBytes')).toEqual(KNOWN);
-      for (const name of Object.keys(KNOWN))
+      expect(valuesOf(held, 'inuseBytes')).toEqual(known);
+      expect(valuesOf(freed, 'allocBytes')).toEqual(known);
+      for (const name of Object.keys(known))
         expect([freed[name].inuseBytes, held[name].owners]).toEqual([0, [`known_${name}`]]);
       expect(accuracy.unwinding.disagreements).toBe(0);
     });
 
     test('no byte counts twice', () => {
       const { held } = under(setting);
-      const total = Object.values(KNOWN).reduce((sum, bytes) => sum + bytes);
+      const total = Object.values(known).reduce((sum, bytes) => sum + bytes);
       expectWithin(held.whole.inuseBytes, total, 0.01);
-      expect(held.backing.inuseBytes).toBeGreaterThanOrEqual(KNOWN.large);
+      expect(held.backing.inuseBytes).toBeGreaterThanOrEqual(known.large);
       expect(held.vmap.allocBytes).toBe(0);
     });
 
     test('areas that are freed at once leave nothing', () => {
       const { inuseBytes, allocBytes } = under(setting).held.short_lived;
       expect(inuseBytes).toBe(0);
-      if (showsAreaFrees || setting === 'with hooks') expect(allocBytes).toBe(50 * 10 * PAGE);
+      if (showsAreaFrees || setting === 'with hooks')
+        expect(allocBytes).toBe(50 * 10 * guest.pageSize);
     });
   });
 
@@ -62,7 +69,7 @@ function testKnownAmounts(guest, { showsAreaFrees }) {
 
   test('without hooks, sampling does not favour the pages that two events show', () => {
     for (const name of ['vmalloc', 'charged_area', 'pool'])
-      expectWithin(under('sampled').held[name].inuseBytes, KNOWN[name], 0.05);
+      expectWithin(under('sampled').held[name].inuseBytes, known[name], 0.05);
   });
 
   test('without hooks, what a filter leaves out of vmalloc and page pools is not called missing', () => {
@@ -77,13 +84,15 @@ function testKnownAmounts(guest, { showsAreaFrees }) {
 }
 
 function testFilters(guest) {
+  const known = knownAmounts(guest.pageSize);
+
   test.each([
     ['alias', 'cached', 'known_first'],
     ['kmalloc', 'accounted', 'kmalloc-cg-1k'],
   ])('--cache with the name of a %s traces that cache alone', (setting, amount, cache) => {
     const { held, freed, caches } = guest.result('allocators.caches')[setting];
     expect([held[amount].inuseBytes, freed[amount].inuseBytes, caches]).toEqual([
-      KNOWN[amount],
+      known[amount],
       0,
       [cache],
     ]);
@@ -99,9 +108,9 @@ function testFilters(guest) {
         bytes[cache] = (bytes[cache] ?? 0) + inuseBytes;
       // The smaller kmalloc is the area's array of pages.
       expect(bytes).toEqual({
-        other: 4 * PAGE,
+        other: 4 * guest.pageSize,
         'kmalloc-512': 512,
-        vmalloc: 20 * PAGE,
+        vmalloc: 20 * guest.pageSize,
         'kmalloc-192': 192,
         percpu: 100 * CPUS,
       });
@@ -142,4 +151,4 @@ function testAllocators(kernel, { showsAreaFrees = true, more = [] } = {}) {
   return guest;
 }
 
-module.exports = { KNOWN, testAllocators };
+module.exports = { KNOWN, testAllocators, testKnownAmounts };

@@ -1,7 +1,8 @@
 // The tests that each of the kernels must pass.
 const { MIB } = require('../support/profiles');
 
-const PAGE = 4096; // The guests are x86-64.
+const PAGE = 4096; // On x86-64. A test that also runs on arm64 asks its guest.
+const IRQ_WORK_ENTRY = { x64: 'asm_sysvec_irq_work', arm64: 'el1h_64_irq' };
 const NO_BACKGROUND_COMPACTION =
   'sysctl.vm.compaction_proactiveness=0 sysctl.vm.watermark_boost_factor=0';
 // Compaction only has work in a zone that is nearly full, so the movable one is small. A kernel
@@ -24,8 +25,8 @@ function testGaps(guest) {
   test('an unaccounted vmalloc appears at its size, with or without hooks', () => {
     // vmalloc also keeps a pointer to each page, in pages of its own.
     const { held, freed } = gaps().vmalloc;
-    expectHeldThenFreed({ held, freed }, 8192 * (PAGE + 8));
-    expectHeldThenFreed({ held: held.without, freed: freed.without }, 8192 * (PAGE + 8));
+    expectHeldThenFreed({ held, freed }, 8192 * (guest.pageSize + 8));
+    expectHeldThenFreed({ held: held.without, freed: freed.without }, 8192 * (guest.pageSize + 8));
     expect(warningsOf(held)).toBe('');
   });
 
@@ -52,7 +53,7 @@ function testGaps(guest) {
     expect([after.shmem.inuseBytes, oldShmemBytes]).toEqual([64 * MIB, 64 * MIB]);
     expect(after.accuracy).toMatchObject({ accurate: true, blindSpots: [] });
 
-    const lostPages = (64 * MIB - without.shmem.inuseBytes) / PAGE;
+    const lostPages = (64 * MIB - without.shmem.inuseBytes) / guest.pageSize;
     expect(lostPages).toBeGreaterThan(0);
     expect(without.accuracy.migrationsNotFollowed).toBeGreaterThanOrEqual(lostPages);
     expect(warningsOf(without)).toMatch(/migrated without being followed/);
@@ -64,7 +65,7 @@ function testStress(guest) {
 
   test("a leak in a module's init code is named after the module has gone", () => {
     const { frames, bytes, buildId } = stress().moduleLeak;
-    expect(bytes).toBe(2 * 32 * PAGE);
+    expect(bytes).toBe(2 * 32 * guest.pageSize);
     for (const frame of frames)
       expect(frame).toMatch(/^(leaky_init|init_module)\+0x\w+\/0x\w+ \[leaky\]$/);
     expect(buildId).toMatch(/^[0-9a-f]{40}$/);
@@ -77,7 +78,11 @@ function testStress(guest) {
       tasks: ['[interrupt]'],
       roots: [expect.stringMatching(/softirq/)],
     });
-    expect(hard).toEqual({ pages: 200, tasks: ['[interrupt]'], roots: ['asm_sysvec_irq_work'] });
+    expect(hard).toEqual({
+      pages: 200,
+      tasks: ['[interrupt]'],
+      roots: [IRQ_WORK_ENTRY[guest.architecture]],
+    });
   });
 
   test('a failed allocation adds nothing', () => {
@@ -101,9 +106,9 @@ function testStress(guest) {
 
   test('through all of it, nothing is lost silently and no cached stack is wrong', () => {
     const { unwinding, seenShare, blindSpots } = stress().accuracy;
-    expect(unwinding.remembered).toBeGreaterThan(10_000);
     expect([unwinding.disagreements, stress().disagreement, blindSpots]).toEqual([0, [], []]);
     expect(seenShare).toBeGreaterThan(0.999);
+    expect(unwinding.remembered).toBeGreaterThan(10_000);
   });
 }
 

@@ -1,5 +1,6 @@
 // `explain` against leaks of known sizes. scenarios/explain.js plants them.
 const { expectWithin } = require('../support/kernel');
+const { formatBytes } = require('../../dist/support/units');
 const { MIB } = require('../support/profiles');
 const { bytesOf, categoryIn, expectWhole, gained, partIn } = require('../support/accounts');
 const { guestWith } = require('./guest');
@@ -28,17 +29,16 @@ function explainGuest(
 const sourcesOf = ({ gaps }) => gaps.map(({ source }) => source);
 const textsOf = ({ findings }) => findings.map(({ text }) => text).join('\n');
 
+function expectHealthy(explanation) {
+  expectWhole(explanation);
+  expect(explanation.findings).toEqual([]);
+  expect(Math.abs(bytesOf(explanation, 'unaccounted'))).toBeLessThan(0.01 * explanation.totalBytes);
+}
+
 function testHealthy(guest) {
   test.each(['fresh', 'afterWork'])(
     'a healthy guest, %s, has no finding and under 1%% unaccounted',
-    (when) => {
-      const explanation = guest.result('explain.healthy')[when];
-      expectWhole(explanation);
-      expect(explanation.findings).toEqual([]);
-      expect(Math.abs(bytesOf(explanation, 'unaccounted'))).toBeLessThan(
-        0.01 * explanation.totalBytes,
-      );
-    },
+    (when) => expectHealthy(guest.result('explain.healthy')[when]),
   );
 
   test('a hung mount holds nothing up, and the tmpfs behind it is named', () => {
@@ -123,39 +123,31 @@ function testWithoutRoot(guest) {
   );
 }
 
-function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
-  const planted = () => guest.result('explain.planted');
-
-  test.each([
-    ['unaccounted', 'single pages (order 0)'],
-    ['unaccounted', 'blocks of 16.0 KiB (order 2) charged to /camera'],
-    ['unaccounted', 'blocks of 64.0 KiB (order 4)'],
-    ['slab', 'kmalloc-192'],
-    ['vmalloc', 'hoard_vmalloc [hoard]'],
-    ['vmalloc', 'BPF map flow_table held by tp-array'],
-    ['percpu', 'BPF map cpu_counts held by tp-percpu'],
-    ['percpu', 'the rest'],
-    ['network', 'page pool of hoard-nic'],
-    ['pipe', 'pipes of tp-pipes'],
-    ...(hasDmaHeap ? [['device', 'dma-buf from system held by tp-buf']] : []),
-  ])('%s has %s at its size', (category, name) => {
+function testPartsGained(planted, parts) {
+  test.each(parts)('%s has %s at its size', (category, name) => {
     const { before, after } = planted();
     const earlier = categoryIn(before, category)?.parts.find((part) => part.name === name);
     expectWithin(partIn(after, category, name).bytes - (earlier?.bytes ?? 0), EACH, TOLERANCE);
   });
+}
+
+/** What module/hoard.c leaks. */
+function testModuleLeaks(guest, scenario) {
+  const planted = () => guest.result(scenario);
+  const blocks = (order) => `blocks of ${formatBytes(guest.pageSize << order)} (order ${order})`;
+
+  testPartsGained(planted, [
+    ['unaccounted', 'single pages (order 0)'],
+    ['unaccounted', `${blocks(2)} charged to /camera`],
+    ['unaccounted', blocks(4)],
+    ['slab', 'kmalloc-192'],
+    ['vmalloc', 'hoard_vmalloc [hoard]'],
+    ['network', 'page pool of hoard-nic'],
+  ]);
 
   test('what is unaccounted is the raw pages and the DMA buffers, and nothing else', () => {
     expect([planted().after.depth, planted().after.gaps]).toEqual(['census', []]);
     expectWithin(gained(planted(), 'unaccounted'), 3 * EACH, 0.02);
-  });
-
-  test("Unix sockets' pages are under network, and the rest of their buffers under slab", () => {
-    // Of each 32 KiB that is sent, some 28 are in pages.
-    expectWithin(
-      partIn(planted().after, 'network', 'sockets of tp-sockets').bytes,
-      0.92 * EACH,
-      TOLERANCE,
-    );
   });
 
   test("the hint names the function that a cache's objects point at, and nothing of their contents", () => {
@@ -164,6 +156,28 @@ function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
     expect([target.symbol, target.share > 0.9]).toEqual(['hoard_done [hoard]', true]);
     expect(textsOf(after)).toMatch(/Hint, .* \d+% of kmalloc-192 point at hoard_done \[hoard\]/);
     expect(JSON.stringify(after)).not.toMatch(/hunter2|ffff[0-9a-f]{8}|\d{19}/);
+  });
+}
+
+function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
+  const planted = () => guest.result('explain.planted');
+
+  testModuleLeaks(guest, 'explain.planted');
+  testPartsGained(planted, [
+    ['vmalloc', 'BPF map flow_table held by tp-array'],
+    ['percpu', 'BPF map cpu_counts held by tp-percpu'],
+    ['percpu', 'the rest'],
+    ['pipe', 'pipes of tp-pipes'],
+    ...(hasDmaHeap ? [['device', 'dma-buf from system held by tp-buf']] : []),
+  ]);
+
+  test("Unix sockets' pages are under network, and the rest of their buffers under slab", () => {
+    // Of each 32 KiB that is sent, some 28 are in pages.
+    expectWithin(
+      partIn(planted().after, 'network', 'sockets of tp-sockets').bytes,
+      0.92 * EACH,
+      TOLERANCE,
+    );
   });
 
   test('dying cgroups have their per-CPU memory, and what pins them', () => {
@@ -253,4 +267,12 @@ function testGrowth(kernel, more = [], options = {}) {
   return guest;
 }
 
-module.exports = { EACH, expectDrip, testGrowth, testHeldMemory, testUntraceable };
+module.exports = {
+  EACH,
+  expectDrip,
+  expectHealthy,
+  testGrowth,
+  testHeldMemory,
+  testModuleLeaks,
+  testUntraceable,
+};

@@ -5,7 +5,7 @@ const { explain } = require('../../..');
 const { CLI, eventually } = require('../../support/cli');
 const { startHolder } = require('../../support/holder');
 const { MIB } = require('../../support/profiles');
-const { hasModule, hoard, keep, set, shell, stopAll, vmstat } = require('./tools');
+const { hasModule, hoard, keep, meminfo, set, shell, stopAll, vmstat } = require('./tools');
 
 const EACH_MIB = 64;
 const DYING_CGROUPS = 1000;
@@ -13,8 +13,6 @@ const WATCH_MS = 15_000;
 
 const hold = (name, way, amount = EACH_MIB, ...more) =>
   keep(startHolder(name, way, amount, ...more));
-const meminfo = (line) =>
-  1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync('/proc/meminfo'))[1]);
 
 /** Runs the command, and adds its peak of resident memory to what it printed. */
 function explained(flags = [], through = []) {
@@ -74,6 +72,14 @@ function plantInKernel() {
   shell(`mkdir /sys/fs/cgroup/camera && echo $$ > /sys/fs/cgroup/camera/cgroup.procs &&
          echo charged ${EACH_MIB} > /sys/module/hoard/parameters/take`);
 }
+
+/** Only the module's leaks, for a guest that is slow. */
+exports.inKernel = async () => {
+  const before = explained();
+  set('/sys/fs/cgroup/cgroup.subtree_control', '+memory');
+  plantInKernel();
+  return { before, after: explained() };
+};
 
 /** All at once, so that none can pass for another. */
 exports.planted = async () => {

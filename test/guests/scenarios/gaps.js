@@ -3,7 +3,7 @@ const fs = require('node:fs');
 const { groupSamples } = require('../../../dist/profile/transforms/group');
 const { frameText } = require('../../../dist/profile/identity');
 const { totalOf } = require('../../support/profiles');
-const { leaky, set, startTracer, startWorkload, vmstat } = require('./tools');
+const { leaky, pageSize, set, startTracer, startWorkload, vmstat } = require('./tools');
 
 const CMA = '/sys/kernel/debug/cma/reserved';
 const GIGANTIC_PAGES = '/sys/kernel/mm/hugepages/hugepages-1048576kB/nr_hugepages';
@@ -86,8 +86,10 @@ exports.all = async () => {
       () => leaky('free'),
     ),
     partlyFilled: await partlyFilledArray(tracers[0]),
-    gigantic: await measure({ frame: /hugepages_store/, order: 18 }, reserveGiganticPage, () =>
-      set(GIGANTIC_PAGES, 0),
+    gigantic: await measure(
+      { frame: /hugepages_store/, order: Math.log2(2 ** 30 / pageSize()) },
+      reserveGiganticPage,
+      () => set(GIGANTIC_PAGES, 0),
     ),
   };
   if (fs.existsSync(CMA))

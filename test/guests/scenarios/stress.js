@@ -5,7 +5,7 @@ const os = require('node:os');
 const { frameText } = require('../../../dist/profile/identity');
 const { hasFrame, lastDisagreement, totalOf } = require('../../support/profiles');
 const { WORKLOAD } = require('../../support/workload');
-const { leaky, set, shell, startTracer, startWorkload, vmstat } = require('./tools');
+const { leaky, meminfo, set, shell, startTracer, startWorkload, vmstat } = require('./tools');
 
 async function moduleLeak(tracer) {
   if (fs.existsSync('/proc/leaky')) shell('busybox rmmod leaky');
@@ -67,7 +67,7 @@ async function cpuOffline(tracer) {
 async function outOfMemory(tracer) {
   const kills = vmstat('oom_kill');
   // Touching memory is slow under emulation, so most of it is put out of reach.
-  set('/proc/sys/vm/nr_hugepages', Math.floor((os.freemem() - 2 ** 28) / 2 ** 21));
+  set('/proc/sys/vm/nr_hugepages', Math.floor((os.freemem() - 2 ** 28) / meminfo('Hugepagesize')));
   const line = `echo 1000 > /proc/self/oom_score_adj; exec ${WORKLOAD} "name tp-oom" ${'"huge 256" '.repeat(40)}`;
   const { signal } = spawnSync('sh', ['-c', line]);
   set('/proc/sys/vm/nr_hugepages', 0);

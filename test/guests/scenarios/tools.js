@@ -9,6 +9,10 @@ const shell = (line) => execFileSync('sh', ['-c', line], { encoding: 'utf8', max
 const set = (path, value) => fs.writeFileSync(path, String(value));
 const vmstat = (name) =>
   Number(new RegExp(`^${name} (\\d+)`, 'm').exec(fs.readFileSync('/proc/vmstat', 'utf8'))[1]);
+const bytesIn = (file, line) =>
+  1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync(file))[1]);
+const meminfo = (line) => bytesIn('/proc/meminfo', line);
+const pageSize = () => bytesIn('/proc/self/smaps', 'KernelPageSize');
 
 function leaky(...commands) {
   if (!fs.existsSync('/proc/leaky')) shell('busybox insmod /run/shared/module/leaky.ko');
@@ -34,6 +38,8 @@ module.exports = {
   keep,
   known,
   leaky,
+  meminfo,
+  pageSize,
   set,
   shell,
   vmstat,
