@@ -9,6 +9,7 @@ const BENCHMARKS = {
   ...require('./dump'),
   ...require('./journal'),
   ...require('./explain'),
+  ...require('./instructions'),
 };
 
 async function main() {

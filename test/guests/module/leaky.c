@@ -121,11 +121,10 @@ static void *objects[MOST_PAGES];
 // A constructor keeps the cache from being merged with another.
 static void leaky_construct(void *object) {}
 
-// Leaves a quarter of those that it takes in bulk.
-static noinline void leaky_bulk_objects(int count) {
+static noinline void leaky_bulk_objects(int count, int left) {
   if (!cache) cache = kmem_cache_create("leaky_cache", 256, 256, 0, leaky_construct);
   if (kmem_cache_alloc_bulk(cache, GFP_KERNEL, count, objects))
-    kmem_cache_free_bulk(cache, count - count / 4, objects);
+    kmem_cache_free_bulk(cache, count - left, objects);
 }
 
 static noinline void leaky_kmalloc(int count) {
@@ -166,7 +165,9 @@ static ssize_t leaky_write(struct file *file, const char __user *text, size_t le
   } else if (!strcmp(command, "bulk")) {
     leaky_bulk(min(count, MOST_PAGES));
   } else if (!strcmp(command, "objects")) {
-    leaky_bulk_objects(min(count, MOST_PAGES));
+    leaky_bulk_objects(min(count, MOST_PAGES), min(count, MOST_PAGES) / 4);
+  } else if (!strcmp(command, "recycle")) {
+    leaky_bulk_objects(min(count, MOST_PAGES), 0);
   } else if (!strcmp(command, "kmalloc")) {
     leaky_kmalloc(min(count, MOST_PAGES));
   } else if (!strcmp(command, "rcu")) {
