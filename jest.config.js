@@ -15,7 +15,7 @@ const built = (name) => ({
 });
 
 module.exports = {
-  projects: [unit, built('kernel'), built('guests')],
+  projects: [unit, built('kernel'), built('guests'), built('frame-pointers')],
   globalSetup: './test/support/global-setup.js',
   testTimeout: 120_000,
 };
