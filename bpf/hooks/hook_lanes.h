@@ -11,6 +11,7 @@
 #include "../stacks/depot.h"
 
 #define LANE_MASK ((1ULL << LANE_BITS) - 1)
+#define MOST_BYTES_BEFORE_HOOK 16
 
 // LRU, since a marker stays behind when the last lane is skipped.
 DEFINE_MAP(hook_calls, LRU_HASH, __u64, __u64, 0);
@@ -33,6 +34,31 @@ static __always_inline bool takes_call(void *context, __u32 program, __u32 lane,
   return true;
 }
 
+// On x86-64 a hook is called before its function has set up a frame, so an unwinder that follows
+// frame pointers skips the function's caller. `returns` is where the trampoline has its own return
+// address, with the caller's above it. The trampoline's frame is never shown, so it gives way.
+__noinline int restore_caller(__u32 scratch_id, __u64 function, __u64 returns) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  __u64 hooked = read_word(returns), caller = read_word(returns + 8);
+
+  if (!scratch || hooked - function > MOST_BYTES_BEFORE_HOOK) return 0;
+  for (int i = 1; i < TRACER_FRAMES; i++) {
+    if (scratch->unwound[i] != hooked) continue;
+    if (scratch->unwound[i + 1] == caller) break;
+    scratch->unwound[i - 1] = hooked;
+    scratch->unwound[i] = caller;
+    break;
+  }
+  return 0;
+}
+
+// In an fexit trampoline, the return address follows the arguments, the result and a frame pointer.
+static __always_inline __u64 return_address_slot(void *context, struct scratch *scratch) {
+  return as_number(&scratch->base, context) + 8 * (bpf_get_func_arg_cnt(context) + 2);
+}
+
+// For fexit hooks.
+//
 // Before Linux 6.10 a program cannot disable preemption, and the registers that bpf_get_stack
 // borrows run out after three tasks. So while one lane has them, the others use a helper that needs
 // none.
@@ -46,6 +72,7 @@ static __always_inline __u32 unwind_in_lane(void *context, struct scratch *scrat
   else
     bytes = bpf_get_task_stack(bpf_get_current_task_btf(), scratch->unwound,
                                sizeof(scratch->unwound), 0);
+  restore_caller(scratch_id, bpf_get_func_ip(context), return_address_slot(context, scratch));
   if (first) __sync_fetch_and_add(&first->lanes_unwinding, -1);
   return intern_unwound(context, scratch, scratch_id, bytes);
 }

@@ -156,7 +156,7 @@ int on_contiguous(void *context) {
   count_seen(scratch, count);
   if (is_sampled(scratch, settings.page_weights, order) && is_wanted(order)) {
     describe(scratch, parameter(context, ON_CONTIGUOUS, CONTIGUOUS_GFP), order, node_at(first));
-    site = site_of_unwound(scratch_id, unwind(context, scratch, scratch_id), order);
+    site = site_of_unwound(scratch_id, unwind_in_lane(context, scratch, scratch_id), order);
   }
   if (site == NO_SITE) {
     leave_out(first, count);

@@ -20,7 +20,8 @@ exports.silentPaths = async () => {
       await sleep(500);
       continue;
     }
-    return { rcu, bulk: totalOf(profile, { cache: 'leaky_cache' }), accuracy: profile.accuracy };
+    const bulk = totalOf(profile, { cache: 'leaky_cache', frame: /^leaky_bulk_objects/ });
+    return { rcu, bulk, accuracy: profile.accuracy };
   }
 };
 
