@@ -8,10 +8,14 @@
           {
             "sources": [
               "native/addon.cc",
+              "native/alarm.cc",
+              "native/chunk.cc",
+              "native/classic.cc",
               "native/host_maps.cc",
-        "native/libbpf.cc",
+              "native/libbpf.cc",
               "native/scan.cc",
               "native/session.cc",
+              "native/totals.cc",
               "native/types.cc"
             ],
             "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],

@@ -26,16 +26,6 @@ function compileLoad(folder) {
   return `${folder}/load`;
 }
 
-/** A reading for each CPU: the time as a multiple of the yardstick, and the yardstick's in ns. */
-function runLoad(load, ...args) {
-  const lines = execFileSync(load, args.map(String), { encoding: 'utf8' }).trim().split('\n');
-  return lines
-    .map((line) => line.split(' ').map(Number))
-    .map(([multiple, yardstick]) => ({ multiple, yardstick }));
-}
-
-const medianOf = (readings, field) => median(readings.map((reading) => reading[field]));
-
 /** In tmpfs, so that no disk is timed. Removed at exit. */
 function scratchFolder() {
   const folder = fs.mkdtempSync('/dev/shm/trace-pages-bench-');
@@ -74,9 +64,7 @@ module.exports = {
   compileLoad,
   measure,
   median,
-  medianOf,
   printTable,
-  runLoad,
   scratchFolder,
   secondsTaken,
 };

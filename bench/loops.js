@@ -1,67 +1,82 @@
 // What each tracer adds to one allocation and free.
+const { execFileSync } = require('node:child_process');
 const os = require('node:os');
-const { compileLoad, medianOf, printTable, runLoad, scratchFolder } = require('./common');
-const { bpftrace, floor, inTurn, peer, tracePages, untraced } = require('./tracers');
+const { compileLoad, printTable, scratchFolder } = require('./common');
+const { costOf, costText, fastestOf, shareText } = require('./fastest');
+const { bpftrace, floor, inTurn, LINUX_7, peer, tracePages, untraced } = require('./tracers');
 
 const SECONDS = 0.4;
 
-async function compare(title, loops, ours, baseline, { rounds, peers }) {
+async function compare(title, cases, ours, rivals, rounds) {
   const load = compileLoad(scratchFolder());
-  const cases = loops.flatMap((loop) =>
-    [1, os.availableParallelism()].map((cpus) => ({ loop, cpus })),
-  );
-  const tracers = [untraced, ...ours, baseline, ...peers.map(peer)];
+  // The second untraced row shows what the method makes of no cost at all.
+  const baseline = untraced();
+  const tracers = [baseline, ...ours, untraced('untraced again'), ...rivals];
   const results = await inTurn(tracers, rounds, () =>
-    cases.map(({ loop, cpus }) => runLoad(load, loop, SECONDS, cpus)),
+    cases.map(([loop, cpus]) => Number(execFileSync(load, [loop, SECONDS, cpus].map(String)))),
   );
 
-  const typicalYardstick = medianOf([...results.values()].flat(3), 'yardstick');
-  const time = (tracer, index) =>
-    typicalYardstick *
-    medianOf(
-      results.get(tracer).flatMap((round) => round[index]),
-      'multiple',
-    );
-  const added = (tracer, index) => time(tracer, index) - time(untraced, index);
-  const cell = (tracer, index) => {
-    if (tracer === untraced) return time(tracer, index).toFixed(0);
-    const cost = added(tracer, index);
-    if (cost < 1) return 'none';
-    const ratio = (added(baseline, index) / cost).toFixed(1);
-    return `+${cost.toFixed(0)}${tracer === baseline ? '' : ` (1/${ratio})`}`;
-  };
-  printTable(
-    `${title}: median ns of ${rounds} rounds (and as a share of what bpftrace adds)`,
-    tracers.map((tracer) => ({
-      tracer: tracer.name,
-      ...Object.fromEntries(
-        cases.map(({ loop, cpus }, index) => [`${loop}, ${cpus} CPU`, cell(tracer, index)]),
+  const roundsOf = (tracer, index) => results.get(tracer).map((round) => round[index]);
+  const cost = (tracer, index) => costOf(roundsOf(tracer, index), roundsOf(baseline, index));
+  const row = (tracer, cell) => ({
+    tracer: tracer.name,
+    ...Object.fromEntries(
+      cases.map(([loop, cpus], index) => [`${loop}, ${cpus} CPU`, cell(index)]),
+    ),
+  });
+  printTable(`${title}: ns, in the fastest of ${rounds} rounds`, [
+    row(baseline, (index) => {
+      const { time, spread } = fastestOf(roundsOf(baseline, index));
+      return costText({ added: time, noise: spread }).slice(1);
+    }),
+    ...tracers.slice(1).map((tracer) => row(tracer, (index) => costText(cost(tracer, index)))),
+  ]);
+  for (const rival of rivals) {
+    printTable(
+      `As a share of what ${rival.name} adds`,
+      ours.map((tracer) =>
+        row(tracer, (index) => shareText(cost(tracer, index), cost(rival, index))),
       ),
-    })),
-  );
+    );
+  }
 }
 
-exports.pages = (options) => {
-  const ours = [
-    floor,
-    tracePages(),
-    tracePages('--lanes', '3'),
-    tracePages('--sample-rate', '512KiB'),
-    tracePages('--unwind', 'always'),
-  ];
-  return compare('A page allocated and freed', ['pipe', 'shmem'], ours, bpftrace('page'), options);
-};
+const CPUS = os.availableParallelism();
 
-exports.slab = (options) =>
+exports.pages = ({ rounds, peers }) =>
+  compare(
+    'A page allocated and freed',
+    [
+      ['pipe', 1],
+      ['pipe', CPUS],
+      ['shmem', 1],
+    ],
+    [
+      floor(),
+      tracePages(),
+      floor('classic'),
+      tracePages(...LINUX_7),
+      tracePages('--lanes', '3'),
+      tracePages('--sample-rate', '512KiB'),
+      tracePages('--unwind', 'always'),
+    ],
+    [bpftrace('page'), ...peers.map(peer)],
+    rounds,
+  );
+
+exports.slab = ({ rounds, peers }) =>
   compare(
     'A slab object allocated and freed',
-    ['slab'],
+    [
+      ['slab', 1],
+      ['slab', CPUS],
+    ],
     [
       tracePages('--allocator', 'slab'),
       tracePages('--allocator', 'slab', '--lanes', '3'),
       tracePages('--cache', 'dentry'),
       tracePages('--cache', 'kmalloc-8'),
     ],
-    bpftrace('slab'),
-    options,
+    [bpftrace('slab'), ...peers.map(peer)],
+    rounds,
   );

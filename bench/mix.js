@@ -3,14 +3,17 @@ const { execFile, execFileSync } = require('node:child_process');
 const { promisify } = require('node:util');
 const { PageTracer } = require('..');
 const { lastDisagreement } = require('../test/support/profiles');
-const { compileLoad, median, medianOf, printTable, runLoad, scratchFolder } = require('./common');
-const { bpftrace, floor, inTurn, peer, tracePages, untraced } = require('./tracers');
+const { compileLoad, median, printTable, scratchFolder } = require('./common');
+const { bpftrace, floor, inTurn, LINUX_7, peer, tracePages } = require('./tracers');
 
 const CHECKED_EVENTS = 10_000_000;
+// Everything from a tracepoint's call of its handlers inward.
+const TRACER_FRAME =
+  /\b(__traceiter_|__bpf_trace_|bpf_trace_run|perf_trace_|bpf_prog_[0-9a-f]{16})/;
 
 function prepareMix() {
   const folder = scratchFolder();
-  const load = compileLoad(folder);
+  compileLoad(folder);
   execFileSync('tar', ['-cf', `${folder}/headers.tar`, '-C', '/usr/include', 'linux']);
   const script = `
     cd ${folder}
@@ -18,39 +21,46 @@ function prepareMix() {
     for i in $(seq 200); do /bin/true; done
     for i in $(seq 5); do tar -xf headers.tar && rm -r linux; done
     ./load tcp 512`;
-  return { load, command: ['sh', '-ec', script] };
+  return { folder, command: ['sh', '-ec', script] };
+}
+
+/** The time in the tracer, as a percentage of the rest. A clock could not resolve so small a share. */
+function profiledCost({ folder, command }) {
+  const perf = (...args) =>
+    execFileSync('perf', args, { encoding: 'utf8', maxBuffer: 2 ** 30, stdio: 'pipe' });
+  const data = `${folder}/perf.data`;
+  const sampling = ['-e', 'cpu-clock', '-F', '10000', '-g', '--kernel-callchains'];
+  perf('record', ...sampling, '--no-buildid', '-o', data, '--', ...command);
+  const samples = perf('script', '-F', 'comm,ip,sym', '-i', data).trim().split('\n\n');
+  const inTracer = samples.filter((sample) => TRACER_FRAME.test(sample)).length;
+  return (100 * inTracer) / (samples.length - inTracer);
 }
 
 exports.mix = async ({ rounds, peers }) => {
-  const { load, command } = prepareMix();
-  const tracers = [untraced, floor, tracePages(), bpftrace('page'), ...peers.map(peer)];
-  const results = await inTurn(tracers, 3 * rounds, () => {
+  const mix = prepareMix();
+  const tracers = [
+    floor(),
+    ...[[], LINUX_7].flatMap((flags) => [
+      tracePages(...flags),
+      tracePages('--allocator', 'all', ...flags),
+    ]),
+    bpftrace('page'),
+    ...peers.map(peer),
+  ];
+  const results = await inTurn(tracers, rounds, () => {
     // Each tracer has only just started, and the first run teaches it the stacks.
-    execFileSync(command[0], command.slice(1));
-    return runLoad(load, 'command', ...command)[0];
+    execFileSync(mix.command[0], mix.command.slice(1));
+    return profiledCost(mix);
   });
-  const typicalYardstick = medianOf([...results.values()].flat(), 'yardstick');
-  const slowdowns = (tracer) =>
-    results
-      .get(tracer)
-      .map(({ multiple }, round) => 100 * (multiple / results.get(untraced)[round].multiple - 1))
-      .sort((a, b) => a - b);
+  const percent = (value) => `${value.toFixed(1)}%`;
   printTable(
-    `The mix: ${3 * rounds} rounds, each against the untraced run of its own round`,
-    tracers.map((tracer) => {
-      const each = slowdowns(tracer);
-      const quartiles = [each[each.length >> 2], each.at(-1 - (each.length >> 2))];
-      return {
-        tracer: tracer.name,
-        'CPU seconds': (
-          (typicalYardstick * medianOf(results.get(tracer), 'multiple')) /
-          1e9
-        ).toFixed(2),
-        'median slowdown': tracer === untraced ? '' : `${median(each).toFixed(1)}%`,
-        quartiles:
-          tracer === untraced ? '' : quartiles.map((value) => `${value.toFixed(1)}%`).join(' to '),
-      };
-    }),
+    `CPU time added to the mix, by profile: ${rounds} rounds`,
+    [...results].map(([{ name }, costs]) => ({
+      tracer: name,
+      median: percent(median(costs)),
+      least: percent(Math.min(...costs)),
+      most: percent(Math.max(...costs)),
+    })),
   );
 };
 

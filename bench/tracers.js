@@ -5,7 +5,9 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { CLI } = require('./common');
 
 const PEER_START_MS = 3000;
-const SETTLE_MS = 300;
+const SETTLE_MS = 150;
+/** What a kernel that preempts tracepoints gets by default. */
+const LINUX_7 = ['--tracepoints', 'classic', '--lanes', '3'];
 
 const BPFTRACE_SCRIPTS = {
   page: `
@@ -52,17 +54,18 @@ async function launch([program, ...args], { ready, env }) {
   };
 }
 
-const untraced = { name: 'untraced', start: async () => async () => {} };
+const untraced = (name = 'untraced') => ({ name, start: async () => async () => {} });
 
 const tracePages = (...flags) => ({
   name: ['trace-pages', ...flags].join(' '),
   start: () => launch([process.execPath, CLI, '-o', '/dev/null', ...flags], { ready: /^Tracing/m }),
 });
 
-const floor = {
-  name: 'programs that return at once',
-  start: () => launch([process.execPath, `${__dirname}/floor.js`], { ready: /^Tracing/m }),
-};
+const floor = (tracepoints = 'raw') => ({
+  name: `${tracepoints} programs that return at once`,
+  start: () =>
+    launch([process.execPath, `${__dirname}/floor.js`, tracepoints], { ready: /^Tracing/m }),
+});
 
 const bpftrace = (allocator) => ({
   name: 'bpftrace',
@@ -100,4 +103,4 @@ async function inTurn(tracers, rounds, measure) {
   return results;
 }
 
-module.exports = { bpftrace, floor, inTurn, peer, tracePages, untraced };
+module.exports = { bpftrace, floor, inTurn, LINUX_7, peer, tracePages, untraced };

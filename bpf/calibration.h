@@ -2,13 +2,7 @@
 // Programs that user space runs directly, to ask the kernel about itself.
 #pragma once
 
-#include "stacks/task.h"
-
-// It is never written to. It is here because it keeps a pointer to a struct page.
-struct {
-  __uint(type, BPF_MAP_TYPE_RINGBUF);
-  __uint(max_entries, 1 << 16);
-} page_holder SEC(".maps");
+#include "stacks/sites.h"
 
 SEC("raw_tp")
 int inspect_caller(void *context) {
@@ -16,7 +10,8 @@ int inspect_caller(void *context) {
   struct pid *pid = BPF_CORE_READ(task, thread_pid);
   __u32 level = BPF_CORE_READ(pid, level);
   struct upid *upid = upid_at(pid, level);
-  struct bpf_ringbuf_map *holder = (void *)as_number(&control.any_page, &page_holder);
+  // A ring buffer keeps a pointer to a struct page.
+  struct bpf_ringbuf_map *holder = (void *)as_number(&control.any_page, &alarm);
 
   control.any_page = read_word((__u64)BPF_CORE_READ(holder, rb, pages));
   control.pid_level = level;
@@ -46,4 +41,12 @@ SEC("raw_tp")
 int read_clock(void *context) {
   control.now = bpf_jiffies64();
   return 0;
+}
+
+// The argument is the address of a tracepoint's trace_event_call.
+SEC("raw_tp")
+int read_event_id(struct bpf_raw_tracepoint_args *context) {
+  struct trace_event_call *call = (void *)context->args[0];
+
+  return BPF_CORE_READ(call, event.type);
 }

@@ -133,7 +133,35 @@ struct capture_control___with_order {
   int order;
 };
 
+struct pt_regs {
+  unsigned long sp;
+};
+
+struct trace_event {
+  int type;
+};
+
+struct trace_event_call {
+  struct trace_event event;
+};
+
+struct trace_event_raw_mm_page_alloc {
+  unsigned long pfn;
+  unsigned int order;
+  unsigned long gfp_flags;
+};
+
+struct trace_event_raw_mm_page_free {
+  unsigned long pfn;
+  unsigned int order;
+};
+
+struct thread_info {
+  unsigned long flags;
+};
+
 struct task_struct {
+  struct thread_info thread_info;
   struct capture_control *capture_control;
   void *stack;
   int tgid;

@@ -19,6 +19,8 @@
 
 #define SECTION_SHIFT 15
 #define SLOTS_PER_LINE 8
+// A large owner table has a bit for each chunk, which tells whether it has changed since a scan.
+#define SLOTS_PER_CHUNK 512
 
 struct owner_line {
   __u64 slots[SLOTS_PER_LINE];
@@ -64,7 +66,7 @@ struct site_key {
 #define CHECKS_PER_ENTRY 40
 #define CACHE_WAYS 16
 
-// "The word this many bytes above the tracepoint's arguments holds this return address."
+// "The word this many bytes above the scratch's base holds this return address."
 struct check {
   __u32 offset;
   __u32 address;

@@ -106,7 +106,7 @@ static __always_inline void tally(const struct mark *mark, __u32 event, __u32 ac
 }
 
 __noinline int mark_folio(__u64 folio, __u32 reason, __u32 failure) {
-  __u64 *slot = slot_of(frame_of(folio));
+  const __u64 *slot = slot_to_read(frame_of(folio));
   struct mark *known = bpf_map_lookup_elem(&marks, &folio);
   struct mark mark = {.failed_at = bpf_ktime_get_ns(),
                       .owner = slot ? *slot & SLOT_SITE_MASK : NO_SITE,

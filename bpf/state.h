@@ -61,6 +61,8 @@ struct settings {
   __u8 filter_comm;
   __u8 filter_cache;
   __u8 marks_left_out_pages;
+  __u8 notes_changed_chunks;
+  __u8 is_arm64;
   __u32 wanted_cache_sizes[WANTED_CACHE_SIZES];  // all 0 if they are not known
   // How many allocations of each size class a recorded one stands for.
   __u32 page_weights[SIZE_CLASSES];
@@ -75,7 +77,21 @@ struct address_range {
   __u64 end;
 };
 
+struct statistics {
+  __u64 seen_objects;
+  __u64 seen_units;
+  __u64 freed_pages;
+  __u64 unwinds;
+  __u64 failed_unwinds;
+  __u64 cache_hits;
+  __u64 disagreements;
+  __u64 missed_frees;
+  __u64 untracked_units;
+  __u64 migrated_pages;
+};
+
 #define INTERRUPT_RANGES 7
+#define INTERRUPT_EXIT_RANGES 4
 
 struct control {
   // The address of frame 0's struct page. Setting it starts all the page programs at once.
@@ -95,6 +111,7 @@ struct control {
   __u32 stacks_made;
   __u32 sites_made;
   __u64 sites_published;  // counts an id again each time it is reused
+  __u64 alarm_at_sites;   // the value of sites_published at which to wake user space
   __u64 stacks_stored;
   __u32 wrongly_cached;  // the stacks of the last disagreement
   __u32 unwound_instead;
@@ -112,11 +129,12 @@ struct control {
   struct address_range kernel_text;
   struct address_range offline_text;
   struct address_range vm_area_text;
-  struct address_range dispatcher_text;
+  struct address_range dispatcher_text[2];
   struct address_range system_call_text;
   struct address_range interrupt_text[INTERRUPT_RANGES];
-  struct address_range interrupt_exit_text[2];
+  struct address_range interrupt_exit_text[INTERRUPT_EXIT_RANGES];
   char symbol[128];
+  struct statistics summed;
 };
 
 volatile struct control control SEC(".data.control");
@@ -139,19 +157,6 @@ struct name {
   char text[248];
 };
 
-struct statistics {
-  __u64 seen_objects;
-  __u64 seen_units;
-  __u64 freed_pages;
-  __u64 unwinds;
-  __u64 failed_unwinds;
-  __u64 cache_hits;
-  __u64 disagreements;
-  __u64 missed_frees;
-  __u64 untracked_units;
-  __u64 migrated_pages;
-};
-
 struct stratum {
   __u32 left;
   __u32 pick;
@@ -169,9 +174,9 @@ struct candidate {
 // One program can interrupt or preempt another but never itself, so each lane has its own.
 struct scratch {
   struct statistics statistics;
-  __u64 base;  // the address of the tracepoint's arguments, which are on the kernel stack
+  __u64 base;  // a fixed place in the frame of the kernel's function that runs the program
   __u64 stack_end;
-  __u64 last_page;
+  __u64 last_frame;
   __u64 last_area;
   __u64 earlier_area;
   __u64 area_candidates[AREA_CANDIDATES];
@@ -180,6 +185,7 @@ struct scratch {
 
   __u32 unwound_count;
   __u32 first_frame;
+  __u32 is_classic;
   __u32 frames_found;
   __u32 candidate_count;
   __u32 check_count;
@@ -219,3 +225,5 @@ static __always_inline __u64 load_word(__u64 address) {
   if (!settings.direct_loads) return read_word(address);
   return *(__u64 *)bpf_rdonly_cast((void *)address, bpf_core_type_id_kernel(struct timespec64));
 }
+
+#define LOAD_FIELD(address, type, field) load_word((address) + bpf_core_field_offset(type, field))

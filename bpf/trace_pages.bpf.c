@@ -12,6 +12,7 @@
 #include "hooks/slab_hooks.h"
 #include "idle_regions.h"
 #include "pins.h"
+#include "statistics.h"
 
 SEC("raw_tp/module_load")
 int on_module_load(struct bpf_raw_tracepoint_args *context) {
@@ -35,6 +36,7 @@ SHARE(LANE_BITS);
 SHARE(OBJECTS_PER_BUCKET);
 SHARE(SECTION_SHIFT);
 SHARE(SIZE_CLASSES);
+SHARE(SLOTS_PER_CHUNK);
 SHARE(SLOTS_PER_LINE);
 SHARE(SLOT_SITE_BITS);
 SHARE(SLOT_TIME_SHIFT);

@@ -5,6 +5,8 @@
 #include <ctime>
 #include <memory>
 
+#include "alarm_handle.h"
+#include "classic.h"
 #include "convert.h"
 
 namespace {
@@ -29,15 +31,17 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::Enable>("enable"),
                            InstanceMethod<&BpfObject::Load>("load"),
                            InstanceMethod<&BpfObject::Attach>("attach"),
+                           InstanceMethod<&BpfObject::AttachToEvent>("attachToEvent"),
                            InstanceMethod<&BpfObject::Run>("run"),
                            InstanceMethod<&BpfObject::RecursionMisses>("recursionMisses"),
                            InstanceMethod<&BpfObject::Descriptor>("descriptor"),
-                           InstanceMethod<&BpfObject::LookupPerCpu>("lookupPerCpu"),
+                           InstanceMethod<&BpfObject::OnAlarm>("onAlarm"),
                            InstanceMethod<&BpfObject::ReadMapped>("readMapped"),
                            InstanceMethod<&BpfObject::WriteMapped>("writeMapped"),
                            InstanceMethod<&BpfObject::ReadAll>("readAll"),
                            InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
                            InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
+                           InstanceMethod<&BpfObject::TakeChanges>("takeChanges"),
                            InstanceMethod<&BpfObject::Scan>("scan"),
                            InstanceMethod<&BpfObject::ReadTotals>("readTotals"),
                            InstanceMethod<&BpfObject::DrainSites>("drainSites"),
@@ -108,6 +112,11 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   Napi::Value Attach(Call call) {
     return Later(call, [program = TextOf(call[0])](Session &s) { s.Attach(program); });
   }
+  Napi::Value AttachToEvent(Call call) {
+    return Later(call, [program = TextOf(call[0]), id = CountOf(call[1])](Session &s) {
+      s.AttachClassic(program, id);
+    });
+  }
   Napi::Value Run(Call call) {
     return Now(call, [&](Session &s) { return s.Run(TextOf(call[0]), WordOf(call[1])); });
   }
@@ -117,8 +126,10 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   Napi::Value Descriptor(Call call) {
     return Now(call, [&](Session &s) { return s.Descriptor(TextOf(call[0])); });
   }
-  Napi::Value LookupPerCpu(Call call) {
-    return Now(call, [&](Session &s) { return s.LookupPerCpu(TextOf(call[0]), CountOf(call[1])); });
+  Napi::Value OnAlarm(Call call) {
+    return Now(call, [&](Session &s) {
+      alarm_.emplace(s.Descriptor("alarm"), call[0].As<Napi::Function>());
+    });
   }
 
   Napi::Value ReadMapped(Call call) {
@@ -162,6 +173,12 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     });
   }
 
+  Napi::Value TakeChanges(Call call) {
+    return Later(call, [](Session &s) {
+      s.WithChunkCache(
+          [&](ChunkCache &cache) { cache.ForgetChanged(s.Mapped<__u64>("changed_chunks")); });
+    });
+  }
   Napi::Value Scan(Call call) {
     ScanRequest request{WordOf(call[0]),
                         CopyOf<double>(call[1]),
@@ -170,8 +187,10 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                         CopyOf<SlotRange>(call[4]),
                         CountOf(call[5])};
     return Later(call, [request](Session &s) {
-      return ::Scan(s.Mapped<const __u64>("owners"), s.Mapped<const object_bucket>("objects"),
-                    request);
+      return s.WithChunkCache([&](ChunkCache &cache) {
+        return ::Scan(s.Mapped<const __u64>("owners"), s.Mapped<const object_bucket>("objects"),
+                      request, cache);
+      });
     });
   }
   Napi::Value ReadTotals(Call call) {
@@ -189,10 +208,12 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   }
 
   Napi::Value Close(Call call) {
+    if (alarm_) alarm_->Cancel();
     return InBackground(call.Env(), [session = std::move(session_)] { return Nothing{}; });
   }
 
   std::shared_ptr<Session> session_;
+  std::optional<AlarmHandle> alarm_;
 };
 
 Napi::Value LibbpfVersion(Call call) {
@@ -214,6 +235,8 @@ Napi::Value ProbeFunctionHook(Call call) {
     return ProbeHook(id, attach);
   });
 }
+
+Napi::Value OpenOwnTracefs(Call call) { return Directly(call.Env(), OpenTracefs); }
 
 Napi::Value NextHostMapId(Call call) {
   return Directly(call.Env(), [&] { return NextMapId(CountOf(call[0])); });
@@ -254,6 +277,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
+  exports.Set("openTracefs", Napi::Function::New<OpenOwnTracefs>(env));
   exports.Set("nextMapId", Napi::Function::New<NextHostMapId>(env));
   exports.Set("describeMap", Napi::Function::New<DescribeMap>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));

@@ -10,6 +10,7 @@
 #include "host_maps.h"
 #include "scan.h"
 #include "session.h"
+#include "totals.h"
 #include "types.h"
 
 struct Nothing {};
@@ -159,5 +160,7 @@ Napi::Value Directly(Napi::Env env, Work work) {
     return ToJs(env, work());
   } catch (const Failure &failure) {
     throw ToError(env, failure);
+  } catch (const std::system_error &error) {
+    throw ToError(env, Failure(error.what(), 0));
   }
 }

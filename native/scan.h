@@ -1,22 +1,7 @@
-// Reads the mapped tables while the kernel keeps writing to them.
+// Adds up what each site holds in the mapped tables, while the kernel keeps writing to them.
 #pragma once
 
-#include "../bpf/layout.h"
-#include "session.h"
-
-// Slots from `start` up to `end` get `tag`. Sorted, and not overlapping.
-struct SlotRange {
-  double start, end, tag;
-};
-
-struct ScanRequest {
-  uint64_t now;
-  List<double> age_limits;  // ascending, in jiffies
-  List<SlotRange> ranges;
-  double least_tagged_age;  // younger pages get no tag
-  List<SlotRange> nodes;    // the tag is the NUMA node
-  uint32_t frame_shift;     // a slot stands for 2^frame_shift frames
-};
+#include "chunk_cache.h"
 
 // What one site holds, in one age bucket, under one tag and on one node.
 struct Holding {
@@ -26,18 +11,6 @@ struct Holding {
                                              "objects", "units",     "firstSlot", "lastSlot"};
 };
 
-struct SiteTotal {
-  double objects, units, moves, missed_frees;
-  static constexpr const char *kColumns[] = {"objects", "units", "moves", "missedFrees"};
-};
-
 // The rows of site 0 count the slots that hold SLOT_MISSED.
 List<Holding> Scan(Span<const __u64> slots, Span<const object_bucket> buckets,
-                   const ScanRequest &request);
-
-// Never more than the truth, and exact for a site that is not being allocated from.
-List<SiteTotal> ReadTotals(Span<site_counts> counts, Span<cache_set> unwind_cache);
-
-// Takes the final counts of sites that no program can reach any more, leaving them zero.
-List<SiteTotal> DrainSites(Span<site_counts> counts, Span<cache_set> unwind_cache,
-                           const List<uint32_t> &sites);
+                   const ScanRequest &request, ChunkCache &cache);

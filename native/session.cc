@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "bpf_syscall.h"
+#include "classic.h"
 #include "failure.h"
 
 namespace {
@@ -30,6 +31,7 @@ Session::Session(Bytes object) : image_(std::move(object)) {
 
 Session::~Session() {
   for (bpf_link *link : links_) libbpf().bpf_link__destroy(link);
+  for (int event : perf_events_) close(event);
   for (auto &[name, mapping] : mappings_) munmap(mapping.data, mapping.size);
   libbpf().bpf_object__close(object_);
 }
@@ -92,6 +94,12 @@ void Session::Attach(const std::string &program) {
   links_.push_back(link);
 }
 
+void Session::AttachClassic(const std::string &program, uint32_t event_id) {
+  int event = AttachToEvent(libbpf().bpf_program__fd(Program(program)), event_id);
+  std::lock_guard lock(mutex_);
+  perf_events_.push_back(event);
+}
+
 uint32_t Session::Run(const std::string &program, uint64_t argument) const {
   BpfCommand command;
   command.attr.test.prog_fd = libbpf().bpf_program__fd(Program(program));
@@ -110,14 +118,6 @@ uint64_t Session::RecursionMisses(const std::string &program) const {
   command.attr.info.info_len = sizeof(info);
   Check(command.Run(BPF_OBJ_GET_INFO_BY_FD) < 0 ? -errno : 0, "ask about " + program);
   return info.recursion_misses;
-}
-
-Bytes Session::LookupPerCpu(const std::string &name, uint32_t index) const {
-  bpf_map *map = Map(name);
-  Bytes values(Stride(map) * libbpf().libbpf_num_possible_cpus());
-  Check(libbpf().bpf_map__lookup_elem(map, &index, sizeof(index), values.data(), values.size(), 0),
-        "read " + name);
-  return values;
 }
 
 // In batches, which walk the buckets: get_next_key starts over when its key has been deleted.

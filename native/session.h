@@ -7,16 +7,9 @@
 #include <string>
 #include <vector>
 
+#include "chunk_cache.h"
 #include "libbpf.h"
-#include "mapped_allocator.h"
-
-template <typename T>
-struct Span {
-  T *data;
-  size_t size;
-  T *begin() const { return data; }
-  T *end() const { return data + size; }
-};
+#include "span.h"
 
 struct Entries {
   Bytes keys;
@@ -38,12 +31,12 @@ class Session {
   void Enable(const std::string &program, const std::string &target);
   void Load();
   void Attach(const std::string &program);
+  void AttachClassic(const std::string &program, uint32_t event_id);
 
   uint32_t Run(const std::string &program, uint64_t argument) const;
   uint64_t RecursionMisses(const std::string &program) const;
 
   int Descriptor(const std::string &map) const;
-  Bytes LookupPerCpu(const std::string &map, uint32_t index) const;
   Entries ReadAll(const std::string &map) const;
   void UpdateAll(const std::string &map, const Entries &entries) const;
   void DeleteAll(const std::string &map, const Bytes &keys) const;
@@ -54,6 +47,13 @@ class Session {
     return {reinterpret_cast<T *>(bytes.data), bytes.size / sizeof(T)};
   }
 
+  // Scans run off the main thread, and take turns with the cache.
+  template <typename Work>
+  auto WithChunkCache(Work work) {
+    std::lock_guard lock(cache_mutex_);
+    return work(chunk_cache_);
+  }
+
  private:
   bpf_map *Map(const std::string &name) const;
   bpf_program *Program(const std::string &name) const;
@@ -61,7 +61,9 @@ class Session {
 
   Bytes image_;
   bpf_object *object_;
-  std::mutex mutex_;
+  std::mutex mutex_, cache_mutex_;
+  ChunkCache chunk_cache_;
+  std::vector<int> perf_events_;
   std::vector<bpf_link *> links_;
   std::map<std::string, Span<uint8_t>> mappings_;
 };

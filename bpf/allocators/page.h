@@ -9,54 +9,68 @@
 PROGRAM(ON_PAGE_ALLOC);
 PROGRAM(ON_PAGE_FREE);
 
-static __always_inline void record_pages(struct bpf_raw_tracepoint_args *context, __u32 lane,
-                                         bool is_rare) {
-  __u64 page = context->args[0], frame;
-  __u32 order = context->args[1] & SLOT_ORDER_MASK, gfp = context->args[2], site = NO_SITE;
-  __u32 scratch_id = scratch_id_of(ON_PAGE_ALLOC, lane);
+#define NO_FRAME (~0ULL)
+
+// What either form of the tracepoint tells. An allocation that has failed has no frame.
+struct page_event {
+  __u64 frame;
+  __u32 order;
+  __u32 gfp;
+  __u32 lane;
+  bool is_classic;
+};
+
+static __always_inline void record_pages(void *context, struct page_event event) {
+  __u64 frame = event.frame, count = 1ULL << event.order;
+  __u32 order = event.order, scratch_id = scratch_id_of(ON_PAGE_ALLOC, event.lane), site;
   struct scratch *scratch = scratch_of(scratch_id),
-                 *first = lane ? scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)) : scratch;
+                 *first = event.lane ? scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)) : scratch;
 
   if (!scratch || !first) return;
-  first->last_page = page;
-  count_seen(scratch, 1ULL << order);
+  first->last_frame = frame;
+  count_seen(scratch, count);
   if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
-    return leave_out(frame_of(page), 1ULL << order);
+    return leave_out(frame, count);
 
-  frame = frame_of(page);
-  site = (is_rare ? attribute_rare : attribute)(
-      context, scratch, ON_PAGE_ALLOC,
-      &(struct allocation){gfp, order, node_at(frame), 1ULL << order, .lane = lane});
+  struct allocation allocation = {
+      event.gfp, order, node_at(frame), count, .lane = event.lane, .is_classic = event.is_classic};
+
+  site = event.lane ? attribute_rare(context, scratch, ON_PAGE_ALLOC, &allocation)
+                    : attribute(context, scratch, ON_PAGE_ALLOC, &allocation);
   if (site != NO_SITE)
-    own_pages(scratch, scratch_id, frame, 1ULL << order, make_slot(site, order));
+    own_pages(scratch, scratch_id, frame, count, make_slot(site, order));
   else if (filters_tasks())  // only a filter leaves an allocation without a site
-    leave_out(frame, 1ULL << order);
+    leave_out(frame, count);
 }
 
 // Every failure counts, whatever the sample rate.
-static __always_inline void record_failure(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
-  __u32 order = context->args[1] & SLOT_ORDER_MASK;
+static __always_inline void record_failure(void *context, struct page_event event) {
+  struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, event.lane));
   // The kernel refuses an absurd order without this event, so the count of pages fits a cache
   // entry.
-  struct allocation failed = {context->args[2],           order,
-                              origin_of(FAILED_PAGES, 0), 1ULL << order,
-                              .caller = FAILED_PAGES,     .lane = lane};
+  struct allocation failed = {event.gfp,
+                              event.order,
+                              origin_of(FAILED_PAGES, 0),
+                              1ULL << event.order,
+                              .caller = FAILED_PAGES,
+                              .lane = event.lane,
+                              .is_classic = event.is_classic};
 
-  if (scratch && is_wanted(order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
+  if (scratch && is_wanted(event.order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
 }
 
-static __always_inline void record_event(struct bpf_raw_tracepoint_args *context, __u32 lane,
-                                         bool is_rare) {
-  if (likely(context->args[0]))
-    record_pages(context, lane, is_rare);
-  else
-    record_failure(context, lane);
+static __always_inline void record_raw_event(struct bpf_raw_tracepoint_args *context, __u32 lane) {
+  __u64 page = context->args[0];
+  struct page_event event = {frame_of(page), context->args[1] & SLOT_ORDER_MASK, context->args[2],
+                             lane};
+
+  likely(page) ? record_pages(context, event) : record_failure(context, event);
 }
 
 // Not inlined, so that the object holds it once for all the fallback lanes.
 static __noinline void record_event_late(struct bpf_raw_tracepoint_args *context, __u32 lane) {
-  record_event(context, lane, true);
+  __builtin_assume(lane != 0);
+  record_raw_event(context, lane);
 }
 
 static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *context, __u32 lane) {
@@ -66,32 +80,56 @@ static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *conte
   if (likely(control.vmemmap) && is_unhandled(marker, page, lane) &&
       !(lane && page && is_owned(frame_of(page)))) {
     count_fallback(ON_PAGE_ALLOC, lane);
-    lane ? record_event_late(context, lane) : record_event(context, 0, false);
+    lane ? record_event_late(context, lane) : record_raw_event(context, 0);
   }
   mark_handled(marker, page, lane);
 }
 
+static __always_inline void forget_pages(__u64 frame, __u32 order, __u32 lane) {
+  struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
+  __u64 *slot;
+
+  // Against the kernel's count, this tells the size of the frees that were dropped.
+  if (scratch) scratch->statistics.freed_pages += 1ULL << order;
+  if (order) fill_slots(scratch_id_of(ON_PAGE_ALLOC, 0), frame, 1ULL << order, 0);
+  // Without looking first: a store need not wait for the cache, and a load would.
+  else if ((slot = slot_of(frame)))
+    *slot = 0;
+}
+
 static __always_inline void page_freed(struct bpf_raw_tracepoint_args *context, __u32 lane) {
   __u64 *marker = marker_of(context, ON_PAGE_FREE);
-  __u64 page = context->args[0], frame = frame_of(page), *slot;
-  __u32 order = context->args[1] & SLOT_ORDER_MASK;
+  __u64 page = context->args[0];
 
   if (likely(control.vmemmap) && is_unhandled(marker, page, lane)) {
-    struct scratch *scratch = scratch_of(scratch_id_of(ON_PAGE_ALLOC, lane));
-
-    // Against the kernel's count, this tells the size of the frees that were dropped.
-    if (scratch) scratch->statistics.freed_pages += 1ULL << order;
     count_fallback(ON_PAGE_FREE, lane);
-    if (order) fill_slots(scratch_id_of(ON_PAGE_ALLOC, 0), frame, 1ULL << order, 0);
-    // Without looking first: a store need not wait for the cache, and a load would.
-    else if ((slot = slot_of(frame)))
-      *slot = 0;
+    forget_pages(frame_of(page), context->args[1] & SLOT_ORDER_MASK, lane);
   }
   mark_handled(marker, page, lane);
 }
 
 IN_LANES("raw_tp/mm_page_alloc", on_page_alloc, page_allocated)
 IN_LANES("raw_tp/mm_page_free", on_page_free, page_freed)
+
+// The kernel never preempts a classic tracepoint's program, so it needs no lanes. A result of 0
+// would hide the event from perf's other users.
+#define PASS_EVENT_ON 1
+
+SEC("tracepoint")
+int on_page_alloc_classic(struct trace_event_raw_mm_page_alloc *record) {
+  struct page_event event = {record->pfn, record->order & SLOT_ORDER_MASK, record->gfp_flags,
+                             .is_classic = true};
+
+  if (likely(control.vmemmap))
+    likely(event.frame != NO_FRAME) ? record_pages(record, event) : record_failure(record, event);
+  return PASS_EVENT_ON;
+}
+
+SEC("tracepoint")
+int on_page_free_classic(struct trace_event_raw_mm_page_free *record) {
+  if (likely(control.vmemmap)) forget_pages(record->pfn, record->order & SLOT_ORDER_MASK, 0);
+  return PASS_EVENT_ON;
+}
 
 // A block that direct compaction captures for its caller fires mm_page_alloc, but the kernel leaves
 // it out of pgalloc. Unless it is counted here, it cancels as many pages that were not seen.

@@ -74,5 +74,6 @@ static __always_inline __u32 unwind_in_lane(void *context, struct scratch *scrat
                                sizeof(scratch->unwound), 0);
   restore_caller(scratch_id, bpf_get_func_ip(context), return_address_slot(context, scratch));
   if (first) __sync_fetch_and_add(&first->lanes_unwinding, -1);
-  return intern_unwound(context, scratch, scratch_id, bytes);
+  return intern_unwound(scratch, scratch_id, bytes,
+                        locate(scratch, context, bpf_get_current_task_btf()));
 }

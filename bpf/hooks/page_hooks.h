@@ -59,7 +59,7 @@ static __always_inline void bulk_entered(void *context, __u32 lane) {
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_draft, &draft);
   if (!takes_call(context, ON_BULK_ENTRY, lane, bulk.array)) return;
   if (!traced || !bulk.prefilled || !bulk.array) return;
-  traced->last_page = 0;
+  traced->last_frame = NO_FRAME;
   __builtin_memset(bulk.prefilled, 0, sizeof(*bulk.prefilled));
   bpf_loop(parameter(context, ON_BULK_EXIT, BULK_COUNT), note_prefilled, &bulk, 0);
   if (bulk.any_prefilled)
@@ -128,7 +128,8 @@ static __always_inline void bulk_returned(void *context, __u32 lane) {
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_arrays, &array);
   if (control.vmemmap) bpf_loop(count, find_last_new_page, &bulk, 0);
 
-  if (bulk.last_new_page && (records_every_page() || bulk.last_new_page != traced->last_page)) {
+  if (bulk.last_new_page &&
+      (records_every_page() || frame_of(bulk.last_new_page) != traced->last_frame)) {
     if (is_wanted(0)) {
       describe(scratch, parameter(context, ON_BULK_EXIT, BULK_GFP), 0,
                node_at(frame_of(bulk.last_new_page)));

@@ -11,8 +11,6 @@
 #define FRAMES_PER_SEARCH 2048
 SHARE(FRAMES_PER_SEARCH);
 
-#define LOAD_FIELD(address, type, field) load_word((address) + bpf_core_field_offset(type, field))
-
 // The cache of a slab object, if the direct map is where it is said to be. For any other page, it
 // is 0 or a pointer to something else.
 __noinline __u64 cache_at(__u64 address, __u64 direct_map) {

@@ -92,7 +92,7 @@ SEC("raw_tp")
 int inspect_page(struct bpf_raw_tracepoint_args *context) {
   __u64 site = context->args[0] & SLOT_SITE_MASK;
   __u64 frame = kept_frame(context->args[0] >> SLOT_SITE_BITS);
-  volatile __u64 *slot = slot_of(frame);
+  const volatile __u64 *slot = slot_to_read(frame);
   __u64 before = slot ? *slot : 0;
   __u32 use = use_of_frame(frame);
 

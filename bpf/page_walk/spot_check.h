@@ -87,7 +87,7 @@ static __always_inline bool is_freed(__u64 frame, __u64 slot) {
 
 static long check_block(__u32 index, __u64 *first_block) {
   __u64 frame = checked_frame(*first_block + index);
-  volatile __u64 *slot = slot_of(frame);
+  const volatile __u64 *slot = slot_to_read(frame);
   __u64 value = slot ? *slot : 0;
 
   if (!slot) return 0;

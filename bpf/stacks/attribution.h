@@ -106,17 +106,23 @@ struct allocation {
   __u64 units;
   __u32 caller;  // where the tracepoint tells it, to spread stacks over the sets
   __u32 lane;
+  bool is_classic;  // whether the context is the record of a classic tracepoint
 };
+
+#define NO_SET (~0U)
+#define ARM64_TIF_32BIT 22
 
 // Programs and lanes can interrupt each other, so each has its own share of a CPU's sets.
 static __always_inline __u32 choose_set(__u32 program, const struct allocation *allocation,
-                                        __u64 stack_depth) {
+                                        __u64 stack_depth, struct task_struct *task) {
   __u32 hash =
       (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (stack_depth == 0)) *
       0x9e3779b1;
   const volatile struct program_settings *own = &settings.programs[program];
   __u32 first = own->first_cache_set, sets = own->cache_sets;
 
+  // A 32-bit task enters the same system calls from other callers, which the cache does not check.
+  if (settings.is_arm64 && task->thread_info.flags >> ARM64_TIF_32BIT & 1) return NO_SET;
   if (allocation->lane) {
     first += sets + (allocation->lane - 1) * own->fallback_cache_sets;
     sets = own->fallback_cache_sets;
@@ -130,7 +136,8 @@ static __always_inline __u32 unwind_and_learn(void *context, struct scratch *scr
                                               __u32 scratch_id, __u32 set_index, __u64 stack_depth,
                                               __u32 way_to_check) {
   struct cache_set *set = settings.cache_sets_per_cpu ? cache_set_at(set_index) : NULL;
-  __u32 stack = scratch->key.stack = unwind(context, scratch, scratch_id);
+  __u32 stack = scratch->key.stack =
+      intern_unwound(scratch, scratch_id, get_stack(context, scratch), stack_depth);
 
   if (!set) return NO_WAY;
   if (way_to_check != NO_WAY) {
@@ -173,12 +180,12 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
   return count_in_entry(entry, units);
 }
 
-// Counts an allocation from a raw tracepoint, and returns its site.
+// Counts an allocation from a tracepoint, and returns its site.
 static __always_inline __u32 attribute(void *context, struct scratch *scratch, __u32 program,
                                        const struct allocation *allocation) {
   struct task_struct *task = bpf_get_current_task_btf();
-  __u64 stack_depth = locate(scratch, context, task);
-  __u32 set_index = choose_set(program, allocation, stack_depth);
+  __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
+  __u32 set_index = choose_set(program, allocation, stack_depth, task);
   struct cache_set *set = settings.cache_sets_per_cpu ? cache_set_at(set_index) : NULL;
 
   if (likely(set)) {
@@ -196,6 +203,7 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
     }
   }
   describe(scratch, allocation->gfp, allocation->size, allocation->origin);
+  scratch->is_classic = allocation->is_classic;
   return attribute_slowly(context, scratch_id_of(program, allocation->lane), set_index, stack_depth,
                           allocation->units);
 }
@@ -204,11 +212,13 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
 // stack. For the rarer events, and for fallback lanes.
 static __always_inline __u32 attribute_rare(void *context, struct scratch *scratch, __u32 program,
                                             const struct allocation *allocation) {
-  __u64 stack_depth = locate(scratch, context, bpf_get_current_task_btf());
+  struct task_struct *task = bpf_get_current_task_btf();
+  __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
 
   if (!settings.direct_loads && settings.cache_sets_per_cpu) copy_window(scratch, stack_depth);
   describe(scratch, allocation->gfp, allocation->size, allocation->origin);
+  scratch->is_classic = allocation->is_classic;
   return attribute_slowly(context, scratch_id_of(program, allocation->lane),
-                          choose_set(program, allocation, stack_depth), stack_depth,
+                          choose_set(program, allocation, stack_depth, task), stack_depth,
                           allocation->units);
 }

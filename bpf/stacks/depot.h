@@ -25,6 +25,12 @@ static __always_inline __u64 unwound_frame(struct scratch *scratch, __u32 index)
   return scratch->unwound[masked(scratch->first_frame, 15) + masked(index, 63)];
 }
 
+__noinline int is_interrupt_exit(__u64 address) {
+  for (int i = 0; i < INTERRUPT_EXIT_RANGES; i++)
+    if (within(&control.interrupt_exit_text[i], address)) return true;
+  return false;
+}
+
 static long keep_frame(__u32 index, struct scratch **context) {
   struct scratch *scratch = *context;
   __u64 address = unwound_frame(scratch, index);
@@ -39,9 +45,7 @@ static long keep_frame(__u32 index, struct scratch **context) {
   scratch->stack.depth = slot + 1;
   if (within(&control.system_call_text, address)) scratch->system_call_depth = slot + 1;
   // Signals and task work run on the way out of an interrupt, and are the task's own doing.
-  if (within(&control.interrupt_exit_text[0], address) ||
-      within(&control.interrupt_exit_text[1], address))
-    scratch->interrupt_is_over = true;
+  if (is_interrupt_exit(address)) scratch->interrupt_is_over = true;
   for (int i = 0; i < INTERRUPT_RANGES && !scratch->interrupt_is_over; i++) {
     if (within(&control.interrupt_text[i], address)) {
       scratch->stack.in_interrupt = true;
@@ -60,9 +64,10 @@ static long name_frame(__u32 index, struct scratch **context) {
 
 static long skip_tracer_frame(__u32 index, struct scratch **context) {
   struct scratch *scratch = *context;
+  __u64 address = scratch->unwound[masked(index, TRACER_FRAMES - 1)];
 
   if (index >= scratch->unwound_count) return 1;
-  if (within(&control.dispatcher_text, scratch->unwound[masked(index, TRACER_FRAMES - 1)]))
+  if (within(&control.dispatcher_text[0], address) || within(&control.dispatcher_text[1], address))
     scratch->first_frame = index + 1;
   return 0;
 }
@@ -135,13 +140,20 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   return known ? known->id : NO_STACK;
 }
 
-// Notes where the tracepoint's arguments are, and returns the distance from there to the task's
-// saved registers, or 0 on an interrupt's own stack.
+// Notes a place on the stack, and returns the distance from there to the task's saved registers, or
+// 0 on an interrupt's own stack.
+static __always_inline __u64 set_base(struct scratch *scratch, __u64 base,
+                                      struct task_struct *task) {
+  __u64 used = base - as_number(&scratch->stack_end, task->stack);
+
+  scratch->base = base;
+  return used < control.stack_size ? control.stack_size - used : 0;
+}
+
+// For a raw tracepoint or a hook, whose arguments are on the stack.
 static __always_inline __u64 locate(struct scratch *scratch, void *context,
                                     struct task_struct *task) {
-  __u64 used = as_number(&scratch->base, context) - as_number(&scratch->stack_end, task->stack);
-
-  return used < control.stack_size ? control.stack_size - used : 0;
+  return set_base(scratch, as_number(&scratch->base, context), task);
 }
 
 static __always_inline long get_stack(void *context, struct scratch *scratch) {
@@ -154,10 +166,8 @@ static __always_inline long get_stack(void *context, struct scratch *scratch) {
   return bytes;
 }
 
-static __always_inline __u32 intern_unwound(void *context, struct scratch *scratch,
-                                            __u32 scratch_id, long bytes) {
-  __u64 stack_depth = locate(scratch, context, bpf_get_current_task_btf());
-
+static __always_inline __u32 intern_unwound(struct scratch *scratch, __u32 scratch_id, long bytes,
+                                            __u64 stack_depth) {
   scratch->statistics.unwinds++;
   if (bytes <= 0) scratch->statistics.failed_unwinds++;
   scratch->unwound_count = bytes > 0 ? (__u64)bytes / sizeof(__u64) : 0;
@@ -165,5 +175,8 @@ static __always_inline __u32 intern_unwound(void *context, struct scratch *scrat
 }
 
 static __always_inline __u32 unwind(void *context, struct scratch *scratch, __u32 scratch_id) {
-  return intern_unwound(context, scratch, scratch_id, get_stack(context, scratch));
+  long bytes = get_stack(context, scratch);
+
+  return intern_unwound(scratch, scratch_id, bytes,
+                        locate(scratch, context, bpf_get_current_task_btf()));
 }

@@ -35,6 +35,20 @@ struct {
   __array(values, struct barrier);
 } barrier_outer SEC(".maps");
 
+// A record in it wakes user space, which so has no need to poll.
+struct {
+  __uint(type, BPF_MAP_TYPE_RINGBUF);
+  __uint(max_entries, 1 << 16);
+} alarm SEC(".maps");
+
+static __always_inline void count_published_site(void) {
+  __u64 published = __sync_fetch_and_add(&control.sites_published, 1) + 1;
+
+  if (published < control.alarm_at_sites) return;
+  control.alarm_at_sites = ~0ULL;
+  bpf_ringbuf_output(&alarm, &published, sizeof(published), BPF_RB_FORCE_WAKEUP);
+}
+
 // The top byte of a kernel pointer is always the same, so the allocator can take its place.
 static __always_inline __u64 origin_of(__u64 allocator, __u64 detail) {
   return allocator << ALLOCATOR_SHIFT | (detail & ~(~0ULL << ALLOCATOR_SHIFT));
@@ -67,7 +81,7 @@ __noinline __u32 intern_site(__u32 scratch_id, __u32 size_class) {
   if (allocator == ALLOCATOR_SLAB && scratch->key.origin != origin_of(ALLOCATOR_SLAB, 0))
     note_cache(scratch);
   if (!bpf_map_update_elem(&sites, &scratch->key, &id, BPF_NOEXIST)) {
-    __sync_fetch_and_add(&control.sites_published, 1);
+    count_published_site();
     return id;
   }
 

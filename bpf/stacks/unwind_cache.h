@@ -2,7 +2,7 @@
 // Recognises a stack without unwinding it.
 //
 // A return address fixes the size of its caller's frame, and so the place of the next return
-// address. By induction from the tracepoint's arguments, if every place that held one during a
+// address. By induction from the frame that runs the program, if every place that held one during a
 // real unwind holds the same one now, this is the same stack. unwind_learning.h finds the places.
 #pragma once
 
@@ -20,6 +20,19 @@ static __always_inline struct cache_set *cache_set_at(__u32 index) {
 
 static __always_inline struct cache_entry *entry_at(struct cache_set *set, __u64 way) {
   return &set->ways[masked(way, CACHE_WAYS - 1)];
+}
+
+// On arm64 a function may keep its return address below its variables, and so below the arguments.
+#define ARM64_FRAME_BELOW_ARGUMENTS 192
+
+// As `locate`, at a place that has all of the stack's return addresses above it.
+static __always_inline __u64 locate_frames(struct scratch *scratch, void *context, bool is_classic,
+                                           struct task_struct *task) {
+  __u64 base = as_number(&scratch->base, context);
+
+  // A classic tracepoint's record is not on the stack, but starts with a pointer to registers.
+  if (is_classic) return set_base(scratch, LOAD_FIELD(load_word(base), struct pt_regs, sp), task);
+  return set_base(scratch, base - (settings.is_arm64 ? ARM64_FRAME_BELOW_ARGUMENTS : 0), task);
 }
 
 // Copies the stack above the base into scratch->window, and returns how many bytes that is.

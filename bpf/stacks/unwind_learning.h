@@ -59,15 +59,23 @@ struct scan {
   __u32 length;
 };
 
+// A pointer authentication code may take any of the bits above these.
+#define ARM64_ADDRESS_MASK ((1ULL << 39) - 1)
+
+// The kernel's code and its modules' lie within 2 GiB, which on x86-64 are the top 2 GiB.
+static __always_inline bool may_be_code(__u64 word) {
+  if (!settings.is_arm64) return word >> 32 == ~0U;
+  return !(((word - control.kernel_text.start + (1ULL << 31)) & ARM64_ADDRESS_MASK) >> 32);
+}
+
 static long scan_words(__u32 step, struct scan *scan) {
   __u64 start = masked(step * WORDS_PER_STEP * 8, WINDOW_BYTES - WORDS_PER_STEP * 8);
-  __u32 *halves = (__u32 *)(scan->scratch->window + start);
+  __u64 *words = (__u64 *)(scan->scratch->window + start);
 
 #pragma unroll
   for (int i = 0; i < WORDS_PER_STEP; i++) {
-    // On x86-64, all kernel code is in the top 2 GiB.
-    if (halves[2 * i + 1] == ~0U && start + i * 8 < scan->length)
-      consider_word(scan->scratch_id, start + i * 8, halves[2 * i]);
+    if (may_be_code(words[i]) && start + i * 8 < scan->length)
+      consider_word(scan->scratch_id, start + i * 8, words[i]);
   }
   return 0;
 }
@@ -94,8 +102,9 @@ __noinline long find_checks(__u32 scratch_id, __u64 stack_depth) {
   struct scan scan = {.scratch = scratch, .scratch_id = scratch_id};
   long required_depth = stack_depth;
 
-  if (!scratch || !scratch->first_frame || scratch->stack.truncated || scratch->stack.depth < 2)
-    return -1;
+  if (!scratch || scratch->stack.truncated || scratch->stack.depth < 2) return -1;
+  // The tracer's own frames must have been told apart. A classic tracepoint's stack may have none.
+  if (scratch->is_classic ? !control.kernel_text.end : !scratch->first_frame) return -1;
   scratch->frames_found = scratch->candidate_count = scratch->check_count = 0;
   scan.length = copy_window(scratch, stack_depth);
   bpf_loop((scan.length + WORDS_PER_STEP * 8 - 1) / (WORDS_PER_STEP * 8), scan_words, &scan, 0);
@@ -105,7 +114,7 @@ __noinline long find_checks(__u32 scratch_id, __u64 stack_depth) {
   if (scratch->stack.in_interrupt) {
     required_depth = 0;
   } else if (scratch->system_call_depth) {
-    // do_syscall_64 sizes its frame at random, but has only ever the one caller.
+    // The function that makes system calls sizes its frame at random, but its callers never vary.
     scratch->frames_found = scratch->system_call_depth;
     required_depth = 0;
   }

@@ -15,6 +15,7 @@ struct section {
 
 DEFINE_MAP(sections, ARRAY, __u32, struct section, 0);
 DEFINE_MAP(owners, ARRAY, __u32, struct owner_line, BPF_F_MMAPABLE);
+DEFINE_MAP(changed_chunks, ARRAY, __u32, __u64, BPF_F_MMAPABLE);
 
 static __always_inline __u64 frame_of(__u64 page) {
   __u64 size = bpf_core_type_size(struct page), offset = page - control.vmemmap;
@@ -31,10 +32,24 @@ static __always_inline struct section *section_of(__u64 frame) {
   return section && section->present ? section : NULL;
 }
 
-static __always_inline struct owner_line *line_in(struct section *section, __u64 frame) {
+// User space clears the bits, and waits for the running programs before it reads their chunks. So
+// it does not matter whether this comes before the change or after it.
+static __always_inline void note_change(__u32 line) {
+  __u32 chunk = line / (SLOTS_PER_CHUNK / SLOTS_PER_LINE), index = chunk / 64;
+  __u64 *bits = bpf_map_lookup_elem(&changed_chunks, &index);
+
+  // Looking first keeps the cache line shared between the CPUs.
+  if (bits && unlikely(!(*bits >> chunk % 64 & 1))) __sync_fetch_and_or(bits, 1ULL << chunk % 64);
+}
+
+enum access { READS, WRITES };
+
+static __always_inline struct owner_line *line_in(struct section *section, __u64 frame,
+                                                  enum access access) {
   __u32 slot = (frame & ((1 << SECTION_SHIFT) - 1)) >> settings.frame_shift;
   __u32 index = section->first_line + slot / SLOTS_PER_LINE;
 
+  if (access == WRITES && settings.notes_changed_chunks) note_change(index);
   return bpf_map_lookup_elem(&owners, &index);
 }
 
@@ -45,23 +60,29 @@ static __always_inline __u64 kept_frame(__u64 group) {
          mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
 }
 
-static __always_inline __u64 *slot_in(struct section *section, __u64 frame) {
+static __always_inline __u64 *slot_in(struct section *section, __u64 frame, enum access access) {
   __u64 group = frame >> settings.frame_shift;
   struct owner_line *line;
 
   if (kept_frame(group) != frame) return NULL;
-  line = line_in(section, frame);
+  line = line_in(section, frame, access);
   return line ? &line->slots[masked(group, SLOTS_PER_LINE - 1)] : NULL;
 }
 
 static __always_inline __u64 *slot_of(__u64 frame) {
   struct section *section = section_of(frame);
 
-  return section ? slot_in(section, frame) : NULL;
+  return section ? slot_in(section, frame, WRITES) : NULL;
+}
+
+static __always_inline const __u64 *slot_to_read(__u64 frame) {
+  struct section *section = section_of(frame);
+
+  return section ? slot_in(section, frame, READS) : NULL;
 }
 
 static __always_inline bool is_owned(__u64 frame) {
-  __u64 *slot = slot_of(frame);
+  const __u64 *slot = slot_to_read(frame);
 
   return slot && *slot;
 }
@@ -88,7 +109,7 @@ static __always_inline __u64 frames_per_line(void) {
 static long fill_line(__u32 index, struct fill *fill) {
   __u64 start = (fill->first & -frames_per_line()) + index * frames_per_line();
   struct section *section = section_of(start);
-  struct owner_line *line = section ? line_in(section, start) : NULL;
+  struct owner_line *line = section ? line_in(section, start, WRITES) : NULL;
   __u64 value = fill->value;
 
   if (!line) return 0;
@@ -122,7 +143,7 @@ static __always_inline void own_pages(struct scratch *scratch, __u32 scratch_id,
     scratch->statistics.untracked_units += count;
   } else if (count > 1) {
     fill_slots(scratch_id, frame, count, value);
-  } else if ((slot = slot_in(section, frame))) {
+  } else if ((slot = slot_in(section, frame, WRITES))) {
     if (unlikely(*slot & SLOT_SITE_MASK)) scratch->statistics.missed_frees++;
     *slot = value;
   }

@@ -12,7 +12,7 @@ export function plainName(name: string): string {
 const ALLOCATOR_NAMES = [
   // Tracers and page_owner, in other tools' dumps.
   /bpf_prog_[0-9a-f]{16}\w*|bpf_trampoline_\d\w*|bpf_trace_(run\d+|mm_\w+|kmalloc\w*|kmem_\w+)|bpf_get_(task_)?stack\w*|get_callchain_entry\w*/,
-  /traceiter_\w+|(do_)?trace_(kmalloc|kmem_cache_alloc|mm_page_alloc)|save_stack(_trace\w*)?|set_page_owner\w*/,
+  /traceiter_\w+|(do_)?perf_trace_(mm_\w+|kmalloc\w*|kmem_\w+)|(do_)?trace_(kmalloc|kmem_cache_alloc|mm_page_alloc)|save_stack(_trace\w*)?|set_page_owner\w*/,
   /kmemleak_(alloc|vmalloc)\w*|create_object|slab_post_alloc_hook/,
   // A program's own allocator, in memleak's stacks.
   /(libc_|GI___libc_|int_)?([mc]|re|aligned_)alloc|(posix_)?memalign|strn?dup|operator new.*|Zn[aw][jm]\w*/,

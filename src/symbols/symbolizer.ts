@@ -5,7 +5,7 @@ import { kernelMapping } from './mappings';
 import { ModuleLoads } from './module-loads';
 
 const TRACER_FRAME =
-  /^(bpf_(prog_[0-9a-f]{16}|trampoline_\d|get_(task_)?stack|trace_run)|_+bpf_(trace|get_(task_)?stack)|get_callchain_entry|__traceiter_)/;
+  /^(bpf_(prog_[0-9a-f]{16}|trampoline_\d|get_(task_)?stack|trace_run)|_+bpf_(trace|get_(task_)?stack)|get_callchain_entry|__traceiter_|(do_)?perf_trace_)/;
 const PROGRAM_AND_TRAMPOLINE = 2;
 const UNKNOWN_STACK = madeUpStack(NO_STACK);
 

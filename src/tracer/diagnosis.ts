@@ -11,7 +11,7 @@ import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './bpf/ad
 import { readKallsyms } from './bpf/calibrate';
 import { findHook, isUsable, narrowedBy, probeHook } from './bpf/hooks';
 import { layoutsOf } from './bpf/layouts';
-import { lackingAllocators } from './bpf/load';
+import { lackingAllocators, type Loaded } from './bpf/load';
 import { describeMachine, makePlan } from './bpf/plan';
 import * as prerequisites from './bpf/prerequisites';
 import { hasTracepoint, obstacleToSet, selectPrograms, substitutesFor } from './bpf/programs';
@@ -70,6 +70,17 @@ class Examination {
 
   optional(name: string, status: Finding['status'], detail: string, fix?: string): void {
     this.findings.push({ name, status, required: false, detail, fix });
+  }
+
+  /** It says nothing on a kernel that has no need of them. */
+  classicTracepoints({ plan, classicRefusal }: Loaded): void {
+    const name = 'classic tracepoints';
+    if (plan.programs.some(({ isClassic }) => isClassic))
+      this.optional(name, 'yes', 'pages are traced without lanes');
+    if (classicRefusal) {
+      const detail = `pages are traced in lanes, which cost more and drop more (${classicRefusal.problem})`;
+      this.optional(name, 'no', detail, classicRefusal.fix);
+    }
   }
 
   async symbols(addon: Addon): Promise<void> {
@@ -146,9 +157,10 @@ async function kernelBytesFor(
   }
 }
 
-async function tryTracing(options: TracerOptions): Promise<string> {
-  await (await PageTracer.start(options)).stop();
-  return 'the programs load and attach';
+async function tryTracing(options: TracerOptions): Promise<Loaded> {
+  const tracer = await PageTracer.start(options);
+  await tracer.stop();
+  return tracer.loaded;
 }
 
 export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
@@ -175,8 +187,14 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
       `${((100 * bytes) / totalmem()).toFixed(2)}% of RAM`,
   );
   const isReady = exam.findings.every((finding) => finding.status === 'yes');
-  const traced = await exam.require('tracepoints', isReady ? options : undefined, tryTracing);
+  const traced = await exam.require(
+    'tracepoints',
+    isReady ? options : undefined,
+    tryTracing,
+    () => 'the programs load and attach',
+  );
 
+  if (traced) exam.classicTracepoints(traced);
   if (addon) await exam.symbols(addon);
   if (usable && types) await exam.hooks(usable, types, privileges !== undefined);
   if (usable && types) await exam.extras(usable, types);

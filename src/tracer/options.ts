@@ -17,7 +17,7 @@ import {
   wholeNumber,
   type Checked,
 } from '../support/validation';
-import { MAX_LANES } from './bpf/lanes';
+import { MAX_LANES, TRACEPOINT_FORMS, type TracepointForm } from './bpf/lanes';
 
 const ALWAYS_RECORDED = ['allocator', 'order', 'gfp', 'comm', 'kind'] as const;
 export const LABEL_NAMES = [...ALWAYS_RECORDED, 'pid', 'cgroup', 'node', 'age'] as const;
@@ -60,6 +60,8 @@ export interface TracerOptions {
   readonly hooks?: boolean;
   /** Copies of each program, from 1 to 8. More drop fewer events, and cost more for each. */
   readonly lanes?: number;
+  /** How to attach to the page allocator. The default is `classic` from Linux 7, unless `lanes` is set. */
+  readonly tracepoints?: TracepointForm;
   readonly maxStacks?: number;
   readonly maxSites?: number;
   /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
@@ -100,8 +102,9 @@ export interface Settings {
   readonly sampleRate: number;
   readonly unwind: UnwindMode;
   readonly hooks: boolean;
-  /** The default depends on the kernel. */
+  /** The defaults of these two depend on the kernel. */
   readonly lanes?: number;
+  readonly tracepoints?: TracepointForm;
   readonly maxStacks: number;
   readonly maxSites: number;
   readonly maxMemory: number;
@@ -159,6 +162,7 @@ export const OPTION_CHECKS = {
   unwind: oneOf(UNWIND_MODES),
   hooks: trueOrFalse,
   lanes: wholeNumber(1, MAX_LANES),
+  tracepoints: oneOf(TRACEPOINT_FORMS),
   maxStacks: wholeNumber(1, MOST_ENTRIES),
   maxSites: wholeNumber(1, MOST_ENTRIES),
   maxMemory: wholeNumber(1),
@@ -196,6 +200,9 @@ function requireCompatible(options: CheckedOptions, allocators: readonly Allocat
   const lacksPages = !allocators.includes('page');
   const problems = [
     lacksPages && idle && '--idle is for pages: DAMON cannot sample objects',
+    lacksPages &&
+      options.tracepoints === 'classic' &&
+      '--tracepoints classic is for pages: objects are traced in lanes',
     lacksPages && labels?.includes('node') && 'the node label is for pages',
     lacksPages &&
       kind?.every((name) => !allocators.some((allocator) => allocator === name)) &&
@@ -243,6 +250,7 @@ export function settingsFrom(options: TracerOptions): Settings {
     unwind: checked.unwind ?? 'remember',
     hooks: checked.hooks ?? true,
     lanes: checked.lanes,
+    tracepoints: checked.tracepoints,
     maxStacks: checked.maxStacks ?? DEFAULTS.maxStacks,
     maxSites: checked.maxSites ?? DEFAULTS.maxSites,
     maxMemory: checked.maxMemory ?? Infinity,

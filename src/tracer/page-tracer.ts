@@ -11,14 +11,13 @@ import { load, type Loaded } from './bpf/load';
 import { IDLE_PROGRAMS, Idleness } from './idle/idleness';
 import { OPTION_CHECKS, settingsFrom, type Settings, type TracerOptions } from './options';
 import { SiteReader } from './sites/site-reader';
+import { Upkeep } from './sites/upkeep';
 import { Snapshots } from './snapshots';
 
 export interface SnapshotOptions {
   /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */
   readonly minAge?: number;
 }
-
-const UPKEEP = { pollMs: 20, fruitlessPauseMs: 1000 };
 
 /** Traces the allocators of the running kernel until it is stopped. */
 export class PageTracer implements AsyncDisposable {
@@ -27,7 +26,7 @@ export class PageTracer implements AsyncDisposable {
   /** For snapshots, reclaiming and stopping. */
   private readonly queue = new Queue();
   private idleness?: Idleness;
-  private upkeep?: NodeJS.Timeout;
+  private readonly upkeep: Upkeep;
   private stopping?: Promise<void>;
   private failure?: TracePagesError;
   private reportFailure?: (error: TracePagesError) => void;
@@ -35,13 +34,14 @@ export class PageTracer implements AsyncDisposable {
   readonly failed = new Promise<TracePagesError>((resolve) => (this.reportFailure = resolve));
 
   private constructor(
-    private readonly loaded: Loaded,
+    /** @internal */
+    readonly loaded: Loaded,
     private readonly settings: Settings,
     debugInfo?: DebugInfo,
   ) {
     this.sites = new SiteReader(loaded, settings);
     this.snapshots = new Snapshots(loaded, settings, this.sites, debugInfo);
-    this.scheduleUpkeep(UPKEEP.pollMs);
+    this.upkeep = new Upkeep(loaded.bpf, this.sites, () => this.reclaim());
   }
 
   /** Resolves once every allocation from then on is being traced. */
@@ -57,6 +57,7 @@ export class PageTracer implements AsyncDisposable {
     };
     const tracer = new PageTracer(loaded, settings, debugInfo);
     try {
+      await tracer.enqueue(async () => tracer.upkeep.start());
       if (settings.allocators.includes('page')) await tracer.enqueue(() => noteOldPages(bpf, plan));
       if (settings.idle) tracer.idleness = await Idleness.start(bpf, plan, settings.idle);
       return tracer;
@@ -74,6 +75,11 @@ export class PageTracer implements AsyncDisposable {
   /** @internal Those that are being traced. */
   get allocators(): readonly Allocator[] {
     return this.settings.allocators;
+  }
+
+  /** @internal Before any filter. Unlike a snapshot, it costs no more on a host with more memory. */
+  get seenAllocations(): number {
+    return this.snapshots.audit.seenAllocations;
   }
 
   /** False once it has been stopped, or has failed. */
@@ -94,7 +100,7 @@ export class PageTracer implements AsyncDisposable {
 
   /** Removes everything from the kernel, after any snapshots under way. Safe to call again. */
   stop(): Promise<void> {
-    clearTimeout(this.upkeep);
+    this.upkeep.stop();
     return (this.stopping ??= this.enqueue(async () => {
       try {
         this.idleness?.damon.stop();
@@ -112,17 +118,9 @@ export class PageTracer implements AsyncDisposable {
     return this.queue.run(work).catch((error: unknown) => Promise.reject(explainBpfError(error)));
   }
 
-  private scheduleUpkeep(delayMs: number): void {
-    if (!this.stopping) this.upkeep = setTimeout(() => void this.keepUp(), delayMs).unref();
-  }
-
-  private async keepUp(): Promise<void> {
-    const { reclaimer, table } = this.sites;
-    if (!reclaimer.isDue) return this.scheduleUpkeep(UPKEEP.pollMs);
-    const before = table.retiredCount;
+  private async reclaim(): Promise<void> {
     try {
-      await this.enqueue(() => reclaimer.run());
-      this.scheduleUpkeep(table.retiredCount > before ? 0 : UPKEEP.fruitlessPauseMs);
+      await this.enqueue(() => this.sites.reclaimer.run());
     } catch (error) {
       // Half a round may have lost counts, so no later snapshot could be trusted.
       const { code, message, log } = explainBpfError(error);

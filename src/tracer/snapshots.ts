@@ -43,7 +43,7 @@ async function filtered(
 export class Snapshots {
   private readonly traceId = randomUUID();
   private readonly clock = new TraceClock();
-  private readonly audit: Audit;
+  readonly audit: Audit;
 
   constructor(
     private readonly loaded: Loaded,

@@ -188,7 +188,7 @@ describeKernel('the command', () => {
     const { stdout } = spawnSync('script', ['-qec', line, '/dev/null'], {
       env: { ...process.env, TERM: 'xterm' },
     });
-    expect(String(stdout)).toMatch(/\ds left, [\d.]+ [KMG]?i?B in use, [\d,]+ allocations\/s/);
+    expect(String(stdout)).toMatch(/\ds left, [1-9][\d,]* allocations seen, [\d,]+ a second/);
   });
 
   test('kill -9 leaves nothing in the kernel or the folder, though COMMAND lives on', async () => {

@@ -23,7 +23,7 @@ const GIB = 1024 * MIB;
       possibleCpus: cpus,
       presentCpus: cpus,
       memory,
-      canCacheUnwinds: true,
+      architecture: 'x64',
     };
     const settings = settingsFrom(options);
     const sets = settings.allocators.map((name) => DESCRIPTORS[name]);

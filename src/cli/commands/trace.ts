@@ -1,10 +1,7 @@
 import { hostname } from 'node:os';
 import { coverageLine } from '../../explain/coverage';
 import { readTotals } from '../../host/counters/totals';
-import { predicateOf, type Filter } from '../../profile/transforms/filter';
-import { sum } from '../../profile/values';
 import { invalidOption } from '../../support/errors';
-import { formatBytes, formatCount, formatDuration } from '../../support/units';
 import { kernelBuildId } from '../../symbols/mappings';
 import { allocatorsFor } from '../../tracer/options';
 import { PageTracer } from '../../tracer/page-tracer';
@@ -19,37 +16,14 @@ import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
 import { requireNumberable, saveSeries } from '../output/series';
 import { nameOwnThreads } from '../task-name';
-import { clearStatus, showsProgress, showStatus } from '../terminal/terminal';
+import { showProgress } from '../terminal/progress-line';
+import { showsProgress } from '../terminal/terminal';
 
-const PROGRESS_INTERVAL_MS = 1000;
 const LEAST_INTERVAL_MS = 100;
 
 function defaultPath(): string {
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
   return `trace-pages-${hostname().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
-}
-
-async function showProgress(tracer: PageTracer, lifetime: Lifetime, filter: Filter): Promise<void> {
-  let before = { allocations: 0, elapsedMs: 0 };
-  for await (const profile of snapshotsOf(tracer, PROGRESS_INTERVAL_MS, lifetime.signal)) {
-    const total = sum(profile.samples.filter(predicateOf(filter)));
-    const now = { allocations: total.allocObjects, elapsedMs: profile.durationMs ?? 0 };
-    const rate =
-      (1000 * Math.max(0, now.allocations - before.allocations)) /
-      (now.elapsedMs - before.elapsedMs);
-    const seconds = (milliseconds: number): string =>
-      formatDuration(Math.round(milliseconds / 1000) * 1000);
-    const { remainingMs } = lifetime;
-    const time =
-      remainingMs < Infinity
-        ? `${seconds(Math.max(1000, remainingMs))} left`
-        : `${seconds(now.elapsedMs)} so far`;
-    showStatus(
-      `${time}, ${formatBytes(total.inuseBytes)} in use, ${formatCount(rate)} allocations/s`,
-    );
-    before = now;
-  }
-  clearStatus();
 }
 
 export const trace: Command = {
@@ -95,7 +69,7 @@ export const trace: Command = {
       void tracer.failed.then(() => lifetime.end());
       await Promise.all([
         lifetime.ended,
-        showsProgress() && showProgress(tracer, lifetime, { focus, ignore }),
+        showsProgress() && showProgress(tracer, lifetime),
         intervalMs &&
           saveSeries(
             snapshotsOf(tracer, intervalMs, lifetime.signal, 1),

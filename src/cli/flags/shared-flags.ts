@@ -6,7 +6,7 @@ import type { Filter } from '../../profile/transforms/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../../profile/transforms/group';
 import { invalidOption, reasonOf } from '../../support/errors';
 import { wholeNumber } from '../../support/validation';
-import { MAX_LANES } from '../../tracer/bpf/lanes';
+import { MAX_LANES, TRACEPOINT_FORMS } from '../../tracer/bpf/lanes';
 import { allocatorsFor, DEFAULTS, OPTION_CHECKS, UNWIND_MODES } from '../../tracer/options';
 import type { LabelName, TracerOptions } from '../../tracer/options';
 import type { PageTracer } from '../../tracer/page-tracer';
@@ -62,6 +62,7 @@ export const TRACER_FLAGS: FlagSet = {
   lanes: valued(
     `Copies of each program, 1 to ${MAX_LANES}: more drop fewer events (default: by kernel)`,
   ),
+  tracepoints: valued('For pages: raw, or classic, which needs no lanes (default: by kernel)'),
   'max-stacks': valued(`Capacity for distinct stacks (default: ${DEFAULTS.maxStacks})`),
   'max-sites': valued(`Capacity for stacks with their labels (default: ${DEFAULTS.maxSites})`),
   'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),
@@ -117,6 +118,7 @@ export function tracerOptionsFrom(given: Arguments): TracerOptions {
     unwind: given.choice('unwind', UNWIND_MODES),
     hooks: !given.isSet('no-hooks'),
     lanes: given.number('lanes', OPTION_CHECKS.lanes),
+    tracepoints: given.choice('tracepoints', TRACEPOINT_FORMS),
     maxStacks: given.number('max-stacks', OPTION_CHECKS.maxStacks),
     maxSites: given.number('max-sites', OPTION_CHECKS.maxSites),
     maxMemory: given.size('max-memory', OPTION_CHECKS.maxMemory),

@@ -2,6 +2,7 @@
 import { readKernelCounters, readMeminfoBytes } from '../../host/kernel-counters';
 import type { KernelCounters } from '../../host/kernel-counters';
 import type { InuseError, Measurements } from '../../profile/accuracy';
+import { steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
 import type { AllocatorDescriptor } from '../allocators/descriptor';
 import type { Bpf } from '../bpf/control';
@@ -37,17 +38,19 @@ export abstract class AllocatorAudit {
 
   abstract errorOf(measured: Measurements, held: Held): InuseError | Promise<InuseError>;
 
-  protected statistics(): Statistics {
-    const { object, layouts } = this.bpf;
-    const lanes = this.programs.flatMap((program) =>
-      Array.from({ length: program.scratchCount }, (_, lane) => ({
-        program,
-        perCpu: object.lookupPerCpu('scratch_space', program.firstScratch + lane),
-      })),
-    );
+  statistics(): Statistics {
+    const { object, layouts, control } = this.bpf;
+    const sums = this.programs
+      .filter(({ scratchCount }) => scratchCount > 0)
+      .map((program) => {
+        control.set('summed', Buffer.alloc(layouts.statistics.size));
+        for (const lane of steps(program.scratchCount))
+          object.run('sum_statistics', BigInt(program.firstScratch + lane));
+        return { program, summed: control.bytes('summed') };
+      });
     return (field, only = () => true) =>
-      sumOf(lanes, ({ program, perCpu }) =>
-        only(program) ? layouts.statistics.sum(perCpu, field, layouts.scratch.size) : 0,
+      sumOf(sums, ({ program, summed }) =>
+        only(program) ? layouts.statistics.number(summed, field) : 0,
       );
   }
 

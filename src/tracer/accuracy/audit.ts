@@ -73,6 +73,11 @@ export class Audit {
     });
   }
 
+  /** Before any filter. */
+  get seenAllocations(): number {
+    return sumOf(this.parts, (audit) => audit.statistics()('seen_objects'));
+  }
+
   /**
    * Takes the counts now, and returns the step that judges them once the tables have been read. That
    * takes the profile before the filters that the kernel does not apply.

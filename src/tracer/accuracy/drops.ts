@@ -1,11 +1,13 @@
 // Counts the events that found their program busy in every lane.
 import { sumOf } from '../../support/units';
 import type { Bpf } from '../bpf/control';
+import { functionsOf } from '../bpf/lanes';
 import type { Program, SelectedProgram } from '../bpf/programs';
 
 export interface Dropped extends Pick<Program, 'handles'> {
   readonly isHook: boolean;
   readonly lanes: number;
+  readonly isClassic?: boolean;
   readonly count: number;
 }
 
@@ -28,10 +30,10 @@ export class Drops {
 
   read(): Dropped[] {
     return this.counters.map((counter) => {
-      const { handles, hook, lanes } = counter.program;
+      const { handles, hook, lanes, isClassic } = counter.program;
       const count = this.sinceLoading(counter.program) - counter.atStart;
       counter.highest = Math.max(counter.highest, count);
-      return { handles, lanes, isHook: hook !== undefined, count: counter.highest };
+      return { handles, lanes, isClassic, isHook: hook !== undefined, count: counter.highest };
     });
   }
 
@@ -39,9 +41,13 @@ export class Drops {
    * What the first lane missed, less what the others took. It reads the misses first, or an event
    * that came between the two readings would pass for a drop.
    */
-  private sinceLoading({ name }: Program): number {
+  private sinceLoading(program: SelectedProgram): number {
     const { object, layouts, control } = this.bpf;
-    const [misses, number] = [object.recursionMisses(name), layouts.programNumber(name)];
+    const [firstLane = ''] = functionsOf(program);
+    const [misses, number] = [
+      object.recursionMisses(firstLane),
+      layouts.programNumber(program.name),
+    ];
     return misses - (number === undefined ? 0 : control.element('taken_by_fallback_lanes', number));
   }
 }

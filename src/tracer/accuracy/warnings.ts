@@ -46,10 +46,10 @@ function dropCause(
   const fix =
     lanes < MAX_LANES ? `raise --lanes above ${lanes}` : '--sample-rate shortens the time at risk';
   const were = count === 1 ? 'was' : 'were';
-  return (
-    count > 0 &&
-    `${counted(count, what)} ${were} dropped while the tracer was busy on that CPU: ${fix}`
-  );
+  const why = own.some((each) => each.isClassic)
+    ? `a BPF program or map was in use on that CPU: try --tracepoints raw --lanes ${MAX_LANES}`
+    : `the tracer was busy on that CPU: ${fix}`;
+  return count > 0 && `${counted(count, what)} ${were} dropped while ${why}`;
 }
 
 function causesOfMissing(part: Shortfall, missingBytes: number, pageSize: number): string[] {

@@ -9,15 +9,22 @@ export const page: AllocatorDescriptor = {
   labelsOf: ({ size, node }) => ({ order: size, ...(node !== undefined && { node }) }),
   programs: [
     { name: 'on_compaction_end', tracepoint: 'mm_compaction_end', isOptional: true },
-    { name: 'on_page_free', tracepoint: 'mm_page_free', handles: 'free', leastLanes: 1 },
+    {
+      name: 'on_page_free',
+      tracepoint: 'mm_page_free',
+      handles: 'free',
+      leastLanes: 1,
+      hasClassicForm: true,
+    },
     {
       name: 'on_page_alloc',
       tracepoint: 'mm_page_alloc',
       handles: 'allocation',
       leastLanes: 1,
+      hasClassicForm: true,
       cacheShare: 1,
     },
-    ...['inspect_page', 'note_old_pages', 'check_pages'].map((name) => ({ name })),
+    ...['inspect_page', 'note_old_pages', 'check_pages', 'read_event_id'].map((name) => ({ name })),
   ],
   hooks: [
     {

@@ -29,15 +29,19 @@ export interface BpfObject {
   enable(program: string, target: string): Promise<void>;
   load(): Promise<void>;
   attach(program: string): Promise<void>;
+  attachToEvent(program: string, eventId: number): Promise<void>;
   run(program: string, argument: bigint): number;
   recursionMisses(program: string): number;
   descriptor(map: string): number;
-  lookupPerCpu(map: string, index: number): Buffer;
+  /** Once. The listener is called when a program rings the alarm, until `close`. */
+  onAlarm(listener: () => void): void;
   readMapped(map: string, offset: number, length: number): Buffer;
   writeMapped(map: string, offset: number, value: Buffer): void;
   readAll(map: string): Promise<Entries>;
   updateAll(map: string, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: string, keys: Buffer): Promise<void>;
+  /** From the first call on, a scan reads only the chunks that had changed by the last call. */
+  takeChanges(): Promise<void>;
   /** Reads both tables of owners. Ranges and nodes are rows of start, end and tag. */
   scan(
     now: bigint,
@@ -69,6 +73,8 @@ export interface Addon {
   readonly jiffyNanoseconds: number;
   libbpfVersion(): string;
   possibleCpus(): number;
+  /** Returns a descriptor of its root. */
+  openTracefs(): number;
   nextMapId(after: number): number;
   /** Of a map of any process. `fdinfo` is empty if it has gone. */
   describeMap(id: number): { readonly name: string; readonly fdinfo: string };

@@ -5,6 +5,7 @@ import { TracePagesError } from '../../support/errors';
 import { steps } from '../../support/pacing';
 import { Kallsyms } from '../../symbols/kallsyms';
 import type { Addon, BpfObject } from './addon';
+import { EVENT_SYMBOLS } from './classic';
 import type { Bpf, Control } from './control';
 import { runs, type Plan } from './plan';
 
@@ -13,8 +14,11 @@ const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 /** For each field of `struct control`, the functions in each of its ranges. */
 function codeRanges(hasFred: boolean): Record<string, string[][]> {
   return {
-    dispatcher_text: [['bpf_trace_run*']],
-    system_call_text: [['do_syscall_64']],
+    dispatcher_text: [
+      ['bpf_trace_run*'],
+      ['perf_trace_mm_page_alloc', 'do_perf_trace_mm_page_alloc'],
+    ],
+    system_call_text: [['do_syscall_64', 'invoke_syscall']],
     vm_area_text: [['__get_vm_area_node']],
     offline_text: [['offline_pages']],
     interrupt_text: [
@@ -26,14 +30,20 @@ function codeRanges(hasFred: boolean): Record<string, string[][]> {
       ...(hasFred ? [['fred_extint'], ['common_interrupt']] : []),
       ['el1h_64_irq'],
       ['el0t_64_irq'],
+      ['el0t_32_irq'],
     ],
-    interrupt_exit_text: [['irqentry_exit'], ['irqentry_exit_to_user_mode']],
+    interrupt_exit_text: [
+      ['irqentry_exit'],
+      ['irqentry_exit_to_user_mode'],
+      ['exit_to_user_mode_loop'],
+      ['do_notify_resume'],
+    ],
   };
 }
 
 export async function readKallsyms(addon: Addon): Promise<Kallsyms> {
   const listing = await addon.readFile('/proc/kallsyms').catch(() => Buffer.alloc(0));
-  return Kallsyms.parse(listing, Object.values(codeRanges(true)).flat(2));
+  return Kallsyms.parse(listing, [...Object.values(codeRanges(true)).flat(2), ...EVENT_SYMBOLS]);
 }
 
 export function describeCode(

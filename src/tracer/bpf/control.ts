@@ -31,6 +31,10 @@ export class Control {
     return Number(this.layout.bytes(this.read(), field).readBigUInt64LE(8 * index));
   }
 
+  bytes(field: string): Buffer {
+    return this.layout.bytes(this.read(), field);
+  }
+
   text(field: string): string {
     return this.layout.text(this.read(), field);
   }

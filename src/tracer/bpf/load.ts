@@ -8,11 +8,12 @@ import { loadAddon, openBpfObject } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
 import { describeCode, describeMemory, readKallsyms } from './calibrate';
+import { attachClassic, ClassicRefused } from './classic';
 import { Control, type Bpf } from './control';
 import { blindSpot, findHook, isUsable, narrowedBy, probeHook, refused } from './hooks';
 import type { HookDefinition } from './hooks';
 import type { Hook, UsableHook } from './hooks';
-import { inLanes } from './lanes';
+import { functionsOf } from './lanes';
 import { layoutsOf } from './layouts';
 import { describeMachine, makePlan, type Plan } from './plan';
 import * as prerequisites from './prerequisites';
@@ -28,6 +29,8 @@ export interface Loaded {
   /** The allocators that were left out for want of their events, with the reason. */
   readonly lacking: ReadonlyMap<string, string>;
   readonly kallsyms: Kallsyms;
+  /** Why pages are traced in lanes, on a kernel where classic tracepoints would do better. */
+  readonly classicRefusal?: ClassicRefused;
 }
 
 interface Request {
@@ -64,20 +67,27 @@ export async function loadEnabled(object: BpfObject): Promise<void> {
   await object.load();
 }
 
-async function loadAndAttach(object: BpfObject, { programs }: Plan, hooks: Hook[]): Promise<void> {
-  for (const { name, lanes, hook } of programs)
-    for (const lane of inLanes(name, lanes)) await object.enable(lane, hook?.target ?? '');
+async function loadAndAttach(
+  request: Request,
+  object: BpfObject,
+  { programs }: Plan,
+  hooks: Hook[],
+): Promise<void> {
+  for (const program of programs)
+    for (const lane of functionsOf(program)) await object.enable(lane, program.hook?.target ?? '');
   await loadEnabled(object).catch((error: unknown) => {
     rejecting(hooks, (hook) => refusal(hook, error));
     throw error;
   });
 
   const refusals = new Map<Hook, BlindSpot>();
-  for (const { name, lanes, hook, tracepoint } of programs) {
-    if (tracepoint) for (const lane of inLanes(name, lanes)) await object.attach(lane);
+  for (const program of programs) {
+    const { hook, tracepoint, isClassic } = program;
+    if (isClassic) await attachClassic(request, object, program);
+    else if (tracepoint) for (const lane of functionsOf(program)) await object.attach(lane);
     if (!hook) continue;
     // Of a function's hooks, the last attached runs first.
-    for (const lane of inLanes(name, lanes).reverse())
+    for (const lane of functionsOf(program).reverse())
       await object.attach(lane).catch((error) => refusals.set(hook, refusal(hook, error)));
   }
   rejecting(hooks, (hook) => refusals.get(hook) ?? false);
@@ -113,11 +123,12 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
 
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
     object.setInitialValue('.rodata.settings', encodeSettings(layouts, plan, settings, request));
-    await loadAndAttach(object, plan, hooks);
+    await loadAndAttach(request, object, plan, hooks);
     await fillMaps(bpf, plan, settings);
 
     // Now, so that the page tables which map them are not part of the trace.
-    for (const map of ['owners', 'objects', 'counts', 'unwind_cache']) object.readMapped(map, 0, 0);
+    for (const map of ['owners', 'objects', 'counts', 'unwind_cache', 'changed_chunks'])
+      object.readMapped(map, 0, 0);
     const kallsyms = await request.symbols;
     describeCode(control, kallsyms);
     describeMemory(bpf, plan);
@@ -132,6 +143,10 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
   } catch (error) {
     await object.close();
     if (error instanceof HooksRejected) return loadWith(request, error.hooks);
+    if (error instanceof ClassicRefused && !settings.tracepoints) {
+      const inLanes = { ...request, settings: { ...settings, tracepoints: 'raw' as const } };
+      return { ...(await loadWith(inLanes, hooks)), classicRefusal: error };
+    }
     throw explainBpfError(error);
   }
 }

@@ -15,7 +15,7 @@ export interface Machine {
   /** One more than the highest CPU that is plugged in. Others, added later, always unwind. */
   readonly presentCpus: number;
   readonly memory: readonly FrameRange[];
-  readonly canCacheUnwinds: boolean;
+  readonly architecture: string;
 }
 
 /** A program's place in each CPU's scratch space and unwind cache. */
@@ -34,6 +34,8 @@ export interface Plan {
   readonly slotsPerSection: number;
   /** The owner table keeps one frame of every 2^frameShift. */
   readonly frameShift: number;
+  /** Whether the programs note which chunks of the owner table change, so that a scan can skip the rest. */
+  readonly notesChangedChunks: boolean;
   /** The spot check looks at one frame of every 2^checkShift. */
   readonly checkShift: number;
   /** 0 when tracing pages alone. */
@@ -46,6 +48,9 @@ export interface Plan {
 const MIB = 2 ** 20;
 const SLOT_BYTES = 8;
 const MAX_FRAME_SHIFT = 12;
+const CAN_CACHE_UNWINDS = ['x64', 'arm64'];
+// A smaller table, that of under 64 GiB, is read whole in some tens of milliseconds.
+const LEAST_LARGE_TABLE_BYTES = 128 * MIB;
 const NAMES = 4096;
 const PREFILLED_ARRAYS = 512;
 // An LRU hash sets 128 entries aside for each CPU.
@@ -68,7 +73,7 @@ export function describeMachine(addon: Addon): Machine {
     possibleCpus,
     presentCpus: highest === undefined ? possibleCpus : Number(highest) + 1,
     memory: readMemoryMap(addon.pageSize),
-    canCacheUnwinds: process.arch === 'x64',
+    architecture: process.arch,
   };
 }
 
@@ -137,7 +142,7 @@ export function makePlan(
     cacheBudget / machine.presentCpus / layouts.cache_set.size,
   );
   const cacheSetsPerCpu =
-    machine.canCacheUnwinds && settings.unwind !== 'always'
+    CAN_CACHE_UNWINDS.includes(machine.architecture) && settings.unwind !== 'always'
       ? sumOf(programs, ({ cacheSets, lanes }) => cacheSets.own + (lanes - 1) * cacheSets.fallback)
       : 0;
   // DAMON can overshoot its limit for one aggregation.
@@ -159,8 +164,9 @@ export function makePlan(
     sections: (sections.at(-1)?.number ?? 0) + 1,
     wanted_pids: settings.filter.pid?.length ?? 1,
     wanted_caches: settings.wantedCaches?.names.length ?? 1,
+    changed_chunks: Math.ceil(frames / layouts.constant('SLOTS_PER_CHUNK') / 64),
     pending_areas: selected.some(({ name }) => name === 'settle_area') ? PENDING_AREAS : 1,
-    page_holder: machine.pageSize,
+    alarm: machine.pageSize,
     wanted_comms: settings.filter.comm?.length ?? 1,
   };
   const fixedBytes = PROGRAMS_AND_HEADERS_BYTES + bytesOf(capacities);
@@ -198,6 +204,7 @@ export function makePlan(
       maxRegions,
       kernelBytes,
     },
+    notesChangedChunks: ownerBytes >= LEAST_LARGE_TABLE_BYTES,
     framesPerSection: 2 ** sectionShift,
     slotsPerSection: 2 ** (sectionShift - frameShift),
     checkShift: Math.min(sectionShift, Math.max(1, frameShift, sparsest)),

@@ -4,7 +4,7 @@ import type { Settings } from '../options';
 import type { Addon, KernelTypes } from './addon';
 import { isUsable } from './hooks';
 import type { Hook, HookDefinition, Substitute, UsableHook } from './hooks';
-import { lanesFor, PREEMPTIBLE_GUARD } from './lanes';
+import { formFor, lanesFor, PREEMPTIBLE_GUARD } from './lanes';
 
 export interface Program {
   readonly name: string;
@@ -20,6 +20,8 @@ export interface Program {
   readonly parameters?: readonly string[];
   /** Without this it has one lane, whatever `--lanes` says. */
   readonly leastLanes?: number;
+  /** Whether it also has a function for the classic form of its tracepoint, which needs no lanes. */
+  readonly hasClassicForm?: boolean;
   readonly hasScratch?: boolean;
   /** Its share of each CPU's unwind cache. It has per-CPU scratch too. */
   readonly cacheShare?: number;
@@ -44,6 +46,7 @@ export interface SelectedProgram extends Program {
   readonly set: ProgramSet;
   readonly hook?: UsableHook;
   readonly lanes: number;
+  readonly isClassic: boolean;
   readonly argumentPositions: readonly number[];
 }
 
@@ -51,7 +54,9 @@ export const COMMON_PROGRAMS: ProgramSet = {
   name: 'common',
   programs: [
     { name: 'on_module_load', tracepoint: 'module_load', isOptional: true },
-    ...['inspect_caller', 'is_readable', 'read_clock', 'name_address'].map((name) => ({ name })),
+    ...['inspect_caller', 'is_readable', 'read_clock', 'name_address', 'sum_statistics'].map(
+      (name) => ({ name }),
+    ),
   ],
 };
 
@@ -138,15 +143,9 @@ export function selectPrograms(
     const { parameters = [] } = program;
     const argumentPositions =
       hook?.argumentPositions ?? parameters.map((name) => positionOf(types, program, name));
-    return [
-      {
-        ...program,
-        set,
-        hook,
-        argumentPositions,
-        lanes: lanesOf(program),
-      },
-    ];
+    const isClassic = !!program.hasClassicForm && formFor(settings, types) === 'classic';
+    const lanes = isClassic ? 1 : lanesOf(program);
+    return [{ ...program, set, hook, argumentPositions, lanes, isClassic }];
   };
   const ofHook = (set: ProgramSet, definition: HookDefinition): SelectedProgram[] => {
     const hook = hooks.filter(isUsable).find((each) => each.definition === definition);

@@ -52,6 +52,8 @@ export function encodeSettings(
     page_shift: Math.log2(plan.machine.pageSize),
     possible_cpus: plan.machine.possibleCpus,
     marks_left_out_pages: runs(plan, 'settle_area') || runs(plan, 'on_pool_page'),
+    notes_changed_chunks: plan.notesChangedChunks,
+    is_arm64: plan.machine.architecture === 'arm64',
     filter_cache: settings.wantedCaches !== undefined,
     wanted_cache_sizes: Uint32Array.from(
       4 * sizes.length > layouts.settings.field('wanted_cache_sizes').size ? [] : sizes,

@@ -33,13 +33,6 @@ export class Struct {
     return bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
   }
 
-  /** Over the structs that start every `stride` bytes, such as those of each CPU. */
-  sum(bytes: Buffer, name: string, stride = this.size): number {
-    let sum = 0;
-    for (let at = 0; at < bytes.length; at += stride) sum += this.number(bytes, name, at);
-    return sum;
-  }
-
   bytes(bytes: Buffer, name: string, base = 0): Buffer {
     const { offset, size } = this.field(name);
     return bytes.subarray(base + offset, base + offset + size);

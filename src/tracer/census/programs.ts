@@ -55,7 +55,7 @@ export async function loadCensusPrograms(): Promise<CensusPrograms> {
   try {
     const layouts = layoutsOf(object);
     object.setCapacity('tallies', TALLIES);
-    object.setCapacity('page_holder', pageSize);
+    object.setCapacity('alarm', pageSize);
     object.setInitialValue(
       '.rodata.settings',
       layouts.settings.encode({ page_shift: Math.log2(pageSize) }),

@@ -19,10 +19,14 @@ export class Reclaimer {
     private readonly capacity: number,
   ) {}
 
-  /** Once a quarter of the capacity that the last round left has been taken. */
+  /** The count of published sites at which a quarter of the capacity that the last round left is taken. */
+  get dueAt(): number {
+    const left = this.capacity - this.sitesAfterLastRound;
+    return this.sites.retiredCount + this.sitesAfterLastRound + Math.ceil(left * START_AT_SHARE);
+  }
+
   get isDue(): boolean {
-    const added = this.tables.sitesPublished - this.sites.retiredCount - this.sitesAfterLastRound;
-    return added >= (this.capacity - this.sitesAfterLastRound) * START_AT_SHARE;
+    return this.tables.sitesPublished >= this.dueAt;
   }
 
   /** Unlinks the sites that look dead, and frees the ids of those that then turn out to hold nothing. */

@@ -28,6 +28,8 @@ function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
 }
 
 export class KernelTables {
+  /** A scan with another breakdown has to read every chunk again. */
+  private lastBreakdown: ScanRequest = {};
   private readonly siteBits: bigint;
   private readonly kindByUse: Map<number | undefined, Kind>;
 
@@ -46,8 +48,13 @@ export class KernelTables {
     return this.bpf.control.number('sites_published');
   }
 
-  holdings({ ageLimits = [], byNode, tagging }: ScanRequest = {}): Promise<Holdings> {
+  async holdings({ ageLimits = [], byNode, tagging }: ScanRequest = {}): Promise<Holdings> {
     const { object, control } = this.bpf;
+    this.lastBreakdown = { ageLimits, byNode };
+    if (this.plan.notesChangedChunks) {
+      await object.takeChanges();
+      await this.waitForPrograms();
+    }
     object.run('read_clock', 0n);
     const now = control.word('now');
     return object.scan(
@@ -63,7 +70,7 @@ export class KernelTables {
   /** The sites that hold memory. An area leaves the pending ones only once its pages have slots. */
   async holders(): Promise<Set<number>> {
     const pending = await settleAreas(this.bpf, this.plan);
-    return new Set([...pending, ...(await this.holdings()).site]);
+    return new Set([...pending, ...(await this.holdings(this.lastBreakdown)).site]);
   }
 
   totals(): Promise<Totals> {
@@ -85,8 +92,7 @@ export class KernelTables {
     const { object, control } = this.bpf;
     await object.deleteAll('sites', Buffer.concat(keys));
     control.set('generation', (control.number('generation') + 1) % 2 ** 32);
-    const inner = Uint32Array.of(object.descriptor('barrier_inner'));
-    await object.updateAll('barrier_outer', Uint32Array.of(0), inner);
+    await this.waitForPrograms();
   }
 
   /** Lets the kernel use the ids of unlinked sites again, and returns their final counts in order. */
@@ -94,5 +100,11 @@ export class KernelTables {
     const drained = await this.bpf.object.drainSites(Uint32Array.from(ids));
     await this.bpf.object.updateAll('free_sites', Buffer.alloc(0), Uint32Array.from(ids));
     return drained;
+  }
+
+  private waitForPrograms(): Promise<void> {
+    const { object } = this.bpf;
+    const inner = Uint32Array.of(object.descriptor('barrier_inner'));
+    return object.updateAll('barrier_outer', Uint32Array.of(0), inner);
   }
 }

@@ -1,0 +1,62 @@
+// Attaches to classic tracepoints, which go by a number that differs from kernel to kernel.
+import { closeSync } from 'node:fs';
+import { hasCapability } from '../../host/privileges';
+import { textAt } from '../../host/system-files';
+import { reasonOf, TracePagesError } from '../../support/errors';
+import { toWord, type Kallsyms } from '../../symbols/kallsyms';
+import type { Addon, BpfObject } from './addon';
+import { functionsOf } from './lanes';
+import type { SelectedProgram } from './programs';
+
+const TRACEFS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
+
+/** The kernel's description of each event, which it lists only with CONFIG_KALLSYMS_ALL. */
+export const EVENT_SYMBOLS = ['event_mm_page_alloc', 'event_mm_page_free'];
+
+export class ClassicRefused extends TracePagesError {
+  constructor(problem: string, fix: string, cause?: unknown) {
+    super('ERR_PERMISSION', `cannot use classic tracepoints: ${problem}`, { fix, cause });
+  }
+}
+
+const idIn = (tracefs: string, tracepoint: string): number =>
+  Number(textAt(`${tracefs}/events/kmem/${tracepoint}/id`));
+
+function idInOwnMount(addon: Addon, tracepoint: string): number {
+  if (!hasCapability('CAP_SYS_ADMIN')) return 0;
+  let root: number;
+  try {
+    root = addon.openTracefs();
+  } catch {
+    return 0;
+  }
+  const id = idIn(`/proc/self/fd/${root}`, tracepoint);
+  closeSync(root);
+  return id;
+}
+
+export async function attachClassic(
+  { addon, symbols }: { addon: Addon; symbols: Promise<Kallsyms> },
+  object: BpfObject,
+  program: SelectedProgram,
+): Promise<void> {
+  const { tracepoint = '' } = program;
+  const idBySymbol = async (): Promise<number> => {
+    const address = (await symbols).landmarks.get(`event_${tracepoint}`);
+    return address === undefined ? 0 : object.run('read_event_id', toWord(address));
+  };
+  const id =
+    TRACEFS.map((tracefs) => idIn(tracefs, tracepoint)).find(Boolean) ??
+    ((await idBySymbol()) || idInOwnMount(addon, tracepoint));
+  if (!id)
+    throw new ClassicRefused(
+      `the id of ${tracepoint} is not to be found`,
+      'Run as root, or mount tracefs at /sys/kernel/tracing and let this user read it.',
+    );
+  for (const name of functionsOf(program)) {
+    await object.attachToEvent(name, id).catch((cause: unknown) => {
+      const fix = 'Allow perf_event_open in the seccomp profile or the security module.';
+      throw new ClassicRefused(`cannot ${reasonOf(cause)}`, fix, cause);
+    });
+  }
+}
