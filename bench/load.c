@@ -1,7 +1,8 @@
 // The loops that the benchmarks time.
 //
 // A shared machine's speed swings by half from one second to the next, but nothing makes a loop
-// faster than it is. So each is timed in batches of about a millisecond, and the fastest counts.
+// faster than it is. So each is timed in batches of a few milliseconds at most, and the fastest
+// counts.
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
@@ -20,9 +21,6 @@
 
 #include "../test/support/helpers.h"
 
-// Enough for the work that a tracer does only now and then to be in every batch.
-#define BATCH 1024
-
 static char buffer[65536];
 static int ends[2];
 
@@ -32,33 +30,37 @@ static double now(void) {
   return time.tv_sec * 1e9 + time.tv_nsec;
 }
 
-// Each of these allocates and frees BATCH pages or objects.
-static void pipe_batch(void) {
+// Each batch returns how many pages or objects it allocated and freed. That is enough for the work
+// that a tracer does only now and then to be in every batch.
+static long pipe_batch(void) {
   if (!ends[0]) MUST(pipe(ends));
-  for (size_t sent = 0; sent < (size_t)BATCH * getpagesize(); sent += sizeof(buffer))
+  for (int i = 0; i < 64; i++)
     MUST(read(ends[0], buffer, MUST(write(ends[1], buffer, sizeof(buffer)))));
+  return 64 * sizeof(buffer) / getpagesize();
 }
 
-static void shmem_batch(void) {
+static long shmem_batch(void) {
   if (!ends[0]) ends[0] = MUST(memfd_create("load", 0));
-  MUST(fallocate(ends[0], 0, 0, BATCH * getpagesize()));
+  MUST(fallocate(ends[0], 0, 0, 32 << 20));
   MUST(ftruncate(ends[0], 0));
+  return (32 << 20) / getpagesize();
 }
 
 // A vector of more than 8 entries is copied into one kmalloc, which is freed on return.
-static void slab_batch(void) {
+static long slab_batch(void) {
   static struct iovec vector[16];
   if (!ends[0]) ends[0] = MUST(open("/dev/null", O_WRONLY));
-  for (int i = 0; i < BATCH; i++) MUST(syscall(SYS_writev, ends[0], vector, 16));
+  for (int i = 0; i < 512; i++) MUST(syscall(SYS_writev, ends[0], vector, 16));
+  return 512;
 }
 
 static const struct {
   const char *name;
-  void (*batch)(void);
+  long (*batch)(void);
 } loops[] = {{"pipe", pipe_batch}, {"shmem", shmem_batch}, {"slab", slab_batch}};
 
 // The other CPUs run the same loop, untimed, until this process ends.
-static void occupy_other_cpus(void (*batch)(void), int cpus) {
+static void occupy_other_cpus(long (*batch)(void), int cpus) {
   for (int cpu = 1; cpu < cpus; cpu++) {
     if (MUST(fork())) continue;
     MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
@@ -67,17 +69,17 @@ static void occupy_other_cpus(void (*batch)(void), int cpus) {
   }
 }
 
-static void print_fastest(void (*batch)(void), double seconds, int cpus) {
+static void print_fastest(long (*batch)(void), double seconds, int cpus) {
   double fastest = INFINITY;
 
   occupy_other_cpus(batch, cpus);
   pin_to(0);
   for (double start = now(), end = start + seconds * 1e9, after; start < end; start = after) {
-    batch();
+    long count = batch();
     after = now();
-    if (after - start < fastest) fastest = after - start;
+    if ((after - start) / count < fastest) fastest = (after - start) / count;
   }
-  printf("%f\n", fastest / BATCH);
+  printf("%f\n", fastest);
 }
 
 static void send_over_loopback(long mib) {

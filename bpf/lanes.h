@@ -23,7 +23,7 @@ DEFINE_MAP(handled_markers, PERCPU_ARRAY, __u32, struct handled_markers, 0);
 static __always_inline __u64 *marker_of(void *context, __u32 program) {
   __u32 zero = 0;
   struct handled_markers *mine =
-      settings.programs[program].lanes > 1 ? bpf_map_lookup_elem(&handled_markers, &zero) : NULL;
+      SETTING(programs[program].lanes) > 1 ? bpf_map_lookup_elem(&handled_markers, &zero) : NULL;
 
   // The context is on the kernel stack, so it tells one task or interrupt from another.
   return mine ? &mine->markers[mixed(context - (void *)mine) >> (64 - MARKER_BITS)] : NULL;

@@ -114,8 +114,8 @@ __noinline int mark_folio(__u64 folio, __u32 reason, __u32 failure) {
                       .reasons = 1U << (reason < UNKNOWN_REASON ? reason : UNKNOWN_REASON),
                       .pages = 1U << folio_order(folio)};
 
-  if (!(mark.reasons & settings.pin_reasons)) return 0;
-  if (mark.owner == NO_SITE && (filters_tasks() || settings.min_order)) return 0;
+  if (!(mark.reasons & SETTING(pin_reasons))) return 0;
+  if (mark.owner == NO_SITE && (filters_tasks() || SETTING(min_order))) return 0;
   if (known)
     known->reasons |= mark.reasons;
   else if (extra_references(folio) <= 0)

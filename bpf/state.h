@@ -72,6 +72,22 @@ struct settings {
 
 const volatile struct settings settings SEC(".rodata.settings");
 
+// The verifier removes the branches that a setting rules out, but not the load of it, which costs a
+// miss in the TLB. So a setting is read as a placeholder, mark | size | offset, that user space
+// replaces with its value. Only one that is picked at run time comes from memory.
+#define SETTING_MARK 0x5e771265
+#define SETTING(path)                                                                         \
+  ({                                                                                          \
+    __u64 offset_ = (__u64) & ((struct settings *)0)->path, value_;                           \
+    if (__builtin_constant_p(offset_))                                                        \
+      asm volatile("%0 = %1 ll"                                                               \
+                   : "=r"(value_)                                                             \
+                   : "i"((__u64)SETTING_MARK << 32 | sizeof(settings.path) << 16 | offset_)); \
+    else                                                                                      \
+      value_ = settings.path;                                                                 \
+    (__typeof__(settings.path + 0U))value_;                                                   \
+  })
+
 struct address_range {
   __u64 start;
   __u64 end;
@@ -212,17 +228,17 @@ static __always_inline struct scratch *scratch_of(__u32 scratch_id) {
 }
 
 static __always_inline __u32 scratch_id_of(__u32 program, __u32 lane) {
-  return settings.programs[program].first_scratch + lane;
+  return SETTING(programs[program].first_scratch) + lane;
 }
 
 // The hooked function's argument that is `index` in the program's list of parameters.
 static __always_inline __u64 parameter(void *context, __u32 program, __u32 index) {
-  return argument(context, settings.programs[program].argument_positions[index]);
+  return argument(context, SETTING(programs[program].argument_positions[index]));
 }
 
 // As read_word, and several times faster where the kernel allows it. Slow if the address is bad.
 static __always_inline __u64 load_word(__u64 address) {
-  if (!settings.direct_loads) return read_word(address);
+  if (!SETTING(direct_loads)) return read_word(address);
   return *(__u64 *)bpf_rdonly_cast((void *)address, bpf_core_type_id_kernel(struct timespec64));
 }
 

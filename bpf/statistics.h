@@ -19,6 +19,6 @@ SEC("raw_tp")
 int sum_statistics(struct bpf_raw_tracepoint_args *context) {
   __u32 scratch_id = context->args[0];
 
-  bpf_loop(settings.possible_cpus, add_statistics, &scratch_id, 0);
+  bpf_loop(SETTING(possible_cpus), add_statistics, &scratch_id, 0);
   return 0;
 }

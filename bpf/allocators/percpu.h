@@ -9,7 +9,7 @@ PROGRAM(ON_PERCPU_FREE);
 
 // The event's own total includes the memory cgroup's bookkeeping, which other allocators provide.
 static __always_inline struct allocation from_percpu(struct bpf_raw_tracepoint_args *context) {
-  __u32 size = context->args[3] * settings.possible_cpus;
+  __u32 size = context->args[3] * SETTING(possible_cpus);
 
   return (struct allocation){context->args[9], size, origin_of(ALLOCATOR_PERCPU, 0), size,
                              context->args[0]};

@@ -19,10 +19,10 @@ DEFINE_MAP(wanted_caches, HASH, struct cache_name, __u8, 0);
 
 // Rules most caches out at no cost. A module that is loaded again may bring another size.
 static __always_inline bool may_be_wanted(__u32 size) {
-  if (!settings.wanted_cache_sizes[0] || control.module_epoch) return true;
+  if (!SETTING(wanted_cache_sizes[0]) || control.module_epoch) return true;
 #pragma unroll
   for (int i = 0; i < WANTED_CACHE_SIZES; i++)
-    if (settings.wanted_cache_sizes[i] == size) return true;
+    if (SETTING(wanted_cache_sizes[i]) == size) return true;
   return false;
 }
 
@@ -36,7 +36,7 @@ __noinline int has_wanted_name(__u64 cache) {
 }
 
 static __always_inline bool is_cache_wanted(__u64 cache, __u32 size) {
-  return !settings.filter_cache || (may_be_wanted(size) && has_wanted_name(cache));
+  return !SETTING(filter_cache) || (may_be_wanted(size) && has_wanted_name(cache));
 }
 
 static __always_inline struct allocation slab_object(__u64 cache, __u32 size, __u32 gfp,
@@ -48,11 +48,14 @@ static __always_inline struct allocation slab_object(__u64 cache, __u32 size, __
 // The tracepoint does not tell the cache. More than two pages come straight from the page
 // allocator.
 static __always_inline struct allocation from_kmalloc(struct bpf_raw_tracepoint_args *context) {
-  __u32 size = context->args[3];
-  bool needs_cache = context->args[2] <= 2ULL << settings.page_shift && may_be_wanted(size);
-  __u64 cache = needs_cache ? cache_at(context->args[1], control.direct_map) : 0;
+  __u32 caller = context->args[0], size = context->args[3], gfp = context->args[4];
+  __u64 object = context->args[2] <= 2ULL << SETTING(page_shift) ? context->args[1] : 0;
+  struct allocation allocation = {gfp,  size,   origin_of(ALLOCATOR_SLAB, 0),
+                                  size, caller, .object_of_unknown_cache = object};
 
-  return slab_object(cache, size, context->args[4], context->args[0]);
+  if (!SETTING(filter_cache)) return allocation;
+  return slab_object(object && may_be_wanted(size) ? cache_at(object, control.direct_map) : 0, size,
+                     gfp, caller);
 }
 
 static __always_inline struct allocation from_cache(struct bpf_raw_tracepoint_args *context) {
@@ -63,7 +66,7 @@ static __always_inline struct allocation from_cache(struct bpf_raw_tracepoint_ar
 
 // By the object's own page, as a caller may name the wrong cache or none.
 static __always_inline bool has_wanted_size(struct bpf_raw_tracepoint_args *context) {
-  if (!settings.wanted_cache_sizes[0] || !control.direct_map) return true;
+  if (!SETTING(wanted_cache_sizes[0]) || !control.direct_map) return true;
   return may_be_wanted(object_size(cache_at(context->args[1], control.direct_map)));
 }
 

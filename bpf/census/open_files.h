@@ -72,7 +72,7 @@ static long visit_pipe_buffer(__u32 index, __u64 *address) {
 
   if (!(BPF_CORE_READ(buffer, flags) & PIPE_BUFFER_IS_OWN)) return 0;
   if (!current_file()->page_bytes) sample_page((__u64)BPF_CORE_READ(buffer, page), 1);
-  current_file()->page_bytes += 1 << settings.page_shift;
+  current_file()->page_bytes += 1 << SETTING(page_shift);
   return 0;
 }
 

@@ -85,7 +85,7 @@ __noinline int settle(__u32 scratch_id, __u64 key, __u32 most_pages) {
     adoption.scratch->cursor = 0;
     bpf_loop(count, adopt_page, &adoption, 0);
     // A page without a slot may or may not have been shown, so those with one stand for it.
-    adopted = (__u64)adoption.scratch->cursor << settings.frame_shift;
+    adopted = (__u64)adoption.scratch->cursor << SETTING(frame_shift);
     add_to_site(adoption.slot & SLOT_SITE_MASK, adopted, adopted);
   }
   bpf_map_delete_elem(&pending_areas, &key);
@@ -103,7 +103,7 @@ static __always_inline void note_area(void *context, struct scratch *scratch, __
   scratch->last_area = key;
 
   if (is_wanted(0)) {
-    describe(scratch, UNKNOWN_GFP, 0, settings.label_node ? bpf_get_numa_node_id() : 0);
+    describe(scratch, UNKNOWN_GFP, 0, SETTING(label_node) ? bpf_get_numa_node_id() : 0);
     site = site_of_unwound(scratch_id, unwind(context, scratch, scratch_id), 0);
   }
   area->slot = make_slot(site, 0);
@@ -116,7 +116,7 @@ __noinline int is_new_vm_struct(__u64 word) {
   __u64 offset = word - control.direct_map, flags;
   __u32 size;
 
-  if (word % 8 || offset >> MAX_PHYSICAL_BITS || !section_of(offset >> settings.page_shift))
+  if (word % 8 || offset >> MAX_PHYSICAL_BITS || !section_of(offset >> SETTING(page_shift)))
     return false;
   size = object_size(cache_at(word, control.direct_map));
   if (size < bpf_core_type_size(struct vm_struct) || size > LARGEST_VM_STRUCT_OBJECT) return false;
@@ -202,7 +202,7 @@ int on_pool_page(struct bpf_raw_tracepoint_args *context) {
   struct scratch *scratch = scratch_of(scratch_id_of(ON_POOL_PAGE, 0));
   // The low bit marks a device's own memory.
   __u64 page = context->args[1], frame = frame_of(page), *slot = page & 1 ? NULL : slot_of(frame);
-  __u64 without_slots = (1ULL << settings.frame_shift) - 1;
+  __u64 without_slots = (1ULL << SETTING(frame_shift)) - 1;
   __u32 site = NO_SITE;
 
   if (!scratch || !control.vmemmap || !slot || *slot) return 0;

@@ -23,7 +23,7 @@ static __always_inline bool takes_call(void *context, __u32 program, __u32 lane,
   bool is_handled =
       earlier && (*earlier & ~LANE_MASK) == (marker & ~LANE_MASK) && *earlier < marker;
 
-  if (lane + 1 == settings.programs[program].lanes)
+  if (lane + 1 == SETTING(programs[program].lanes))
     bpf_map_delete_elem(&hook_calls, &key);
   else if (earlier)
     *earlier = marker;
@@ -64,7 +64,7 @@ static __always_inline __u64 return_address_slot(void *context, struct scratch *
 // none.
 static __always_inline __u32 unwind_in_lane(void *context, struct scratch *scratch,
                                             __u32 scratch_id) {
-  struct scratch *first = settings.can_disable_preemption ? NULL : scratch_of(0);
+  struct scratch *first = SETTING(can_disable_preemption) ? NULL : scratch_of(0);
   long bytes;
 
   if (!first || __sync_fetch_and_add(&first->lanes_unwinding, 1) == 0)

@@ -112,7 +112,7 @@ static long own_bulk_page(__u32 index, struct bulk *bulk) {
 // If so, the owner table tells exactly which pages the tracepoint has seen. If not, the last page
 // that it saw on this CPU has to do, though another task may have allocated since.
 static __always_inline bool records_every_page(void) {
-  return !settings.is_sampling && !settings.frame_shift && !settings.min_order && !filters_tasks();
+  return !SETTING(is_sampling) && !SETTING(frame_shift) && !SETTING(min_order) && !filters_tasks();
 }
 
 static __always_inline void bulk_returned(void *context, __u32 lane) {

@@ -14,7 +14,7 @@ SHARE(FRAMES_PER_SEARCH);
 // The cache of a slab object, if the direct map is where it is said to be. For any other page, it
 // is 0 or a pointer to something else.
 __noinline __u64 cache_at(__u64 address, __u64 direct_map) {
-  __u64 frame = (address - direct_map) >> settings.page_shift;
+  __u64 frame = (address - direct_map) >> SETTING(page_shift);
 
   if (!direct_map || (address - direct_map) >> MAX_PHYSICAL_BITS) return 0;
   // As in head_page_at, but fast enough for every kmalloc.
@@ -39,11 +39,11 @@ static long try_as_slab(__u32 index, __u64 *first_frame) {
   const char task_struct[8] = "task_str";
   __u64 frame = *first_frame + index, page = page_at(frame);
   __u64 start =
-      (__u64)BPF_CORE_READ((struct slab *)page, freelist) - (frame << settings.page_shift);
+      (__u64)BPF_CORE_READ((struct slab *)page, freelist) - (frame << SETTING(page_shift));
   __u64 base = start & -DIRECT_MAP_ALIGNMENT;
   struct kmem_cache *cache;
 
-  if ((start - base) >> settings.page_shift >> folio_order(page)) return 0;
+  if ((start - base) >> SETTING(page_shift) >> folio_order(page)) return 0;
   cache = (void *)cache_at(bpf_get_current_task(), base);
   if (!cache || read_word((__u64)BPF_CORE_READ(cache, name)) != *(__u64 *)task_struct) return 0;
   control.direct_map = base;

@@ -9,14 +9,14 @@
 #include "page_use.h"
 
 static __always_inline __u64 checked_frame(__u64 block) {
-  __u64 frame = block << settings.check_shift |
-                mixed(block ^ ~settings.frame_seed) >> (64 - settings.check_shift);
+  __u64 frame = block << SETTING(check_shift) |
+                mixed(block ^ ~SETTING(frame_seed)) >> (64 - SETTING(check_shift));
 
-  return kept_frame(frame >> settings.frame_shift);
+  return kept_frame(frame >> SETTING(frame_shift));
 }
 
 static __always_inline bool is_checked(__u64 frame) {
-  return checked_frame(frame >> settings.check_shift) == frame;
+  return checked_frame(frame >> SETTING(check_shift)) == frame;
 }
 
 struct frames {
@@ -25,7 +25,7 @@ struct frames {
 };
 
 static long place_in_block(__u32 index, struct frames *frames) {
-  __u64 frame = checked_frame((frames->first >> settings.check_shift) + index);
+  __u64 frame = checked_frame((frames->first >> SETTING(check_shift)) + index);
   __u64 *slot = frame - frames->first < frames->count ? slot_of(frame) : NULL;
 
   if (slot) *slot = SLOT_PLACEHOLDER;
@@ -34,7 +34,7 @@ static long place_in_block(__u32 index, struct frames *frames) {
 
 __noinline int place_in_range(__u64 first, __u64 count) {
   struct frames frames = {first, count};
-  __u32 shift = settings.check_shift;
+  __u32 shift = SETTING(check_shift);
 
   bpf_loop(((first + count - 1) >> shift) - (first >> shift) + 1, place_in_block, &frames, 0);
   return 0;
@@ -45,9 +45,9 @@ static __always_inline void leave_out(__u64 first, __u64 count) {
   __u64 *slot;
 
   // bulk_substitutes.h takes a page with an empty slot for one that no event has shown.
-  if (settings.marks_left_out_pages && count > 1)
+  if (SETTING(marks_left_out_pages) && count > 1)
     fill_slots(0, first, count, SLOT_PLACEHOLDER);
-  else if (settings.marks_left_out_pages && (slot = slot_of(first)))
+  else if (SETTING(marks_left_out_pages) && (slot = slot_of(first)))
     *slot = SLOT_PLACEHOLDER;
   else if (count > 1 || unlikely(is_checked(first)))
     place_in_range(first, count);
@@ -97,7 +97,7 @@ static long check_block(__u32 index, __u64 *first_block) {
   return 0;
 }
 
-#define BLOCKS_PER_SECTION (1U << (SECTION_SHIFT - settings.check_shift))
+#define BLOCKS_PER_SECTION (1U << (SECTION_SHIFT - SETTING(check_shift)))
 
 // The argument of both programs is the number of a section.
 SEC("raw_tp")

@@ -2,6 +2,7 @@
 // Decides whether an allocation is recorded, and under which site.
 #pragma once
 
+#include "../page_walk/direct_map.h"
 #include "unwind_learning.h"
 
 // Picks one at random from each run of `weight` allocations of a size class. Each has the same
@@ -10,7 +11,7 @@ static __always_inline bool is_sampled(struct scratch *scratch, const volatile _
                                        __u32 size_class) {
   struct stratum *stratum;
 
-  if (!settings.is_sampling) return true;
+  if (!SETTING(is_sampling)) return true;
   stratum = &scratch->strata[masked(size_class, SIZE_CLASSES - 1)];
   if (unlikely(!stratum->left)) {
     __u32 weight = weights[masked(size_class, SIZE_CLASSES - 1)];
@@ -28,7 +29,7 @@ static __always_inline void count_seen(struct scratch *scratch, __u64 units) {
 }
 
 static __always_inline bool is_wanted(__u32 order) {
-  return order >= settings.min_order && (!filters_tasks() || is_task_wanted());
+  return order >= SETTING(min_order) && (!filters_tasks() || is_task_wanted());
 }
 
 // The smallest class whose size, 2^class, holds `units`.
@@ -106,6 +107,9 @@ struct allocation {
   __u64 units;
   __u32 caller;  // where the tracepoint tells it, to spread stacks over the sets
   __u32 lane;
+  // A kmalloc object whose cache is not yet in `origin`. The stack, flags and size decide which
+  // cache that is, so a repeat need not look.
+  __u64 object_of_unknown_cache;
   bool is_classic;  // whether the context is the record of a classic tracepoint
 };
 
@@ -118,16 +122,16 @@ static __always_inline __u32 choose_set(__u32 program, const struct allocation *
   __u32 hash =
       (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (stack_depth == 0)) *
       0x9e3779b1;
-  const volatile struct program_settings *own = &settings.programs[program];
-  __u32 first = own->first_cache_set, sets = own->cache_sets;
+  __u32 first = SETTING(programs[program].first_cache_set),
+        sets = SETTING(programs[program].cache_sets);
 
   // A 32-bit task enters the same system calls from other callers, which the cache does not check.
-  if (settings.is_arm64 && task->thread_info.flags >> ARM64_TIF_32BIT & 1) return NO_SET;
+  if (SETTING(is_arm64) && task->thread_info.flags >> ARM64_TIF_32BIT & 1) return NO_SET;
   if (allocation->lane) {
-    first += sets + (allocation->lane - 1) * own->fallback_cache_sets;
-    sets = own->fallback_cache_sets;
+    first += sets + (allocation->lane - 1) * SETTING(programs[program].fallback_cache_sets);
+    sets = SETTING(programs[program].fallback_cache_sets);
   }
-  return bpf_get_smp_processor_id() * settings.cache_sets_per_cpu + first +
+  return bpf_get_smp_processor_id() * SETTING(cache_sets_per_cpu) + first +
          ((__u64)hash * sets >> 32);
 }
 
@@ -135,7 +139,7 @@ static __always_inline __u32 choose_set(__u32 program, const struct allocation *
 static __always_inline __u32 unwind_and_learn(void *context, struct scratch *scratch,
                                               __u32 scratch_id, __u32 set_index, __u64 stack_depth,
                                               __u32 way_to_check) {
-  struct cache_set *set = settings.cache_sets_per_cpu ? cache_set_at(set_index) : NULL;
+  struct cache_set *set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
   __u32 stack = scratch->key.stack =
       intern_unwound(scratch, scratch_id, get_stack(context, scratch), stack_depth);
 
@@ -158,13 +162,13 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
   struct scratch *scratch = scratch_of(scratch_id);
   struct cache_set *set = cache_set_at(set_index);
   __u32 way =
-      settings.cache_sets_per_cpu ? search_cache(scratch_id, set_index, stack_depth) : NO_WAY;
+      SETTING(cache_sets_per_cpu) ? search_cache(scratch_id, set_index, stack_depth) : NO_WAY;
   __u32 size_class = size_class_of(units);
   struct cache_entry *entry;
 
   if (!scratch) return NO_SITE;
   if (way != NO_WAY) scratch->statistics.cache_hits++;
-  if (way == NO_WAY || settings.check_unwind_cache)
+  if (way == NO_WAY || SETTING(check_unwind_cache))
     way = unwind_and_learn(context, scratch, scratch_id, set_index, stack_depth, way);
   if (way == NO_WAY || !set) {
     __u32 site = site_of_unwound(scratch_id, scratch->key.stack, size_class);
@@ -180,30 +184,41 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
   return count_in_entry(entry, units);
 }
 
+static __always_inline void describe_allocation(struct scratch *scratch,
+                                                const struct allocation *allocation) {
+  __u64 object = allocation->object_of_unknown_cache;
+
+  describe(scratch, allocation->gfp, allocation->size,
+           object ? origin_of(ALLOCATOR_SLAB, cache_at(object, control.direct_map))
+                  : allocation->origin);
+  scratch->is_classic = allocation->is_classic;
+}
+
 // Counts an allocation from a tracepoint, and returns its site.
 static __always_inline __u32 attribute(void *context, struct scratch *scratch, __u32 program,
                                        const struct allocation *allocation) {
   struct task_struct *task = bpf_get_current_task_btf();
   __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
   __u32 set_index = choose_set(program, allocation, stack_depth, task);
-  struct cache_set *set = settings.cache_sets_per_cpu ? cache_set_at(set_index) : NULL;
+  struct cache_set *set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
 
   if (likely(set)) {
     struct cache_entry *entry = entry_at(set, set->recent);
     struct site_key key = {
-        .gfp = allocation->gfp, .size = allocation->size, .origin = allocation->origin};
+        .gfp = allocation->gfp,
+        .size = allocation->size,
+        .origin = allocation->object_of_unknown_cache ? entry->key.origin : allocation->origin};
 
-    if (!settings.direct_loads) copy_window(scratch, stack_depth);
+    if (!SETTING(direct_loads)) copy_window(scratch, stack_depth);
     label_task(&key, task, entry->in_interrupt);
-    if (likely(!settings.check_unwind_cache && is_labelled(entry, &key) &&
+    if (likely(!SETTING(check_unwind_cache) && is_labelled(entry, &key) &&
                set->module_epoch == control.module_epoch &&
                entry_matches(scratch, entry, scratch->base, stack_depth))) {
       scratch->statistics.cache_hits++;
       return count_in_entry(entry, allocation->units);
     }
   }
-  describe(scratch, allocation->gfp, allocation->size, allocation->origin);
-  scratch->is_classic = allocation->is_classic;
+  describe_allocation(scratch, allocation);
   return attribute_slowly(context, scratch_id_of(program, allocation->lane), set_index, stack_depth,
                           allocation->units);
 }
@@ -215,9 +230,8 @@ static __always_inline __u32 attribute_rare(void *context, struct scratch *scrat
   struct task_struct *task = bpf_get_current_task_btf();
   __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
 
-  if (!settings.direct_loads && settings.cache_sets_per_cpu) copy_window(scratch, stack_depth);
-  describe(scratch, allocation->gfp, allocation->size, allocation->origin);
-  scratch->is_classic = allocation->is_classic;
+  if (!SETTING(direct_loads) && SETTING(cache_sets_per_cpu)) copy_window(scratch, stack_depth);
+  describe_allocation(scratch, allocation);
   return attribute_slowly(context, scratch_id_of(program, allocation->lane),
                           choose_set(program, allocation, stack_depth, task), stack_depth,
                           allocation->units);

@@ -113,7 +113,7 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   if (known && known->checked_epoch == control.module_epoch) return known->id;
 
   // A full depot is met again and again, and must not use up names, ids or time.
-  if (!known && control.stacks_stored >= settings.max_stacks) return NO_STACK;
+  if (!known && control.stacks_stored >= SETTING(max_stacks)) return NO_STACK;
   made.module_epoch = made.checked_epoch = control.module_epoch;
   scratch->names_hash = 0;
   if (control.kernel_text.end) bpf_loop(scratch->stack.depth, hash_frame_name, &scratch, 0);
@@ -125,7 +125,7 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
     return known->id;
   }
 
-  if (control.stacks_stored >= settings.max_stacks) return NO_STACK;
+  if (control.stacks_stored >= SETTING(max_stacks)) return NO_STACK;
   made.names_hash = scratch->names_hash;
   if (control.kernel_text.end) bpf_loop(scratch->stack.depth, name_frame, &scratch, 0);
   made.anchor = control.kernel_text.start ?: unwound_frame(scratch, scratch->stack.depth - 1);
@@ -160,9 +160,9 @@ static __always_inline long get_stack(void *context, struct scratch *scratch) {
   long bytes;
 
   // The helper borrows from a per-CPU stack of registers, which preempted tasks would tangle.
-  if (settings.can_disable_preemption) bpf_preempt_disable();
+  if (SETTING(can_disable_preemption)) bpf_preempt_disable();
   bytes = bpf_get_stack(context, scratch->unwound, sizeof(scratch->unwound), 0);
-  if (settings.can_disable_preemption) bpf_preempt_enable();
+  if (SETTING(can_disable_preemption)) bpf_preempt_enable();
   return bytes;
 }
 

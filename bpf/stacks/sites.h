@@ -58,9 +58,9 @@ static __always_inline __u32 take_site_id(void) {
   __u32 id;
 
   if (!bpf_map_pop_elem(&free_sites, &id)) return id;
-  if (control.sites_made >= settings.max_sites) return NO_SITE;
+  if (control.sites_made >= SETTING(max_sites)) return NO_SITE;
   id = __sync_fetch_and_add(&control.sites_made, 1);
-  return id < settings.max_sites ? FIRST_SITE + id : NO_SITE;
+  return id < SETTING(max_sites) ? FIRST_SITE + id : NO_SITE;
 }
 
 // The id for scratch->key.

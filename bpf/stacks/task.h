@@ -35,7 +35,7 @@ static __always_inline struct cgroup *current_cgroup(void) {
   struct css_set *set = BPF_CORE_READ(task, cgroups);
   struct cgroup_subsys_state *state;
 
-  if (!settings.memory_cgroup_v1) return BPF_CORE_READ(set, dfl_cgrp);
+  if (!SETTING(memory_cgroup_v1)) return BPF_CORE_READ(set, dfl_cgrp);
   state = (void *)read_word((__u64)set + bpf_core_field_offset(struct css_set, subsys) +
                             bpf_core_enum_value(enum cgroup_subsys_id, memory_cgrp_id) * 8);
   return BPF_CORE_READ(state, cgroup);
@@ -55,7 +55,7 @@ struct cgroup_walk {
 };
 
 static long climb_to_wanted(__u32 index, struct cgroup_walk *walk) {
-  if (!walk->cgroup || cgroup_id(walk->cgroup) == settings.wanted_cgroup) return 1;
+  if (!walk->cgroup || cgroup_id(walk->cgroup) == SETTING(wanted_cgroup)) return 1;
   walk->cgroup = parent_cgroup(walk->cgroup);
   return 0;
 }
@@ -77,7 +77,7 @@ static __always_inline void note_cgroup_path(struct scratch *scratch) {
 }
 
 static __always_inline bool filters_tasks(void) {
-  return settings.filter_pid || settings.filter_comm || settings.wanted_cgroup;
+  return SETTING(filter_pid) || SETTING(filter_comm) || SETTING(wanted_cgroup);
 }
 
 static __always_inline void read_comm(struct task_struct *task, __u64 words[2]) {
@@ -88,19 +88,19 @@ static __always_inline void read_comm(struct task_struct *task, __u64 words[2]) 
 __noinline int is_task_wanted(void) {
   struct task_struct *task = bpf_get_current_task_btf();
 
-  if (settings.filter_pid) {
+  if (SETTING(filter_pid)) {
     __u32 pid = visible_pid(task);
     if (!bpf_map_lookup_elem(&wanted_pids, &pid)) return false;
   }
-  if (settings.filter_comm) {
+  if (SETTING(filter_comm)) {
     struct comm comm;
     read_comm(task, comm.words);
     if (!bpf_map_lookup_elem(&wanted_comms, &comm)) return false;
   }
-  if (settings.wanted_cgroup) {
+  if (SETTING(wanted_cgroup)) {
     struct cgroup_walk walk = {.cgroup = current_cgroup()};
     bpf_loop(MAX_CGROUP_DEPTH, climb_to_wanted, &walk, 0);
-    return cgroup_id(walk.cgroup) == settings.wanted_cgroup;
+    return cgroup_id(walk.cgroup) == SETTING(wanted_cgroup);
   }
   return true;
 }
@@ -113,8 +113,8 @@ static __always_inline void label_task(struct site_key *key, struct task_struct 
     return;
   }
   read_comm(task, key->comm);
-  if (settings.label_pid) key->pid = visible_pid(task);
-  if (settings.label_cgroup)
+  if (SETTING(label_pid)) key->pid = visible_pid(task);
+  if (SETTING(label_cgroup))
     key->cgroup =
-        settings.memory_cgroup_v1 ? cgroup_id(current_cgroup()) : bpf_get_current_cgroup_id();
+        SETTING(memory_cgroup_v1) ? cgroup_id(current_cgroup()) : bpf_get_current_cgroup_id();
 }

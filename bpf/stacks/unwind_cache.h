@@ -32,7 +32,7 @@ static __always_inline __u64 locate_frames(struct scratch *scratch, void *contex
 
   // A classic tracepoint's record is not on the stack, but starts with a pointer to registers.
   if (is_classic) return set_base(scratch, LOAD_FIELD(load_word(base), struct pt_regs, sp), task);
-  return set_base(scratch, base - (settings.is_arm64 ? ARM64_FRAME_BELOW_ARGUMENTS : 0), task);
+  return set_base(scratch, base - (SETTING(is_arm64) ? ARM64_FRAME_BELOW_ARGUMENTS : 0), task);
 }
 
 // Copies the stack above the base into scratch->window, and returns how many bytes that is.
@@ -78,7 +78,7 @@ static __always_inline bool entry_matches(struct scratch *scratch, struct cache_
   // The outermost check comes first. A load above the stack would fault, which is safe but slow.
   if (!entry->check_count || (stack_depth && entry->checks[0].offset >= stack_depth)) return false;
   if (entry->stack_depth && entry->stack_depth != stack_depth) return false;
-  return settings.direct_loads ? checks_hold(scratch, entry, base, true)
+  return SETTING(direct_loads) ? checks_hold(scratch, entry, base, true)
                                : checks_hold(scratch, entry, base, false);
 }
 
@@ -108,7 +108,7 @@ __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_dep
     struct check *outermost = &set->outermost[way];
 
     if (stack_depth && outermost->offset >= stack_depth) continue;
-    if (mismatch(scratch, scratch->base, outermost, settings.direct_loads)) continue;
+    if (mismatch(scratch, scratch->base, outermost, SETTING(direct_loads))) continue;
     if (way_matches(scratch_id, set_index, way, stack_depth)) {
       mark_recent(set, way);
       return way;

@@ -64,7 +64,7 @@ struct scan {
 
 // The kernel's code and its modules' lie within 2 GiB, which on x86-64 are the top 2 GiB.
 static __always_inline bool may_be_code(__u64 word) {
-  if (!settings.is_arm64) return word >> 32 == ~0U;
+  if (!SETTING(is_arm64)) return word >> 32 == ~0U;
   return !(((word - control.kernel_text.start + (1ULL << 31)) & ARM64_ADDRESS_MASK) >> 32);
 }
 
@@ -178,13 +178,15 @@ static long store_check(__u32 index, struct learning *learning) {
   return 0;
 }
 
+// Of unused ways it takes the first, which is likely to share a page with the head of the set.
 __noinline __u32 least_recent_way(__u32 set_index) {
   struct cache_set *set = cache_set_at(set_index);
   __u64 oldest = 0;
 
   if (!set) return 0;
   for (int way = 0; way < CACHE_WAYS; way++) {
-    __u64 aged_way = (__u64)(set->clock - set->last_used[way]) * CACHE_WAYS + way;
+    __u64 aged_way =
+        (__u64)(set->clock - set->last_used[way]) * CACHE_WAYS + (CACHE_WAYS - 1 - way);
     // Branch-free maximum: a branch here doubles the verifier's work at each way.
     __s64 gap = oldest - aged_way;
     asm volatile("" : "+r"(gap));
@@ -192,7 +194,7 @@ __noinline __u32 least_recent_way(__u32 set_index) {
     asm volatile("" : "+r"(sign));
     oldest -= gap & sign;
   }
-  return oldest % CACHE_WAYS;
+  return CACHE_WAYS - 1 - oldest % CACHE_WAYS;
 }
 
 // Caches scratch->stack, whose id is `stack`. Returns its way, or NO_WAY.

@@ -14,7 +14,7 @@
 DEFINE_MAP(objects, ARRAY, __u32, struct object_bucket, BPF_F_MMAPABLE);
 
 static __always_inline struct object_bucket *bucket_at(__u64 address, __u64 step) {
-  __u32 index = (mixed(address ^ step << 48) >> 32) * settings.object_buckets >> 32;
+  __u32 index = (mixed(address ^ step << 48) >> 32) * SETTING(object_buckets) >> 32;
 
   return bpf_map_lookup_elem(&objects, &index);
 }

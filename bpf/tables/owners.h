@@ -46,22 +46,22 @@ enum access { READS, WRITES };
 
 static __always_inline struct owner_line *line_in(struct section *section, __u64 frame,
                                                   enum access access) {
-  __u32 slot = (frame & ((1 << SECTION_SHIFT) - 1)) >> settings.frame_shift;
+  __u32 slot = (frame & ((1 << SECTION_SHIFT) - 1)) >> SETTING(frame_shift);
   __u32 index = section->first_line + slot / SLOTS_PER_LINE;
 
-  if (access == WRITES && settings.notes_changed_chunks) note_change(index);
+  if (access == WRITES && SETTING(notes_changed_chunks)) note_change(index);
   return bpf_map_lookup_elem(&owners, &index);
 }
 
 // The frame that the table keeps for the group of frames numbered `group`.
 static __always_inline __u64 kept_frame(__u64 group) {
-  if (!settings.frame_shift) return group;
-  return group << settings.frame_shift |
-         mixed(group ^ settings.frame_seed) >> (64 - settings.frame_shift);
+  if (!SETTING(frame_shift)) return group;
+  return group << SETTING(frame_shift) |
+         mixed(group ^ SETTING(frame_seed)) >> (64 - SETTING(frame_shift));
 }
 
 static __always_inline __u64 *slot_in(struct section *section, __u64 frame, enum access access) {
-  __u64 group = frame >> settings.frame_shift;
+  __u64 group = frame >> SETTING(frame_shift);
   struct owner_line *line;
 
   if (kept_frame(group) != frame) return NULL;
@@ -87,8 +87,12 @@ static __always_inline bool is_owned(__u64 frame) {
   return slot && *slot;
 }
 
+static __always_inline __u64 slot_at_time(__u64 jiffies, __u32 site, __u64 order) {
+  return jiffies << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
+}
+
 static __always_inline __u64 make_slot(__u32 site, __u64 order) {
-  return bpf_jiffies64() << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
+  return slot_at_time(bpf_jiffies64(), site, order);
 }
 
 static __always_inline __u64 with_order(__u64 slot, __u64 order) {
@@ -103,7 +107,7 @@ struct fill {
 };
 
 static __always_inline __u64 frames_per_line(void) {
-  return (__u64)SLOTS_PER_LINE << settings.frame_shift;
+  return (__u64)SLOTS_PER_LINE << SETTING(frame_shift);
 }
 
 static long fill_line(__u32 index, struct fill *fill) {
@@ -115,7 +119,7 @@ static long fill_line(__u32 index, struct fill *fill) {
   if (!line) return 0;
 #pragma unroll
   for (int i = 0; i < SLOTS_PER_LINE; i++) {
-    if (kept_frame((start >> settings.frame_shift) + i) - fill->first >= fill->count) continue;
+    if (kept_frame((start >> SETTING(frame_shift)) + i) - fill->first >= fill->count) continue;
     if (value && line->slots[i] & SLOT_SITE_MASK) fill->statistics->missed_frees++;
     line->slots[i] = value;
   }
@@ -126,7 +130,7 @@ static long fill_line(__u32 index, struct fill *fill) {
 __noinline int fill_slots(__u32 scratch_id, __u64 first, __u64 count, __u64 value) {
   struct scratch *scratch = scratch_of(scratch_id);
   struct fill fill = {first, count, value};
-  __u32 shift = 3 + settings.frame_shift;
+  __u32 shift = 3 + SETTING(frame_shift);
 
   if (!scratch || !count) return 0;
   fill.statistics = &scratch->statistics;
@@ -150,7 +154,7 @@ static __always_inline void own_pages(struct scratch *scratch, __u32 scratch_id,
 }
 
 static __always_inline __u64 node_at(__u64 frame) {
-  struct section *section = settings.label_node ? section_of(frame) : NULL;
+  struct section *section = SETTING(label_node) ? section_of(frame) : NULL;
 
   return section ? section->node : 0;
 }

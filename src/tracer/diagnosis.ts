@@ -7,10 +7,10 @@ import { formatBytes } from '../support/units';
 import { DebugFileSearch } from '../symbols/debug-files';
 import { kernelBuildId } from '../symbols/mappings';
 import { DESCRIPTORS, setsFor } from './allocators/list';
-import { loadAddon, openBpfObject, type Addon, type KernelTypes } from './bpf/addon';
+import { loadAddon, type Addon, type KernelTypes } from './bpf/addon';
 import { readKallsyms } from './bpf/calibrate';
 import { findHook, isUsable, narrowedBy, probeHook } from './bpf/hooks';
-import { layoutsOf } from './bpf/layouts';
+import { inspectBpfObject } from './bpf/image';
 import { lackingAllocators, type Loaded } from './bpf/load';
 import { describeMachine, makePlan } from './bpf/plan';
 import * as prerequisites from './bpf/prerequisites';
@@ -148,13 +148,10 @@ async function kernelBytesFor(
     .flatMap((set) => (settings.hooks && set.hooks) || [])
     .map((hook) => findHook(hook, types));
   const programs = selectPrograms(sets, hooks, types, settings);
-  const object = openBpfObject(addon);
-  try {
-    const bpf = { object, layouts: layoutsOf(object) };
-    return makePlan(describeMachine(addon), bpf, settings, programs).kernelBytes;
-  } finally {
-    await object.close();
-  }
+  return inspectBpfObject(
+    addon,
+    (bpf) => makePlan(describeMachine(addon), bpf, settings, programs).kernelBytes,
+  );
 }
 
 async function tryTracing(options: TracerOptions): Promise<Loaded> {

@@ -1,7 +1,8 @@
 // The sizes of the maps, for machines that no test runs on. The layouts are the BPF object's own.
 import { DESCRIPTORS } from '../../src/tracer/allocators/list';
-import { loadAddon, openBpfObject } from '../../src/tracer/bpf/addon';
+import { loadAddon } from '../../src/tracer/bpf/addon';
 import { findHook } from '../../src/tracer/bpf/hooks';
+import { openBpfObject } from '../../src/tracer/bpf/image';
 import { MAX_LANES } from '../../src/tracer/bpf/lanes';
 import { layoutsOf } from '../../src/tracer/bpf/layouts';
 import { makePlan } from '../../src/tracer/bpf/plan';

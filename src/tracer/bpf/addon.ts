@@ -1,7 +1,5 @@
 // The one place where TypeScript meets native/addon.cc.
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
 import { reasonOf, TracePagesError } from '../../support/errors';
 import { PACKAGE_ROOT } from '../../support/package-root';
 
@@ -99,8 +97,4 @@ export function loadAddon(): Addon {
       { cause, fix: 'Install g++, make and python3, then run: npm rebuild trace-pages' },
     );
   }
-}
-
-export function openBpfObject(addon: Addon): BpfObject {
-  return new addon.BpfObject(readFileSync(join(PACKAGE_ROOT, 'bpf', 'trace_pages.bpf.o')));
 }

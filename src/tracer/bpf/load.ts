@@ -4,7 +4,7 @@ import { hasCapability, requirePrivileges } from '../../host/privileges';
 import type { BlindSpot } from '../../profile/accuracy';
 import type { Kallsyms } from '../../symbols/kallsyms';
 import type { Settings } from '../options';
-import { loadAddon, openBpfObject } from './addon';
+import { loadAddon } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
 import { describeCode, describeMemory, readKallsyms } from './calibrate';
@@ -13,8 +13,8 @@ import { Control, type Bpf } from './control';
 import { blindSpot, findHook, isUsable, narrowedBy, probeHook, refused } from './hooks';
 import type { HookDefinition } from './hooks';
 import type { Hook, UsableHook } from './hooks';
+import { inspectBpfObject, openWithSettings } from './image';
 import { functionsOf } from './lanes';
-import { layoutsOf } from './layouts';
 import { describeMachine, makePlan, type Plan } from './plan';
 import * as prerequisites from './prerequisites';
 import { COMMON_PROGRAMS, obstacleToSet, selectPrograms, substitutesFor } from './programs';
@@ -108,12 +108,14 @@ function blindSpotsOf({ sets, types }: Request, hooks: Hook[], control: Control)
 async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
   const { addon, types, settings, sets } = request;
   const programs = selectPrograms(sets, hooks, types, settings);
-  const object = openBpfObject(addon);
+  const { layouts, plan } = await inspectBpfObject(addon, (bpf) => ({
+    layouts: bpf.layouts,
+    plan: makePlan(describeMachine(addon), bpf, settings, programs),
+  }));
+  const object = openWithSettings(addon, layouts, encodeSettings(layouts, plan, settings, request));
   try {
-    const layouts = layoutsOf(object);
     const control = new Control(object, layouts.control);
     const bpf = { object, layouts, control };
-    const plan = makePlan(describeMachine(addon), bpf, settings, programs);
     const fix = 'following it takes a slot for every frame: raise --max-memory';
     if (plan.frameShift > 0)
       rejecting(
@@ -122,7 +124,6 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
       );
 
     for (const [map, entries] of Object.entries(plan.capacities)) object.setCapacity(map, entries);
-    object.setInitialValue('.rodata.settings', encodeSettings(layouts, plan, settings, request));
     await loadAndAttach(request, object, plan, hooks);
     await fillMaps(bpf, plan, settings);
 

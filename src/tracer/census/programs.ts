@@ -3,11 +3,11 @@ import { readMemoryMap, sectionsOf, type FrameRange } from '../../host/memory-ma
 import { requirePrivileges } from '../../host/privileges';
 import { steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
-import { loadAddon, openBpfObject } from '../bpf/addon';
+import { loadAddon } from '../bpf/addon';
 import { explainBpfError } from '../bpf/bpf-error';
 import { locatePages, pagesNotFound } from '../bpf/calibrate';
 import { Control, type Bpf } from '../bpf/control';
-import { layoutsOf } from '../bpf/layouts';
+import { inspectBpfObject, openWithSettings } from '../bpf/image';
 import { loadEnabled } from '../bpf/load';
 import * as prerequisites from '../bpf/prerequisites';
 
@@ -51,15 +51,12 @@ export async function loadCensusPrograms(): Promise<CensusPrograms> {
   prerequisites.requireLibbpf(addon);
   await prerequisites.requireUsableKernel(addon, []);
   const { pageSize } = addon;
-  const object = openBpfObject(addon);
+  const layouts = await inspectBpfObject(addon, (bpf) => bpf.layouts);
+  const settings = layouts.settings.encode({ page_shift: Math.log2(pageSize) });
+  const object = openWithSettings(addon, layouts, settings);
   try {
-    const layouts = layoutsOf(object);
     object.setCapacity('tallies', TALLIES);
     object.setCapacity('alarm', pageSize);
-    object.setInitialValue(
-      '.rodata.settings',
-      layouts.settings.encode({ page_shift: Math.log2(pageSize) }),
-    );
     for (const program of PROGRAMS) await object.enable(program, '');
     await loadEnabled(object);
 
