@@ -26,14 +26,15 @@ struct owner_line {
   __u64 slots[SLOTS_PER_LINE];
 };
 
-#define OBJECTS_PER_BUCKET 7
+#define OBJECTS_PER_BUCKET 6
 
+// Two cache lines, of which a search reads only the first.
 struct object_bucket {
   __u64 addresses[OBJECTS_PER_BUCKET];
-  __u64 passed;
-  __u64 slots[OBJECTS_PER_BUCKET];
+  __u32 passed;
   __u32 sizes[OBJECTS_PER_BUCKET];
-  __u32 padding[3];
+  __u32 padding;
+  __u64 slots[OBJECTS_PER_BUCKET];
 };
 
 struct site_counts {

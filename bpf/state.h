@@ -63,6 +63,7 @@ struct settings {
   __u8 marks_left_out_pages;
   __u8 notes_changed_chunks;
   __u8 is_arm64;
+  __u8 keeps_store_order;
   __u32 wanted_cache_sizes[WANTED_CACHE_SIZES];  // all 0 if they are not known
   // How many allocations of each size class a recorded one stands for.
   __u32 page_weights[SIZE_CLASSES];

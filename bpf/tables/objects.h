@@ -13,13 +13,21 @@
 
 DEFINE_MAP(objects, ARRAY, __u32, struct object_bucket, BPF_F_MMAPABLE);
 
-static __always_inline struct object_bucket *bucket_at(__u64 address, __u64 step) {
-  __u32 index = (mixed(address ^ step << 48) >> 32) * SETTING(object_buckets) >> 32;
+// Objects that lie together are allocated and freed together. So those of one span of addresses
+// first try buckets in one page of the table, and share its miss in the TLB.
+#define SPAN_SHIFT 11
+#define BUCKETS_PER_PAGE 32
 
+static __always_inline struct object_bucket *bucket_at(__u64 address, __u64 step) {
+  __u64 key = step ? address ^ step << 48 : address >> SPAN_SHIFT;
+  __u32 index = (mixed(key) >> 32) * SETTING(object_buckets) >> 32;
+
+  if (index < (SETTING(object_buckets) & -BUCKETS_PER_PAGE))
+    index ^= (__u32)address * 0x9e3779b1 / (~0U / BUCKETS_PER_PAGE + 1);
   return bpf_map_lookup_elem(&objects, &index);
 }
 
-__noinline int count_passed(__u64 address, __u32 steps, __u64 change) {
+__noinline int count_passed(__u64 address, __u32 steps, __u32 change) {
   for (__u32 step = 0; step < BUCKETS_TRIED && step < steps; step++) {
     struct object_bucket *bucket = bucket_at(address, step);
 
@@ -40,9 +48,12 @@ static __always_inline __u32 find_object(__u64 address, bool forget) {
       __u32 site = bucket->slots[i] & SLOT_SITE_MASK;
 
       if (!forget) return site;
-      bucket->slots[i] = 0;
-      // A barrier too: the next owner's slot must not be the one that is cleared.
-      __sync_lock_test_and_set(&bucket->addresses[i], 0);
+      // In this order, or the next owner's slot could be the one that is cleared.
+      *(volatile __u64 *)&bucket->slots[i] = 0;
+      if (SETTING(keeps_store_order))
+        *(volatile __u64 *)&bucket->addresses[i] = 0;
+      else
+        __sync_lock_test_and_set(&bucket->addresses[i], 0);
       if (step) count_passed(address, step, -1);
       return site;
     }

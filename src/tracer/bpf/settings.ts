@@ -54,6 +54,7 @@ export function encodeSettings(
     marks_left_out_pages: runs(plan, 'settle_area') || runs(plan, 'on_pool_page'),
     notes_changed_chunks: plan.notesChangedChunks,
     is_arm64: plan.machine.architecture === 'arm64',
+    keeps_store_order: plan.machine.architecture === 'x64',
     filter_cache: settings.wantedCaches !== undefined,
     wanted_cache_sizes: Uint32Array.from(
       4 * sizes.length > layouts.settings.field('wanted_cache_sizes').size ? [] : sizes,
