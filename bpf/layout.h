@@ -86,8 +86,7 @@ struct cache_entry {
 struct cache_set {
   __u32 recent;
   __u32 module_epoch;
-  __u32 clock;
-  __u32 padding[13];
+  __u32 padding[14];
   __u32 last_used[CACHE_WAYS];
   struct check outermost[CACHE_WAYS];
   struct cache_entry ways[CACHE_WAYS];

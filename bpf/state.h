@@ -203,6 +203,8 @@ struct scratch {
   __u32 unwound_count;
   __u32 first_frame;
   __u32 is_classic;
+  __u32 spare_set;
+  __u32 clock;  // advances with each search of the unwind cache that succeeds
   __u32 frames_found;
   __u32 candidate_count;
   __u32 check_count;

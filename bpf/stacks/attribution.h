@@ -116,17 +116,21 @@ struct allocation {
 #define NO_SET (~0U)
 #define ARM64_TIF_32BIT 22
 
+#define FIRST_CHOICE 0x9e3779b1
+#define SPARE_CHOICE 0x85ebca6b
+
 // Programs and lanes can interrupt each other, so each has its own share of a CPU's sets.
 static __always_inline __u32 choose_set(__u32 program, const struct allocation *allocation,
-                                        __u64 stack_depth, struct task_struct *task) {
+                                        __u64 stack_depth, __u32 multiplier) {
   __u32 hash =
       (allocation->gfp + allocation->size * 0x10001 + allocation->caller + (stack_depth == 0)) *
-      0x9e3779b1;
+      multiplier;
   __u32 first = SETTING(programs[program].first_cache_set),
         sets = SETTING(programs[program].cache_sets);
 
   // A 32-bit task enters the same system calls from other callers, which the cache does not check.
-  if (SETTING(is_arm64) && task->thread_info.flags >> ARM64_TIF_32BIT & 1) return NO_SET;
+  if (SETTING(is_arm64) && bpf_get_current_task_btf()->thread_info.flags >> ARM64_TIF_32BIT & 1)
+    return NO_SET;
   if (allocation->lane) {
     first += sets + (allocation->lane - 1) * SETTING(programs[program].fallback_cache_sets);
     sets = SETTING(programs[program].fallback_cache_sets);
@@ -135,41 +139,24 @@ static __always_inline __u32 choose_set(__u32 program, const struct allocation *
          ((__u64)hash * sets >> 32);
 }
 
-// Unwinds, and returns the way that now holds the stack, or NO_WAY with its id in scratch->key.
-static __always_inline __u32 unwind_and_learn(void *context, struct scratch *scratch,
-                                              __u32 scratch_id, __u32 set_index, __u64 stack_depth,
-                                              __u32 way_to_check) {
-  struct cache_set *set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
-  __u32 stack = scratch->key.stack =
-      intern_unwound(scratch, scratch_id, get_stack(context, scratch), stack_depth);
-
-  if (!set) return NO_WAY;
-  if (way_to_check != NO_WAY) {
-    struct cache_entry *entry = entry_at(set, way_to_check);
-
-    if (entry->key.stack == stack) return way_to_check;
-    scratch->statistics.disagreements++;
-    control.wrongly_cached = entry->key.stack;
-    control.unwound_instead = stack;
-    entry->check_count = 0;
-  }
-  return learn_stack(scratch_id, set_index, stack_depth, stack);
+// Under `--unwind check`: drops an entry whose stack is not the one that was just unwound.
+static __always_inline bool agrees(struct scratch *scratch, struct cache_entry *entry) {
+  if (entry->key.stack == scratch->key.stack) return true;
+  scratch->statistics.disagreements++;
+  control.wrongly_cached = entry->key.stack;
+  control.unwound_instead = scratch->key.stack;
+  entry->check_count = 0;
+  return false;
 }
 
-// Everything but a repeat of the set's last allocation. Apart, to keep the hot path in registers.
-static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 set_index,
-                                         __u64 stack_depth, __u32 units) {
+// Counts an allocation that has a cache entry, or else the stack in scratch->key.
+__noinline __u32 count_under_way(__u32 scratch_id, __u32 set_index, __u32 way, __u32 units) {
   struct scratch *scratch = scratch_of(scratch_id);
   struct cache_set *set = cache_set_at(set_index);
-  __u32 way =
-      SETTING(cache_sets_per_cpu) ? search_cache(scratch_id, set_index, stack_depth) : NO_WAY;
   __u32 size_class = size_class_of(units);
   struct cache_entry *entry;
 
   if (!scratch) return NO_SITE;
-  if (way != NO_WAY) scratch->statistics.cache_hits++;
-  if (way == NO_WAY || SETTING(check_unwind_cache))
-    way = unwind_and_learn(context, scratch, scratch_id, set_index, stack_depth, way);
   if (way == NO_WAY || !set) {
     __u32 site = site_of_unwound(scratch_id, scratch->key.stack, size_class);
 
@@ -184,14 +171,45 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
   return count_in_entry(entry, units);
 }
 
-static __always_inline void describe_allocation(struct scratch *scratch,
-                                                const struct allocation *allocation) {
+// Everything but a repeat of the set's last allocation. Apart, to keep the hot path in registers.
+static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 set_index,
+                                         __u64 stack_depth, __u32 units) {
+  struct scratch *scratch = scratch_of(scratch_id);
+  __u32 way = NO_WAY;
+
+  if (!scratch) return NO_SITE;
+  if (SETTING(cache_sets_per_cpu)) {
+    way = search_cache(scratch_id, set_index, stack_depth);
+    if (way == NO_WAY && scratch->spare_set != set_index) {
+      way = search_cache(scratch_id, scratch->spare_set, stack_depth);
+      if (way != NO_WAY) set_index = scratch->spare_set;
+    }
+  }
+  if (way != NO_WAY) scratch->statistics.cache_hits++;
+  if (way == NO_WAY || SETTING(check_unwind_cache)) {
+    struct cache_set *set;
+
+    scratch->key.stack =
+        intern_unwound(scratch, scratch_id, get_stack(context, scratch), stack_depth);
+    set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
+    if (set && (way == NO_WAY || !agrees(scratch, entry_at(set, way)))) {
+      set_index = set_to_learn_in(scratch_id, set_index, scratch->key.stack);
+      way = learn_stack(scratch_id, set_index, stack_depth, scratch->key.stack);
+    }
+  }
+  return count_under_way(scratch_id, set_index, way, units);
+}
+
+static __always_inline void prepare_slow_path(struct scratch *scratch, __u32 program,
+                                              __u64 stack_depth,
+                                              const struct allocation *allocation) {
   __u64 object = allocation->object_of_unknown_cache;
 
   describe(scratch, allocation->gfp, allocation->size,
            object ? origin_of(ALLOCATOR_SLAB, cache_at(object, control.direct_map))
                   : allocation->origin);
   scratch->is_classic = allocation->is_classic;
+  scratch->spare_set = choose_set(program, allocation, stack_depth, SPARE_CHOICE);
 }
 
 // Counts an allocation from a tracepoint, and returns its site.
@@ -199,7 +217,7 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
                                        const struct allocation *allocation) {
   struct task_struct *task = bpf_get_current_task_btf();
   __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
-  __u32 set_index = choose_set(program, allocation, stack_depth, task);
+  __u32 set_index = choose_set(program, allocation, stack_depth, FIRST_CHOICE);
   struct cache_set *set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
 
   if (likely(set)) {
@@ -218,7 +236,7 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
       return count_in_entry(entry, allocation->units);
     }
   }
-  describe_allocation(scratch, allocation);
+  prepare_slow_path(scratch, program, stack_depth, allocation);
   return attribute_slowly(context, scratch_id_of(program, allocation->lane), set_index, stack_depth,
                           allocation->units);
 }
@@ -231,8 +249,8 @@ static __always_inline __u32 attribute_rare(void *context, struct scratch *scrat
   __u64 stack_depth = locate_frames(scratch, context, allocation->is_classic, task);
 
   if (!SETTING(direct_loads) && SETTING(cache_sets_per_cpu)) copy_window(scratch, stack_depth);
-  describe_allocation(scratch, allocation);
+  prepare_slow_path(scratch, program, stack_depth, allocation);
   return attribute_slowly(context, scratch_id_of(program, allocation->lane),
-                          choose_set(program, allocation, stack_depth, task), stack_depth,
+                          choose_set(program, allocation, stack_depth, FIRST_CHOICE), stack_depth,
                           allocation->units);
 }

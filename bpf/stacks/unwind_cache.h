@@ -89,9 +89,9 @@ __noinline int way_matches(__u32 scratch_id, __u32 set_index, __u32 way, __u64 s
   return scratch && set && entry_matches(scratch, entry_at(set, way), scratch->base, stack_depth);
 }
 
-static __always_inline void mark_recent(struct cache_set *set, __u32 way) {
+static __always_inline void mark_recent(struct scratch *scratch, struct cache_set *set, __u32 way) {
   set->recent = way;
-  set->last_used[masked(way, CACHE_WAYS - 1)] = ++set->clock;
+  set->last_used[masked(way, CACHE_WAYS - 1)] = ++scratch->clock;
 }
 
 __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_depth) {
@@ -110,7 +110,7 @@ __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_dep
     if (stack_depth && outermost->offset >= stack_depth) continue;
     if (mismatch(scratch, scratch->base, outermost, SETTING(direct_loads))) continue;
     if (way_matches(scratch_id, set_index, way, stack_depth)) {
-      mark_recent(set, way);
+      mark_recent(scratch, set, way);
       return way;
     }
   }

@@ -178,15 +178,15 @@ static long store_check(__u32 index, struct learning *learning) {
   return 0;
 }
 
-// Of unused ways it takes the first, which is likely to share a page with the head of the set.
-__noinline __u32 least_recent_way(__u32 set_index) {
+// Returns age * CACHE_WAYS + rank for the way that was used longest ago. Of unused ways it takes
+// the first, which is likely to share a page with the head of the set.
+__noinline __u64 least_recent_in(__u32 set_index, __u32 clock) {
   struct cache_set *set = cache_set_at(set_index);
   __u64 oldest = 0;
 
   if (!set) return 0;
   for (int way = 0; way < CACHE_WAYS; way++) {
-    __u64 aged_way =
-        (__u64)(set->clock - set->last_used[way]) * CACHE_WAYS + (CACHE_WAYS - 1 - way);
+    __u64 aged_way = (__u64)(clock - set->last_used[way]) * CACHE_WAYS + (CACHE_WAYS - 1 - way);
     // Branch-free maximum: a branch here doubles the verifier's work at each way.
     __s64 gap = oldest - aged_way;
     asm volatile("" : "+r"(gap));
@@ -194,7 +194,33 @@ __noinline __u32 least_recent_way(__u32 set_index) {
     asm volatile("" : "+r"(sign));
     oldest -= gap & sign;
   }
-  return CACHE_WAYS - 1 - oldest % CACHE_WAYS;
+  return oldest;
+}
+
+static __always_inline __u32 least_recent_way(__u32 set_index, __u32 clock) {
+  return CACHE_WAYS - 1 - least_recent_in(set_index, clock) % CACHE_WAYS;
+}
+
+__noinline int holds_stack(__u32 set_index, __u32 stack) {
+  struct cache_set *set = cache_set_at(set_index);
+
+  for (int way = 0; set && way < CACHE_WAYS; way++)
+    if (set->ways[way].key.stack == stack) return true;
+  return false;
+}
+
+// One caller can have more stacks than a set has ways. If they come in turn, each would evict the
+// next. So a stack goes to the spare set when that has the older entry to give up.
+__noinline __u32 set_to_learn_in(__u32 scratch_id, __u32 set_index, __u32 stack) {
+  struct scratch *scratch = scratch_of(scratch_id);
+
+  // An earlier entry is needed to narrow the checks.
+  if (!scratch || holds_stack(set_index, stack)) return set_index;
+  if (holds_stack(scratch->spare_set, stack)) return scratch->spare_set;
+  return least_recent_in(scratch->spare_set, scratch->clock) / CACHE_WAYS >
+                 least_recent_in(set_index, scratch->clock) / CACHE_WAYS
+             ? scratch->spare_set
+             : set_index;
 }
 
 // Caches scratch->stack, whose id is `stack`. Returns its way, or NO_WAY.
@@ -215,7 +241,7 @@ __noinline __u32 learn_stack(__u32 scratch_id, __u32 set_index, __u64 stack_dept
       break;
   }
   if (scratch->check_count > CHECKS_PER_ENTRY) return NO_WAY;
-  mark_recent(set, way == NO_WAY ? least_recent_way(set_index) : way);
+  mark_recent(scratch, set, way == NO_WAY ? least_recent_way(set_index, scratch->clock) : way);
   way = *(volatile __u32 *)&set->recent;
 
   learning.entry = entry_at(set, way);
