@@ -6,6 +6,8 @@ const BENCHMARKS = {
   ...require('./loops'),
   ...require('./mix'),
   ...require('./snapshot'),
+  ...require('./agent'),
+  ...require('./large-host'),
   ...require('./dump'),
   ...require('./journal'),
   ...require('./explain'),
