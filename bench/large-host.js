@@ -1,8 +1,7 @@
 // Scrapes of an agent whose owner table is that of a host with 1 TiB. Each table has its own process.
-const { execFile, execFileSync } = require('node:child_process');
+const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { createServer } = require('node:http');
-const { promisify } = require('node:util');
 const { createHandler, PageTracer } = require('..');
 const { keepHeapSmall } = require('../dist/cli/heap');
 const { markChanged, startAsLargeHost } = require('../test/support/large-host');
@@ -47,16 +46,27 @@ async function progressMicroseconds(tracer) {
   );
 }
 
+/** Another process, so that its time does not count. */
+function startClient() {
+  const script = `process.on('message', async (url) => {
+    const reply = await fetch(url);
+    await reply.arrayBuffer();
+    process.send(reply.status);
+  })`;
+  return spawn(process.execPath, ['-e', script], { stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
+}
+
 async function measureScrapes(fullShare, rounds) {
   keepHeapSmall();
+  const client = startClient();
   const { tracer, firstSpareSlot } = await startAsLargeHost(GIB);
   const { bpf, plan } = tracer.loaded;
   const pattern = patternOf(await plantSites(tracer.loaded, SITES), fullShare);
   const slots = plan.sections.length * plan.slotsPerSection;
   const change = (share) => {
     for (let slot = firstSpareSlot; slot < slots; slot += 64 * CHUNK_SLOTS) {
-      let bits = 0n;
-      for (let bit = 0n; bit < 64n; bit++) if (Math.random() < share) bits |= 1n << bit;
+      const bits = Buffer.alloc(8);
+      for (let bit = 0; bit < 64; bit++) if (Math.random() < share) bits[bit >> 3] |= 1 << (bit & 7);
       markChanged(bpf, slot, bits);
     }
   };
@@ -66,9 +76,12 @@ async function measureScrapes(fullShare, rounds) {
   const server = createServer(createHandler(tracer));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${server.address().port}/debug/pprof/heap`;
-  // The client is another process, whose time does not count.
-  const client = `fetch('${url}').then((reply) => reply.ok ? reply.arrayBuffer() : process.exit(1))`;
-  const scrape = () => cpuMs(() => promisify(execFile)(process.execPath, ['-e', client]));
+  const scrape = () =>
+    cpuMs(async () => {
+      client.send(url);
+      const [status] = await once(client, 'message');
+      if (status !== 200) throw new Error(`the scrape failed with status ${status}`);
+    });
   const cell = (ms) => `${ms.toFixed(0)} ms, ${((100 * ms) / SCRAPE_INTERVAL_MS).toFixed(1)}%`;
 
   const resident = process.memoryUsage.rss();
@@ -79,7 +92,8 @@ async function measureScrapes(fullShare, rounds) {
     row[`${100 * share}% changed`] = cell(median(times));
   }
   row['more RSS'] = `${((process.memoryUsage.rss() - resident) / 1e6).toFixed(0)} MB`;
-  server.close();
+  client.kill();
+  server.close().closeAllConnections();
   return { row, progress: await progressMicroseconds(tracer) };
 }
 

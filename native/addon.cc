@@ -33,6 +33,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::Attach>("attach"),
                            InstanceMethod<&BpfObject::AttachToEvent>("attachToEvent"),
                            InstanceMethod<&BpfObject::Run>("run"),
+                           InstanceMethod<&BpfObject::RunEach>("runEach"),
                            InstanceMethod<&BpfObject::RecursionMisses>("recursionMisses"),
                            InstanceMethod<&BpfObject::Descriptor>("descriptor"),
                            InstanceMethod<&BpfObject::OnAlarm>("onAlarm"),
@@ -120,6 +121,10 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   Napi::Value Run(Call call) {
     return Now(call, [&](Session &s) { return s.Run(TextOf(call[0]), WordOf(call[1])); });
   }
+  Napi::Value RunEach(Call call) {
+    return Later(call, [program = TextOf(call[0]), arguments = CopyOf<uint64_t>(call[1])](
+                           Session &s) { return s.RunEach(program, arguments); });
+  }
   Napi::Value RecursionMisses(Call call) {
     return Now(call, [&](Session &s) { return s.RecursionMisses(TextOf(call[0])); });
   }
@@ -176,7 +181,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   Napi::Value TakeChanges(Call call) {
     return Later(call, [](Session &s) {
       s.WithChunkCache(
-          [&](ChunkCache &cache) { cache.ForgetChanged(s.Mapped<__u64>("changed_chunks")); });
+          [&](ChunkCache &cache) { cache.TakeChanges(s.Mapped<__u64>("changed_chunks")); });
     });
   }
   Napi::Value Scan(Call call) {

@@ -18,60 +18,77 @@ ChunkReader::ChunkReader(Span<const __u64> slots, const ScanRequest &request)
       nodes_(request.nodes),
       objects_(request.frame_shift) {}
 
-Span<const SlotGroup> ChunkReader::Read(size_t chunk) {
+const ChunkContents &ChunkReader::Read(size_t chunk) {
   size_t start = chunk * SLOTS_PER_CHUNK, end = std::min(start + SLOTS_PER_CHUNK, slots_.size);
-  group_count_ = 0;
-  valid_until_ = UINT64_MAX;
+  contents_ = {{parts_.data(), 0}, UINT64_MAX, false};
   // Most of the table is empty on most hosts.
   while (start < end && IsEmptyLine(&slots_.data[start])) start += SLOTS_PER_LINE;
   while (start < end) {
-    size_t edge = std::min({end, tags_.NextEdge(start), nodes_.NextEdge(start)});
-    edge = std::max(edge, start + 1);
+    size_t edge =
+        std::max(start + 1, std::min({end, tags_.NextEdge(start), nodes_.NextEdge(start)}));
     ReadPiece(std::exchange(start, edge), edge);
   }
-  return {groups_.data(), group_count_};
+  return contents_;
 }
 
 // All the slots of a piece are on one node, and in one tagged range.
 void ChunkReader::ReadPiece(size_t start, size_t end) {
+  // Runs of equal slots end at random, so they are found without a branch for each slot. The kernel
+  // may change a slot meanwhile, and so each is read only once.
+  uint64_t values[SLOTS_PER_CHUNK + 1], previous = 0;
+  uint16_t offsets[SLOTS_PER_CHUNK + 1];
+  size_t runs = 0;
+  const __u64 *slots = slots_.data + start;
+  for (size_t offset = 0; offset < end - start; offset++) {
+    uint64_t slot = __atomic_load_n(&slots[offset], __ATOMIC_RELAXED);
+    values[runs] = slot;
+    offsets[runs] = offset;
+    runs += slot != std::exchange(previous, slot);
+  }
+  offsets[runs] = end - start;
+
   piece_++;
-  for (size_t index = start; index < end;) {
-    uint64_t slot = __atomic_load_n(&slots_.data[index], __ATOMIC_RELAXED);
-    size_t first = index++;
-    while (index < end && __atomic_load_n(&slots_.data[index], __ATOMIC_RELAXED) == slot) index++;
-    if (!slot || slot == SLOT_PLACEHOLDER) continue;
+  for (size_t run = 0; run < runs; run++)
+    if (values[run] && values[run] != SLOT_PLACEHOLDER)
+      AddRun(values[run], start + offsets[run], start + offsets[run + 1]);
+}
 
-    bool is_single = ObjectFinder::OrderOf(slot) == 0;
-    bool spans_chunks = !is_single && objects_.SpansChunks(slot);
-    SlotGroup &group = spans_chunks ? NewGroup(slot, first) : GroupOf(slot, first);
-    group.units += index - first;
-    group.last = (index - 1) % SLOTS_PER_CHUNK;
-    if (is_single) group.objects += index - first;
-    for (size_t at = first; !is_single && !spans_chunks && at < index; at++)
-      group.objects += objects_.StartsObject(slot, at);
-
-    uint32_t bucket = request_.AgeBucket(slot);
-    if (bucket < request_.age_limits.size()) {
-      double left = request_.age_limits[bucket] - request_.AgeOf(slot);
-      valid_until_ = std::min(valid_until_, request_.now + static_cast<uint64_t>(left));
-    }
+inline void ChunkReader::AddRun(uint64_t slot, size_t first, size_t end) {
+  Holding &part = PartOf(slot, first);
+  int count = end - first;
+  part.units += count;
+  part.last_slot = static_cast<int64_t>(end - 1);
+  if (ObjectFinder::OrderOf(slot) == 0) {
+    part.objects += count;
+  } else {
+    contents_.has_large_block |= objects_.SpansChunks(slot);
+    for (size_t at = first; at < end; at = objects_.NextBlock(slot, at))
+      part.objects += objects_.StartsObject(slot, at);
+  }
+  if (goes_by_age_ && part.age_bucket < request_.age_limits.size()) {
+    double left = request_.age_limits[part.age_bucket] - request_.AgeOf(slot);
+    contents_.valid_until =
+        std::min(contents_.valid_until, request_.now + static_cast<uint64_t>(left));
   }
 }
 
-SlotGroup &ChunkReader::GroupOf(uint64_t slot, size_t index) {
-  uint32_t key = slot & SLOT_SITE_MASK;
-  if (goes_by_age_)
-    key |= (request_.AgeBucket(slot) * 2 + request_.IsTagged(slot)) << SLOT_SITE_BITS;
+inline Holding &ChunkReader::PartOf(uint64_t slot, size_t index) {
+  uint32_t site = slot & SLOT_SITE_MASK, bucket = goes_by_age_ ? request_.AgeBucket(slot) : 0;
+  bool is_tagged = goes_by_age_ && request_.IsTagged(slot);
+  uint32_t key = site | (2 * bucket + is_tagged) << SLOT_SITE_BITS;
 
   for (uint32_t place = key * 0x9e3779b1 >> (32 - kIndexBits);; place++) {
     IndexEntry &entry = index_[place % index_.size()];
-    if (entry.piece == piece_ && entry.key == key) return groups_[entry.group];
+    if (entry.piece == piece_ && entry.key == key) return parts_[entry.part];
     if (entry.piece == piece_) continue;
-    entry = {key, static_cast<uint32_t>(group_count_), piece_};
-    return NewGroup(slot, index);
+    entry = {key, static_cast<uint32_t>(contents_.parts.size++), piece_};
+    return parts_[entry.part] = {static_cast<double>(site),
+                                 static_cast<double>(bucket),
+                                 is_tagged ? tags_.TagAt(index) : 0,
+                                 nodes_.TagAt(index),
+                                 0,
+                                 0,
+                                 static_cast<double>(index),
+                                 0};
   }
-}
-
-SlotGroup &ChunkReader::NewGroup(uint64_t slot, size_t index) {
-  return groups_[group_count_++] = {slot, static_cast<uint16_t>(index % SLOTS_PER_CHUNK), 0, 0, 0};
 }

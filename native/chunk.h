@@ -5,7 +5,7 @@
 #include <array>
 #include <utility>
 
-#include "../bpf/layout.h"
+#include "holdings.h"
 #include "span.h"
 
 // Slots from `start` up to `end` get `tag`. Sorted, and not overlapping.
@@ -69,60 +69,62 @@ class ObjectFinder {
   bool SpansChunks(uint64_t slot) const {
     unsigned order = OrderOf(slot);
     return order != SLOT_ORDER_RANGE_TAIL &&
-           (order > SECTION_SHIFT || 1ULL << order >> frame_shift_ > SLOTS_PER_CHUNK);
+           (order > SECTION_SHIFT || 1ULL << SlotOrder(order) > SLOTS_PER_CHUNK);
   }
 
   bool StartsObject(uint64_t slot, size_t index) {
     unsigned order = OrderOf(slot);
     if (order == SLOT_ORDER_RANGE_TAIL) return false;
-    unsigned slot_order = order - std::min(order, frame_shift_);
     // The table keeps alignment within a section only.
-    std::pair<uint64_t, size_t> block{slot, order > SECTION_SHIFT ? 0 : index >> slot_order};
+    std::pair<uint64_t, size_t> block{slot, order > SECTION_SHIFT ? 0 : index >> SlotOrder(order)};
     return std::exchange(last_block_[order], block) != block;
   }
 
+  // The first place after `index` at which the same slot could start another object.
+  size_t NextBlock(uint64_t slot, size_t index) const {
+    unsigned shift = SlotOrder(OrderOf(slot));
+    return OrderOf(slot) > SECTION_SHIFT ? SIZE_MAX : ((index >> shift) + 1) << shift;
+  }
+
  private:
+  unsigned SlotOrder(unsigned order) const { return order - std::min(order, frame_shift_); }
+
   unsigned frame_shift_;
   std::array<std::pair<uint64_t, size_t>, SLOT_ORDER_MASK> last_block_{};
 };
 
-// The slots of a chunk that have one site, age bucket, tag and node.
-struct SlotGroup {
-  uint64_t slot;         // the first of them
-  uint16_t first, last;  // positions in the chunk
-  uint16_t units;
-  uint16_t objects;  // 0 for part of a block that spans chunks, which has a group to itself
+struct ChunkContents {
+  Span<const Holding> parts;
+  uint64_t valid_until;  // the time until which each slot stays in its age bucket
+  bool has_large_block;  // whether its count of objects depends on the chunks before it
 };
 
 class ChunkReader {
  public:
   ChunkReader(Span<const __u64> slots, const ScanRequest &request);
 
-  // Chunks must come in ascending order. The groups do too, and last until the next call.
-  Span<const SlotGroup> Read(size_t chunk);
-
-  // The time until which each slot of the last chunk stays in its age bucket.
-  uint64_t valid_until() const { return valid_until_; }
+  // Chunks must come in ascending order. The result lasts until the next call.
+  const ChunkContents &Read(size_t chunk);
 
  private:
   static constexpr unsigned kIndexBits = 11;
 
   struct IndexEntry {
-    uint32_t key, group;
+    uint32_t key, part;
     uint64_t piece;  // an entry from an earlier piece is empty
   };
 
   void ReadPiece(size_t start, size_t end);
-  SlotGroup &GroupOf(uint64_t slot, size_t index);
-  SlotGroup &NewGroup(uint64_t slot, size_t index);
+  void AddRun(uint64_t slot, size_t first, size_t end);
+  Holding &PartOf(uint64_t slot, size_t index);
 
   Span<const __u64> slots_;
   const ScanRequest &request_;
   const bool goes_by_age_;
   RangeCursor tags_, nodes_;
   ObjectFinder objects_;
-  std::array<SlotGroup, SLOTS_PER_CHUNK> groups_;
+  std::array<Holding, SLOTS_PER_CHUNK> parts_;
   std::array<IndexEntry, 1 << kIndexBits> index_{};
-  size_t group_count_ = 0;
-  uint64_t piece_ = 0, valid_until_ = 0;
+  ChunkContents contents_{};
+  uint64_t piece_ = 0;
 };

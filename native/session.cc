@@ -20,6 +20,15 @@ void Check(int result, const std::string &action) {
 
 size_t Stride(const bpf_map *map) { return (libbpf().bpf_map__value_size(map) + 7) & ~7U; }
 
+uint32_t RunOnce(const bpf_program *program, const std::string &name, uint64_t argument) {
+  BpfCommand command;
+  command.attr.test.prog_fd = libbpf().bpf_program__fd(program);
+  command.attr.test.ctx_in = AddressOf(&argument);
+  command.attr.test.ctx_size_in = sizeof(argument);
+  if (command.Run(BPF_PROG_TEST_RUN) < 0) Check(-errno, "run " + name);
+  return command.attr.test.retval;
+}
+
 }  // namespace
 
 Session::Session(Bytes object) : image_(std::move(object)) {
@@ -101,12 +110,14 @@ void Session::AttachClassic(const std::string &program, uint32_t event_id) {
 }
 
 uint32_t Session::Run(const std::string &program, uint64_t argument) const {
-  BpfCommand command;
-  command.attr.test.prog_fd = libbpf().bpf_program__fd(Program(program));
-  command.attr.test.ctx_in = AddressOf(&argument);
-  command.attr.test.ctx_size_in = sizeof(argument);
-  Check(command.Run(BPF_PROG_TEST_RUN) < 0 ? -errno : 0, "run " + program);
-  return command.attr.test.retval;
+  return RunOnce(Program(program), program, argument);
+}
+
+Bytes Session::RunEach(const std::string &name, const List<uint64_t> &arguments) const {
+  bpf_program *program = Program(name);
+  Bytes results;
+  for (uint64_t argument : arguments) results.push_back(RunOnce(program, name, argument));
+  return results;
 }
 
 uint64_t Session::RecursionMisses(const std::string &program) const {

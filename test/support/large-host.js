@@ -34,9 +34,9 @@ async function startAsLargeHost(gib, options) {
 }
 
 /** Sets the bits that the programs would, for 64 chunks from the one that holds this slot. */
-function markChanged({ object, layouts }, slot, bits = ~0n) {
+function markChanged({ object, layouts }, slot, bits = Buffer.alloc(8, 0xff)) {
   const word = Math.floor(slot / layouts.constant('SLOTS_PER_CHUNK') / 64);
-  object.writeMapped('changed_chunks', 8 * word, Buffer.from(BigInt64Array.of(bits).buffer));
+  object.writeMapped('changed_chunks', 8 * word, bits);
 }
 
 module.exports = { markChanged, startAsLargeHost };

@@ -1,5 +1,4 @@
 // Checks a sample of the host's page frames against the owner table. bpf/page_walk/spot_check.h says how.
-import { paced } from '../../support/pacing';
 import type { Bpf } from '../bpf/control';
 import type { Plan } from '../bpf/plan';
 
@@ -12,8 +11,11 @@ export interface SpotCheck {
   readonly freed: number;
 }
 
-function runOnEachSection({ object }: Bpf, plan: Plan, program: string): Promise<void> {
-  return paced(plan.sections, ({ number }) => object.run(program, BigInt(number)), 1);
+async function runOnEachSection({ object }: Bpf, plan: Plan, program: string): Promise<void> {
+  await object.runEach(
+    program,
+    BigUint64Array.from(plan.sections, ({ number }) => BigInt(number)),
+  );
 }
 
 /** Once, after the programs have started. */

@@ -13,7 +13,7 @@ export interface Entries {
   readonly values: Buffer;
 }
 
-/** Columns of `struct Holding` in native/scan.h: what each site holds, in order of site. */
+/** Columns of `struct Holding` in native/holdings.h: what each site holds, in order of site. */
 export type Holdings = Columns<'site' | 'ageBucket' | 'tag' | 'node' | 'firstSlot' | 'lastSlot'>;
 export type Totals = Columns<'moves' | 'missedFrees'>;
 type Columns<Name extends string> = Readonly<Record<Name | 'objects' | 'units', Float64Array>>;
@@ -29,6 +29,8 @@ export interface BpfObject {
   attach(program: string): Promise<void>;
   attachToEvent(program: string, eventId: number): Promise<void>;
   run(program: string, argument: bigint): number;
+  /** Off the main thread. Resolves to the low byte of each result. */
+  runEach(program: string, each: BigUint64Array): Promise<Buffer>;
   recursionMisses(program: string): number;
   descriptor(map: string): number;
   /** Once. The listener is called when a program rings the alarm, until `close`. */
