@@ -82,19 +82,25 @@ const FRAMES_PAST_OWNER = 1;
 
 const bareName = (frame: Frame): string => plainName(frame.name).replace(/^_+/, '');
 
+// Most frames are no sign, which one search can tell.
+const ANY_SIGN = new RegExp(SIGNS.map(({ names }) => names.source).join('|'));
+
 const signOf = memoized((frame: Frame) => {
   const name = bareName(frame);
-  const index = SIGNS.findIndex(({ names }) => names.test(name));
-  return index < 0 ? SIGNS.length : index;
+  if (!ANY_SIGN.test(name)) return SIGNS.length;
+  return SIGNS.findIndex(({ names }) => names.test(name));
 });
+
+const isForShmem = (frame: Frame): boolean => /^shmem_(swapin|get_folio)/.test(frame.name);
 
 export function kindOf(stack: Stack): Kind {
   const owner = ownerIndex(stack);
   let first = SIGNS.length;
-  for (const [index, frame] of stack.slice(0, owner + 1 + FRAMES_PAST_OWNER).entries())
-    if (index === owner || !SIGNS[signOf(frame)]?.ownerOnly) first = Math.min(first, signOf(frame));
+  for (let index = 0; index <= owner + FRAMES_PAST_OWNER && index < stack.length; index++) {
+    const found = signOf(stack[index] as Frame);
+    if (found < first && (index === owner || !SIGNS[found]?.ownerOnly)) first = found;
+  }
   const sign = SIGNS[first];
-  const isForShmem = (frame: Frame): boolean => /^shmem_(swapin|get_folio)/.test(frame.name);
   return sign?.names === SWAP_IN && stack.some(isForShmem) ? 'shmem' : (sign?.kind ?? 'other');
 }
 

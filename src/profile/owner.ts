@@ -62,8 +62,11 @@ const isHelperFrame = memoized(({ name }: Frame) => isInAllocator(name) || WRAPP
 
 /** The position of the first frame outside the allocator's helpers; the last if all are helpers. */
 export function ownerIndex(stack: Stack, skip: readonly RegExp[] = []): number {
-  const index = stack.findIndex((frame) => !isHelperFrame(frame) && !isSkipped(frame.name, skip));
-  return index < 0 ? stack.length - 1 : index;
+  for (let index = 0; index < stack.length; index++) {
+    const frame = stack[index] as Frame;
+    if (!isHelperFrame(frame) && (skip.length === 0 || !isSkipped(frame.name, skip))) return index;
+  }
+  return stack.length - 1;
 }
 
 export function isSkipped(name: string, skip: readonly RegExp[]): boolean {

@@ -9,6 +9,8 @@ export async function paced<Item>(
   visit: (item: Item) => void,
   batch = ITEMS_PER_CLOCK_READ,
 ): Promise<void> {
+  if (Array.isArray(items) && items.length > 0 && batch === ITEMS_PER_CLOCK_READ)
+    return pacedCount(items.length, (index) => visit(items[index] as Item));
   let visited = 0;
   await nextTurn();
   let deadline = performance.now() + SLICE_MS;
@@ -18,6 +20,18 @@ export async function paced<Item>(
       await nextTurn();
       deadline = performance.now() + SLICE_MS;
     }
+  }
+}
+
+/** As `paced` over 0 to `count` - 1. It makes no garbage, which matters before V8 has compiled it. */
+export async function pacedCount(count: number, visit: (index: number) => void): Promise<void> {
+  for (let index = 0; index < count;) {
+    await nextTurn();
+    const deadline = performance.now() + SLICE_MS;
+    do {
+      const end = Math.min(count, index + ITEMS_PER_CLOCK_READ);
+      for (; index < end; index++) visit(index);
+    } while (index < count && performance.now() < deadline);
   }
 }
 

@@ -73,7 +73,8 @@ class SymbolList {
   /** The position of the last symbol at or below the address, or -1. */
   floor(address: Address): number {
     this.sort();
-    let [low, high] = [0, this.addresses.length];
+    let low = 0;
+    let high = this.addresses.length;
     while (low < high) {
       const middle = (low + high) >>> 1;
       if ((this.addresses[middle] ?? 0) <= address) low = middle + 1;
@@ -148,18 +149,20 @@ export class Kallsyms {
     const inCore = this.text && address >= this.text.start && address < this.text.end;
     const list = inCore ? this.core : this.modules;
     const index = list.floor(address);
-    const [start, next, line] = [
-      list.addresses[index],
-      list.addresses[index + 1],
-      list.lines[index],
-    ];
+    const start = list.addresses[index];
+    const next = list.addresses[index + 1];
+    const line = list.lines[index];
     if (start === undefined || line === undefined) return undefined;
 
     const end = this.bytes.indexOf(NEWLINE, line);
     const text = this.bytes.toString('utf8', line + NAME_COLUMN, end);
-    const [name = '', module] = inCore ? [text] : text.split('\t');
-    const size = next === undefined ? undefined : next - start;
-    return { name, offset: address - start, size, module: module?.slice(1, -1) };
+    const tab = inCore ? -1 : text.indexOf('\t');
+    return {
+      name: tab < 0 ? text : text.slice(0, tab),
+      offset: address - start,
+      size: next === undefined ? undefined : next - start,
+      module: tab < 0 ? undefined : text.slice(tab + 2, -1),
+    };
   }
 
   /** The smallest range that holds all functions with these names. */

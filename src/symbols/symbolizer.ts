@@ -12,6 +12,8 @@ const UNKNOWN_STACK = madeUpStack(NO_STACK);
 // A stack has only the low bits right, for code that is far from the kernel.
 const keyOf = (address: Address, epoch: number): string => `${epoch} ${address | 0}`;
 
+const addressNear = (anchor: Address, low: number): Address => anchor + ((low - (anchor | 0)) | 0);
+
 function frameOf(address: Address, symbol: Frame | undefined): Frame {
   const word = toWord(address);
   const { name = `0x${word.toString(16)}`, offset, size, module } = symbol ?? {};
@@ -39,15 +41,20 @@ export class Symbolizer {
     // Where the kernel had no name, the nearest one in kallsyms would be a wrong one.
     this.otherFrames.set(keyOf(address, epoch), frameOf(address, parseSymbol(text)));
     this.noted.add(address | 0);
+    this.coreFrames.delete(address | 0);
   }
 
-  stackOf(depth: number, addressAt: (index: number) => Address, epoch: number): Stack {
-    const first = this.tracerFrames(depth, addressAt, epoch);
-    if (first === depth) return UNKNOWN_STACK;
+  /** `lows` are the low 32 bits of the frames' addresses, which lie within 2 GiB of `anchor`. */
+  stackOf(lows: Int32Array, anchor: Address, epoch: number): Stack {
+    const first = this.tracerFrames(lows, anchor, epoch);
+    if (first === lows.length) return UNKNOWN_STACK;
     // Sized at once: a growing array would take twice the room, for as long as the tracer runs.
-    const stack = new Array<Frame>(depth - first);
-    for (let index = first; index < depth; index++)
-      stack[index - first] = this.frameAt(addressAt(index), epoch);
+    const stack = new Array<Frame>(lows.length - first);
+    for (let index = first; index < lows.length; index++) {
+      const low = lows[index] ?? 0;
+      stack[index - first] =
+        this.coreFrames.get(low) ?? this.frameAt(addressNear(anchor, low), epoch);
+    }
     return stack;
   }
 
@@ -66,14 +73,10 @@ export class Symbolizer {
     );
   }
 
-  private tracerFrames(
-    depth: number,
-    addressAt: (index: number) => Address,
-    epoch: number,
-  ): number {
-    let [count, outside] = [0, 0];
-    for (; this.kallsyms.text && count < depth; count++) {
-      const address = addressAt(count);
+  private tracerFrames(lows: Int32Array, anchor: Address, epoch: number): number {
+    let count = 0;
+    for (let outside = 0; this.kallsyms.text && count < lows.length; count++) {
+      const address = addressNear(anchor, lows[count] ?? 0);
       const isCore = this.inCore(address);
       const known = isCore
         ? this.frameAt(address, epoch)

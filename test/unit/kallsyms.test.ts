@@ -17,7 +17,7 @@ ffffffffc0001000 t nic_fill\t[nic]
 `;
 const at = (low) => toAddress(0xffff_ffff_0000_0000n + BigInt(low));
 const stackIn = (symbolizer, lows, epoch = 0) =>
-  symbolizer.stackOf(lows.length, (index) => at(lows[index]), epoch);
+  symbolizer.stackOf(Int32Array.from(lows, at), at(lows.at(-1)), epoch);
 const parse = (text = LISTING) => Kallsyms.parse(Buffer.from(text), ['bpf_trace_run*']);
 
 test('symbols are found in an unsorted listing, with offsets, sizes and modules', async () => {

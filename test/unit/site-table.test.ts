@@ -75,7 +75,7 @@ test('a retired site keeps its counts without its task, and its id starts again 
 test('a page corrects the kind, and what was already reported keeps the earlier one', async () => {
   const [table, held] = [tableWith([siteOf()]), holdingsOf(counted(1))];
   await table.samples(holdingsOf(), totalsOf([counted(4)]));
-  await table.learnKinds(held, () => 'shmem');
+  await table.learnKinds(held, async () => ['shmem']);
   const samples = await table.samples(held, totalsOf([counted(5)]));
   expect(samples.map(({ labels, allocObjects }) => [labels.kind, allocObjects])).toEqual([
     ['shmem', 1],
@@ -85,7 +85,7 @@ test('a page corrects the kind, and what was already reported keeps the earlier 
 });
 
 test('pages that tell no kind are inspected less and less often', async () => {
-  const [table, inspect] = [tableWith([siteOf()]), jest.fn()];
+  const [table, inspect] = [tableWith([siteOf()]), jest.fn(async () => [])];
   for (let snapshot = 0; snapshot < 16; snapshot++)
     await table.learnKinds(holdingsOf(counted(1)), inspect);
   expect(inspect).toHaveBeenCalledTimes(5);

@@ -9,11 +9,11 @@ import { pprof } from '../../profile/storage/generated/profile';
 import { metadataOf } from '../../profile/storage/metadata';
 import { METADATA_PREFIX, SAMPLE_TYPES } from '../../profile/storage/pprof';
 import { memoized } from '../../support/memoized';
-import { paced, steps } from '../../support/pacing';
+import { paced } from '../../support/pacing';
 import { printable } from '../../support/printable';
 import { counted } from '../../support/units';
 import { caveatLines } from '../text/description';
-import { Tables, toLong } from './tables';
+import { Tables, TAGS, toLong } from './tables';
 
 export interface EncodeOptions {
   /** Set for a profile that will be scraped: Parca takes one with a duration for a delta. */
@@ -24,14 +24,7 @@ export interface EncodeOptions {
   readonly skip?: readonly RegExp[];
 }
 
-const ENTRIES_PER_PART = 8;
-const lengthDelimited = (field: number): number => (field << 3) | 2;
-const TAGS = {
-  sample: lengthDelimited(2),
-  locationId: lengthDelimited(1),
-  value: lengthDelimited(2),
-  innerLocationId: lengthDelimited(15),
-};
+const SURROGATE = /[\ud800-\udfff]/;
 const NUMBER_UNITS: Readonly<Record<string, string>> = {
   age: 'milliseconds',
   delay: 'milliseconds',
@@ -119,13 +112,6 @@ export async function encodeUncompressed(
   checkProfile(profile, []);
   const tables = new Tables(profile);
   const writer = pprof.Profile.encode({});
-  const write = <Entry>(
-    entries: readonly Entry[],
-    part: (some: Entry[]) => pprof.Profile.$Properties,
-  ): Promise<void> =>
-    paced(steps(entries.length, ENTRIES_PER_PART), (start) => {
-      pprof.Profile.encode(part(entries.slice(start, start + ENTRIES_PER_PART)), writer);
-    });
   const encodedLabels = memoized((labels: Labels) =>
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
@@ -136,9 +122,12 @@ export async function encodeUncompressed(
   const writeStack = (stack: Stack): void => {
     const owner = ownerIndex(stack, options.skip);
     writer.uint32(TAGS.locationId).fork();
-    for (const [index, frame] of stack.entries())
-      if (index >= owner)
-        writer.uint32(tables.location(index > owner ? frame : withoutInlined(frame)));
+    for (let index = Math.max(0, owner); index < stack.length; index++) {
+      const frame = stack[index] as Frame;
+      writer.uint32(
+        tables.location(index === owner && frame.source ? withoutInlined(frame) : frame),
+      );
+    }
     writer.ldelim();
     if (owner === 0 && (stack[0]?.source?.length ?? 0) <= 1) return;
     writer.uint32(TAGS.innerLocationId).fork();
@@ -173,13 +162,14 @@ export async function encodeUncompressed(
       writer.raw(encodedLabels(sample.labels)).ldelim();
     });
   }
-  await write(tables.locations, (location) => ({ location }));
-  await write(tables.functions, (functions) => ({ function: functions }));
+  writer.raw(tables.encoded.finish());
   pprof.Profile.encode(headerOf(profile, tables, options), writer);
   // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
-  await write([...tables.strings.keys()], (texts) => ({
-    stringTable: texts.map((text) => Buffer.from(text)),
-  }));
+  await paced([...tables.strings.keys()], (text) =>
+    SURROGATE.test(text)
+      ? writer.uint32(TAGS.string).bytes(Buffer.from(text))
+      : writer.uint32(TAGS.string).string(text),
+  );
   return writer.finish();
 }
 

@@ -2,14 +2,26 @@
 import { createHash } from 'node:crypto';
 import Long from 'long';
 import { frameKey, numbered, symbolText } from '../../profile/identity';
-import type { Frame, Mapping, Profile } from '../../profile/model';
-import type { pprof } from '../../profile/storage/generated/profile';
+import type { Frame, Mapping, Profile, SourceLine } from '../../profile/model';
+import { pprof } from '../../profile/storage/generated/profile';
 import {
   KERNEL_MAPPING,
   MADE_UP_BASE,
   MADE_UP_BITS,
   MADE_UP_MAPPING,
 } from '../../profile/storage/pprof';
+
+const lengthDelimited = (field: number): number => (field << 3) | 2;
+/** Of the fields that are written without a message object. */
+export const TAGS = {
+  sample: lengthDelimited(2),
+  location: lengthDelimited(4),
+  function: lengthDelimited(5),
+  string: lengthDelimited(6),
+  locationId: lengthDelimited(1),
+  value: lengthDelimited(2),
+  innerLocationId: lengthDelimited(15),
+};
 
 const word = new BigUint64Array(1);
 const halves = new Int32Array(word.buffer);
@@ -36,11 +48,13 @@ interface MappingEntry {
 
 export class Tables {
   readonly strings = new Map<string, number>([['', 0]]);
-  readonly functions: pprof.Function.$Properties[] = [];
-  readonly locations: pprof.Location.$Properties[] = [];
+  /** The locations and functions are encoded as they come, since as objects they would fill the heap. */
+  readonly encoded = pprof.Profile.encode({});
+  /** The frame of each location, by its id less one. */
+  private readonly frames: Frame[] = [];
   private readonly functionIds = new Map<string | number, number>();
   private readonly locationsByFrame = new Map<Frame, number>();
-  private readonly locationsByAddress = new Map<bigint, { frame: Frame; id: number }>();
+  private readonly locationsByAddress = new Map<bigint, number>();
   private readonly mappingsByName = new Map<string, MappingEntry>();
   private readonly isOfKernel: boolean;
 
@@ -100,7 +114,7 @@ export class Tables {
     for (let address = frame.address ?? madeUpAddress(frame); ;) {
       const holder = this.locationsByAddress.get(address);
       if (!holder) return this.addLocation(frame, address);
-      if (frameKey(holder.frame) === frameKey(frame)) return holder.id;
+      if (frameKey(this.frames[holder - 1] as Frame) === frameKey(frame)) return holder;
       address = address === frame.address ? madeUpAddress(frame) : address + 1n;
     }
   }
@@ -111,35 +125,41 @@ export class Tables {
     if (mapping.highest === undefined || address > mapping.highest) mapping.highest = address;
     mapping.hasSource ||= frame.source !== undefined;
 
-    const inlined = frame.source?.slice(0, -1) ?? [];
-    const own = frame.source?.at(-1);
-    const line = [
-      ...inlined.map((each) => ({
-        functionId: this.function(each.function, each.function, each.file),
-        line: each.line,
-      })),
-      // The system name keeps the offset, which pprof has no field for.
-      {
-        functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''),
-        line: own?.line,
-      },
-    ];
-    const id = this.locations.length + 1;
-    this.locationsByAddress.set(address, { frame, id });
-    this.locations.push({ id, mappingId: mapping.id, address: toLong(address), line });
+    const { source } = frame;
+    const lastLine = source ? Math.max(0, source.length - 1) : 0;
+    const line: pprof.Line.$Properties[] = [];
+    for (let index = 0; index < lastLine; index++) {
+      const inlined = source?.[index] as SourceLine;
+      line.push({
+        functionId: this.function(inlined.function, inlined.function, inlined.file),
+        line: inlined.line,
+      });
+    }
+    const own = source?.[lastLine];
+    // The system name keeps the offset, which pprof has no field for.
+    line.push({
+      functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''),
+      line: own?.line,
+    });
+
+    const id = this.frames.push(frame);
+    this.locationsByAddress.set(address, id);
+    const location = { id, mappingId: mapping.id, address: toLong(address), line };
+    pprof.Location.encode(location, this.encoded.uint32(TAGS.location).fork()).ldelim();
     return id;
   }
 
   private function(name: string, systemName: string, file: string): number {
-    const [nameId, systemNameId, filename] = [
-      this.string(name),
-      this.string(systemName),
-      this.string(file),
-    ];
+    const nameId = this.string(name);
+    const systemNameId = this.string(systemName);
+    const filename = file ? this.string(file) : 0;
+    const known = this.functionIds.size;
     // The system name starts with the name.
     const id = numbered(this.functionIds, file ? `${systemNameId} ${filename}` : systemNameId) + 1;
-    if (id > this.functions.length)
-      this.functions.push({ id, name: nameId, systemName: systemNameId, filename });
+    if (id > known) {
+      const entry = { id, name: nameId, systemName: systemNameId, filename };
+      pprof.Function.encode(entry, this.encoded.uint32(TAGS.function).fork()).ldelim();
+    }
     return id;
   }
 }

@@ -121,7 +121,9 @@ export class PinTracer {
     const tallies = await object.readAll('pin_tallies');
     const marks = await object.readAll('marks');
     const now = Number(process.hrtime.bigint());
-    await this.depot.listSites((id, key) => this.sites.set(id, this.depot.decodeSite(key)));
+    await this.depot.listSites((id, keys, at) =>
+      this.sites.set(id, this.depot.decodeSite(keys, at)),
+    );
 
     const rows: PinRow[] = [];
     const { kind, module, focus, ignore } = this.settings.filter;

@@ -3,7 +3,7 @@ import { ALLOCATORS, INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/mode
 import type { Kind, Labels, Mapping, Stack } from '../../profile/model';
 import { withoutLabels } from '../../profile/transforms/subtract';
 import { memoized } from '../../support/memoized';
-import { paced, steps } from '../../support/pacing';
+import { paced, pacedCount, steps } from '../../support/pacing';
 import { toAddress } from '../../symbols/kallsyms';
 import { Symbolizer } from '../../symbols/symbolizer';
 import { AREA_FRAMES } from '../allocators/bulk-substitutes';
@@ -39,7 +39,7 @@ export class Depot {
   private readonly stacks = new Map<number, KnownStack>();
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
   private readonly caches = new Map<string, string>();
-  private readonly labelSets = new Map<string, Labels>();
+  private readonly descriptions = new Map<string, Omit<Site, 'stack'>>();
   private readonly withoutAreaFrames = memoized((known: KnownStack): KnownStack => ({
     ...known,
     ...this.findOwner(known.unwound, AREA_FRAMES),
@@ -82,7 +82,7 @@ export class Depot {
   }
 
   /** Visits each site in the kernel's table. `decodeSite` can be given its key meanwhile. */
-  async listSites(visit: (id: number, key: Buffer) => void): Promise<void> {
+  async listSites(visit: (id: number, keys: Buffer, keyAt: number) => void): Promise<void> {
     const { object, layouts } = this.bpf;
     const { keys, values } = await object.readAll('sites');
     // The kernel makes names, then stacks, then sites: reading in reverse misses none.
@@ -90,44 +90,56 @@ export class Depot {
     await this.takeNames();
     if (stacks) await this.decodeStacks(stacks);
     const { size } = layouts.site_key;
-    await paced(steps(keys.length / size), (index) =>
-      visit(values.readUInt32LE(4 * index), keys.subarray(index * size, (index + 1) * size)),
+    await pacedCount(keys.length / size, (index) =>
+      visit(values.readUInt32LE(4 * index), keys, index * size),
     );
-    this.labelSets.clear();
+    this.descriptions.clear();
     this.trimCgroups();
   }
 
-  decodeSite(key: Buffer): Site {
-    const { layouts } = this.bpf;
-    const { site_key: layout } = layouts;
-    const [stack, gfp] = [this.stacks.get(layout.number(key, 'stack')), layout.number(key, 'gfp')];
-    const known = stack && (gfp === UNKNOWN_GFP ? this.withoutAreaFrames(stack) : stack);
-    const [size, origin] = [layout.number(key, 'size'), layout.word(key, 'origin')];
-    const number = Number(origin >> BigInt(layouts.constant('ALLOCATOR_SHIFT')));
-    const allocator = this.allocators.get(number) ?? DESCRIPTORS.page;
+  decodeSite(keys: Buffer, keyAt: number): Site {
+    const { site_key: layout } = this.bpf.layouts;
+    const stack = this.stacks.get(layout.number(keys, 'stack', keyAt));
+    const isArea = layout.number(keys, 'gfp', keyAt) === UNKNOWN_GFP;
+    const known = stack && isArea ? this.withoutAreaFrames(stack) : stack;
 
     // Most sites have the labels of some other site, and can share the object.
-    const identity = `${known?.kind} ${known?.inInterrupt} ${key.toString('latin1', layout.field('pid').offset)}`;
-    let labels = this.labelSets.get(identity);
-    if (!labels) {
-      const node = this.labels.has('node') ? Number(BigInt.asUintN(32, origin)) : undefined;
-      const { kind, ...own } = allocator.labelsOf({
-        size,
-        node,
-        possibleCpus: this.possibleCpus,
-        cache: this.caches.get(`${origin} ${size}`),
-      });
-      labels = {
-        allocator: allocator.name,
-        ...own,
-        ...(gfp !== UNKNOWN_GFP && { gfp: `0x${gfp.toString(16)}` }),
-        ...(known?.inInterrupt ? { comm: INTERRUPT } : this.taskLabels(key)),
-        kind: kind ?? known?.kind ?? 'other',
-      };
-      this.labelSets.set(identity, labels);
+    const rest = keys.toString('latin1', keyAt + layout.field('pid').offset, keyAt + layout.size);
+    const identity = `${known?.kind} ${known?.inInterrupt} ${rest}`;
+    let description = this.descriptions.get(identity);
+    if (!description) {
+      description = this.describe(keys.subarray(keyAt, keyAt + layout.size), known);
+      this.descriptions.set(identity, description);
     }
-    const sizeClass = allocator.table === 'owners' ? size : 32 - Math.clz32(size - 1);
+    const { labels, allocator, sizeClass } = description;
     return { stack: known?.frames ?? OVERFLOW_STACK, labels, allocator, sizeClass };
+  }
+
+  private describe(key: Buffer, known: KnownStack | undefined): Omit<Site, 'stack'> {
+    const { layouts } = this.bpf;
+    const { site_key: layout } = layouts;
+    const [gfp, size, origin] = [
+      layout.number(key, 'gfp'),
+      layout.number(key, 'size'),
+      layout.word(key, 'origin'),
+    ];
+    const number = Number(origin >> BigInt(layouts.constant('ALLOCATOR_SHIFT')));
+    const allocator = this.allocators.get(number) ?? DESCRIPTORS.page;
+    const { kind, ...own } = allocator.labelsOf({
+      size,
+      node: this.labels.has('node') ? Number(BigInt.asUintN(32, origin)) : undefined,
+      possibleCpus: this.possibleCpus,
+      cache: this.caches.get(`${origin} ${size}`),
+    });
+    const labels = {
+      allocator: allocator.name,
+      ...own,
+      ...(gfp !== UNKNOWN_GFP && { gfp: `0x${gfp.toString(16)}` }),
+      ...(known?.inInterrupt ? { comm: INTERRUPT } : this.taskLabels(key)),
+      kind: kind ?? known?.kind ?? 'other',
+    };
+    const sizeClass = allocator.table === 'owners' ? size : 32 - Math.clz32(size - 1);
+    return { labels, allocator, sizeClass };
   }
 
   private lacksStacksOf(keys: Buffer): boolean {
@@ -189,24 +201,23 @@ export class Depot {
 
   private async decodeStacks({ keys, values }: Entries): Promise<void> {
     const { stack, stack_info: info } = this.bpf.layouts;
+    const words = new Int32Array(keys.buffer, keys.byteOffset, keys.length / 4);
     const framesOffset = stack.field('frames').offset;
-    const view = new DataView(keys.buffer, keys.byteOffset, keys.length);
     const anchorOffset = info.field('anchor').offset;
 
-    await paced(steps(values.length / info.size), (index) => {
-      const [keyAt, valueAt] = [index * stack.size, index * info.size];
+    await pacedCount(values.length / info.size, (index) => {
+      const keyAt = index * stack.size;
+      const valueAt = index * info.size;
       const id = info.number(values, 'id', valueAt);
       if (this.stacks.has(id)) return;
 
-      const anchorLow = values.readInt32LE(valueAt + anchorOffset);
-      const anchor = values.readInt32LE(valueAt + anchorOffset + 4) * 2 ** 32 + (anchorLow >>> 0);
-      const addressAt = (frame: number): number =>
-        anchor + ((view.getInt32(keyAt + framesOffset + 4 * frame, true) - anchorLow) | 0);
-      const [depth, epoch] = [
-        stack.number(keys, 'depth', keyAt),
+      const first = (keyAt + framesOffset) / 4;
+      const frames = this.symbolizer.stackOf(
+        words.subarray(first, first + stack.number(keys, 'depth', keyAt)),
+        values.readInt32LE(valueAt + anchorOffset + 4) * 2 ** 32 +
+          values.readUInt32LE(valueAt + anchorOffset),
         info.number(values, 'module_epoch', valueAt),
-      ];
-      const frames = this.symbolizer.stackOf(depth, addressAt, epoch);
+      );
       const unwound = stack.number(keys, 'truncated', keyAt)
         ? [...frames, TRUNCATED_FRAME]
         : frames;

@@ -18,17 +18,27 @@ export interface Retry {
   wait: number;
 }
 
+/** The kind of the page in each slot of the owner table, which the site `id` held at the scan. */
+export type PageInspector = (
+  pages: readonly { id: number; slot: number }[],
+) => Promise<(Kind | undefined)[]>;
+
 export class PageKinds {
   /** By stack and gfp flags. The first page that tells decides, so that a label does not waver. */
   private readonly learned = new Map<Stack, Map<string | undefined, Kind>>();
 
-  /** Once for each snapshot in which the site holds pages. `inspect` looks at some of them. */
-  learn(site: Site, retry: Retry, inspect: () => Kind | undefined): void {
+  /** Once for each snapshot in which the site holds pages: whether to look at some of them. */
+  isDue(site: Site, retry: Retry): boolean {
     const { stack, labels } = site;
     // A made-up stack such as [overflow] holds pages of every kind.
-    if (stack[0]?.address === undefined || KNOWN_BY_STACK_ALONE.includes(labels.kind)) return;
-    if (this.kindOf(site) || retry.wait-- > 0) return;
-    const kind = inspect();
+    if (stack[0]?.address === undefined || KNOWN_BY_STACK_ALONE.includes(labels.kind)) return false;
+    return !this.kindOf(site) && retry.wait-- <= 0;
+  }
+
+  /** `kind` is what the pages said, if anything. */
+  learn(site: Site, retry: Retry, kind: Kind | undefined): void {
+    const { stack, labels } = site;
+    if (this.kindOf(site)) return;
     if (kind) {
       const byFlags = this.learned.get(stack) ?? new Map<string | undefined, Kind>();
       return void this.learned.set(stack, byFlags.set(labels.gfp, kind));

@@ -29,7 +29,10 @@ export class SiteReader {
     this.depot = new Depot(loaded, labels);
     this.table = new SiteTable(scaling, runs(plan, 'on_objects_free'));
     for (const [id, site] of this.depot.overflowSites()) this.table.add(id, site);
-    this.reclaimer = new Reclaimer(this.kernel, this.table, (visit) => this.list(visit), maxSites);
+    const keySize = bpf.layouts.site_key.size;
+    const listKeys = (visit: (id: number, key: Buffer) => void): Promise<void> =>
+      this.list((id, keys, at) => visit(id, keys.subarray(at, at + keySize)));
+    this.reclaimer = new Reclaimer(this.kernel, this.table, listKeys, maxSites);
   }
 
   async read(request: ScanRequest & Breakdown): Promise<Reading> {
@@ -38,15 +41,15 @@ export class SiteReader {
     const totals = await this.kernel.totals();
     let [siteCount, missedAndMoved] = [this.table.unlinked.size, 0];
     await this.list(() => siteCount++);
-    await this.table.learnKinds(held, this.kernel.inspectPage);
+    await this.table.learnKinds(held, this.kernel.inspectPages);
     for (let row = 0; held.site[row] === 0; row++) missedAndMoved += held.units[row] ?? 0;
     return { samples: await this.table.samples(held, totals, request), siteCount, missedAndMoved };
   }
 
-  private list(visit: (id: number, key: Buffer) => void): Promise<void> {
-    return this.depot.listSites((id, key) => {
-      if (!this.table.get(id)) this.table.add(id, this.depot.decodeSite(key));
-      visit(id, key);
+  private list(visit: (id: number, keys: Buffer, keyAt: number) => void): Promise<void> {
+    return this.depot.listSites((id, keys, keyAt) => {
+      if (!this.table.get(id)) this.table.add(id, this.depot.decodeSite(keys, keyAt));
+      visit(id, keys, keyAt);
     });
   }
 }

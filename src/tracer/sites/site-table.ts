@@ -3,11 +3,11 @@ import type { Access, Kind, Labels, Sample, Stack, Values } from '../../profile/
 import { SampleSet, type SampleTally } from '../../profile/sample-set';
 import { reclaimedLabels } from '../../profile/transforms/subtract';
 import { addTo, emptyTally, isZero } from '../../profile/values';
-import { paced, steps } from '../../support/pacing';
+import { paced, pacedCount } from '../../support/pacing';
 import type { AllocatorDescriptor } from '../allocators/descriptor';
 import type { Holdings, Totals } from '../bpf/addon';
 import { sampleWeight } from '../bpf/settings';
-import { PageKinds, type Retry } from './page-kinds';
+import { PageKinds, type PageInspector, type Retry } from './page-kinds';
 import { SuspectFrees } from './suspect-frees';
 
 export interface Site {
@@ -121,36 +121,37 @@ export class SiteTable {
   }
 
   /** Inspects one page of each site, or both ends of a large holding. */
-  learnKinds(
-    held: Holdings,
-    inspect: (id: number, slot: number) => Kind | undefined,
-  ): Promise<void> {
-    return paced(steps(held.site.length), (row) => {
+  async learnKinds(held: Holdings, inspect: PageInspector): Promise<void> {
+    const pages: { id: number; slot: number; entry: Entry }[] = [];
+    await pacedCount(held.site.length, (row) => {
       const id = held.site[row] ?? 0;
-      const entry = id === held.site[row - 1] ? undefined : this.entries.get(id);
-      if (entry?.site.allocator.table !== 'owners') return;
+      const entry = row > 0 && id === held.site[row - 1] ? undefined : this.entries.get(id);
+      if (entry?.site.allocator.table !== 'owners' || !this.kinds.isDue(entry.site, entry)) return;
       let last = row;
       while (held.site[last + 1] === id) last++;
-      const isSmall = last === row && (held.units[row] ?? 0) < FEW_PAGES;
-      this.kinds.learn(
-        entry.site,
-        entry,
-        () =>
-          inspect(id, held.firstSlot[row] ?? 0) ??
-          (isSmall ? undefined : inspect(id, held.lastSlot[last] ?? 0)),
-      );
+      pages.push({ id, entry, slot: held.firstSlot[row] ?? 0 });
+      if (last > row || (held.units[row] ?? 0) >= FEW_PAGES)
+        pages.push({ id, entry, slot: held.lastSlot[last] ?? 0 });
+    });
+    if (pages.length === 0) return;
+    const kinds = await inspect(pages);
+    await pacedCount(pages.length, (index) => {
+      const entry = pages[index]?.entry;
+      if (!entry || (index > 0 && pages[index - 1]?.entry === entry)) return;
+      const otherEnd = pages[index + 1]?.entry === entry ? kinds[index + 1] : undefined;
+      this.kinds.learn(entry.site, entry, kinds[index] ?? otherEnd);
     });
   }
 
   async samples(held: Holdings, totals: Totals, breakdown: Breakdown = {}): Promise<Sample[]> {
-    await paced(steps(totals.missedFrees.length), (id) => {
+    await pacedCount(totals.missedFrees.length, (id) => {
       const missedFrees = totals.missedFrees[id] ?? 0;
       const site = missedFrees > 0 && this.get(id);
       if (site) this.suspects.noteMissedFrees(site, missedFrees);
     });
     const samples: Sample[] = [];
     let row = 0;
-    await paced(steps(totals.objects.length), (id) => {
+    await pacedCount(totals.objects.length, (id) => {
       const entry = this.entries.get(id);
       if (!entry) return;
       const { site } = entry;

@@ -1,9 +1,11 @@
 // The kernel's tables of owners and counts, and what reclaiming does to them.
 import { KINDS, type Kind } from '../../profile/model';
+import { pacedCount } from '../../support/pacing';
 import { settleAreas } from '../allocators/bulk-substitutes';
 import type { Holdings, Totals } from '../bpf/addon';
 import type { Bpf } from '../bpf/control';
 import type { Plan } from '../bpf/plan';
+import type { PageInspector } from './page-kinds';
 
 export interface ScanRequest {
   /** In milliseconds. */
@@ -30,14 +32,14 @@ function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
 export class KernelTables {
   /** A scan with another breakdown has to read every chunk again. */
   private lastBreakdown: ScanRequest = {};
-  private readonly siteBits: bigint;
+  private readonly siteBits: number;
   private readonly kindByUse: Map<number | undefined, Kind>;
 
   constructor(
     private readonly bpf: Bpf,
     private readonly plan: Plan,
   ) {
-    this.siteBits = BigInt(bpf.layouts.constant('SLOT_SITE_BITS'));
+    this.siteBits = bpf.layouts.constant('SLOT_SITE_BITS');
     const uses = bpf.object.enumerators();
     const useOf = (kind: Kind): string => `USE_${kind.toUpperCase().replace('-', '_')}`;
     this.kindByUse = new Map(KINDS.map((kind) => [uses[useOf(kind)], kind]));
@@ -78,13 +80,20 @@ export class KernelTables {
     return object.readTotals(layouts.constant('FIRST_SITE') + control.number('sites_made'));
   }
 
-  /** What the page in a slot of the owner table is, if the site still holds it and it says. */
-  readonly inspectPage = (siteId: number, slot: number): Kind | undefined => {
+  /** What the page in each slot of the owner table is, if its site still holds it and it says. */
+  readonly inspectPages: PageInspector = async (pages) => {
     const { sections, slotsPerSection } = this.plan;
-    const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
-    const group = BigInt(section * slotsPerSection + (slot % slotsPerSection));
-    const argument = (group << this.siteBits) | BigInt(siteId);
-    return this.kindByUse.get(this.bpf.object.run('inspect_page', argument));
+    // Each argument is group | site, written in halves.
+    const halves = new Uint32Array(2 * pages.length);
+    await pacedCount(pages.length, (index) => {
+      const { id = 0, slot = 0 } = pages[index] ?? {};
+      const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
+      const group = section * slotsPerSection + (slot % slotsPerSection);
+      halves[2 * index] = (group << this.siteBits) | id;
+      halves[2 * index + 1] = group / 2 ** (32 - this.siteBits);
+    });
+    const uses = await this.bpf.object.runEach('inspect_page', new BigUint64Array(halves.buffer));
+    return Array.from(uses, (use) => this.kindByUse.get(use));
   };
 
   /** Takes sites out of the kernel's table, and waits until no program can still be using one. */
