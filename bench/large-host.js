@@ -66,7 +66,8 @@ async function measureScrapes(fullShare, rounds) {
   const change = (share) => {
     for (let slot = firstSpareSlot; slot < slots; slot += 64 * CHUNK_SLOTS) {
       const bits = Buffer.alloc(8);
-      for (let bit = 0; bit < 64; bit++) if (Math.random() < share) bits[bit >> 3] |= 1 << (bit & 7);
+      for (let bit = 0; bit < 64; bit++)
+        if (Math.random() < share) bits[bit >> 3] |= 1 << (bit & 7);
       markChanged(bpf, slot, bits);
     }
   };

@@ -11,7 +11,7 @@
 
 namespace {
 
-constexpr uint32_t kBatchEntries = 4096;
+constexpr uint32_t kBatchEntries = 512;
 
 void Check(int result, const std::string &action) {
   std::string log = TakeLibbpfLog();

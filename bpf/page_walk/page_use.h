@@ -57,7 +57,7 @@ __noinline __u64 head_page_at(__u64 frame) {
   for (int order = 0; order < FOLIO_ORDER_MASK; order++) {
     __u64 page = page_at(frame >> order << order);
 
-    if (!(read_word(page + sizeof(__u64)) & 1)) return page;
+    if (!(load_word(page + sizeof(__u64)) & 1)) return page;
   }
   return page_at(frame);
 }
@@ -81,10 +81,10 @@ static __always_inline __u32 use_of(__u64 flags, __u64 mapping, __u32 type, __u3
 }
 
 __noinline __u32 use_of_frame(__u64 frame) {
-  struct page *page = (void *)head_page_at(frame);
+  __u64 page = head_page_at(frame);
 
-  return use_of(read_word((__u64)page), (__u64)BPF_CORE_READ(page, mapping),
-                BPF_CORE_READ(page, _mapcount.counter), BPF_CORE_READ(page, _refcount.counter));
+  return use_of(load_word(page), LOAD_FIELD(page, struct page, mapping),
+                LOAD_FIELD(page, struct page, _mapcount), LOAD_FIELD(page, struct page, _refcount));
 }
 
 // The argument is a group of frames and the site that holds it: group | site.

@@ -1,5 +1,6 @@
 import { parseSymbol } from '../profile/identity';
 import { madeUpStack, NO_STACK, type Frame, type Mapping, type Stack } from '../profile/model';
+import { IntMap } from '../support/int-map';
 import { toWord, type Address, type Kallsyms } from './kallsyms';
 import { kernelMapping } from './mappings';
 import { ModuleLoads } from './module-loads';
@@ -23,7 +24,7 @@ function frameOf(address: Address, symbol: Frame | undefined): Frame {
 /** Turns the addresses of the running kernel into frames. */
 export class Symbolizer {
   /** By the low 32 bits of the address, which are enough, and far quicker as a key. */
-  private readonly coreFrames = new Map<number, Frame>();
+  private readonly coreFrames = new IntMap<Frame>();
   private readonly otherFrames = new Map<string, Frame>();
   /** The low 32 bits of every address that the kernel has said is outside its own code. */
   private readonly noted = new Set<number>();
@@ -41,7 +42,7 @@ export class Symbolizer {
     // Where the kernel had no name, the nearest one in kallsyms would be a wrong one.
     this.otherFrames.set(keyOf(address, epoch), frameOf(address, parseSymbol(text)));
     this.noted.add(address | 0);
-    this.coreFrames.delete(address | 0);
+    if (this.coreFrames.get(address | 0)) this.coreFrames.set(address | 0, undefined);
   }
 
   /** `lows` are the low 32 bits of the frames' addresses, which lie within 2 GiB of `anchor`. */

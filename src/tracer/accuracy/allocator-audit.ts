@@ -1,7 +1,7 @@
 // What one allocator's programs have seen and missed, and how wrong that can make its values.
 import { readKernelCounters, readMeminfoBytes } from '../../host/kernel-counters';
 import type { KernelCounters } from '../../host/kernel-counters';
-import type { InuseError, Measurements } from '../../profile/accuracy';
+import type { BlindSpot, InuseError, Measurements } from '../../profile/accuracy';
 import { steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
 import type { AllocatorDescriptor } from '../allocators/descriptor';
@@ -10,7 +10,7 @@ import type { Plan, PlannedProgram } from '../bpf/plan';
 import { sampleWeight } from '../bpf/settings';
 import { countOf, Drops, type Dropped } from './drops';
 import { needsSpotCheck, objectError, pageError, samplingError } from './error-bounds';
-import { spotCheck } from './spot-check';
+import { spotCheck, type SpotCheck } from './spot-check';
 
 type OfSamples = 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes';
 export type Counts = Omit<Measurements, 'depot' | 'blindSpots' | OfSamples>;
@@ -34,7 +34,7 @@ export abstract class AllocatorAudit {
   }
 
   /** Synchronous, so that the kernel's counts and the programs' are of the same moment. */
-  abstract observe(): Observation;
+  abstract observe(blindSpots: readonly BlindSpot[]): Observation;
 
   abstract errorOf(measured: Measurements, held: Held): InuseError | Promise<InuseError>;
 
@@ -80,8 +80,9 @@ export class PageAudit extends AllocatorAudit {
   private readonly pageSize = this.plan.machine.pageSize;
   private readonly atStart = this.read();
   private unseenPages = 0;
+  private checking?: Promise<SpotCheck>;
 
-  observe(): Observation {
+  observe(blindSpots: readonly BlindSpot[]): Observation {
     const { pageSize, atStart } = this;
     const { kernel, total, seen } = this.read();
     const since = (name: keyof KernelCounters): number =>
@@ -102,17 +103,22 @@ export class PageAudit extends AllocatorAudit {
         ? countOf(dropped, 'contiguous')
         : since('cmaAllocations') + since('giganticPages'),
     };
-    return { counts: { ...counts, ...own }, dropped };
+    const all = { ...counts, ...own };
+    // It runs on another thread while the tables are read. `errorOf` hears if it fails.
+    this.checking = needsSpotCheck({ ...all, blindSpots }, pageSize)
+      ? spotCheck(this.bpf, this.plan)
+      : undefined;
+    this.checking?.catch(() => undefined);
+    return { counts: all, dropped };
   }
 
   async errorOf(measured: Measurements, held: Held): Promise<InuseError> {
-    const [{ pageSize, bpf, plan }, { heldBytes, missedAndMoved }] = [this, held];
+    const [{ pageSize, plan }, { heldBytes, missedAndMoved }] = [this, held];
     const weight = sampleWeight(this.sampleRate, pageSize);
     const scale = weight * 2 ** plan.frameShift;
     const samplingBytes = scale > 1 ? samplingError(heldBytes, scale * pageSize) : 0;
-    const check = needsSpotCheck(measured, pageSize)
-      ? await spotCheck(bpf, plan, missedAndMoved)
-      : undefined;
+    const found = await this.checking;
+    const check = found && { ...found, missing: found.missing + missedAndMoved };
     return pageError(measured, { pageSize, heldBytes, weight, samplingBytes }, check);
   }
 

@@ -83,9 +83,9 @@ export class Audit {
    * takes the profile before the filters that the kernel does not apply.
    */
   observe(): (whole: Profile, depot: DepotFigures, missedAndMoved: number) => Promise<Accuracy> {
-    const observed = this.parts.map((audit) => ({ audit, ...audit.observe() }));
-    const lostNames = this.loaded.bpf.control.number('names_lost');
     const blindSpots = blindSpotsOf(this.loaded);
+    const observed = this.parts.map((audit) => ({ audit, ...audit.observe(blindSpots) }));
+    const lostNames = this.loaded.bpf.control.number('names_lost');
     return async ({ samples, backingPages = [] }, depot, missedAndMoved) => {
       const measure = (counts: Counts, { overflow, doubtful }: Sums): Measurements => {
         const { disagreements, ...unwinding } = counts.unwinding;

@@ -24,8 +24,19 @@ export function samplingError(heldBytes: number, bytesEach: number): number {
   return Math.ceil(marginOf(heldBytes / bytesEach) * bytesEach);
 }
 
+type Missed = Pick<
+  Measurements,
+  | 'seenShare'
+  | 'unseenBytes'
+  | 'migrationsNotFollowed'
+  | 'contiguousNotSeen'
+  | 'droppedFreeBytes'
+  | 'missedFrees'
+  | 'blindSpots'
+>;
+
 /** What is missing or too much, if nothing that was missed has been freed since. */
-function worstCase(measured: Measurements, pageSize: number): { missing: number; excess: number } {
+function worstCase(measured: Missed, pageSize: number): { missing: number; excess: number } {
   const { unseenBytes, migrationsNotFollowed, contiguousNotSeen, droppedFreeBytes = 0 } = measured;
   // The kernel does not count the size of contiguous allocations, and may be built to count nothing.
   const isCounted = contiguousNotSeen === 0 && measured.seenShare !== undefined;
@@ -36,7 +47,7 @@ function worstCase(measured: Measurements, pageSize: number): { missing: number;
   };
 }
 
-export function needsSpotCheck(measured: Measurements, pageSize: number): boolean {
+export function needsSpotCheck(measured: Missed, pageSize: number): boolean {
   const { missing, excess } = worstCase(measured, pageSize);
   // No counter shows every contiguous allocation, so without their hook only the check can.
   const isBlind = measured.blindSpots.some(({ name }) => name === 'contiguous');

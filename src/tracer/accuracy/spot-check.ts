@@ -23,14 +23,14 @@ export function noteOldPages(bpf: Bpf, plan: Plan): Promise<void> {
   return runOnEachSection(bpf, plan, 'note_old_pages');
 }
 
-export async function spotCheck(bpf: Bpf, plan: Plan, missedAndMoved: number): Promise<SpotCheck> {
+export async function spotCheck(bpf: Bpf, plan: Plan): Promise<SpotCheck> {
   const { control } = bpf;
   control.set('checked_missing', 0);
   control.set('checked_freed', 0);
   await runOnEachSection(bpf, plan, 'check_pages');
   return {
     bytesEach: plan.machine.pageSize * 2 ** plan.checkShift,
-    missing: control.number('checked_missing') + missedAndMoved,
+    missing: control.number('checked_missing'),
     freed: control.number('checked_freed'),
   };
 }

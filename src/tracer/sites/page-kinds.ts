@@ -25,7 +25,7 @@ export type PageInspector = (
 
 export class PageKinds {
   /** By stack and gfp flags. The first page that tells decides, so that a label does not waver. */
-  private readonly learned = new Map<Stack, Map<string | undefined, Kind>>();
+  private readonly learned = new Map<Stack, readonly { gfp?: string; kind: Kind }[]>();
 
   /** Once for each snapshot in which the site holds pages: whether to look at some of them. */
   isDue(site: Site, retry: Retry): boolean {
@@ -40,8 +40,8 @@ export class PageKinds {
     const { stack, labels } = site;
     if (this.kindOf(site)) return;
     if (kind) {
-      const byFlags = this.learned.get(stack) ?? new Map<string | undefined, Kind>();
-      return void this.learned.set(stack, byFlags.set(labels.gfp, kind));
+      const known = [{ gfp: labels.gfp, kind }];
+      return void this.learned.set(stack, this.learned.get(stack)?.concat(known) ?? known);
     }
     // A page may just not have got its mark yet, but most that have none never will.
     retry.wait = 2 ** retry.tries - 1;
@@ -54,6 +54,6 @@ export class PageKinds {
   }
 
   private kindOf({ stack, labels }: Site): Kind | undefined {
-    return this.learned.get(stack)?.get(labels.gfp);
+    return this.learned.get(stack)?.find(({ gfp }) => gfp === labels.gfp)?.kind;
   }
 }

@@ -1,5 +1,6 @@
 // Reads the kernel's tables into samples, and keeps the site table up to date for that.
 import type { Sample } from '../../profile/model';
+import type { Holdings, Totals } from '../bpf/addon';
 import type { Loaded } from '../bpf/load';
 import { runs } from '../bpf/plan';
 import type { Settings } from '../options';
@@ -36,11 +37,25 @@ export class SiteReader {
   }
 
   async read(request: ScanRequest & Breakdown): Promise<Reading> {
-    // In this order, every page found has been counted, and every site counted is in the table.
-    const held = await this.kernel.holdings(request);
-    const totals = await this.kernel.totals();
-    let [siteCount, missedAndMoved] = [this.table.unlinked.size, 0];
-    await this.list(() => siteCount++);
+    const countSites = async (): Promise<number> => {
+      let count = this.table.unlinked.size;
+      await this.list(() => count++);
+      return count;
+    };
+    // In this order, every page found has been counted.
+    const scan = async (): Promise<[Holdings, Totals]> => [
+      await this.kernel.holdings(request),
+      await this.kernel.totals(),
+    ];
+    // The scan takes another thread, so the sites are decoded meanwhile. One may be made after that.
+    const [[held, totals], countedEarly] = await Promise.all([scan(), countSites()]);
+    const isUnknown = (id: number): boolean => id > 0 && !this.table.get(id);
+    const lacksSites =
+      held.site.some(isUnknown) ||
+      totals.objects.some((objects, id) => objects > 0 && isUnknown(id));
+    const siteCount = lacksSites ? await countSites() : countedEarly;
+
+    let missedAndMoved = 0;
     await this.table.learnKinds(held, this.kernel.inspectPages);
     for (let row = 0; held.site[row] === 0; row++) missedAndMoved += held.units[row] ?? 0;
     return { samples: await this.table.samples(held, totals, request), siteCount, missedAndMoved };
