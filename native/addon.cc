@@ -123,7 +123,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
   }
   Napi::Value RunEach(Call call) {
     return Later(call, [program = TextOf(call[0]), arguments = CopyOf<uint64_t>(call[1])](
-                           Session &s) { return s.RunEach(program, arguments); });
+                           Session &s) { s.RunEach(program, arguments); });
   }
   Napi::Value RecursionMisses(Call call) {
     return Now(call, [&](Session &s) { return s.RecursionMisses(TextOf(call[0])); });

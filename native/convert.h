@@ -52,8 +52,16 @@ inline Napi::Value Pair(const char *first_name, Napi::Value first, const char *s
   return object;
 }
 
-inline Napi::Value ToJs(Napi::Env env, const Entries &entries) {
-  return Pair("keys", ToJs(env, entries.keys), "values", ToJs(env, entries.values));
+// A whole map can be megabytes, so JavaScript is given the memory itself.
+inline Napi::Value HandOver(Napi::Env env, Bytes &bytes) {
+  if (bytes.size() < Bytes::allocator_type::kLargeCount) return ToJs(env, bytes);
+  auto *owned = new Bytes(std::move(bytes));
+  return Napi::Buffer<uint8_t>::NewOrCopy(env, owned->data(), owned->size(),
+                                          [owned](Napi::Env, uint8_t *) { delete owned; });
+}
+
+inline Napi::Value ToJs(Napi::Env env, Entries &entries) {
+  return Pair("keys", HandOver(env, entries.keys), "values", HandOver(env, entries.values));
 }
 inline Napi::Value ToJs(Napi::Env env, const Field &field) {
   return Pair("offset", ToJs(env, field.offset), "size", ToJs(env, field.size));

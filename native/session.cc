@@ -113,11 +113,9 @@ uint32_t Session::Run(const std::string &program, uint64_t argument) const {
   return RunOnce(Program(program), program, argument);
 }
 
-Bytes Session::RunEach(const std::string &name, const List<uint64_t> &arguments) const {
+void Session::RunEach(const std::string &name, const List<uint64_t> &arguments) const {
   bpf_program *program = Program(name);
-  Bytes results;
-  for (uint64_t argument : arguments) results.push_back(RunOnce(program, name, argument));
-  return results;
+  for (uint64_t argument : arguments) RunOnce(program, name, argument);
 }
 
 uint64_t Session::RecursionMisses(const std::string &program) const {

@@ -34,8 +34,7 @@ class Session {
   void AttachClassic(const std::string &program, uint32_t event_id);
 
   uint32_t Run(const std::string &program, uint64_t argument) const;
-  // The low byte of each result.
-  Bytes RunEach(const std::string &program, const List<uint64_t> &arguments) const;
+  void RunEach(const std::string &program, const List<uint64_t> &arguments) const;
   uint64_t RecursionMisses(const std::string &program) const;
 
   int Descriptor(const std::string &map) const;

@@ -87,15 +87,27 @@ __noinline __u32 use_of_frame(__u64 frame) {
                 LOAD_FIELD(page, struct page, _mapcount), LOAD_FIELD(page, struct page, _refcount));
 }
 
-// The argument is a group of frames and the site that holds it: group | site.
-SEC("raw_tp")
-int inspect_page(struct bpf_raw_tracepoint_args *context) {
-  __u64 site = context->args[0] & SLOT_SITE_MASK;
-  __u64 frame = kept_frame(context->args[0] >> SLOT_SITE_BITS);
+#define PAGES_PER_INSPECTION 256
+SHARE(PAGES_PER_INSPECTION);
+
+// Each is a group of frames and the site that holds it, group | site, and is replaced by its use.
+volatile __u64 inspected[PAGES_PER_INSPECTION] SEC(".data.inspected");
+
+static long inspect_page(__u32 index, void *unused) {
+  volatile __u64 *entry = &inspected[masked(index, PAGES_PER_INSPECTION - 1)];
+  __u64 site = *entry & SLOT_SITE_MASK, frame = kept_frame(*entry >> SLOT_SITE_BITS);
   const volatile __u64 *slot = slot_to_read(frame);
   __u64 before = slot ? *slot : 0;
   __u32 use = use_of_frame(frame);
 
   // The page may have changed hands since the scan that found it.
-  return slot && *slot == before && (before & SLOT_SITE_MASK) == site ? use : USE_FREE;
+  *entry = slot && *slot == before && (before & SLOT_SITE_MASK) == site ? use : USE_FREE;
+  return 0;
+}
+
+// The argument is how many there are.
+SEC("raw_tp")
+int inspect_pages(struct bpf_raw_tracepoint_args *context) {
+  bpf_loop(context->args[0], inspect_page, NULL, 0);
+  return 0;
 }

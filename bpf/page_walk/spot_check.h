@@ -70,7 +70,7 @@ static __always_inline bool is_allocated(__u64 frame) {
 static long place_if_allocated(__u32 index, __u64 *first_block) {
   __u64 frame = checked_frame(*first_block + index), *slot = slot_of(frame);
 
-  if (!slot || !is_allocated(frame)) return 0;
+  if (!slot || *slot || !is_allocated(frame)) return 0;
   __sync_val_compare_and_swap(slot, 0, SLOT_PLACEHOLDER);
   // A free in between found nothing to clear.
   if (!is_allocated(frame)) __sync_val_compare_and_swap(slot, SLOT_PLACEHOLDER, 0);

@@ -7,6 +7,8 @@ import { setFlagsFromString } from 'node:v8';
 export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=30');
+  // Inlining takes the compiler more time and memory than it saves a snapshot.
+  setFlagsFromString('--no-turbo-inlining');
 }
 
 /** For a short run. The optimizing compiler's own code and heap take 10 MB, and gain it nothing. */

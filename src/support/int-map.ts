@@ -1,6 +1,6 @@
 const FIRST_BITS = 10;
 
-/** A map from 32-bit integers, several times faster than Map for the frames of every stack. */
+/** A map from signed 32-bit integers, several times faster than Map for the frames of every stack. */
 export class IntMap<Value> {
   private shift = 32 - FIRST_BITS;
   /** Pairs of a key and its place in `values`, which is 0 where there is no key. */

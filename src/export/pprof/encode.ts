@@ -1,5 +1,5 @@
 import { promisify } from 'node:util';
-import { constants, gzip } from 'node:zlib';
+import { constants, createGzip, gzip } from 'node:zlib';
 import { depotLine } from '../../profile/accuracy';
 import { checkProfile, checkSample } from '../../profile/check';
 import { allWarnings, EXTRA_LISTS, VALUE_NAMES, withNotes } from '../../profile/model';
@@ -24,6 +24,8 @@ export interface EncodeOptions {
   readonly skip?: readonly RegExp[];
 }
 
+const PART_BYTES = 120_000;
+const GZIP = { level: constants.Z_BEST_SPEED, chunkSize: 2 ** 18 };
 const SURROGATE = /[\ud800-\udfff]/;
 const NUMBER_UNITS: Readonly<Record<string, string>> = {
   age: 'milliseconds',
@@ -104,14 +106,20 @@ const withoutInlined = memoized((frame: Frame): Frame => {
 });
 
 /** Protobuf messages merge when they are joined, so the file is encoded a few entries at a time. */
-export async function encodeUncompressed(
+async function encodeInParts(
   given: Profile,
-  options: EncodeOptions = {},
-): Promise<Uint8Array> {
+  options: EncodeOptions,
+  emit: (part: Uint8Array) => void,
+): Promise<void> {
   const profile = withoutNegativeRows(given);
   checkProfile(profile, []);
   const tables = new Tables(profile);
-  const writer = pprof.Profile.encode({});
+  let writer = pprof.Profile.encode({});
+  const emitIfFull = (): void => {
+    if (writer.len < PART_BYTES) return;
+    emit(writer.finish());
+    writer = pprof.Profile.encode({});
+  };
   const encodedLabels = memoized((labels: Labels) =>
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
@@ -147,6 +155,7 @@ export async function encodeUncompressed(
       .int64(sample.inuseObjects)
       .int64(sample.inuseBytes);
     writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
+    emitIfFull();
   });
   // Not in a field of the profile: the free ones take two bytes, which some readers cannot skip.
   for (const list of EXTRA_LISTS) {
@@ -163,6 +172,7 @@ export async function encodeUncompressed(
     });
   }
   writer.raw(tables.encoded.finish());
+  emitIfFull();
   pprof.Profile.encode(headerOf(profile, tables, options), writer);
   // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
   await paced([...tables.strings.keys()], (text) =>
@@ -170,14 +180,33 @@ export async function encodeUncompressed(
       ? writer.uint32(TAGS.string).bytes(Buffer.from(text))
       : writer.uint32(TAGS.string).string(text),
   );
-  return writer.finish();
+  emit(writer.finish());
+}
+
+export async function encodeUncompressed(
+  profile: Profile,
+  options: EncodeOptions = {},
+): Promise<Uint8Array> {
+  const parts: Uint8Array[] = [];
+  await encodeInParts(profile, options, (part) => parts.push(part));
+  return Buffer.concat(parts);
 }
 
 export function compress(bytes: Uint8Array): Promise<Buffer> {
-  return promisify(gzip)(bytes, { level: constants.Z_BEST_SPEED, chunkSize: 2 ** 18 });
+  return promisify(gzip)(bytes, GZIP);
 }
 
 /** A gzipped pprof heap profile. It does not block the event loop. */
 export async function encodePprof(profile: Profile, options: EncodeOptions = {}): Promise<Buffer> {
-  return compress(await encodeUncompressed(profile, options));
+  // Each part is compressed on another thread while the next is encoded.
+  const zipper = createGzip(GZIP);
+  const encode = async (): Promise<void> => {
+    try {
+      await encodeInParts(profile, options, (part) => zipper.write(part));
+    } finally {
+      zipper.end();
+    }
+  };
+  const [chunks] = await Promise.all([zipper.toArray() as Promise<Buffer[]>, encode()]);
+  return Buffer.concat(chunks);
 }

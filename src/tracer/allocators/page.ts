@@ -24,7 +24,9 @@ export const page: AllocatorDescriptor = {
       hasClassicForm: true,
       cacheShare: 1,
     },
-    ...['inspect_page', 'note_old_pages', 'check_pages', 'read_event_id'].map((name) => ({ name })),
+    ...['inspect_pages', 'note_old_pages', 'check_pages', 'read_event_id'].map((name) => ({
+      name,
+    })),
   ],
   hooks: [
     {

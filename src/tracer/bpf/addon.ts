@@ -29,8 +29,8 @@ export interface BpfObject {
   attach(program: string): Promise<void>;
   attachToEvent(program: string, eventId: number): Promise<void>;
   run(program: string, argument: bigint): number;
-  /** Off the main thread. Resolves to the low byte of each result. */
-  runEach(program: string, each: BigUint64Array): Promise<Buffer>;
+  /** Once with each argument, off the main thread. */
+  runEach(program: string, each: BigUint64Array): Promise<void>;
   recursionMisses(program: string): number;
   descriptor(map: string): number;
   /** Once. The listener is called when a program rings the alarm, until `close`. */

@@ -2,6 +2,7 @@
 import { ALLOCATORS, INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/model';
 import type { Kind, Labels, Mapping, Stack } from '../../profile/model';
 import { withoutLabels } from '../../profile/transforms/subtract';
+import { IntMap } from '../../support/int-map';
 import { memoized } from '../../support/memoized';
 import { paced, pacedCount, steps } from '../../support/pacing';
 import { toAddress } from '../../symbols/kallsyms';
@@ -36,7 +37,7 @@ export class Depot {
   private readonly symbolizer: Symbolizer;
   private readonly findOwner: OwnerFinder;
   private readonly allocators: Map<number, AllocatorDescriptor>;
-  private readonly stacks = new Map<number, KnownStack>();
+  private readonly stacks = new IntMap<KnownStack>();
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
   private readonly caches = new Map<string, string>();
   private readonly descriptions = new Map<string, Omit<Site, 'stack'>>();
@@ -145,7 +146,7 @@ export class Depot {
   private lacksStacksOf(keys: Buffer): boolean {
     const { site_key: key } = this.bpf.layouts;
     for (let at = key.field('stack').offset; at < keys.length; at += key.size)
-      if (!this.stacks.has(keys.readUInt32LE(at))) return true;
+      if (!this.stacks.get(keys.readUInt32LE(at))) return true;
     return false;
   }
 
@@ -209,7 +210,7 @@ export class Depot {
       const keyAt = index * stack.size;
       const valueAt = index * info.size;
       const id = info.number(values, 'id', valueAt);
-      if (this.stacks.has(id)) return;
+      if (this.stacks.get(id)) return;
 
       const first = (keyAt + framesOffset) / 4;
       const frames = this.symbolizer.stackOf(

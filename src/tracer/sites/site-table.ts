@@ -63,7 +63,8 @@ function labelsOfRow(
 }
 
 export class SiteTable {
-  private readonly entries = new Map<number, Entry>();
+  /** By id. Ids are handed out from the bottom, so there are few gaps. */
+  private readonly entries: (Entry | undefined)[] = [];
   private readonly unlinkedIds = new Set<number>();
   /** The counts of reclaimed sites, by stack and without the task's labels. */
   private readonly retiredTotals = new SampleSet();
@@ -88,17 +89,19 @@ export class SiteTable {
   }
 
   get(id: number): Site | undefined {
-    return this.entries.get(id)?.site;
+    return this.entries[id]?.site;
   }
 
   add(id: number, site: Site): void {
-    this.entries.set(id, {
+    // V8 makes a slow dictionary of an array that is written far beyond its end.
+    while (this.entries.length < id) this.entries.push(undefined);
+    this.entries[id] = {
       site,
       reportedObjects: 0,
       reportedBytes: 0,
       tries: 0,
       wait: 0,
-    });
+    };
   }
 
   unlink(id: number): void {
@@ -107,7 +110,7 @@ export class SiteTable {
 
   /** Forgets a site whose id is free again, and keeps its final counts, which are in `row`. */
   retire(id: number, drained: Totals, row: number): void {
-    const entry = this.entries.get(id);
+    const entry = this.entries[id];
     if (!entry) return;
     const { site } = entry;
     const final = emptySample(site, this.kinds.labelsOf(site));
@@ -115,7 +118,7 @@ export class SiteTable {
     this.retiredTotals.add(site.stack, reclaimedLabels(final.labels), final);
     if (earlier) this.retiredTotals.add(site.stack, reclaimedLabels(site.labels), earlier);
     this.suspects.noteMissedFrees(site, drained.missedFrees[row] ?? 0);
-    this.entries.delete(id);
+    this.entries[id] = undefined;
     this.unlinkedIds.delete(id);
     this.retired++;
   }
@@ -125,7 +128,7 @@ export class SiteTable {
     const pages: { id: number; slot: number; entry: Entry }[] = [];
     await pacedCount(held.site.length, (row) => {
       const id = held.site[row] ?? 0;
-      const entry = row > 0 && id === held.site[row - 1] ? undefined : this.entries.get(id);
+      const entry = row > 0 && id === held.site[row - 1] ? undefined : this.entries[id];
       if (entry?.site.allocator.table !== 'owners' || !this.kinds.isDue(entry.site, entry)) return;
       let last = row;
       while (held.site[last + 1] === id) last++;
@@ -152,7 +155,7 @@ export class SiteTable {
     const samples: Sample[] = [];
     let row = 0;
     await pacedCount(totals.objects.length, (id) => {
-      const entry = this.entries.get(id);
+      const entry = this.entries[id];
       if (!entry) return;
       const { site } = entry;
       const whole = emptySample(site, this.kinds.labelsOf(site));

@@ -1,6 +1,6 @@
 // The kernel's tables of owners and counts, and what reclaiming does to them.
 import { KINDS, type Kind } from '../../profile/model';
-import { pacedCount } from '../../support/pacing';
+import { paced, steps } from '../../support/pacing';
 import { settleAreas } from '../allocators/bulk-substitutes';
 import type { Holdings, Totals } from '../bpf/addon';
 import type { Bpf } from '../bpf/control';
@@ -18,6 +18,8 @@ export interface ScanRequest {
     readonly allocatedBefore: bigint;
   };
 }
+
+const INSPECTED = '.data.inspected';
 
 /** The start, end and node of each run of slots that are on one node. */
 function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
@@ -82,18 +84,27 @@ export class KernelTables {
 
   /** What the page in each slot of the owner table is, if its site still holds it and it says. */
   readonly inspectPages: PageInspector = async (pages) => {
+    const { object, layouts } = this.bpf;
     const { sections, slotsPerSection } = this.plan;
-    // Each argument is group | site, written in halves.
-    const halves = new Uint32Array(2 * pages.length);
-    await pacedCount(pages.length, (index) => {
-      const { id = 0, slot = 0 } = pages[index] ?? {};
-      const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
-      const group = section * slotsPerSection + (slot % slotsPerSection);
-      halves[2 * index] = (group << this.siteBits) | id;
-      halves[2 * index + 1] = group / 2 ** (32 - this.siteBits);
-    });
-    const uses = await this.bpf.object.runEach('inspect_page', new BigUint64Array(halves.buffer));
-    return Array.from(uses, (use) => this.kindByUse.get(use));
+    const batch = layouts.constant('PAGES_PER_INSPECTION');
+    const kinds: (Kind | undefined)[] = [];
+    const inspect = (first: number): void => {
+      const some = pages.slice(first, first + batch);
+      // Each entry is group | site, written in halves.
+      const halves = new Uint32Array(2 * some.length);
+      some.forEach(({ id, slot }, index) => {
+        const section = sections[Math.floor(slot / slotsPerSection)]?.number ?? 0;
+        const group = section * slotsPerSection + (slot % slotsPerSection);
+        halves[2 * index] = (group << this.siteBits) | id;
+        halves[2 * index + 1] = group / 2 ** (32 - this.siteBits);
+      });
+      object.writeMapped(INSPECTED, 0, Buffer.from(halves.buffer));
+      object.run('inspect_pages', BigInt(some.length));
+      const uses = object.readMapped(INSPECTED, 0, halves.byteLength);
+      for (let at = 0; at < uses.length; at += 8) kinds.push(this.kindByUse.get(uses[at]));
+    };
+    await paced(steps(pages.length, batch), inspect, 1);
+    return kinds;
   };
 
   /** Takes sites out of the kernel's table, and waits until no program can still be using one. */
