@@ -64,6 +64,7 @@ struct settings {
   __u8 notes_changed_chunks;
   __u8 is_arm64;
   __u8 keeps_store_order;
+  __u8 hooks_hide_callers;
   __u32 wanted_cache_sizes[WANTED_CACHE_SIZES];  // all 0 if they are not known
   // How many allocations of each size class a recorded one stands for.
   __u32 page_weights[SIZE_CLASSES];
@@ -109,6 +110,7 @@ struct statistics {
 
 #define INTERRUPT_RANGES 7
 #define INTERRUPT_EXIT_RANGES 4
+#define HOOKED_RANGES 3
 
 struct control {
   // The address of frame 0's struct page. Setting it starts all the page programs at once.
@@ -148,6 +150,7 @@ struct control {
   struct address_range vm_area_text;
   struct address_range dispatcher_text[2];
   struct address_range system_call_text;
+  struct address_range hooked_text[HOOKED_RANGES];  // the functions that have an fexit hook
   struct address_range interrupt_text[INTERRUPT_RANGES];
   struct address_range interrupt_exit_text[INTERRUPT_EXIT_RANGES];
   char symbol[128];

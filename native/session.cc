@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "bpf_syscall.h"
-#include "classic.h"
 #include "failure.h"
 
 namespace {
@@ -19,6 +18,14 @@ void Check(int result, const std::string &action) {
 }
 
 size_t Stride(const bpf_map *map) { return (libbpf().bpf_map__value_size(map) + 7) & ~7U; }
+
+template <typename Call>
+void InScopedBatches(size_t count, Call call) {
+  for (size_t first = 0; first < count; first += kBatchEntries) {
+    MapCallScope scope;
+    for (size_t i = first; i < std::min<size_t>(count, first + kBatchEntries); i++) call(i);
+  }
+}
 
 uint32_t RunOnce(const bpf_program *program, const std::string &name, uint64_t argument) {
   BpfCommand command;
@@ -40,7 +47,7 @@ Session::Session(Bytes object) : image_(std::move(object)) {
 
 Session::~Session() {
   for (bpf_link *link : links_) libbpf().bpf_link__destroy(link);
-  for (int event : perf_events_) close(event);
+  classic_links_.clear();
   for (auto &[name, mapping] : mappings_) munmap(mapping.data, mapping.size);
   libbpf().bpf_object__close(object_);
 }
@@ -104,9 +111,8 @@ void Session::Attach(const std::string &program) {
 }
 
 void Session::AttachClassic(const std::string &program, uint32_t event_id) {
-  int event = AttachToEvent(libbpf().bpf_program__fd(Program(program)), event_id);
   std::lock_guard lock(mutex_);
-  perf_events_.push_back(event);
+  classic_links_.emplace_back(libbpf().bpf_program__fd(Program(program)), event_id);
 }
 
 uint32_t Session::Run(const std::string &program, uint64_t argument) const {
@@ -149,6 +155,7 @@ Entries Session::ReadAll(const std::string &name) const {
     command.attr.batch.keys = AddressOf(&entries.keys[count * key_size]);
     command.attr.batch.values = AddressOf(&entries.values[count * value_size]);
     command.attr.batch.count = kBatchEntries;
+    MapCallScope scope;
     more = command.Run(BPF_MAP_LOOKUP_BATCH) == 0;
     if (!more && errno != ENOENT) throw Failure("read " + name, errno);
     count += command.attr.batch.count;
@@ -164,21 +171,21 @@ void Session::UpdateAll(const std::string &name, const Entries &entries) const {
   size_t count = entries.values.size() / value_size;
   if (entries.keys.size() != count * key_size) throw Failure("update " + name, EINVAL);
 
-  for (size_t i = 0; i < count; i++) {
+  InScopedBatches(count, [&](size_t i) {
     const void *key = key_size ? &entries.keys[i * key_size] : nullptr;
     Check(libbpf().bpf_map__update_elem(map, key, key_size, &entries.values[i * value_size],
                                         value_size, BPF_ANY),
           "update " + name);
-  }
+  });
 }
 
 void Session::DeleteAll(const std::string &name, const Bytes &keys) const {
   bpf_map *map = Map(name);
   size_t key_size = libbpf().bpf_map__key_size(map);
-  for (size_t at = 0; key_size && at + key_size <= keys.size(); at += key_size) {
-    int result = libbpf().bpf_map__delete_elem(map, &keys[at], key_size, 0);
+  InScopedBatches(key_size ? keys.size() / key_size : 0, [&](size_t i) {
+    int result = libbpf().bpf_map__delete_elem(map, &keys[i * key_size], key_size, 0);
     if (result != -ENOENT) Check(result, "delete from " + name);
-  }
+  });
 }
 
 Span<uint8_t> Session::MappedBytes(const std::string &name) {

@@ -2,12 +2,14 @@
 #pragma once
 
 #include <cstdint>
+#include <list>
 #include <map>
 #include <mutex>
 #include <string>
 #include <vector>
 
 #include "chunk_cache.h"
+#include "classic.h"
 #include "libbpf.h"
 #include "span.h"
 
@@ -64,7 +66,7 @@ class Session {
   bpf_object *object_;
   std::mutex mutex_, cache_mutex_;
   ChunkCache chunk_cache_;
-  std::vector<int> perf_events_;
+  std::list<ClassicLink> classic_links_;
   std::vector<bpf_link *> links_;
   std::map<std::string, Span<uint8_t>> mappings_;
 };

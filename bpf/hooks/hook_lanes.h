@@ -9,9 +9,9 @@
 
 #include "../lanes.h"
 #include "../stacks/depot.h"
+#include "../stacks/hooked_callers.h"
 
 #define LANE_MASK ((1ULL << LANE_BITS) - 1)
-#define MOST_BYTES_BEFORE_HOOK 16
 
 // LRU, since a marker stays behind when the last lane is skipped.
 DEFINE_MAP(hook_calls, LRU_HASH, __u64, __u64, 0);
@@ -32,24 +32,6 @@ static __always_inline bool takes_call(void *context, __u32 program, __u32 lane,
   if (is_handled) return false;
   count_fallback(program, lane);
   return true;
-}
-
-// On x86-64 a hook is called before its function has set up a frame, so an unwinder that follows
-// frame pointers skips the function's caller. `returns` is where the trampoline has its own return
-// address, with the caller's above it. The trampoline's frame is never shown, so it gives way.
-__noinline int restore_caller(__u32 scratch_id, __u64 function, __u64 returns) {
-  struct scratch *scratch = scratch_of(scratch_id);
-  __u64 hooked = read_word(returns), caller = read_word(returns + 8);
-
-  if (!scratch || hooked - function > MOST_BYTES_BEFORE_HOOK) return 0;
-  for (int i = 1; i < TRACER_FRAMES; i++) {
-    if (scratch->unwound[i] != hooked) continue;
-    if (scratch->unwound[i + 1] == caller) break;
-    scratch->unwound[i - 1] = hooked;
-    scratch->unwound[i] = caller;
-    break;
-  }
-  return 0;
 }
 
 // In an fexit trampoline, the return address follows the arguments, the result and a frame pointer.

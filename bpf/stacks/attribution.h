@@ -3,6 +3,7 @@
 #pragma once
 
 #include "../page_walk/direct_map.h"
+#include "hooked_callers.h"
 #include "unwind_learning.h"
 
 // Picks one at random from each run of `weight` allocations of a size class. Each has the same
@@ -187,10 +188,11 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
   }
   if (way != NO_WAY) scratch->statistics.cache_hits++;
   if (way == NO_WAY || SETTING(check_unwind_cache)) {
+    long bytes = get_stack(context, scratch);
     struct cache_set *set;
 
-    scratch->key.stack =
-        intern_unwound(scratch, scratch_id, get_stack(context, scratch), stack_depth);
+    if (SETTING(hooks_hide_callers)) restore_caller_of_hooked(scratch_id, bytes);
+    scratch->key.stack = intern_unwound(scratch, scratch_id, bytes, stack_depth);
     set = SETTING(cache_sets_per_cpu) ? cache_set_at(set_index) : NULL;
     if (set && (way == NO_WAY || !agrees(scratch, entry_at(set, way)))) {
       set_index = set_to_learn_in(scratch_id, set_index, scratch->key.stack);

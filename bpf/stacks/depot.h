@@ -106,6 +106,11 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   __builtin_memset(&scratch->stack, 0, sizeof(scratch->stack));
   scratch->stack.in_interrupt = off_task_stack;
   scratch->first_frame = scratch->interrupt_is_over = scratch->system_call_depth = 0;
+  // Some kernels give the caller of a classic tracepoint from its registers, and again from the
+  // stack.
+  if (scratch->is_classic && scratch->unwound_count > 1 &&
+      scratch->unwound[0] == scratch->unwound[1])
+    scratch->first_frame = 1;
   bpf_loop(TRACER_FRAMES, skip_tracer_frame, &scratch, 0);
   bpf_loop(scratch->unwound_count - scratch->first_frame, keep_frame, &scratch, 0);
 

@@ -11,15 +11,36 @@ describe(`the newest kernel (${NEWEST})`, () => {
       'stress.all',
       'slab.silentPaths',
       'contention.pages',
+      'contention.eightTasks',
       'contention.slab',
+      'confinement.classicWithoutRoot',
     ],
   });
   testGaps(guest);
   testStress(guest);
   testSlab(guest);
 
-  test('tasks that preempt each other inside the programs lose no page and no object', () => {
-    expect(guest.result('contention.pages').byDefault).toMatchObject({
+  test('eight busy tasks lose no page on one CPU, even while snapshots are taken on it', () => {
+    expect(guest.result('contention.eightTasks').byDefault).toMatchObject({
+      allocBytes: 480 * MIB,
+      inuseBytes: 240 * MIB,
+    });
+  });
+
+  test('classic tracepoints need no tracefs, and where they cannot be had there are lanes', () => {
+    const { asAgent, paranoid, withoutSyslog, insisting } = guest.result(
+      'confinement.classicWithoutRoot',
+    );
+    expect(asAgent).toMatch(/^classic tracepoints +yes/m);
+    expect(paranoid).toMatch(/^classic tracepoints +NO .*\n.*perf_event_paranoid from 3 to 2/m);
+    expect(withoutSyslog).toMatch(
+      /^tracepoints +yes.*\nclassic tracepoints +NO +pages are traced in lanes/m,
+    );
+    expect(insisting).toMatch(/^tracepoints +NO +cannot use classic tracepoints: the id of/m);
+  });
+
+  test('three tasks that preempt each other in three lanes lose no page and no object', () => {
+    expect(guest.result('contention.pages').threeLanes).toMatchObject({
       allocBytes: 480 * MIB,
       inuseBytes: 240 * MIB,
       accuracy: { warnings: [] },

@@ -35,7 +35,13 @@ export const page: AllocatorDescriptor = {
       parameters: ['gfp', 'nr_pages', 'page_array'],
       programs: [
         { name: 'on_bulk_entry', handles: 'allocation', leastLanes },
-        { name: 'on_bulk_exit', handles: 'allocation', leastLanes, hasScratch: true },
+        {
+          name: 'on_bulk_exit',
+          runsOnExit: true,
+          handles: 'allocation',
+          leastLanes,
+          hasScratch: true,
+        },
       ],
       effect: 'pages allocated in bulk are not seen',
       substitutes: BULK_SUBSTITUTES,
@@ -48,7 +54,9 @@ export const page: AllocatorDescriptor = {
         'alloc_contig_range',
       ],
       parameters: ['start', 'end', 'gfp_mask'],
-      programs: [{ name: 'on_contiguous', handles: 'contiguous', hasScratch: true }],
+      programs: [
+        { name: 'on_contiguous', runsOnExit: true, handles: 'contiguous', hasScratch: true },
+      ],
       effect: 'CMA allocations and gigantic pages are not seen',
     },
     {

@@ -41,9 +41,16 @@ function codeRanges(hasFred: boolean): Record<string, string[][]> {
   };
 }
 
-export async function readKallsyms(addon: Addon): Promise<Kallsyms> {
+export async function readKallsyms(
+  addon: Addon,
+  hookable: readonly string[] = [],
+): Promise<Kallsyms> {
   const listing = await addon.readFile('/proc/kallsyms').catch(() => Buffer.alloc(0));
-  return Kallsyms.parse(listing, [...Object.values(codeRanges(true)).flat(2), ...EVENT_SYMBOLS]);
+  return Kallsyms.parse(listing, [
+    ...Object.values(codeRanges(true)).flat(2),
+    ...EVENT_SYMBOLS,
+    ...hookable,
+  ]);
 }
 
 export function describeCode(
@@ -58,6 +65,14 @@ export function describeCode(
       field,
       ranges.map((names) => kallsyms.span(...names)),
     );
+}
+
+export function describeHooks(control: Control, kallsyms: Kallsyms, { programs }: Plan): void {
+  const targets = programs.flatMap(({ hook, runsOnExit }) => (runsOnExit && hook?.target) || []);
+  control.setRanges(
+    'hooked_text',
+    targets.map((name) => kallsyms.span(name)),
+  );
 }
 
 /**

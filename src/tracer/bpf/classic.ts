@@ -35,6 +35,14 @@ function idInOwnMount(addon: Addon, tracepoint: string): number {
   return id;
 }
 
+function perfEventFix(): string {
+  // Debian and Ubuntu have added the levels above 2.
+  const paranoia = Number(textAt('/proc/sys/kernel/perf_event_paranoid'));
+  return paranoia > 2 && !hasCapability('CAP_SYS_ADMIN')
+    ? `Grant CAP_SYS_ADMIN, or lower kernel.perf_event_paranoid from ${paranoia} to 2.`
+    : 'Allow perf_event_open in the seccomp profile or the security module.';
+}
+
 export async function attachClassic(
   { addon, symbols }: { addon: Addon; symbols: Promise<Kallsyms> },
   object: BpfObject,
@@ -55,8 +63,7 @@ export async function attachClassic(
     );
   for (const name of functionsOf(program)) {
     await object.attachToEvent(name, id).catch((cause: unknown) => {
-      const fix = 'Allow perf_event_open in the seccomp profile or the security module.';
-      throw new ClassicRefused(`cannot ${reasonOf(cause)}`, fix, cause);
+      throw new ClassicRefused(`cannot ${reasonOf(cause)}`, perfEventFix(), cause);
     });
   }
 }

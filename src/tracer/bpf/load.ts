@@ -7,7 +7,7 @@ import type { Settings } from '../options';
 import { loadAddon } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
-import { describeCode, describeMemory, readKallsyms } from './calibrate';
+import { describeCode, describeHooks, describeMemory, readKallsyms } from './calibrate';
 import { attachClassic, ClassicRefused } from './classic';
 import { Control, type Bpf } from './control';
 import { blindSpot, findHook, isUsable, narrowedBy, probeHook, refused } from './hooks';
@@ -132,6 +132,7 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
       object.readMapped(map, 0, 0);
     const kallsyms = await request.symbols;
     describeCode(control, kallsyms);
+    describeHooks(control, kallsyms, plan);
     describeMemory(bpf, plan);
     control.set('traces_objects', true);
     return {
@@ -172,7 +173,10 @@ export async function load(settings: Settings, wanted: readonly ProgramSet[]): P
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
   for (const set of wanted) set.require?.(addon);
-  const symbols = readKallsyms(addon);
+  const symbols = readKallsyms(
+    addon,
+    wanted.flatMap(({ hooks = [] }) => hooks.flatMap((hook) => hook.functions)),
+  );
   const types = await prerequisites.requireUsableKernel(addon, [COMMON_PROGRAMS, ...wanted]);
   const lacking = lackingAllocators(settings, wanted, types);
   const sets = [COMMON_PROGRAMS, ...wanted.filter(({ name }) => !lacking.has(name))];

@@ -22,6 +22,8 @@ export interface Program {
   readonly leastLanes?: number;
   /** Whether it also has a function for the classic form of its tracepoint, which needs no lanes. */
   readonly hasClassicForm?: boolean;
+  /** Whether it is an fexit hook, whose trampoline stays on the stack while the function runs. */
+  readonly runsOnExit?: boolean;
   readonly hasScratch?: boolean;
   /** Its share of each CPU's unwind cache. It has per-CPU scratch too. */
   readonly cacheShare?: number;
@@ -60,6 +62,9 @@ export const COMMON_PROGRAMS: ProgramSet = {
   ],
 };
 
+/** An x86-64 kernel without this function unwinds by frame pointers. */
+export const ORC_UNWINDER = 'unwind_init';
+
 const dispatcherOf = (tracepoint: string): string => `__traceiter_${tracepoint}`;
 const typedefOf = (tracepoint: string): string => `btf_trace_${tracepoint}`;
 
@@ -84,6 +89,7 @@ export function kernelNamesOf(sets: readonly ProgramSet[]): {
       ),
       'bpf_rdonly_cast',
       'bpf_preempt_disable',
+      ORC_UNWINDER,
     ],
     typedefs: [
       ...programs.flatMap(({ tracepoint }) => (tracepoint ? typedefOf(tracepoint) : [])),

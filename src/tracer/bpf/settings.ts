@@ -6,6 +6,7 @@ import type { KernelTypes } from './addon';
 import type { Bpf } from './control';
 import type { Layouts } from './layouts';
 import { runs, type Plan } from './plan';
+import { ORC_UNWINDER } from './programs';
 
 /** How many allocations of up to this size each recorded one stands for. */
 export function sampleWeight(sampleRate: number, bytes: number): number {
@@ -55,6 +56,7 @@ export function encodeSettings(
     notes_changed_chunks: plan.notesChangedChunks,
     is_arm64: plan.machine.architecture === 'arm64',
     keeps_store_order: plan.machine.architecture === 'x64',
+    hooks_hide_callers: plan.machine.architecture === 'x64' && !types.functions[ORC_UNWINDER],
     filter_cache: settings.wantedCaches !== undefined,
     wanted_cache_sizes: Uint32Array.from(
       4 * sizes.length > layouts.settings.field('wanted_cache_sizes').size ? [] : sizes,

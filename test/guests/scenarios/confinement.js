@@ -72,6 +72,20 @@ exports.capabilitiesOnly = async () => {
   };
 };
 
+exports.classicWithoutRoot = () => {
+  const doctor = (capabilities, flags = '') =>
+    shell(`${userWith(capabilities)} ${reachable().cli} doctor ${flags}; true`);
+  set('/proc/sys/kernel/perf_event_paranoid', 3);
+  const paranoid = doctor('+bpf,+perfmon,+syslog');
+  set('/proc/sys/kernel/perf_event_paranoid', 2);
+  return {
+    paranoid,
+    asAgent: doctor('+bpf,+perfmon,+syslog'),
+    withoutSyslog: doctor('+bpf,+perfmon'),
+    insisting: doctor('+bpf,+perfmon', '--tracepoints classic'),
+  };
+};
+
 exports.pidNamespace = async () => {
   const { cli, workload } = reachable();
   // The wanted process runs in a namespace nested in the tracer's, and another allocates beside it.

@@ -1,32 +1,54 @@
-// Three tasks that take turns on one CPU, on a kernel that preempts them inside the programs.
+// Tasks that take turns on one CPU, on a kernel that preempts them inside raw tracepoints' programs.
 const { totalOf } = require('../../support/profiles');
 const { shell, startTracer, startWorkload } = require('./tools');
 
-async function contend(allocator, where, commandsOf) {
-  const options = { allocator, unwind: 'remember' };
-  const tracers = [await startTracer(options), await startTracer({ ...options, lanes: 1 })];
-  const workloads = await Promise.all([0, 1, 2].map(() => startWorkload('tp-contends')));
+async function contend({ tasks, settings, where, commandsOf, joinsIn }) {
+  const tracers = [];
+  for (const [name, options] of Object.entries(settings))
+    tracers.push([name, await startTracer({ unwind: 'remember', ...options })]);
+  const workloads = await Promise.all(
+    Array.from({ length: tasks }, () => startWorkload('tp-contends')),
+  );
   for (const workload of workloads) await workload.run('cpu 1');
-  // Or this process would be a fourth.
-  shell(`taskset -ap 1 ${process.pid}`);
-  await Promise.all(workloads.map((workload, index) => workload.run(...commandsOf(index))));
+  // Left free to move, this process would sometimes be one more task there.
+  shell(`taskset -ap ${joinsIn ? 2 : 1} ${process.pid}`);
+  let isBusy = true;
+  const work = Promise.all(workloads.map((workload, index) => workload.run(...commandsOf(index))));
+  const takeSnapshots = async () => {
+    while (joinsIn && isBusy) await tracers[0][1].snapshot();
+  };
+  await Promise.all([work.finally(() => (isBusy = false)), takeSnapshots()]);
   shell(`taskset -ap 3 ${process.pid}`);
 
-  const [byDefault, oneLane] = await Promise.all(
-    tracers.map(async (tracer) => {
-      const profile = await tracer.snapshot();
-      return { ...totalOf(profile, { comm: 'tp-contends', ...where }), accuracy: profile.accuracy };
-    }),
-  );
-  return { byDefault, oneLane };
+  const results = {};
+  for (const [name, tracer] of tracers) {
+    const profile = await tracer.snapshot();
+    results[name] = {
+      ...totalOf(profile, { comm: 'tp-contends', ...where }),
+      accuracy: profile.accuracy,
+    };
+  }
+  return results;
 }
 
-exports.pages = () => contend('page', { kind: 'shmem' }, () => ['shmem 80', 'release', 'shmem 80']);
+const pages = (tasks, settings, joinsIn) =>
+  contend({
+    tasks,
+    settings,
+    joinsIn,
+    where: { kind: 'shmem' },
+    commandsOf: () => [`shmem ${240 / tasks}`, 'release', `shmem ${240 / tasks}`],
+  });
+
+exports.pages = () => pages(3, { threeLanes: { lanes: 3 }, oneLane: { lanes: 1 } });
+exports.eightTasks = () => pages(8, { byDefault: {} }, true);
 
 exports.slab = () => {
   shell('mkdir /run/tmp/0 /run/tmp/1 /run/tmp/2');
-  return contend('slab', { cache: 'shmem_inode_cache' }, (index) => [
-    `cd /run/tmp/${index}`,
-    'create 4000',
-  ]);
+  return contend({
+    tasks: 3,
+    settings: { byDefault: { allocator: 'slab' } },
+    where: { cache: 'shmem_inode_cache' },
+    commandsOf: (index) => [`cd /run/tmp/${index}`, 'create 4000'],
+  });
 };
