@@ -32,20 +32,12 @@ static __always_inline void record_pages(void *context, struct page_event event)
   if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
     return leave_out(frame, count);
 
-  // These are seldom in the cache or the TLB. Read first, their misses overlap the attribution.
-  __u64 *slot = order ? NULL : slot_of(frame), now = bpf_jiffies64();
-  if (slot && unlikely(*slot & SLOT_SITE_MASK)) {
-    scratch->statistics.missed_frees++;
-    *slot = 0;
-  }
   struct allocation allocation = {
       event.gfp, order, node_at(frame), count, .lane = event.lane, .is_classic = event.is_classic};
 
   site = event.lane ? attribute_rare(context, scratch, ON_PAGE_ALLOC, &allocation)
                     : attribute(context, scratch, ON_PAGE_ALLOC, &allocation);
-  if (likely(site != NO_SITE && slot))
-    *slot = slot_at_time(now, site, 0);
-  else if (site != NO_SITE)
+  if (site != NO_SITE)
     own_pages(scratch, scratch_id, frame, count, make_slot(site, order));
   else if (filters_tasks())  // only a filter leaves an allocation without a site
     leave_out(frame, count);
