@@ -25,8 +25,8 @@ static __always_inline bool admit_object(struct scratch *scratch, __u64 address,
 }
 
 static __always_inline void own_object(struct scratch *scratch, __u64 address, __u32 site,
-                                       __u32 size, __u64 now) {
-  if (site != NO_SITE && !record_object(address, slot_at_time(now, site, 0), size))
+                                       __u32 size) {
+  if (site != NO_SITE && !record_object(address, make_slot(site, 0), size))
     scratch->statistics.untracked_units += size;
 }
 
@@ -34,13 +34,10 @@ static __always_inline void record_allocation(void *context, __u32 program, __u6
                                               const struct allocation *allocation, bool is_rare) {
   struct scratch *scratch = scratch_of(scratch_id_of(program, allocation->lane));
   __u32 size = allocation->size;
-  // Read first, so that its miss in the TLB overlaps the others.
-  __u64 now = bpf_jiffies64();
 
   if (scratch && !IS_NO_OBJECT(address) && admit_object(scratch, address, size))
     own_object(scratch, address,
-               (is_rare ? attribute_rare : attribute)(context, scratch, program, allocation), size,
-               now);
+               (is_rare ? attribute_rare : attribute)(context, scratch, program, allocation), size);
 }
 
 // Not inlined, so that the object holds it once for all the fallback lanes.

@@ -48,14 +48,11 @@ static __always_inline struct allocation slab_object(__u64 cache, __u32 size, __
 // The tracepoint does not tell the cache. More than two pages come straight from the page
 // allocator.
 static __always_inline struct allocation from_kmalloc(struct bpf_raw_tracepoint_args *context) {
-  __u32 caller = context->args[0], size = context->args[3], gfp = context->args[4];
-  __u64 object = context->args[2] <= 2ULL << SETTING(page_shift) ? context->args[1] : 0;
-  struct allocation allocation = {gfp,  size,   origin_of(ALLOCATOR_SLAB, 0),
-                                  size, caller, .object_of_unknown_cache = object};
+  __u32 size = context->args[3];
+  bool needs_cache = context->args[2] <= 2ULL << SETTING(page_shift) && may_be_wanted(size);
+  __u64 cache = needs_cache ? cache_at(context->args[1], control.direct_map) : 0;
 
-  if (!SETTING(filter_cache)) return allocation;
-  return slab_object(object && may_be_wanted(size) ? cache_at(object, control.direct_map) : 0, size,
-                     gfp, caller);
+  return slab_object(cache, size, context->args[4], context->args[0]);
 }
 
 static __always_inline struct allocation from_cache(struct bpf_raw_tracepoint_args *context) {

@@ -2,7 +2,6 @@
 // Decides whether an allocation is recorded, and under which site.
 #pragma once
 
-#include "../page_walk/direct_map.h"
 #include "hooked_callers.h"
 #include "unwind_learning.h"
 
@@ -108,9 +107,6 @@ struct allocation {
   __u64 units;
   __u32 caller;  // where the tracepoint tells it, to spread stacks over the sets
   __u32 lane;
-  // A kmalloc object whose cache is not yet in `origin`. The stack, flags and size decide which
-  // cache that is, so a repeat need not look.
-  __u64 object_of_unknown_cache;
   bool is_classic;  // whether the context is the record of a classic tracepoint
 };
 
@@ -205,11 +201,7 @@ static __noinline __u32 attribute_slowly(void *context, __u32 scratch_id, __u32 
 static __always_inline void prepare_slow_path(struct scratch *scratch, __u32 program,
                                               __u64 stack_depth,
                                               const struct allocation *allocation) {
-  __u64 object = allocation->object_of_unknown_cache;
-
-  describe(scratch, allocation->gfp, allocation->size,
-           object ? origin_of(ALLOCATOR_SLAB, cache_at(object, control.direct_map))
-                  : allocation->origin);
+  describe(scratch, allocation->gfp, allocation->size, allocation->origin);
   scratch->is_classic = allocation->is_classic;
   scratch->spare_set = choose_set(program, allocation, stack_depth, SPARE_CHOICE);
 }
@@ -225,9 +217,7 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
   if (likely(set)) {
     struct cache_entry *entry = entry_at(set, set->recent);
     struct site_key key = {
-        .gfp = allocation->gfp,
-        .size = allocation->size,
-        .origin = allocation->object_of_unknown_cache ? entry->key.origin : allocation->origin};
+        .gfp = allocation->gfp, .size = allocation->size, .origin = allocation->origin};
 
     if (!SETTING(direct_loads)) copy_window(scratch, stack_depth);
     label_task(&key, task, entry->in_interrupt);

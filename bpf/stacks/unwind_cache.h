@@ -107,6 +107,8 @@ __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_dep
   for (int way = 0; way < CACHE_WAYS; way++) {
     struct check *outermost = &set->outermost[way];
 
+    // Ways are filled from the first.
+    if (!outermost->address) break;
     if (stack_depth && outermost->offset >= stack_depth) continue;
     if (mismatch(scratch, scratch->base, outermost, SETTING(direct_loads))) continue;
     if (way_matches(scratch_id, set_index, way, stack_depth)) {

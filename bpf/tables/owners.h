@@ -87,12 +87,8 @@ static __always_inline bool is_owned(__u64 frame) {
   return slot && *slot;
 }
 
-static __always_inline __u64 slot_at_time(__u64 jiffies, __u32 site, __u64 order) {
-  return jiffies << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
-}
-
 static __always_inline __u64 make_slot(__u32 site, __u64 order) {
-  return slot_at_time(bpf_jiffies64(), site, order);
+  return bpf_jiffies64() << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
 }
 
 static __always_inline __u64 with_order(__u64 slot, __u64 order) {
