@@ -3,7 +3,16 @@ const { execFileSync } = require('node:child_process');
 const os = require('node:os');
 const { compileLoad, printTable, scratchFolder } = require('./common');
 const { costOf, costText, fastestOf, shareText } = require('./fastest');
-const { bpftrace, floor, inTurn, LINUX_7, peer, tracePages, untraced } = require('./tracers');
+const {
+  bpftrace,
+  floor,
+  inTurn,
+  LINUX_7,
+  onLargeHost,
+  peer,
+  tracePages,
+  untraced,
+} = require('./tracers');
 
 const SECONDS = 0.4;
 
@@ -54,6 +63,7 @@ exports.pages = ({ rounds, peers }) =>
     [
       floor(),
       tracePages(),
+      onLargeHost,
       floor('classic'),
       tracePages(...LINUX_7),
       tracePages('--lanes', '3'),

@@ -18,7 +18,7 @@ async function main() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      rounds: { type: 'string', default: '7' },
+      rounds: { type: 'string', default: '11' },
       peer: { type: 'string', multiple: true, default: [] },
     },
   });

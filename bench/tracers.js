@@ -67,6 +67,17 @@ const floor = (tracepoints = 'raw') => ({
     launch([process.execPath, `${__dirname}/floor.js`, tracepoints], { ready: /^Tracing/m }),
 });
 
+const onLargeHost = {
+  name: 'trace-pages, as on a host of 128 GiB',
+  start: () => {
+    const script = `require('${__dirname}/../test/support/large-host').startAsLargeHost(128).then(() => {
+      console.log('Tracing');
+      setInterval(() => {}, 60_000);
+    })`;
+    return launch([process.execPath, '-e', script], { ready: /^Tracing/m });
+  },
+};
+
 const bpftrace = (allocator) => ({
   name: 'bpftrace',
   start: () =>
@@ -103,4 +114,4 @@ async function inTurn(tracers, rounds, measure) {
   return results;
 }
 
-module.exports = { bpftrace, floor, inTurn, LINUX_7, peer, tracePages, untraced };
+module.exports = { bpftrace, floor, inTurn, LINUX_7, onLargeHost, peer, tracePages, untraced };

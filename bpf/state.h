@@ -34,10 +34,16 @@ struct program_settings {
   __u8 argument_positions[4];
 };
 
+struct memory_run {
+  __u64 first_frame;
+  __u64 frames;
+};
+
 // Fixed before loading, so the verifier removes the paths that are not in use.
 struct settings {
   __u64 frame_seed;
   __u64 wanted_cgroup;
+  struct memory_run memory_runs[2];  // all 0 if the memory is in more pieces
   __u32 page_shift;
   __u32 possible_cpus;
   __u32 frame_shift;

@@ -8,7 +8,7 @@
 
 struct section {
   __u32 present;
-  __u32 first_line;
+  __u32 place;  // among those that are present
   __u32 node;
   __u32 padding;
 };
@@ -32,6 +32,25 @@ static __always_inline struct section *section_of(__u64 frame) {
   return section && section->present ? section : NULL;
 }
 
+#define NOWHERE (~0ULL)
+
+// A frame's place among all those that the table covers, or NOWHERE. Most hosts have their memory
+// in two runs at most, and then this needs no lookup, which would be one more miss in the cache.
+static __always_inline __u64 position_of(__u64 frame) {
+  struct section *section;
+
+  if (SETTING(memory_runs[0].frames)) {
+    __u64 offset = frame - SETTING(memory_runs[1].first_frame);
+
+    if (offset < SETTING(memory_runs[1].frames)) return SETTING(memory_runs[0].frames) + offset;
+    offset = frame - SETTING(memory_runs[0].first_frame);
+    return offset < SETTING(memory_runs[0].frames) ? offset : NOWHERE;
+  }
+  section = section_of(frame);
+  return section ? (__u64)section->place << SECTION_SHIFT | (frame & ((1 << SECTION_SHIFT) - 1))
+                 : NOWHERE;
+}
+
 // User space clears the bits, and waits for the running programs before it reads their chunks. So
 // it does not matter whether this comes before the change or after it.
 static __always_inline void note_change(__u32 line) {
@@ -44,11 +63,11 @@ static __always_inline void note_change(__u32 line) {
 
 enum access { READS, WRITES };
 
-static __always_inline struct owner_line *line_in(struct section *section, __u64 frame,
-                                                  enum access access) {
-  __u32 slot = (frame & ((1 << SECTION_SHIFT) - 1)) >> SETTING(frame_shift);
-  __u32 index = section->first_line + slot / SLOTS_PER_LINE;
+static __always_inline struct owner_line *line_of(__u64 frame, enum access access) {
+  __u64 position = position_of(frame);
+  __u32 index = (position >> SETTING(frame_shift)) / SLOTS_PER_LINE;
 
+  if (position == NOWHERE) return NULL;
   if (access == WRITES && SETTING(notes_changed_chunks)) note_change(index);
   return bpf_map_lookup_elem(&owners, &index);
 }
@@ -60,26 +79,18 @@ static __always_inline __u64 kept_frame(__u64 group) {
          mixed(group ^ SETTING(frame_seed)) >> (64 - SETTING(frame_shift));
 }
 
-static __always_inline __u64 *slot_in(struct section *section, __u64 frame, enum access access) {
+static __always_inline __u64 *find_slot(__u64 frame, enum access access) {
   __u64 group = frame >> SETTING(frame_shift);
   struct owner_line *line;
 
-  if (kept_frame(group) != frame) return NULL;
-  line = line_in(section, frame, access);
+  if (SETTING(frame_shift) && kept_frame(group) != frame) return NULL;
+  line = line_of(frame, access);
   return line ? &line->slots[masked(group, SLOTS_PER_LINE - 1)] : NULL;
 }
 
-static __always_inline __u64 *slot_of(__u64 frame) {
-  struct section *section = section_of(frame);
+static __always_inline __u64 *slot_of(__u64 frame) { return find_slot(frame, WRITES); }
 
-  return section ? slot_in(section, frame, WRITES) : NULL;
-}
-
-static __always_inline const __u64 *slot_to_read(__u64 frame) {
-  struct section *section = section_of(frame);
-
-  return section ? slot_in(section, frame, READS) : NULL;
-}
+static __always_inline const __u64 *slot_to_read(__u64 frame) { return find_slot(frame, READS); }
 
 static __always_inline bool is_owned(__u64 frame) {
   const __u64 *slot = slot_to_read(frame);
@@ -108,8 +119,7 @@ static __always_inline __u64 frames_per_line(void) {
 
 static long fill_line(__u32 index, struct fill *fill) {
   __u64 start = (fill->first & -frames_per_line()) + index * frames_per_line();
-  struct section *section = section_of(start);
-  struct owner_line *line = section ? line_in(section, start, WRITES) : NULL;
+  struct owner_line *line = line_of(start, WRITES);
   __u64 value = fill->value;
 
   if (!line) return 0;
@@ -136,17 +146,23 @@ __noinline int fill_slots(__u32 scratch_id, __u64 first, __u64 count, __u64 valu
 
 static __always_inline void own_pages(struct scratch *scratch, __u32 scratch_id, __u64 frame,
                                       __u64 count, __u64 value) {
-  struct section *section = section_of(frame);
-  __u64 *slot;
+  __u64 *slot = count == 1 ? slot_of(frame) : NULL;
 
-  if (unlikely(!section)) {
+  if (likely(slot)) {
+    if (unlikely(*slot & SLOT_SITE_MASK)) scratch->statistics.missed_frees++;
+    *slot = value;
+  } else if (unlikely(position_of(frame) == NOWHERE)) {
     scratch->statistics.untracked_units += count;
   } else if (count > 1) {
     fill_slots(scratch_id, frame, count, value);
-  } else if ((slot = slot_in(section, frame, WRITES))) {
-    if (unlikely(*slot & SLOT_SITE_MASK)) scratch->statistics.missed_frees++;
-    *slot = value;
   }
+}
+
+// A slot is seldom in the cache or the TLB. Asked for early, it arrives during other work.
+static __always_inline void fetch_slot(__u64 frame) {
+  const volatile __u64 *slot = slot_to_read(frame);
+
+  if (slot) (void)*slot;
 }
 
 static __always_inline __u64 node_at(__u64 frame) {

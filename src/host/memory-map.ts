@@ -79,3 +79,15 @@ export function sectionsOf(ranges: readonly FrameRange[], framesPerSection: numb
   }
   return [...nodes].map(([number, node]) => ({ number, node })).sort((a, b) => a.number - b.number);
 }
+
+/** The runs of whole sections that hold any memory, in order. */
+export function joinedSections(ranges: readonly FrameRange[], size: number): FrameRange[] {
+  const joined: FrameRange[] = [];
+  for (const { number } of sectionsOf(ranges, size)) {
+    const { start } = (joined.at(-1)?.end === number * size && joined.pop()) || {
+      start: number * size,
+    };
+    joined.push({ start, end: (number + 1) * size });
+  }
+  return joined;
+}

@@ -3,6 +3,7 @@ const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { gunzipSync } = require('node:zlib');
 const { pprof } = require('../../dist/profile/storage/generated/profile');
+const { textAt } = require('../../dist/host/system-files');
 const { CLI, eventually, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { columnSums, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
@@ -197,9 +198,8 @@ describeKernel('the command', () => {
     });
     const [, sleeper] = await cli.says(/pid (\d+)/);
     const folder = `/proc/${cli.child.pid}/fdinfo`;
-    const infos = fs
-      .readdirSync(folder)
-      .map((name) => fs.readFileSync(`${folder}/${name}`, 'utf8'));
+    // The pipe with which it starts COMMAND may close meanwhile.
+    const infos = fs.readdirSync(folder).map((name) => textAt(`${folder}/${name}`));
     const held = [...infos.join('').matchAll(/^(map|prog|link)_id:\s*(\d+)/gm)];
     const exists = ([, type, id]) => spawnSync('bpftool', [type, 'show', 'id', id]).status === 0;
     expect(held.length).toBeGreaterThan(10);

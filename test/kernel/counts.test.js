@@ -1,9 +1,11 @@
+const { execFileSync } = require('node:child_process');
 const { setTimeout: sleep } = require('node:timers/promises');
 const fs = require('node:fs');
 const { Drops } = require('../../dist/tracer/accuracy/drops');
 const { sum } = require('../../dist/profile/values');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { hasFrame, MIB, totalOf } = require('../support/profiles');
+const { WORKLOAD } = require('../support/workload');
 
 describeKernel('known amounts', () => {
   const start = managed();
@@ -114,6 +116,33 @@ describeKernel('known amounts', () => {
 
     await workload.run('release');
     expect(totalOf(await tracer.snapshot(), SHMEM).inuseBytes).toBe(0);
+  });
+
+  test('classic tracepoints count the same pages under the same stacks as raw ones', async () => {
+    const workload = await start.workload('tp-known');
+    const tracers = [
+      await start.tracer(),
+      await start.tracer({ tracepoints: 'classic', unwind: 'check' }),
+    ];
+    await workload.run('shmem 64', 'release', 'shmem 32');
+    const [raw, classic] = await Promise.all(tracers.map((tracer) => tracer.snapshot()));
+    const stacksOf = ({ samples }) =>
+      samples
+        .filter(({ labels }) => labels.comm === SHMEM.comm && labels.kind === SHMEM.kind)
+        .map(({ stack, labels }) => ({ stack, labels }));
+    expect(totalOf(classic, SHMEM)).toMatchObject({ allocBytes: 96 * MIB, inuseBytes: 32 * MIB });
+    expect(stacksOf(classic)).toEqual(stacksOf(raw));
+    expect(classic.accuracy.unwinding.disagreements).toBe(0);
+    expect(classic.accuracy.unwinding.remembered).toBeGreaterThan(20_000);
+  });
+
+  test("classic tracepoints leave their events to perf's other users", async () => {
+    await start.tracer({ tracepoints: 'classic' });
+    const line = `mount -t tracefs none /sys/kernel/tracing; perf stat -x, -e kmem:mm_page_alloc ${WORKLOAD} 'shmem 16' 2>&1 </dev/null`;
+    const counted = /^(\d+),.*mm_page_alloc/m.exec(
+      execFileSync('unshare', ['--mount', 'sh', '-c', line]),
+    );
+    expect(Number(counted[1])).toBeGreaterThanOrEqual((16 * MIB) / pageSize());
   });
 
   test('in eight lanes each page counts once, and a sample is scaled once', async () => {

@@ -9,7 +9,8 @@ const PAGE = 4096;
 async function startAsLargeHost(gib, options) {
   const [{ readMemoryMap }, { noteOldPages }] = [memoryMap, spotCheck];
   const real = readMemoryMap(PAGE);
-  const start = real.at(-1).end;
+  // The hole makes this a host whose memory is in more than two runs, if the real one has two.
+  const start = real.at(-1).end + 2 ** 20;
   const realFrames = real.reduce((sum, range) => sum + range.end - range.start, 0);
   let firstSpareSlot;
 

@@ -1,5 +1,6 @@
 // Which programs a kernel gets, by what its BTF says.
 import { setsFor } from '../../src/tracer/allocators/list';
+import { PREEMPTIBLE_GUARD } from '../../src/tracer/bpf/lanes';
 import { lackingAllocators } from '../../src/tracer/bpf/load';
 import { selectPrograms } from '../../src/tracer/bpf/programs';
 import { allocatorsFor, settingsFrom } from '../../src/tracer/options';
@@ -73,4 +74,30 @@ test.each([
   const sets = setsFor(settingsFrom({ allocator: 'slab' }));
   const programs = selectPrograms(sets, [], kernelWith(sets), { wantedCaches: { names } });
   expect(programs.some(({ name }) => name === 'on_kmalloc')).toBe(isWatched);
+});
+
+test.each([
+  ['6.12', {}, 'raw × 1', 'raw × 2'],
+  ['6.12', { tracepoints: 'classic' }, 'classic × 1', 'raw × 2'],
+  ['7.0', {}, 'classic × 1', 'raw × 3'],
+  ['7.0', { lanes: 4 }, 'raw × 4', 'raw × 4'],
+  ['7.0', { tracepoints: 'raw' }, 'raw × 3', 'raw × 3'],
+  ['7.0', { tracepoints: 'classic', lanes: 4 }, 'classic × 1', 'raw × 4'],
+])(
+  'on Linux %s with %j, frees of pages are %s and of objects %s',
+  (linux, options, ...expected) => {
+    const types = kernelWith(ALL);
+    types.functions.bpf_preempt_disable = {};
+    if (linux === '7.0') types.typedefs.push(PREEMPTIBLE_GUARD);
+    const forms = selectPrograms(ALL, [], types, options)
+      .filter(({ name }) => ['on_page_free', 'on_kfree'].includes(name))
+      .map(({ isClassic, lanes }) => `${isClassic ? 'classic' : 'raw'} × ${lanes}`);
+    expect(forms).toEqual(expected);
+  },
+);
+
+test('classic tracepoints are refused where their drops may go uncounted', () => {
+  expect(() => selectPrograms(ALL, [], kernelWith(ALL), { tracepoints: 'classic' })).toThrow(
+    /needs Linux 6.10/,
+  );
 });

@@ -37,6 +37,8 @@ test.each([
   ['serve --push http://user:50%off@127.0.0.1:1', /percent-encode/],
   ['--interval 1s --format top', /name a regular file with -o/],
   ['top', /needs a terminal/],
+  ['--tracepoints fast', /--tracepoints.*raw.*classic/],
+  ['--tracepoints classic --allocator slab', /classic is for pages/],
   ['--lanes 9', /--lanes must be a whole number from 1 to 8/],
   ['leaks -d 10s --min-age 8s', /at most half/],
   ['leaks -o x.html', /asks for html/],

@@ -71,6 +71,12 @@ test.each([
     /^About 64\.0 MiB that is shown as in use may have been freed\. 1 free was dropped/,
   ],
   [
+    "a classic program's drops, which more lanes alone would not help",
+    { unseenBytes: GIB, droppedAllocations: 9 },
+    { dropped: [{ ...drops('allocation', 9)[0], isClassic: true }], found: { missing: GIB } },
+    /9 allocation events were dropped while a BPF program or map .*: try --tracepoints raw --lanes 8/,
+  ],
+  [
     'drops in every lane, without advising more',
     { unseenBytes: GIB, droppedAllocations: 9 },
     { dropped: drops('allocation', 9, 8), found: { missing: GIB } },

@@ -1,5 +1,6 @@
 // Writes the options and the plan into the maps that the programs read them from.
 import type { CgroupChoice } from '../../host/cgroups';
+import { joinedSections } from '../../host/memory-map';
 import { commBytes } from '../../profile/transforms/filter';
 import type { Settings } from '../options';
 import type { KernelTypes } from './addon';
@@ -7,6 +8,7 @@ import type { Bpf } from './control';
 import type { Layouts } from './layouts';
 import { runs, type Plan } from './plan';
 import { ORC_UNWINDER } from './programs';
+import { words } from './struct';
 
 /** How many allocations of up to this size each recorded one stands for. */
 export function sampleWeight(sampleRate: number, bytes: number): number {
@@ -32,6 +34,12 @@ function encodePrograms(layouts: Layouts, { programs }: Plan): Buffer {
   return bytes;
 }
 
+function encodeMemoryRuns(layouts: Layouts, { machine, framesPerSection }: Plan): Buffer {
+  const runs = joinedSections(machine.memory, framesPerSection);
+  const bytes = words(...runs.flatMap(({ start, end }) => [BigInt(start), BigInt(end - start)]));
+  return bytes.length > layouts.settings.field('memory_runs').size ? Buffer.alloc(0) : bytes;
+}
+
 export function encodeSettings(
   layouts: Layouts,
   plan: Plan,
@@ -50,6 +58,7 @@ export function encodeSettings(
     object_weights: weights(1),
     programs: encodePrograms(layouts, plan),
     frame_seed: Math.floor(Math.random() * 2 ** 53),
+    memory_runs: encodeMemoryRuns(layouts, plan),
     page_shift: Math.log2(plan.machine.pageSize),
     possible_cpus: plan.machine.possibleCpus,
     marks_left_out_pages: runs(plan, 'settle_area') || runs(plan, 'on_pool_page'),
@@ -89,9 +98,8 @@ export async function fillMaps(
   settings: Settings,
 ): Promise<void> {
   const { pid = [], comm = [] } = settings.filter;
-  const linesPerSection = plan.slotsPerSection / layouts.constant('SLOTS_PER_LINE');
-  const sections = plan.sections.map(({ node }, index) =>
-    layouts.section.encode({ present: true, node, first_line: index * linesPerSection }),
+  const sections = plan.sections.map(({ node }, place) =>
+    layouts.section.encode({ present: true, node, place }),
   );
   const numbers = Uint32Array.from(plan.sections, (section) => section.number);
   await object.updateAll('sections', numbers, Buffer.concat(sections));

@@ -1,5 +1,5 @@
 // Loads the census's programs. None is attached to anything: they run only when they are asked to.
-import { readMemoryMap, sectionsOf, type FrameRange } from '../../host/memory-map';
+import { joinedSections, readMemoryMap, type FrameRange } from '../../host/memory-map';
 import { requirePrivileges } from '../../host/privileges';
 import { steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
@@ -23,17 +23,6 @@ export interface CensusPrograms extends Bpf {
   readonly pageSize: number;
   /** Whole sections, in order, with neighbours joined. */
   readonly memory: readonly FrameRange[];
-}
-
-function joinedSections(ranges: readonly FrameRange[], size: number): FrameRange[] {
-  const joined: FrameRange[] = [];
-  for (const { number } of sectionsOf(ranges, size)) {
-    const { start } = (joined.at(-1)?.end === number * size && joined.pop()) || {
-      start: number * size,
-    };
-    joined.push({ start, end: (number + 1) * size });
-  }
-  return joined;
 }
 
 function requirePrivilegesThatHelp(): void {
