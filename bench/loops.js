@@ -10,19 +10,25 @@ const {
   LINUX_7,
   onLargeHost,
   peer,
+  slabFloor,
   tracePages,
   untraced,
 } = require('./tracers');
 
-const SECONDS = 0.4;
+const SECONDS = 0.1;
+const SHORT_ROUNDS_PER_ROUND = 4;
 
 async function compare(title, cases, ours, rivals, rounds) {
   const load = compileLoad(scratchFolder());
   // The second untraced row shows what the method makes of no cost at all.
   const baseline = untraced();
   const tracers = [baseline, ...ours, untraced('untraced again'), ...rivals];
-  const results = await inTurn(tracers, rounds, () =>
-    cases.map(([loop, cpus]) => Number(execFileSync(load, [loop, SECONDS, cpus].map(String)))),
+  const results = await inTurn(
+    tracers,
+    SHORT_ROUNDS_PER_ROUND * rounds,
+    () =>
+      cases.map(([loop, cpus]) => Number(execFileSync(load, [loop, SECONDS, cpus].map(String)))),
+    SHORT_ROUNDS_PER_ROUND,
   );
 
   const roundsOf = (tracer, index) => results.get(tracer).map((round) => round[index]);
@@ -33,7 +39,7 @@ async function compare(title, cases, ours, rivals, rounds) {
       cases.map(([loop, cpus], index) => [`${loop}, ${cpus} CPU`, cell(index)]),
     ),
   });
-  printTable(`${title}: ns, in the fastest of ${rounds} rounds`, [
+  printTable(`${title}: ns, in the fastest of ${results.get(baseline).length} rounds`, [
     row(baseline, (index) => {
       const { time, spread } = fastestOf(roundsOf(baseline, index));
       return costText({ added: time, noise: spread }).slice(1);
@@ -65,10 +71,10 @@ exports.pages = ({ rounds, peers }) =>
       tracePages(),
       onLargeHost,
       floor('classic'),
-      tracePages(...LINUX_7),
-      tracePages('--lanes', '3'),
-      tracePages('--sample-rate', '512KiB'),
-      tracePages('--unwind', 'always'),
+      tracePages(LINUX_7),
+      tracePages({ lanes: 3 }),
+      tracePages({ sampleRate: 512 * 1024 }),
+      tracePages({ unwind: 'always' }),
     ],
     [bpftrace('page'), ...peers.map(peer)],
     rounds,
@@ -82,10 +88,11 @@ exports.slab = ({ rounds, peers }) =>
       ['slab', CPUS],
     ],
     [
-      tracePages('--allocator', 'slab'),
-      tracePages('--allocator', 'slab', '--lanes', '3'),
-      tracePages('--cache', 'dentry'),
-      tracePages('--cache', 'kmalloc-8'),
+      slabFloor,
+      tracePages({ allocator: 'slab' }),
+      tracePages({ allocator: 'slab', lanes: 3 }),
+      tracePages({ cache: 'dentry' }),
+      tracePages({ cache: 'kmalloc-8' }),
     ],
     [bpftrace('slab'), ...peers.map(peer)],
     rounds,

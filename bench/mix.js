@@ -40,9 +40,9 @@ exports.mix = async ({ rounds, peers }) => {
   const mix = prepareMix();
   const tracers = [
     floor(),
-    ...[[], LINUX_7].flatMap((flags) => [
-      tracePages(...flags),
-      tracePages('--allocator', 'all', ...flags),
+    ...[{}, LINUX_7].flatMap((options) => [
+      tracePages(options),
+      tracePages({ allocator: 'all', ...options }),
     ]),
     bpftrace('page'),
     ...peers.map(peer),

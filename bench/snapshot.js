@@ -7,7 +7,7 @@ const { encodePprof, PageTracer } = require('..');
 const { keepHeapSmall } = require('../dist/cli/heap');
 const { CLI, median, printTable } = require('./common');
 const { plantSites } = require('./planted');
-const { LINUX_7 } = require('./tracers');
+const { flagsOf, LINUX_7 } = require('./tracers');
 
 const MIB = 2 ** 20;
 
@@ -64,7 +64,7 @@ async function startUpMs(flags) {
 const START_UPS = [
   { flags: [], shareOfRam: 0.002, plusMib: 24 },
   { flags: ['--allocator', 'all'], shareOfRam: 0.0045, plusMib: 32 },
-  { flags: ['--allocator', 'all', ...LINUX_7], shareOfRam: 0.0045, plusMib: 32 },
+  { flags: ['--allocator', 'all', ...flagsOf(LINUX_7)], shareOfRam: 0.0045, plusMib: 32 },
 ];
 
 exports.start = async ({ rounds }) => {

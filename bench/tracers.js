@@ -2,12 +2,13 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { CLI } = require('./common');
+const { PageTracer } = require('..');
+const { startAsLargeHost } = require('../test/support/large-host');
 
-const PEER_START_MS = 3000;
+const PEER_START_MS = 2000;
 const SETTLE_MS = 150;
 /** What a kernel that preempts tracepoints gets by default. */
-const LINUX_7 = ['--tracepoints', 'classic', '--lanes', '3'];
+const LINUX_7 = { tracepoints: 'classic', lanes: 3 };
 
 const BPFTRACE_SCRIPTS = {
   page: `
@@ -56,30 +57,47 @@ async function launch([program, ...args], { ready, env }) {
 
 const untraced = (name = 'untraced') => ({ name, start: async () => async () => {} });
 
-const tracePages = (...flags) => ({
-  name: ['trace-pages', ...flags].join(' '),
-  start: () => launch([process.execPath, CLI, '-o', '/dev/null', ...flags], { ready: /^Tracing/m }),
-});
+const flagsOf = (options) =>
+  Object.entries(options).flatMap(([name, value]) => [
+    `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`,
+    String(value),
+  ]);
 
-const floor = (tracepoints = 'raw') => ({
-  name: `${tracepoints} programs that return at once`,
-  start: () =>
-    launch([process.execPath, `${__dirname}/floor.js`, tracepoints], { ready: /^Tracing/m }),
-});
-
-const onLargeHost = {
-  name: 'trace-pages, as on a host of 128 GiB',
-  start: () => {
-    const script = `require('${__dirname}/../test/support/large-host').startAsLargeHost(128).then(() => {
-      console.log('Tracing');
-      setInterval(() => {}, 60_000);
-    })`;
-    return launch([process.execPath, '-e', script], { ready: /^Tracing/m });
+// Ours run in this process, as starting one for each of many rounds would take most of the time.
+const inProcess = (name, begin) => ({
+  name,
+  async start() {
+    const tracer = await begin();
+    return () => tracer.stop();
   },
-};
+});
+
+const tracePages = (options = {}) =>
+  inProcess(['trace-pages', ...flagsOf(options)].join(' '), () => PageTracer.start(options));
+
+/** What the kernel charges for calling the two programs at all: attached, but not started. */
+const floor = (tracepoints = 'raw') =>
+  inProcess(`${tracepoints} programs that return at once`, async () => {
+    const tracer = await PageTracer.start({ tracepoints });
+    tracer.loaded.bpf.control.set('vmemmap', 0);
+    return tracer;
+  });
+
+/** The same for slab, whose frees cannot be stopped: they search a table that stays empty. */
+const slabFloor = inProcess('slab programs that record nothing', async () => {
+  const tracer = await PageTracer.start({ allocator: 'slab', maxObjects: 1 });
+  tracer.loaded.bpf.control.set('traces_objects', false);
+  return tracer;
+});
+
+const onLargeHost = inProcess(
+  'trace-pages, as on a host of 64 GiB',
+  async () => (await startAsLargeHost(64)).tracer,
+);
 
 const bpftrace = (allocator) => ({
   name: 'bpftrace',
+  isRival: true,
   start: () =>
     launch(
       withTracefs(
@@ -98,14 +116,19 @@ const bpftrace = (allocator) => ({
 
 const peer = (command) => ({
   name: command,
+  isRival: true,
   start: () => launch(withTracefs('sh', '-c', command), {}),
 });
 
-/** Runs each tracer in turn, round after round, so that the machine's drift affects all alike. */
-async function inTurn(tracers, rounds, measure) {
+/**
+ * Runs each tracer in turn, round after round, so that the machine's drift affects all alike. A rival
+ * is slow to start and costs far more than the noise, so it can do with fewer rounds.
+ */
+async function inTurn(tracers, rounds, measure, roundsPerRivalRound = 1) {
   const results = new Map(tracers.map((tracer) => [tracer, []]));
   for (let round = 0; round < rounds; round++) {
     for (const tracer of tracers) {
+      if (tracer.isRival && round % roundsPerRivalRound) continue;
       const stop = await tracer.start();
       results.get(tracer).push(measure());
       await stop();
@@ -114,4 +137,15 @@ async function inTurn(tracers, rounds, measure) {
   return results;
 }
 
-module.exports = { bpftrace, floor, inTurn, LINUX_7, onLargeHost, peer, tracePages, untraced };
+module.exports = {
+  bpftrace,
+  flagsOf,
+  floor,
+  inTurn,
+  LINUX_7,
+  onLargeHost,
+  peer,
+  slabFloor,
+  tracePages,
+  untraced,
+};

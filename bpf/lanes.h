@@ -4,7 +4,7 @@
 // The kernel skips a program that is already under way on the CPU. That is brief when an interrupt
 // lands in it, but from Linux 7.0 a task can be preempted there, for whole time slices. Every lane
 // runs for every event, in order, so each leaves a marker that tells the fallback lanes after it
-// that the event has been handled.
+// that the event has been handled. Pages have classic programs too, which need no lanes.
 #pragma once
 
 #include "state.h"

@@ -32,7 +32,6 @@ static __always_inline void record_pages(void *context, struct page_event event)
   if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
     return leave_out(frame, count);
 
-  fetch_slot(frame);
   struct allocation allocation = {
       event.gfp, order, node_at(frame), count, .lane = event.lane, .is_classic = event.is_classic};
 

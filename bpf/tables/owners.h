@@ -158,13 +158,6 @@ static __always_inline void own_pages(struct scratch *scratch, __u32 scratch_id,
   }
 }
 
-// A slot is seldom in the cache or the TLB. Asked for early, it arrives during other work.
-static __always_inline void fetch_slot(__u64 frame) {
-  const volatile __u64 *slot = slot_to_read(frame);
-
-  if (slot) (void)*slot;
-}
-
 static __always_inline __u64 node_at(__u64 frame) {
   struct section *section = SETTING(label_node) ? section_of(frame) : NULL;
 

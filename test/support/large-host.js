@@ -16,7 +16,7 @@ async function startAsLargeHost(gib, options) {
 
   memoryMap.readMemoryMap = () => [
     ...real,
-    { start, end: start + (gib * 2 ** 30) / PAGE - realFrames, node: 1 },
+    { start, end: start + Math.max(2 ** 18, (gib * 2 ** 30) / PAGE - realFrames), node: 1 },
   ];
   // The spot check reads struct pages, so it is sent over the real ones again and again.
   spotCheck.noteOldPages = (bpf, plan) => {
