@@ -8,15 +8,15 @@
           {
             "sources": [
               "native/addon.cc",
-              "native/alarm.cc",
-              "native/chunk.cc",
-              "native/classic.cc",
-              "native/host_maps.cc",
-              "native/libbpf.cc",
-              "native/scan.cc",
+              "native/kernel/alarm.cc",
+              "native/kernel/classic.cc",
+              "native/kernel/host_maps.cc",
+              "native/kernel/libbpf.cc",
+              "native/kernel/types.cc",
               "native/session.cc",
-              "native/totals.cc",
-              "native/types.cc"
+              "native/tables/chunk.cc",
+              "native/tables/scan.cc",
+              "native/tables/totals.cc"
             ],
             "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
             "defines": [

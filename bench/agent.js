@@ -2,13 +2,14 @@
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { startCli } = require('../test/support/cli');
-const { printTable } = require('./common');
+const { median, printTable } = require('./common');
 
-// V8 gives back the memory of the start-up in the first half minute.
-const SETTLE_MS = 40_000;
-const WATCH_MS = 60_000;
+// V8 gives back the memory of the start-up once, some time in the first minute or two.
+const SETTLE_MS = 30_000;
+const WINDOWS = 7;
+const WINDOW_MS = 10_000;
 
-/** Over all the threads: nanoseconds on a CPU, and the times that one was put on a CPU. */
+/** Over all the threads: nanoseconds on a CPU, and the times that one has gone to sleep. */
 function scheduling(pid) {
   const total = { nanoseconds: 0, wakeUps: 0 };
   for (const thread of fs.readdirSync(`/proc/${pid}/task`)) {
@@ -23,15 +24,25 @@ exports.idle = async () => {
   const agent = startCli(['serve', '--listen', '127.0.0.1:0']);
   await agent.tracing();
   await sleep(SETTLE_MS);
-  const before = scheduling(agent.child.pid);
-  await sleep(WATCH_MS);
-  const after = scheduling(agent.child.pid);
+  const windows = [];
+  for (let before = scheduling(agent.child.pid); windows.length < WINDOWS;) {
+    await sleep(WINDOW_MS);
+    const after = scheduling(agent.child.pid);
+    windows.push({
+      percent: (after.nanoseconds - before.nanoseconds) / WINDOW_MS / 1e4,
+      wakeUps: (1000 * (after.wakeUps - before.wakeUps)) / WINDOW_MS,
+    });
+    before = after;
+  }
   agent.child.kill();
   await agent.done;
-  printTable(`An agent that nobody scrapes, over ${WATCH_MS / 1000} s`, [
-    {
-      'share of a core': `${((after.nanoseconds - before.nanoseconds) / WATCH_MS / 1e4).toFixed(4)}%`,
-      'wake-ups a second': ((1000 * (after.wakeUps - before.wakeUps)) / WATCH_MS).toFixed(2),
-    },
+  const row = (window, pick) => ({
+    window,
+    'share of a core': `${pick(windows.map(({ percent }) => percent)).toFixed(3)}%`,
+    'wake-ups a second': pick(windows.map(({ wakeUps }) => wakeUps)).toFixed(1),
+  });
+  printTable(`An agent that nobody scrapes: ${WINDOWS} windows of ${WINDOW_MS / 1000} s`, [
+    row('median', median),
+    row('busiest', (values) => Math.max(...values)),
   ]);
 };

@@ -6,8 +6,8 @@
 #include <memory>
 
 #include "alarm_handle.h"
-#include "classic.h"
 #include "convert.h"
+#include "kernel/classic.h"
 
 namespace {
 

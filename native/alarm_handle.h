@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "alarm.h"
+#include "kernel/alarm.h"
 
 class AlarmHandle {
  public:

@@ -7,11 +7,11 @@
 #include <optional>
 
 #include "failure.h"
-#include "host_maps.h"
-#include "scan.h"
+#include "kernel/host_maps.h"
+#include "kernel/types.h"
 #include "session.h"
-#include "totals.h"
-#include "types.h"
+#include "tables/scan.h"
+#include "tables/totals.h"
 
 struct Nothing {};
 

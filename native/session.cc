@@ -5,8 +5,8 @@
 
 #include <cmath>
 
-#include "bpf_syscall.h"
 #include "failure.h"
+#include "kernel/bpf_syscall.h"
 
 namespace {
 

@@ -8,10 +8,10 @@
 #include <string>
 #include <vector>
 
-#include "chunk_cache.h"
-#include "classic.h"
-#include "libbpf.h"
-#include "span.h"
+#include "kernel/classic.h"
+#include "kernel/libbpf.h"
+#include "tables/chunk_cache.h"
+#include "tables/span.h"
 
 struct Entries {
   Bytes keys;

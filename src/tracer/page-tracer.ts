@@ -57,7 +57,7 @@ export class PageTracer implements AsyncDisposable {
     };
     const tracer = new PageTracer(loaded, settings, debugInfo);
     try {
-      await tracer.enqueue(async () => tracer.upkeep.start());
+      await tracer.enqueue(() => Promise.resolve(tracer.upkeep.start()));
       if (settings.allocators.includes('page')) await tracer.enqueue(() => noteOldPages(bpf, plan));
       if (settings.idle) tracer.idleness = await Idleness.start(bpf, plan, settings.idle);
       return tracer;

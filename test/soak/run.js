@@ -25,7 +25,9 @@ function sanitized(folder) {
     path.join(process.execPath, '../../include/node'),
     `${ROOT}/node_modules/node-addon-api`,
   ];
-  const sources = fs.readdirSync(`${ROOT}/native`).filter((name) => /^(?!check).*\.cc$/.test(name));
+  const sources = fs
+    .readdirSync(`${ROOT}/native`, { recursive: true })
+    .filter((name) => /^(?!.*check_).*\.cc$/.test(name));
   const defines = [
     ...fs.readFileSync(`${ROOT}/binding.gyp`, 'utf8').matchAll(/"(N(?:API|ODE)_[\w=]+)"/g),
   ].map(([, name]) => `-D${name}`);

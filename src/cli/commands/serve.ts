@@ -20,7 +20,8 @@ const LISTEN = /^(?:\[([^\]]+)\]:|([^:]*):)?(\d{1,5})$/;
 const SERVER_LIMITS = {
   headersTimeout: 5000,
   requestTimeout: 10_000,
-  connectionsCheckingInterval: 1000,
+  // This timer is all that wakes an idle agent.
+  connectionsCheckingInterval: 5000,
 };
 const MAX_CONNECTIONS = 256;
 

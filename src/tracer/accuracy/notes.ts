@@ -35,7 +35,7 @@ export function methodNotes(settings: Settings, plan: Plan): string[] {
   ].filter((note) => typeof note === 'string');
 }
 
-// native/chunk.h keeps a sliver of the range for pages that are allocated during a scan.
+// native/tables/chunk.h keeps a sliver of the range for pages that are allocated during a scan.
 const SHARE_FOR_THE_PAST = 1 - 2 ** -10;
 
 /** A slot holds only so many jiffies: over two years' worth, at 1,000 a second. */

@@ -13,7 +13,7 @@ export interface Entries {
   readonly values: Buffer;
 }
 
-/** Columns of `struct Holding` in native/holdings.h: what each site holds, in order of site. */
+/** Columns of `struct Holding` in native/tables/holdings.h: what each site holds, in order of site. */
 export type Holdings = Columns<'site' | 'ageBucket' | 'tag' | 'node' | 'firstSlot' | 'lastSlot'>;
 export type Totals = Columns<'moves' | 'missedFrees'>;
 type Columns<Name extends string> = Readonly<Record<Name | 'objects' | 'units', Float64Array>>;

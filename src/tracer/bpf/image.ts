@@ -31,10 +31,10 @@ export async function inspectBpfObject<Result>(
 export function openWithSettings(addon: Addon, layouts: Layouts, settings: Buffer): BpfObject {
   const { opcode, low, second, high } = LOAD_CONSTANT;
   const image = readImage();
-  const mark = Buffer.from(Uint32Array.of(0, layouts.constant('SETTING_MARK')).buffer);
+  const mark = Buffer.from(Uint32Array.of(layouts.constant('SETTING_MARK')).buffer);
   for (let at = image.indexOf(mark); at >= 0; at = image.indexOf(mark, at + 1)) {
-    const start = at - second;
-    if (image[start] !== opcode) continue;
+    const start = at - high;
+    if (image[start] !== opcode || image.readUInt32LE(start + second) !== 0) continue;
     const [offset, size] = [image.readUInt16LE(start + low), image.readUInt16LE(start + low + 2)];
     const value = Buffer.concat([settings.subarray(offset, offset + size)], 8);
     value.copy(image, start + low, 0, 4);

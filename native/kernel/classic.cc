@@ -9,7 +9,7 @@
 
 #include <atomic>
 
-#include "failure.h"
+#include "../failure.h"
 
 namespace {
 

@@ -1,8 +1,8 @@
 // What each site holds.
 #pragma once
 
-#include "../bpf/layout.h"
-#include "mapped_allocator.h"
+#include "../../bpf/layout.h"
+#include "../mapped_allocator.h"
 
 // What one site holds, in one age bucket, under one tag and on one node.
 struct Holding {

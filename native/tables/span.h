@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "mapped_allocator.h"
+#include "../mapped_allocator.h"
 
 template <typename T>
 struct Span {

@@ -3,8 +3,8 @@
 #include <fstream>
 #include <iterator>
 
+#include "../failure.h"
 #include "bpf_syscall.h"
-#include "failure.h"
 
 uint32_t NextMapId(uint32_t after) {
   BpfCommand command;

@@ -1,7 +1,7 @@
 // Reads each site's cumulative counts while the kernel keeps adding to them.
 #pragma once
 
-#include "../bpf/layout.h"
+#include "../../bpf/layout.h"
 #include "span.h"
 
 struct SiteTotal {

@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "failure.h"
+#include "../failure.h"
 
 namespace {
 

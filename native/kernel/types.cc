@@ -2,8 +2,8 @@
 
 #include <memory>
 
+#include "../failure.h"
 #include "bpf_syscall.h"
-#include "failure.h"
 
 Layout DescribeStruct(const btf *types, const std::string &name) {
   int id = libbpf().btf__find_by_name_kind(types, name.c_str(), BTF_KIND_STRUCT);

@@ -5,7 +5,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "failure.h"
+#include "../failure.h"
 
 namespace {
 
