@@ -46,13 +46,8 @@ exports.mixedLoad = async () => {
   fs.writeFileSync('/run/shared/owners-after', after);
 
   const { accuracy } = await tracer.snapshot();
-  const sites = [...tracer.sites.table.entries].map(
-    ([
-      id,
-      {
-        site: { stack, labels },
-      },
-    ]) => [id, { frames: stack.map(frameText), ...labels }],
+  const sites = tracer.sites.table.entries.flatMap((entry, id) =>
+    entry ? [[id, { frames: entry.site.stack.map(frameText), ...entry.site.labels }]] : [],
   );
   const [startedAt, comparedAt] = markedNanoseconds();
   return {
