@@ -14,7 +14,7 @@ export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';
 export const TRACEPOINT_FORMS = ['raw', 'classic'] as const;
 export type TracepointForm = (typeof TRACEPOINT_FORMS)[number];
 
-export function preemptsTracepoints(types: KernelTypes): boolean {
+function preemptsTracepoints(types: KernelTypes): boolean {
   return types.typedefs.includes(PREEMPTIBLE_GUARD);
 }
 
