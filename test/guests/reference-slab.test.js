@@ -101,7 +101,7 @@ describe('the reference kernel, asked about pins and call sites', () => {
     new Map([...after].map(([site, bytes]) => [site, bytes - (before.get(site) ?? 0)]));
 
   test('the twenty call sites that grew most in /proc/allocinfo agree with one trace of all allocators within 1%', async () => {
-    guest.result('slab.besideAllocinfo');
+    const { olderHeapFreed } = guest.result('slab.besideAllocinfo');
     const kernels = (when) => bytesBySite(fs.readFileSync(guest.file(`${when}.allocinfo`), 'utf8'));
     const own = async (when) =>
       bytesBySite(await withLines([`${when}.json`], '--format', 'allocinfo'));
@@ -110,7 +110,9 @@ describe('the reference kernel, asked about pins and call sites', () => {
       .sort((a, b) => b[1] - a[1])
       .slice(0, 20);
     const rows = largest.map(([site, bytes]) => ({ site, bytes, ours: ours.get(site) ?? 0 }));
-    process.stderr.write(`against /proc/allocinfo: ${JSON.stringify(rows)}\n`);
+    expect(rows[0].site).toMatch(/ folio_prealloc$/);
+    rows[0].bytes += olderHeapFreed;
+    process.stderr.write(`against /proc/allocinfo: ${JSON.stringify({ olderHeapFreed, rows })}\n`);
     expect(rows.length).toBe(20);
     expect(rows.filter((row) => Math.abs(row.ours - row.bytes) > 0.01 * row.bytes)).toEqual([]);
   });

@@ -3,7 +3,7 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { writeJson } = require('../../../dist/export/json');
 const { eventually } = require('../../support/cli');
 const { hasFrame, totalOf } = require('../../support/profiles');
-const { known, leaky, shell, startTracer, startWorkload } = require('./tools');
+const { bytesIn, known, leaky, shell, startTracer, startWorkload } = require('./tools');
 
 const save = (name, profile) =>
   fs.writeFileSync(`/run/shared/${name}`, [...writeJson(profile)].join(''));
@@ -33,32 +33,39 @@ exports.besideAllocinfo = async () => {
   const other = await startWorkload('tp-heap');
   shell('mkdir /run/files && mount -t tmpfs -o nr_inodes=0 none /run/files');
   await workload.run('cd /run/files');
-  const tracer = await startTracer({ unwind: 'remember', allocator: 'all' });
+  const tracer = await startTracer({ unwind: 'remember', allocator: 'all', labels: ['pid'] });
 
   // Nothing is saved until the end, since that would allocate between one reading and the next.
   // This process's heap grows during a snapshot, so the kernel's file is read as the scan ends.
   const { kernel } = tracer.sites;
   const scan = kernel.holdings.bind(kernel);
-  let allocinfo;
+  let atScan;
   kernel.holdings = (request) =>
-    scan(request).finally(() => (allocinfo = fs.readFileSync('/proc/allocinfo')));
-  const read = async () => ({ profile: await tracer.snapshot(), allocinfo });
+    scan(request).finally(() => {
+      const allocinfo = fs.readFileSync('/proc/allocinfo');
+      atScan = { allocinfo, ownBytes: bytesIn('/proc/self/status', 'RssAnon') };
+    });
+  const read = async () => ({ profile: await tracer.snapshot(), ...atScan });
   await read();
   const before = await read();
-  // Anonymous memory must dwarf what this process frees of the heap that it had before the trace.
   await workload.run('create 55000', 'remove 10000', 'shmem 64', 'huge 64', 'pipe 16');
   await other.run('anon 384');
   shell('cat /usr/bin/qemu-system-x86_64 >/dev/null');
   leaky('vmalloc 4096', 'pages 2000', 'kmalloc 4000');
   known(1);
   await sleep(2000);
-  for (const [when, { profile, allocinfo }] of Object.entries({ before, after: await read() })) {
+  const after = await read();
+  for (const [when, { profile, allocinfo }] of Object.entries({ before, after })) {
     fs.writeFileSync(`/run/shared/${when}.allocinfo`, allocinfo);
     save(`${when}.json`, profile);
   }
   leaky('free');
   known(0);
-  return true;
+
+  // At any time the garbage collector may free heap from before the trace, which no trace can see.
+  const olderHeap = ({ profile, ownBytes }) =>
+    ownBytes - totalOf(profile, { pid: process.pid, kind: 'anon' }).inuseBytes;
+  return { olderHeapFreed: olderHeap(before) - olderHeap(after) };
 };
 
 /** The second task's objects have not been caught out, but their stack has. */

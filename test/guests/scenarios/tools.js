@@ -10,7 +10,7 @@ const set = (path, value) => fs.writeFileSync(path, String(value));
 const vmstat = (name) =>
   Number(new RegExp(`^${name} (\\d+)`, 'm').exec(fs.readFileSync('/proc/vmstat', 'utf8'))[1]);
 const bytesIn = (file, line) =>
-  1024 * Number(new RegExp(`^${line}: +(\\d+)`, 'm').exec(fs.readFileSync(file))[1]);
+  1024 * Number(new RegExp(`^${line}:\\s+(\\d+)`, 'm').exec(fs.readFileSync(file))[1]);
 const meminfo = (line) => bytesIn('/proc/meminfo', line);
 const pageSize = () => bytesIn('/proc/self/smaps', 'KernelPageSize');
 
@@ -33,6 +33,7 @@ function hoard(parameter, value) {
 }
 
 module.exports = {
+  bytesIn,
   hasModule,
   hoard,
   keep,
