@@ -14,7 +14,8 @@ async function plantSites({ bpf: { object, layouts, control }, kallsyms }, count
     2 ** 24,
     layouts.constant('FIRST_SITE') + control.number('sites_made'),
   ];
-  control.set('sites_made', control.number('sites_made') + count);
+  for (const counter of ['sites_made', 'stacks_stored'])
+    control.set(counter, control.number(counter) + count);
 
   const { stack, stack_info: info, site_key: key, site_counts: counts } = layouts;
   const [stacks, infos, keys, totals] = [stack, info, key, counts].map(({ size }) =>

@@ -3,6 +3,8 @@
 
 #include <napi.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <optional>
 
@@ -30,16 +32,26 @@ inline Napi::Value ToJs(Napi::Env env, const std::vector<std::string> &texts) {
   return array;
 }
 
-// Rows of doubles become an object with a Float64Array for each column.
+template <typename Array, typename Row>
+Napi::Value ColumnOf(Napi::Env env, const List<Row> &rows, size_t index) {
+  Array column = Array::New(env, rows.size());
+  auto *cell = column.Data();
+  for (const Row &row : rows) *cell++ = reinterpret_cast<const double *>(&row)[index];
+  return column;
+}
+
+// Rows of whole numbers become an object with an array for each column. That is of integers where
+// they all fit, since code that V8 has not yet optimized allocates for each double that it reads.
 template <typename Row>
 Napi::Value ToJs(Napi::Env env, const List<Row> &rows) {
   static_assert(std::size(Row::kColumns) * sizeof(double) == sizeof(Row));
   Napi::Object object = Napi::Object::New(env);
   for (size_t index = 0; index < std::size(Row::kColumns); index++) {
-    auto column = Napi::Float64Array::New(env, rows.size());
-    double *cell = column.Data();
-    for (const Row &row : rows) *cell++ = reinterpret_cast<const double *>(&row)[index];
-    object.Set(Row::kColumns[index], column);
+    bool fits = std::all_of(rows.begin(), rows.end(), [index](const Row &row) {
+      return std::abs(reinterpret_cast<const double *>(&row)[index]) <= INT32_MAX;
+    });
+    object.Set(Row::kColumns[index], fits ? ColumnOf<Napi::Int32Array>(env, rows, index)
+                                          : ColumnOf<Napi::Float64Array>(env, rows, index));
   }
   return object;
 }

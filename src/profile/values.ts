@@ -1,4 +1,4 @@
-import { VALUE_NAMES, type Values } from './model';
+import type { Values } from './model';
 
 export type Tally = { -readonly [Name in keyof Values]: number };
 
@@ -20,5 +20,5 @@ export function sum(all: Iterable<Values>): Values {
 }
 
 export function isZero(values: Values): boolean {
-  return VALUE_NAMES.every((name) => values[name] === 0);
+  return !(values.allocObjects || values.allocBytes || values.inuseObjects || values.inuseBytes);
 }

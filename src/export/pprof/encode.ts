@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { constants, createGzip, gzip } from 'node:zlib';
 import { depotLine } from '../../profile/accuracy';
@@ -114,34 +115,39 @@ async function encodeInParts(
   const profile = withoutNegativeRows(given);
   checkProfile(profile, []);
   const tables = new Tables(profile);
-  let writer = pprof.Profile.encode({});
+  const writer = pprof.Profile.encode({});
   const emitIfFull = (): void => {
     if (writer.len < PART_BYTES) return;
     emit(writer.finish());
-    writer = pprof.Profile.encode({});
+    writer.reset();
   };
   const encodedLabels = memoized((labels: Labels) =>
     pprof.Sample.encode({ label: labelsOf(labels, tables) }).finish(),
   );
 
+  const ids: number[] = [];
   // Viewers attribute memory to the leaf, so the stack that they read starts at the owner. Only
   // pprof itself knows drop_frames, and it cuts at the outermost helper, which may be of another
   // allocation.
   const writeStack = (stack: Stack): void => {
     const owner = ownerIndex(stack, options.skip);
-    writer.uint32(TAGS.locationId).fork();
-    for (let index = Math.max(0, owner); index < stack.length; index++) {
+    for (let index = owner; index < stack.length; index++) {
       const frame = stack[index] as Frame;
-      writer.uint32(
-        tables.location(index === owner && frame.source ? withoutInlined(frame) : frame),
+      ids[index - owner] = tables.location(
+        index === owner && frame.source ? withoutInlined(frame) : frame,
       );
     }
-    writer.ldelim();
+    ids.length = stack.length - owner;
+    writer.uint32(TAGS.locationId).uint32s(ids);
     if (owner === 0 && (stack[0]?.source?.length ?? 0) <= 1) return;
     writer.uint32(TAGS.innerLocationId).fork();
     for (const frame of stack.slice(0, owner + 1)) writer.uint32(tables.location(frame));
     writer.ldelim();
   };
+
+  // The bytes are the same, but int64 makes an object for each value.
+  const writeValue = (value: number): unknown =>
+    value === value >>> 0 ? writer.uint32(value) : writer.int64(value);
 
   // Nearly all of the file is samples, so these skip the message objects.
   await paced(profile.samples, (sample) => {
@@ -149,11 +155,10 @@ async function encodeInParts(
     writer.uint32(TAGS.sample).fork();
     writeStack(sample.stack);
     writer.uint32(TAGS.value).fork();
-    writer
-      .int64(sample.allocObjects)
-      .int64(sample.allocBytes)
-      .int64(sample.inuseObjects)
-      .int64(sample.inuseBytes);
+    writeValue(sample.allocObjects);
+    writeValue(sample.allocBytes);
+    writeValue(sample.inuseObjects);
+    writeValue(sample.inuseBytes);
     writer.ldelim().raw(encodedLabels(sample.labels)).ldelim();
     emitIfFull();
   });
@@ -175,7 +180,7 @@ async function encodeInParts(
   emitIfFull();
   pprof.Profile.encode(headerOf(profile, tables, options), writer);
   // Buffer.from turns a lone surrogate into U+FFFD, so every string is valid UTF-8.
-  await paced([...tables.strings.keys()], (text) =>
+  await paced(tables.strings, (text) =>
     SURROGATE.test(text)
       ? writer.uint32(TAGS.string).bytes(Buffer.from(text))
       : writer.uint32(TAGS.string).string(text),
@@ -199,7 +204,8 @@ export function compress(bytes: Uint8Array): Promise<Buffer> {
 /** A gzipped pprof heap profile. It does not block the event loop. */
 export async function encodePprof(profile: Profile, options: EncodeOptions = {}): Promise<Buffer> {
   // Each part is compressed on another thread while the next is encoded.
-  const zipper = createGzip(GZIP);
+  const chunks: Buffer[] = [];
+  const zipper = createGzip(GZIP).on('data', (chunk: Buffer) => chunks.push(chunk));
   const encode = async (): Promise<void> => {
     try {
       await encodeInParts(profile, options, (part) => zipper.write(part));
@@ -207,6 +213,6 @@ export async function encodePprof(profile: Profile, options: EncodeOptions = {})
       zipper.end();
     }
   };
-  const [chunks] = await Promise.all([zipper.toArray() as Promise<Buffer[]>, encode()]);
+  await Promise.all([once(zipper, 'end'), encode()]);
   return Buffer.concat(chunks);
 }

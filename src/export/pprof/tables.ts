@@ -1,8 +1,8 @@
 // The tables that a pprof file's samples refer to. Ids are 1..N in order, as Parca requires.
 import { createHash } from 'node:crypto';
 import Long from 'long';
-import { frameKey, numbered, symbolText } from '../../profile/identity';
-import type { Frame, Mapping, Profile, SourceLine } from '../../profile/model';
+import { frameKey, symbolText } from '../../profile/identity';
+import type { Frame, Mapping, Profile } from '../../profile/model';
 import { pprof } from '../../profile/storage/generated/profile';
 import {
   KERNEL_MAPPING,
@@ -47,12 +47,14 @@ interface MappingEntry {
 }
 
 export class Tables {
-  readonly strings = new Map<string, number>([['', 0]]);
+  readonly strings = [''];
   /** The locations and functions are encoded as they come, since as objects they would fill the heap. */
   readonly encoded = pprof.Profile.encode({});
   /** The frame of each location, by its id less one. */
   private readonly frames: Frame[] = [];
-  private readonly functionIds = new Map<string | number, number>();
+  private readonly stringIds = new Map([['', 0]]);
+  private readonly functionIds = new Map<string, number>();
+  private functionCount = 0;
   private readonly locationsByFrame = new Map<Frame, number>();
   private readonly locationsByAddress = new Map<bigint, number>();
   private readonly mappingsByName = new Map<string, MappingEntry>();
@@ -65,7 +67,9 @@ export class Tables {
   }
 
   string(text: string): number {
-    return numbered(this.strings, text);
+    let id = this.stringIds.get(text);
+    if (id === undefined) this.stringIds.set(text, (id = this.strings.push(text) - 1));
+    return id;
   }
 
   location(frame: Frame): number {
@@ -125,23 +129,7 @@ export class Tables {
     if (mapping.highest === undefined || address > mapping.highest) mapping.highest = address;
     mapping.hasSource ||= frame.source !== undefined;
 
-    const { source } = frame;
-    const lastLine = source ? Math.max(0, source.length - 1) : 0;
-    const line: pprof.Line.$Properties[] = [];
-    for (let index = 0; index < lastLine; index++) {
-      const inlined = source?.[index] as SourceLine;
-      line.push({
-        functionId: this.function(inlined.function, inlined.function, inlined.file),
-        line: inlined.line,
-      });
-    }
-    const own = source?.[lastLine];
-    // The system name keeps the offset, which pprof has no field for.
-    line.push({
-      functionId: this.function(frame.name, symbolText(frame), own?.file ?? ''),
-      line: own?.line,
-    });
-
+    const line = this.linesOf(frame);
     const id = this.frames.push(frame);
     this.locationsByAddress.set(address, id);
     const location = { id, mappingId: mapping.id, address: toLong(address), line };
@@ -149,17 +137,36 @@ export class Tables {
     return id;
   }
 
+  /** The system name keeps the offset, which pprof has no field for. */
+  private linesOf(frame: Frame): pprof.Line.$Properties[] {
+    const { name, source = [] } = frame;
+    const systemName = symbolText(frame);
+    // No other location has this offset, so there is nothing to look up.
+    if (source.length === 0 && frame.offset !== undefined)
+      return [{ functionId: this.addFunction(name, this.strings.push(systemName) - 1, '') }];
+    const own = source.at(-1);
+    return [
+      ...source.slice(0, -1).map((inlined) => ({
+        functionId: this.function(inlined.function, inlined.function, inlined.file),
+        line: inlined.line,
+      })),
+      { functionId: this.function(name, systemName, own?.file ?? ''), line: own?.line },
+    ];
+  }
+
   private function(name: string, systemName: string, file: string): number {
-    const nameId = this.string(name);
-    const systemNameId = this.string(systemName);
-    const filename = file ? this.string(file) : 0;
-    const known = this.functionIds.size;
     // The system name starts with the name.
-    const id = numbered(this.functionIds, file ? `${systemNameId} ${filename}` : systemNameId) + 1;
-    if (id > known) {
-      const entry = { id, name: nameId, systemName: systemNameId, filename };
-      pprof.Function.encode(entry, this.encoded.uint32(TAGS.function).fork()).ldelim();
-    }
+    const key = `${this.string(systemName)} ${this.string(file)}`;
+    let id = this.functionIds.get(key);
+    if (!id)
+      this.functionIds.set(key, (id = this.addFunction(name, this.string(systemName), file)));
+    return id;
+  }
+
+  private addFunction(name: string, systemName: number, file: string): number {
+    const id = ++this.functionCount;
+    const entry = { id, name: this.string(name), systemName, filename: this.string(file) };
+    pprof.Function.encode(entry, this.encoded.uint32(TAGS.function).fork()).ldelim();
     return id;
   }
 }

@@ -16,7 +16,9 @@ export interface Entries {
 /** Columns of `struct Holding` in native/tables/holdings.h: what each site holds, in order of site. */
 export type Holdings = Columns<'site' | 'ageBucket' | 'tag' | 'node' | 'firstSlot' | 'lastSlot'>;
 export type Totals = Columns<'moves' | 'missedFrees'>;
-type Columns<Name extends string> = Readonly<Record<Name | 'objects' | 'units', Float64Array>>;
+type Columns<Name extends string> = Readonly<
+  Record<Name | 'objects' | 'units', Int32Array | Float64Array>
+>;
 
 export interface BpfObject {
   describe(struct: string): Layout;

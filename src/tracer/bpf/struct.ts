@@ -21,6 +21,11 @@ export class Struct {
     return field;
   }
 
+  /** A field's index in a view of 32-bit words, which is far quicker to read than a Buffer. */
+  wordIndex(name: string): number {
+    return this.field(name).offset / 4;
+  }
+
   word(bytes: Buffer, name: string, base = 0): bigint {
     return bytes.readBigUInt64LE(base + this.field(name).offset);
   }
@@ -56,6 +61,10 @@ export class Struct {
       this.encodeField(name, value).copy(bytes, this.field(name).offset);
     return bytes;
   }
+}
+
+export function asWords(bytes: Buffer): Int32Array {
+  return new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4);
 }
 
 export function words(...values: bigint[]): Buffer {

@@ -121,9 +121,8 @@ export class PinTracer {
     const tallies = await object.readAll('pin_tallies');
     const marks = await object.readAll('marks');
     const now = Number(process.hrtime.bigint());
-    await this.depot.listSites((id, keys, at) =>
-      this.sites.set(id, this.depot.decodeSite(keys, at)),
-    );
+    const { ids, decode } = await this.depot.listSites();
+    await paced(ids.entries(), ([index, id]) => this.sites.set(id, decode(index)));
 
     const rows: PinRow[] = [];
     const { kind, module, focus, ignore } = this.settings.filter;

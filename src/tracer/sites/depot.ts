@@ -1,5 +1,5 @@
 // Reads the kernel's stacks and names, with which it turns a site's key into frames and labels.
-import { ALLOCATORS, INTERRUPT, madeUpStack, OVERFLOW } from '../../profile/model';
+import { ALLOCATORS, INTERRUPT, KINDS, madeUpStack, OVERFLOW } from '../../profile/model';
 import type { Kind, Labels, Mapping, Stack } from '../../profile/model';
 import { withoutLabels } from '../../profile/transforms/subtract';
 import { IntMap } from '../../support/int-map';
@@ -14,6 +14,7 @@ import { failedPages } from '../allocators/page';
 import type { Entries } from '../bpf/addon';
 import type { Bpf } from '../bpf/control';
 import type { Loaded } from '../bpf/load';
+import { asWords } from '../bpf/struct';
 import type { LabelName } from '../options';
 import { ownerFinder, type OwnerFinder } from './owner-finder';
 import type { Site } from './site-table';
@@ -24,6 +25,13 @@ interface KnownStack {
   readonly inInterrupt: boolean;
   /** Before the owner was looked for. */
   readonly unwound: Stack;
+}
+
+export interface SiteList {
+  readonly ids: Int32Array;
+  /** These two take a position in `ids`. */
+  readonly keyOf: (index: number) => Buffer;
+  readonly decode: (index: number) => Site;
 }
 
 const OVERFLOW_STACK = madeUpStack(OVERFLOW);
@@ -38,9 +46,9 @@ export class Depot {
   private readonly findOwner: OwnerFinder;
   private readonly allocators: Map<number, AllocatorDescriptor>;
   private readonly stacks = new IntMap<KnownStack>();
+  private stackCount = 0;
   private readonly cgroups = new Map<number, { name: string; parent: number }>();
   private readonly caches = new Map<string, string>();
-  private readonly descriptions = new Map<string, Omit<Site, 'stack'>>();
   private readonly withoutAreaFrames = memoized((known: KnownStack): KnownStack => ({
     ...known,
     ...this.findOwner(known.unwound, AREA_FRAMES),
@@ -82,38 +90,59 @@ export class Depot {
     }
   }
 
-  /** Visits each site in the kernel's table. `decodeSite` can be given its key meanwhile. */
-  async listSites(visit: (id: number, keys: Buffer, keyAt: number) => void): Promise<void> {
-    const { object, layouts } = this.bpf;
-    const { keys, values } = await object.readAll('sites');
+  /** The sites in the kernel's table. The list can be decoded until the next one is asked for. */
+  async listSites(): Promise<SiteList> {
+    const { object, layouts, control } = this.bpf;
+    const hasNewStacks = control.number('stacks_stored') > this.stackCount;
+    const [{ keys, values }, stacks] = await Promise.all([
+      object.readAll('sites'),
+      hasNewStacks ? object.readAll('stacks') : undefined,
+    ]);
     // The kernel makes names, then stacks, then sites: reading in reverse misses none.
-    const stacks = this.lacksStacksOf(keys) ? await object.readAll('stacks') : undefined;
-    await this.takeNames();
-    if (stacks) await this.decodeStacks(stacks);
-    const { size } = layouts.site_key;
-    await pacedCount(keys.length / size, (index) =>
-      visit(values.readUInt32LE(4 * index), keys, index * size),
-    );
-    this.descriptions.clear();
     this.trimCgroups();
+    await this.decodeStacks(stacks);
+    if (this.lacksStacksOf(keys)) await this.decodeStacks(await object.readAll('stacks'));
+    const { size } = layouts.site_key;
+    const keyOf = (index: number): Buffer => keys.subarray(index * size, (index + 1) * size);
+    return { ids: asWords(values), keyOf, decode: this.decoderOf(asWords(keys), keyOf) };
   }
 
-  decodeSite(keys: Buffer, keyAt: number): Site {
+  private decoderOf(words: Int32Array, keyOf: SiteList['keyOf']): SiteList['decode'] {
     const { site_key: layout } = this.bpf.layouts;
-    const stack = this.stacks.get(layout.number(keys, 'stack', keyAt));
-    const isArea = layout.number(keys, 'gfp', keyAt) === UNKNOWN_GFP;
-    const known = stack && isArea ? this.withoutAreaFrames(stack) : stack;
-
+    const stride = layout.size / 4;
+    const stackAt = layout.wordIndex('stack');
+    const gfpAt = layout.wordIndex('gfp');
     // Most sites have the labels of some other site, and can share the object.
-    const rest = keys.toString('latin1', keyAt + layout.field('pid').offset, keyAt + layout.size);
-    const identity = `${known?.kind} ${known?.inInterrupt} ${rest}`;
-    let description = this.descriptions.get(identity);
-    if (!description) {
-      description = this.describe(keys.subarray(keyAt, keyAt + layout.size), known);
-      this.descriptions.set(identity, description);
-    }
-    const { labels, allocator, sizeClass } = description;
-    return { stack: known?.frames ?? OVERFLOW_STACK, labels, allocator, sizeClass };
+    const byHash = new IntMap<{ at: number; known?: KnownStack; site: Omit<Site, 'stack'> }>();
+    const hashOf = (at: number, known?: KnownStack): number => {
+      let hash = known ? KINDS.indexOf(known.kind) : 0;
+      for (let word = 0; word < stride; word++)
+        if (word !== stackAt) hash = (Math.imul(hash, 0x9e3779b1) + (words[at + word] ?? 0)) | 0;
+      return hash;
+    };
+    const haveSameLabels = (one: number, other: number): boolean => {
+      for (let word = 0; word < stride; word++)
+        if (word !== stackAt && words[one + word] !== words[other + word]) return false;
+      return true;
+    };
+
+    return (index) => {
+      const at = index * stride;
+      const stack = this.stacks.get(words[at + stackAt] ?? 0);
+      const isArea = words[at + gfpAt] === (UNKNOWN_GFP | 0);
+      const known = stack && isArea ? this.withoutAreaFrames(stack) : stack;
+      const hash = hashOf(at, known);
+      let like = byHash.get(hash);
+      if (
+        !like ||
+        like.known?.kind !== known?.kind ||
+        like.known?.inInterrupt !== known?.inInterrupt ||
+        !haveSameLabels(like.at, at)
+      )
+        byHash.set(hash, (like = { at, known, site: this.describe(keyOf(index), known) }));
+      const { labels, allocator, sizeClass } = like.site;
+      return { stack: known?.frames ?? OVERFLOW_STACK, labels, allocator, sizeClass };
+    };
   }
 
   private describe(key: Buffer, known: KnownStack | undefined): Omit<Site, 'stack'> {
@@ -145,8 +174,9 @@ export class Depot {
 
   private lacksStacksOf(keys: Buffer): boolean {
     const { site_key: key } = this.bpf.layouts;
-    for (let at = key.field('stack').offset; at < keys.length; at += key.size)
-      if (!this.stacks.get(keys.readUInt32LE(at))) return true;
+    const words = asWords(keys);
+    for (let at = key.wordIndex('stack'); at < words.length; at += key.size / 4)
+      if (!this.stacks.get(words[at] ?? 0)) return true;
     return false;
   }
 
@@ -200,31 +230,39 @@ export class Depot {
     await object.deleteAll('names', keys);
   }
 
-  private async decodeStacks({ keys, values }: Entries): Promise<void> {
+  /** Also takes the names, which the kernel noted before it stored these stacks. */
+  private async decodeStacks(entries: Entries | undefined): Promise<void> {
+    await this.takeNames();
+    if (!entries) return;
     const { stack, stack_info: info } = this.bpf.layouts;
-    const words = new Int32Array(keys.buffer, keys.byteOffset, keys.length / 4);
-    const framesOffset = stack.field('frames').offset;
-    const anchorOffset = info.field('anchor').offset;
+    const { keys } = entries;
+    const [stackWords, infoWords] = [asWords(keys), asWords(entries.values)];
+    const framesAt = stack.wordIndex('frames');
+    const depthByte = stack.field('depth').offset;
+    const truncatedByte = stack.field('truncated').offset;
+    const inInterruptByte = stack.field('in_interrupt').offset;
+    const idAt = info.wordIndex('id');
+    const anchorAt = info.wordIndex('anchor');
+    const epochAt = info.wordIndex('module_epoch');
 
-    await pacedCount(values.length / info.size, (index) => {
+    await pacedCount(keys.length / stack.size, (index) => {
       const keyAt = index * stack.size;
-      const valueAt = index * info.size;
-      const id = info.number(values, 'id', valueAt);
+      const infoAt = (index * info.size) / 4;
+      const id = infoWords[infoAt + idAt] ?? 0;
       if (this.stacks.get(id)) return;
 
-      const first = (keyAt + framesOffset) / 4;
+      const first = keyAt / 4 + framesAt;
       const frames = this.symbolizer.stackOf(
-        words.subarray(first, first + stack.number(keys, 'depth', keyAt)),
-        values.readInt32LE(valueAt + anchorOffset + 4) * 2 ** 32 +
-          values.readUInt32LE(valueAt + anchorOffset),
-        info.number(values, 'module_epoch', valueAt),
+        stackWords.subarray(first, first + (keys[keyAt + depthByte] ?? 0)),
+        (infoWords[infoAt + anchorAt + 1] ?? 0) * 2 ** 32 +
+          ((infoWords[infoAt + anchorAt] ?? 0) >>> 0),
+        infoWords[infoAt + epochAt] ?? 0,
       );
-      const unwound = stack.number(keys, 'truncated', keyAt)
-        ? [...frames, TRUNCATED_FRAME]
-        : frames;
-      const inInterrupt = stack.number(keys, 'in_interrupt', keyAt) !== 0;
+      const unwound = keys[keyAt + truncatedByte] ? [...frames, TRUNCATED_FRAME] : frames;
+      const inInterrupt = keys[keyAt + inInterruptByte] !== 0;
       const owned = this.findOwner(unwound);
       this.stacks.set(id, { frames: owned.frames, kind: owned.kind, inInterrupt, unwound });
+      this.stackCount++;
     });
   }
 }

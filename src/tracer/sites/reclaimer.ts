@@ -8,7 +8,7 @@ import type { KernelTables } from './tables';
 const START_AT_SHARE = 0.25;
 
 export class Reclaimer {
-  private objectsAtLastRound: Float64Array = new Float64Array();
+  private objectsAtLastRound: ArrayLike<number> = [];
   private sitesAfterLastRound = 0;
 
   /** `listSites` visits the sites in the kernel's table, once each is in `sites`. */

@@ -1,10 +1,11 @@
 // Reads the kernel's tables into samples, and keeps the site table up to date for that.
 import type { Sample } from '../../profile/model';
+import { pacedCount } from '../../support/pacing';
 import type { Holdings, Totals } from '../bpf/addon';
 import type { Loaded } from '../bpf/load';
 import { runs } from '../bpf/plan';
 import type { Settings } from '../options';
-import { Depot } from './depot';
+import { Depot, type SiteList } from './depot';
 import { Reclaimer } from './reclaimer';
 import { SiteTable, type Breakdown } from './site-table';
 import { KernelTables, type ScanRequest } from './tables';
@@ -30,30 +31,23 @@ export class SiteReader {
     this.depot = new Depot(loaded, labels);
     this.table = new SiteTable(scaling, runs(plan, 'on_objects_free'));
     for (const [id, site] of this.depot.overflowSites()) this.table.add(id, site);
-    const keySize = bpf.layouts.site_key.size;
-    const listKeys = (visit: (id: number, key: Buffer) => void): Promise<void> =>
-      this.list((id, keys, at) => visit(id, keys.subarray(at, at + keySize)));
+    const listKeys = async (visit: (id: number, key: Buffer) => void): Promise<void> => {
+      const { ids, keyOf } = await this.list();
+      await pacedCount(ids.length, (index) => visit(ids[index] ?? 0, keyOf(index)));
+    };
     this.reclaimer = new Reclaimer(this.kernel, this.table, listKeys, maxSites);
   }
 
   async read(request: ScanRequest & Breakdown): Promise<Reading> {
-    const countSites = async (): Promise<number> => {
-      let count = this.table.unlinked.size;
-      await this.list(() => count++);
-      return count;
-    };
     // In this order, every page found has been counted.
     const scan = async (): Promise<[Holdings, Totals]> => [
       await this.kernel.holdings(request),
       await this.kernel.totals(),
     ];
-    // The scan takes another thread, so the sites are decoded meanwhile. One may be made after that.
-    const [[held, totals], countedEarly] = await Promise.all([scan(), countSites()]);
-    const isUnknown = (id: number): boolean => id > 0 && !this.table.get(id);
-    const lacksSites =
-      held.site.some(isUnknown) ||
-      totals.objects.some((objects, id) => objects > 0 && isUnknown(id));
-    const siteCount = lacksSites ? await countSites() : countedEarly;
+    // The scan takes another thread, so the sites are decoded meanwhile. One that the list lacks was
+    // made after this call began, and so all its allocations can wait for the next snapshot.
+    const [{ ids }, [held, totals]] = await Promise.all([this.list(), scan()]);
+    const siteCount = this.table.unlinked.size + ids.length;
 
     let missedAndMoved = 0;
     await this.table.learnKinds(held, this.kernel.inspectPages);
@@ -61,10 +55,12 @@ export class SiteReader {
     return { samples: await this.table.samples(held, totals, request), siteCount, missedAndMoved };
   }
 
-  private list(visit: (id: number, keys: Buffer, keyAt: number) => void): Promise<void> {
-    return this.depot.listSites((id, keys, keyAt) => {
-      if (!this.table.get(id)) this.table.add(id, this.depot.decodeSite(keys, keyAt));
-      visit(id, keys, keyAt);
+  private async list(): Promise<SiteList> {
+    const list = await this.depot.listSites();
+    await pacedCount(list.ids.length, (index) => {
+      const id = list.ids[index] ?? 0;
+      if (!this.table.get(id)) this.table.add(id, list.decode(index));
     });
+    return list;
   }
 }
