@@ -4,7 +4,7 @@ const { promisify } = require('node:util');
 const { PageTracer } = require('..');
 const { lastDisagreement } = require('../test/support/profiles');
 const { compileLoad, median, printTable, scratchFolder } = require('./common');
-const { bpftrace, floor, inTurn, LINUX_7, peer, tracePages } = require('./tracers');
+const { bpftrace, floor, inTurn, LINUX_7, peer, tracePages, untraced } = require('./tracers');
 
 const CHECKED_EVENTS = 10_000_000;
 // Everything from a tracepoint's call of its handlers inward.
@@ -38,7 +38,9 @@ function profiledCost({ folder, command }) {
 
 exports.mix = async ({ rounds, peers }) => {
   const mix = prepareMix();
+  const baseline = untraced();
   const tracers = [
+    baseline,
     floor(),
     ...[{}, LINUX_7].flatMap((options) => [
       tracePages(options),
@@ -52,9 +54,11 @@ exports.mix = async ({ rounds, peers }) => {
     execFileSync(mix.command[0], mix.command.slice(1));
     return profiledCost(mix);
   });
-  const percent = (value) => `${value.toFixed(1)}%`;
+  // The host may run BPF programs of its own, whose samples look the same.
+  const ofHost = median(results.get(baseline));
+  const percent = (value) => `${(value - ofHost).toFixed(1)}%`;
   printTable(
-    `CPU time added to the mix, by profile: ${rounds} rounds`,
+    `CPU time added to the mix, by profile: ${rounds} rounds, less ${ofHost.toFixed(2)}% for the host's own programs`,
     [...results].map(([{ name }, costs]) => ({
       tracer: name,
       median: percent(median(costs)),

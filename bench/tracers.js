@@ -75,20 +75,24 @@ const inProcess = (name, begin) => ({
 const tracePages = (options = {}) =>
   inProcess(['trace-pages', ...flagsOf(options)].join(' '), () => PageTracer.start(options));
 
-/** What the kernel charges for calling the two programs at all: attached, but not started. */
-const floor = (tracepoints = 'raw') =>
-  inProcess(`${tracepoints} programs that return at once`, async () => {
-    const tracer = await PageTracer.start({ tracepoints });
-    tracer.loaded.bpf.control.set('vmemmap', 0);
+/** Attached, but with the control field that starts its programs cleared again. */
+const stopped = (name, options, field) =>
+  inProcess(name, async () => {
+    const tracer = await PageTracer.start(options);
+    tracer.loaded.bpf.control.set(field, 0);
     return tracer;
   });
 
+/** What the kernel charges for calling the two programs at all. */
+const floor = (tracepoints = 'raw') =>
+  stopped(`${tracepoints} programs that return at once`, { tracepoints }, 'vmemmap');
+
 /** The same for slab, whose frees cannot be stopped: they search a table that stays empty. */
-const slabFloor = inProcess('slab programs that record nothing', async () => {
-  const tracer = await PageTracer.start({ allocator: 'slab', maxObjects: 1 });
-  tracer.loaded.bpf.control.set('traces_objects', false);
-  return tracer;
-});
+const slabFloor = stopped(
+  'slab programs that record nothing',
+  { allocator: 'slab', maxObjects: 1 },
+  'traces_objects',
+);
 
 const onLargeHost = inProcess(
   'trace-pages, as on a host of 64 GiB',
