@@ -56,6 +56,7 @@ struct settings {
   __u32 pin_reasons;
   __u32 max_regions;
   __u8 is_sampling;
+  __u8 records_every_page;  // with no sampling of pages or frames, and no filter
   __u8 can_disable_preemption;
   __u8 check_unwind_cache;
   __u8 direct_loads;
@@ -202,6 +203,7 @@ struct scratch {
   struct statistics statistics;
   __u64 base;  // a fixed place in the frame of the kernel's function that runs the program
   __u64 stack_end;
+  __u64 interrupt_stack_end;  // above the highest return address found on the interrupt stack
   __u64 last_frame;
   __u64 last_area;
   __u64 earlier_area;

@@ -23,14 +23,19 @@ struct page_event {
 static __always_inline void record_pages(void *context, struct page_event event) {
   __u64 frame = event.frame, count = 1ULL << event.order;
   __u32 order = event.order, scratch_id = scratch_id_of(ON_PAGE_ALLOC, event.lane), site;
-  struct scratch *scratch = scratch_of(scratch_id),
-                 *first = event.lane ? scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)) : scratch;
+  struct scratch *scratch = scratch_of(scratch_id);
 
-  if (!scratch || !first) return;
-  first->last_frame = frame;
+  if (!scratch) return;
   count_seen(scratch, count);
-  if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
-    return leave_out(frame, count);
+  if (likely(SETTING(records_every_page))) {
+    prefetch_slot(frame);
+  } else {
+    struct scratch *first = event.lane ? scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)) : scratch;
+
+    if (first) first->last_frame = frame;
+    if (!is_sampled(scratch, settings.page_weights, order) || !is_wanted(order))
+      return leave_out(frame, count);
+  }
 
   struct allocation allocation = {
       event.gfp, order, node_at(frame), count, .lane = event.lane, .is_classic = event.is_classic};

@@ -109,12 +109,6 @@ static long own_bulk_page(__u32 index, struct bulk *bulk) {
   return 0;
 }
 
-// If so, the owner table tells exactly which pages the tracepoint has seen. If not, the last page
-// that it saw on this CPU has to do, though another task may have allocated since.
-static __always_inline bool records_every_page(void) {
-  return !SETTING(is_sampling) && !SETTING(frame_shift) && !SETTING(min_order) && !filters_tasks();
-}
-
 static __always_inline void bulk_returned(void *context, __u32 lane) {
   __u32 scratch_id = scratch_id_of(ON_BULK_EXIT, lane);
   struct scratch *traced = scratch_of(scratch_id_of(ON_PAGE_ALLOC, 0)),
@@ -128,8 +122,10 @@ static __always_inline void bulk_returned(void *context, __u32 lane) {
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_arrays, &array);
   if (control.vmemmap) bpf_loop(count, find_last_new_page, &bulk, 0);
 
+  // Where every page is recorded, the owner table tells which the tracepoint has seen. Otherwise
+  // the last page that it saw on this CPU has to do, though another task may have allocated since.
   if (bulk.last_new_page &&
-      (records_every_page() || frame_of(bulk.last_new_page) != traced->last_frame)) {
+      (SETTING(records_every_page) || frame_of(bulk.last_new_page) != traced->last_frame)) {
     if (is_wanted(0)) {
       describe(scratch, parameter(context, ON_BULK_EXIT, BULK_GFP), 0,
                node_at(frame_of(bulk.last_new_page)));

@@ -19,7 +19,11 @@ static __always_inline struct cache_set *cache_set_at(__u32 index) {
 }
 
 static __always_inline struct cache_entry *entry_at(struct cache_set *set, __u64 way) {
-  return &set->ways[masked(way, CACHE_WAYS - 1)];
+  struct cache_entry *entry = &set->ways[masked(way, CACHE_WAYS - 1)];
+
+  // Or the compiler adds the set and the way up again for each field.
+  asm volatile("" : "+r"(entry));
+  return entry;
 }
 
 // On arm64 a function may keep its return address below its variables, and so below the arguments.
@@ -51,6 +55,16 @@ static __always_inline __u32 copy_window(struct scratch *scratch, __u64 stack_de
   return length;
 }
 
+// How far above the base a check may lie. A load above the stack faults, which is safe but slow.
+static __always_inline __u64 reach_of(struct scratch *scratch, __u64 stack_depth) {
+  __u64 to_end;
+
+  if (likely(stack_depth)) return stack_depth;
+  // The end may not be known yet, or be that of one of the CPU's stacks for rare exceptions.
+  to_end = scratch->interrupt_stack_end - scratch->base;
+  return to_end < control.stack_size ? to_end : 0;
+}
+
 static __always_inline __u32 mismatch(struct scratch *scratch, __u64 base,
                                       const struct check *check, bool direct) {
   __u32 *word;
@@ -66,17 +80,25 @@ static __always_inline __u32 mismatch(struct scratch *scratch, __u64 base,
 static __always_inline bool checks_hold(struct scratch *scratch, struct cache_entry *entry,
                                         __u64 base, bool direct) {
 #pragma unroll
-  for (int i = 0; i < CHECKS_PER_ENTRY; i++) {
-    if (i % CHECKS_PER_ROUND == 0 && i >= entry->check_count) break;
-    if (unlikely(mismatch(scratch, base, &entry->checks[i], direct))) return false;
+  for (int i = 0; i < CHECKS_PER_ENTRY; i += CHECKS_PER_ROUND) {
+    __u32 differences = 0;
+
+#pragma unroll
+    for (int j = 0; j < CHECKS_PER_ROUND; j++)
+      differences |= mismatch(scratch, base, &entry->checks[i + j], direct);
+    // Or the compiler branches on each.
+    asm volatile("" : "+r"(differences));
+    if (unlikely(differences)) return false;
+    if (i + CHECKS_PER_ROUND >= entry->check_count) break;
   }
   return true;
 }
 
 static __always_inline bool entry_matches(struct scratch *scratch, struct cache_entry *entry,
                                           __u64 base, __u64 stack_depth) {
-  // The outermost check comes first. A load above the stack would fault, which is safe but slow.
-  if (!entry->check_count || (stack_depth && entry->checks[0].offset >= stack_depth)) return false;
+  // The outermost check comes first.
+  if (!entry->check_count || entry->checks[0].offset >= reach_of(scratch, stack_depth))
+    return false;
   if (entry->stack_depth && entry->stack_depth != stack_depth) return false;
   return SETTING(direct_loads) ? checks_hold(scratch, entry, base, true)
                                : checks_hold(scratch, entry, base, false);
@@ -97,8 +119,10 @@ static __always_inline void mark_recent(struct scratch *scratch, struct cache_se
 __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_depth) {
   struct scratch *scratch = scratch_of(scratch_id);
   struct cache_set *set = cache_set_at(set_index);
+  __u64 reach;
 
   if (!scratch || !set) return NO_WAY;
+  reach = reach_of(scratch, stack_depth);
   if (set->module_epoch != control.module_epoch) {
     // A new module may have other code, with other frames, at a cached address.
     for (int way = 0; way < CACHE_WAYS; way++) set->ways[way].check_count = 0;
@@ -109,7 +133,7 @@ __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_dep
 
     // Ways are filled from the first.
     if (!outermost->address) break;
-    if (stack_depth && outermost->offset >= stack_depth) continue;
+    if (outermost->offset >= reach) continue;
     if (mismatch(scratch, scratch->base, outermost, SETTING(direct_loads))) continue;
     if (way_matches(scratch_id, set_index, way, stack_depth)) {
       mark_recent(scratch, set, way);

@@ -15,7 +15,7 @@ DEFINE_MAP(objects, ARRAY, __u32, struct object_bucket, BPF_F_MMAPABLE);
 
 // Objects that lie together are allocated and freed together. So those of one span of addresses
 // first try buckets in one page of the table, and share its miss in the TLB.
-#define SPAN_SHIFT 11
+#define SPAN_SHIFT 12
 #define BUCKETS_PER_PAGE 32
 
 static __always_inline struct object_bucket *bucket_at(__u64 address, __u64 step) {

@@ -92,6 +92,13 @@ static __always_inline __u64 *slot_of(__u64 frame) { return find_slot(frame, WRI
 
 static __always_inline const __u64 *slot_to_read(__u64 frame) { return find_slot(frame, READS); }
 
+// A slot is seldom in the cache. BPF has no prefetch, but the CPU works on past an unused load.
+static __always_inline void prefetch_slot(__u64 frame) {
+  const volatile __u64 *slot = slot_to_read(frame);
+
+  if (slot) *slot;
+}
+
 static __always_inline bool is_owned(__u64 frame) {
   const __u64 *slot = slot_to_read(frame);
 

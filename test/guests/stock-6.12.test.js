@@ -15,6 +15,7 @@ describe("Debian's 6.12", () => {
       'confinement.withoutSyslog',
       'stress.moduleReplaced',
       'stress.manyCgroups',
+      'stress.faultsInPrograms',
     ],
   });
   testGaps(guest);
@@ -39,6 +40,10 @@ describe("Debian's 6.12", () => {
       first,
       'none',
     ]);
+  });
+
+  test('the unwind cache never reads above the interrupt stack, which would be slow', () => {
+    expect(guest.result('stress.faultsInPrograms')).toEqual({ faults: 0, pages: 500 });
   });
 
   test('names that found no room are counted and warned of', () => {

@@ -54,6 +54,14 @@ export function encodeSettings(
     );
   return layouts.settings.encode({
     is_sampling: sampleRate > 0,
+    records_every_page: !(
+      sampleRate ||
+      plan.frameShift ||
+      filter.minOrder ||
+      filter.pid ||
+      filter.comm ||
+      cgroup.id
+    ),
     page_weights: weights(plan.machine.pageSize),
     object_weights: weights(1),
     programs: encodePrograms(layouts, plan),

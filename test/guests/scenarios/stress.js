@@ -45,6 +45,22 @@ async function interrupts(tracer) {
   return { soft: describe(/^leaky_in_timer/), hard: describe(/^leaky_in_irq/) };
 }
 
+/** A timer allocates deeper in the interrupt stack than the hardware interrupt after it. */
+exports.faultsInPrograms = async () => {
+  const tracefs = '/run/tracefs';
+  const event = `${tracefs}/events/exceptions/page_fault_kernel`;
+  shell(`mkdir -p ${tracefs} && mount -t tracefs none ${tracefs}`);
+  leaky();
+  const tracer = await startTracer({ unwind: 'remember' });
+  set(`${event}/enable`, 1);
+  const { soft, hard } = await interrupts(tracer);
+  set(`${event}/enable`, 0);
+  // A fault in a helper has the name of the kernel's function instead.
+  const faults = fs.readFileSync(`${tracefs}/trace`, 'utf8').match(/ip=(0x|bpf_prog_)\S+/g) ?? [];
+  shell(`umount ${tracefs}`);
+  return { faults: faults.length, pages: soft.pages + hard.pages };
+};
+
 async function failedAllocation(tracer) {
   leaky('exhaust');
   const succeeded = Number(fs.readFileSync('/sys/module/leaky/parameters/exhausted_after'));
