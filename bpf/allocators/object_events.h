@@ -24,20 +24,22 @@ static __always_inline bool admit_object(struct scratch *scratch, __u64 address,
   return is_sampled(scratch, settings.object_weights, size_class_of(size)) && is_wanted(0);
 }
 
-static __always_inline void own_object(struct scratch *scratch, __u64 address, __u32 site,
+static __always_inline void own_object(struct scratch *scratch, __u64 address, __u64 slot,
                                        __u32 size) {
-  if (site != NO_SITE && !record_object(address, make_slot(site, 0), size))
+  if ((slot & SLOT_SITE_MASK) != NO_SITE && !record_object(address, slot, size))
     scratch->statistics.untracked_units += size;
 }
 
 static __always_inline void record_allocation(void *context, __u32 program, __u64 address,
                                               const struct allocation *allocation, bool is_rare) {
   struct scratch *scratch = scratch_of(scratch_id_of(program, allocation->lane));
+  __u64 slot = slot_without_site(0);
   __u32 size = allocation->size;
 
   if (scratch && !IS_NO_OBJECT(address) && admit_object(scratch, address, size))
     own_object(scratch, address,
-               (is_rare ? attribute_rare : attribute)(context, scratch, program, allocation), size);
+               slot | (is_rare ? attribute_rare : attribute)(context, scratch, program, allocation),
+               size);
 }
 
 // Not inlined, so that the object holds it once for all the fallback lanes.

@@ -21,7 +21,7 @@ struct page_event {
 };
 
 static __always_inline void record_pages(void *context, struct page_event event) {
-  __u64 frame = event.frame, count = 1ULL << event.order;
+  __u64 frame = event.frame, count = 1ULL << event.order, slot = slot_without_site(event.order);
   __u32 order = event.order, scratch_id = scratch_id_of(ON_PAGE_ALLOC, event.lane), site;
   struct scratch *scratch = scratch_of(scratch_id);
 
@@ -43,7 +43,7 @@ static __always_inline void record_pages(void *context, struct page_event event)
   site = event.lane ? attribute_rare(context, scratch, ON_PAGE_ALLOC, &allocation)
                     : attribute(context, scratch, ON_PAGE_ALLOC, &allocation);
   if (site != NO_SITE)
-    own_pages(scratch, scratch_id, frame, count, make_slot(site, order));
+    own_pages(scratch, scratch_id, frame, count, slot | site);
   else if (filters_tasks())  // only a filter leaves an allocation without a site
     leave_out(frame, count);
 }

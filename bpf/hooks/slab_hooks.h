@@ -23,7 +23,7 @@ static long own_array_entry(__u32 index, struct object_array *array) {
 
   if (!address || !admit_object(array->scratch, address, array->size)) return 0;
   array->scratch->cursor++;
-  own_object(array->scratch, address, array->site, array->size);
+  own_object(array->scratch, address, make_slot(array->site, 0), array->size);
   return 0;
 }
 

@@ -109,6 +109,9 @@ static __always_inline __u64 make_slot(__u32 site, __u64 order) {
   return bpf_jiffies64() << SLOT_TIME_SHIFT | order << SLOT_SITE_BITS | site;
 }
 
+// On the hot paths this comes first, so that the wait for the clock overlaps with the others.
+static __always_inline __u64 slot_without_site(__u64 order) { return make_slot(NO_SITE, order); }
+
 static __always_inline __u64 with_order(__u64 slot, __u64 order) {
   return (slot & ~(SLOT_ORDER_MASK << SLOT_SITE_BITS)) | order << SLOT_SITE_BITS;
 }
