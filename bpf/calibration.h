@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-// Programs that user space runs directly, to ask the kernel about itself.
+// Programs that user space runs directly, mostly to ask the kernel about itself.
 #pragma once
 
 #include "stacks/sites.h"
@@ -16,9 +16,18 @@ int inspect_caller(void *context) {
   control.any_page = read_word((__u64)BPF_CORE_READ(holder, rb, pages));
   control.pid_level = level;
   control.pid_namespace = (__u64)BPF_CORE_READ(upid, ns);
-  control.stack_size = as_number(&control.stack_size, (void *)bpf_task_pt_regs(task)) -
-                       (__u64)BPF_CORE_READ(task, stack);
+  hot.stack_size = as_number(&hot.stack_size, (void *)bpf_task_pt_regs(task)) -
+                   (__u64)BPF_CORE_READ(task, stack);
   return bpf_core_type_size(struct page);
+}
+
+SEC("raw_tp")
+int copy_hot_fields(void *context) {
+  hot.direct_map = control.direct_map;
+  hot.generation = control.generation;
+  hot.vmemmap = control.vmemmap;
+  hot.traces_objects = control.traces_objects;
+  return 0;
 }
 
 SEC("raw_tp")

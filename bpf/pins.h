@@ -130,7 +130,7 @@ SEC("fexit")
 int on_migration_undone(void *context) {
   __u32 reason = (__u8)reasons_of(bpf_get_current_pid_tgid()) - 1;
 
-  if (control.vmemmap)
+  if (hot.vmemmap)
     mark_folio(argument(context, 0), reason, current_site(context, ON_MIGRATION_UNDONE));
   return 0;
 }
@@ -141,7 +141,7 @@ int on_isolation_test(struct bpf_raw_tracepoint_args *context) {
   __u32 reason = bpf_core_enum_value(enum migrate_reason, MR_CONTIG_RANGE), failure;
   __u64 end = context->args[1], blocker = context->args[2];
 
-  if (!scratch || !control.vmemmap || blocker >= end) return 0;
+  if (!scratch || !hot.vmemmap || blocker >= end) return 0;
   failure = current_site(context, ON_ISOLATION_TEST);
   for (int i = 0; i < FRAMES_TO_OFFLINE; i++) {
     if (within(&control.offline_text, unwound_frame(scratch, i)))

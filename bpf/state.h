@@ -119,17 +119,30 @@ struct statistics {
 #define INTERRUPT_EXIT_RANGES 4
 #define HOOKED_RANGES 3
 
-struct control {
+// What the programs read for every allocation. It is static so that libbpf does not make it
+// mappable. The kernel then takes it from slab, whose huge pages seldom miss in the TLB.
+struct hot_fields {
   // The address of frame 0's struct page. Setting it starts all the page programs at once.
   __u64 vmemmap;
+  __u64 direct_map;  // the address of frame 0's contents, or 0 if it was not found
   __u64 stack_size;
-  __u64 pid_namespace;
-  __u32 pid_level;
   __u32 generation;  // changes when sites are retired
   __u32 module_epoch;
   __u32 traces_objects;  // starts the programs that trace objects
-  __u64 direct_map;      // the address of frame 0's contents, or 0 if it was not found
-  __u32 padding[4];
+};
+
+static volatile struct hot_fields hot SEC(".data.hot");
+
+struct control {
+  // User space sets these four, and then has copy_hot_fields put them into effect.
+  __u64 vmemmap;
+  __u64 direct_map;
+  __u32 generation;
+  __u32 traces_objects;
+
+  __u64 pid_namespace;
+  __u32 pid_level;
+  __u32 padding[7];  // the fields above are read often, and those below are written
 
   __u64 any_page;
   __u64 any_frame;  // that of any_page

@@ -20,7 +20,7 @@ int on_module_load(struct bpf_raw_tracepoint_args *context) {
   struct name_key key = {.kind = NAME_MODULE};
   struct name name = {};
 
-  key.epoch = __sync_fetch_and_add(&control.module_epoch, 1) + 1;
+  key.epoch = __sync_fetch_and_add(&hot.module_epoch, 1) + 1;
   bpf_core_read_str(name.text, sizeof(name.text), &module->name);
   store_name(&key, &name);
   return 0;

@@ -54,7 +54,7 @@ static __always_inline void object_allocated(
     struct allocation (*describe)(struct bpf_raw_tracepoint_args *)) {
   __u64 *marker = marker_of(context, program);
 
-  if (control.traces_objects && is_unhandled(marker, address, lane) &&
+  if (hot.traces_objects && is_unhandled(marker, address, lane) &&
       !(lane && is_recorded(address))) {
     struct allocation allocation = describe(context);
 

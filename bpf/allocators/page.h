@@ -82,7 +82,7 @@ static __always_inline void page_allocated(struct bpf_raw_tracepoint_args *conte
   __u64 *marker = marker_of(context, ON_PAGE_ALLOC);
   __u64 page = context->args[0];
 
-  if (likely(control.vmemmap) && is_unhandled(marker, page, lane) &&
+  if (likely(hot.vmemmap) && is_unhandled(marker, page, lane) &&
       !(lane && page && is_owned(frame_of(page)))) {
     count_fallback(ON_PAGE_ALLOC, lane);
     lane ? record_event_late(context, lane) : record_raw_event(context, 0);
@@ -106,7 +106,7 @@ static __always_inline void page_freed(struct bpf_raw_tracepoint_args *context, 
   __u64 *marker = marker_of(context, ON_PAGE_FREE);
   __u64 page = context->args[0];
 
-  if (likely(control.vmemmap) && is_unhandled(marker, page, lane)) {
+  if (likely(hot.vmemmap) && is_unhandled(marker, page, lane)) {
     count_fallback(ON_PAGE_FREE, lane);
     forget_pages(frame_of(page), context->args[1] & SLOT_ORDER_MASK, lane);
   }
@@ -125,14 +125,14 @@ int on_page_alloc_classic(struct trace_event_raw_mm_page_alloc *record) {
   struct page_event event = {record->pfn, record->order & SLOT_ORDER_MASK, record->gfp_flags,
                              .is_classic = true};
 
-  if (likely(control.vmemmap))
+  if (likely(hot.vmemmap))
     likely(event.frame != NO_FRAME) ? record_pages(record, event) : record_failure(record, event);
   return PASS_EVENT_ON;
 }
 
 SEC("tracepoint")
 int on_page_free_classic(struct trace_event_raw_mm_page_free *record) {
-  if (likely(control.vmemmap)) forget_pages(record->pfn, record->order & SLOT_ORDER_MASK, 0);
+  if (likely(hot.vmemmap)) forget_pages(record->pfn, record->order & SLOT_ORDER_MASK, 0);
   return PASS_EVENT_ON;
 }
 

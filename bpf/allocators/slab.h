@@ -19,7 +19,7 @@ DEFINE_MAP(wanted_caches, HASH, struct cache_name, __u8, 0);
 
 // Rules most caches out at no cost. A module that is loaded again may bring another size.
 static __always_inline bool may_be_wanted(__u32 size) {
-  if (!SETTING(wanted_cache_sizes[0]) || control.module_epoch) return true;
+  if (!SETTING(wanted_cache_sizes[0]) || hot.module_epoch) return true;
 #pragma unroll
   for (int i = 0; i < WANTED_CACHE_SIZES; i++)
     if (SETTING(wanted_cache_sizes[i]) == size) return true;
@@ -50,7 +50,7 @@ static __always_inline struct allocation slab_object(__u64 cache, __u32 size, __
 static __always_inline struct allocation from_kmalloc(struct bpf_raw_tracepoint_args *context) {
   __u32 size = context->args[3];
   bool needs_cache = context->args[2] <= 2ULL << SETTING(page_shift) && may_be_wanted(size);
-  __u64 cache = needs_cache ? cache_at(context->args[1], control.direct_map) : 0;
+  __u64 cache = needs_cache ? cache_at(context->args[1], hot.direct_map) : 0;
 
   return slab_object(cache, size, context->args[4], context->args[0]);
 }
@@ -63,8 +63,8 @@ static __always_inline struct allocation from_cache(struct bpf_raw_tracepoint_ar
 
 // By the object's own page, as a caller may name the wrong cache or none.
 static __always_inline bool has_wanted_size(struct bpf_raw_tracepoint_args *context) {
-  if (!SETTING(wanted_cache_sizes[0]) || !control.direct_map) return true;
-  return may_be_wanted(object_size(cache_at(context->args[1], control.direct_map)));
+  if (!SETTING(wanted_cache_sizes[0]) || !hot.direct_map) return true;
+  return may_be_wanted(object_size(cache_at(context->args[1], hot.direct_map)));
 }
 
 static __always_inline void kmalloced(struct bpf_raw_tracepoint_args *context, __u32 lane) {

@@ -40,7 +40,7 @@ __noinline int sample_frame(__u64 frame) {
   // A free object still has the pointers of its last user.
   if (!objects || 2 * BPF_CORE_READ_BITFIELD_PROBED(slab, inuse) < objects) return 0;
 
-  address = control.direct_map + (frame_of((__u64)slab) << SETTING(page_shift)) +
+  address = hot.direct_map + (frame_of((__u64)slab) << SETTING(page_shift)) +
             bpf_get_prandom_u32() % objects * BPF_CORE_READ(cache, size) +
             BPF_CORE_READ(cache, red_left_pad);
   words = BPF_CORE_READ(cache, object_size) / sizeof(__u64);

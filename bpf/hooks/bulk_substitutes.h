@@ -113,12 +113,12 @@ static __always_inline void note_area(void *context, struct scratch *scratch, __
 // It reads a word's target only if that is RAM: a stale word may point at a device's registers.
 __noinline int is_new_vm_struct(__u64 word) {
   struct vm_struct *vm = (void *)word;
-  __u64 offset = word - control.direct_map, flags;
+  __u64 offset = word - hot.direct_map, flags;
   __u32 size;
 
   if (word % 8 || offset >> MAX_PHYSICAL_BITS || !section_of(offset >> SETTING(page_shift)))
     return false;
-  size = object_size(cache_at(word, control.direct_map));
+  size = object_size(cache_at(word, hot.direct_map));
   if (size < bpf_core_type_size(struct vm_struct) || size > LARGEST_VM_STRUCT_OBJECT) return false;
   // Older kernels fill in the flags afterwards too.
   flags = BPF_CORE_READ(vm, flags);
@@ -149,7 +149,7 @@ int on_vmap_alloc(struct bpf_raw_tracepoint_args *context) {
   struct pending_area area;
   __u64 depth;
 
-  if (!scratch || !control.direct_map || !control.vmemmap || (int)context->args[5]) return 0;
+  if (!scratch || !hot.direct_map || !hot.vmemmap || (int)context->args[5]) return 0;
   depth = locate(scratch, context, bpf_get_current_task_btf());
   if (!depth) return 0;
   depth = copy_window(scratch, depth < SEARCHED_STACK_BYTES ? depth : SEARCHED_STACK_BYTES);
@@ -177,7 +177,7 @@ int on_vm_struct_alloc(struct bpf_raw_tracepoint_args *context) {
   struct pending_area area = {.candidates = {context->args[1]}};
   struct scratch *scratch;
 
-  if (!within(&control.vm_area_text, context->args[0]) || !control.vmemmap) return 0;
+  if (!within(&control.vm_area_text, context->args[0]) || !hot.vmemmap) return 0;
   scratch = scratch_of(scratch_id);
   if (scratch && context->args[1]) note_area(context, scratch, scratch_id, context->args[1], &area);
   return 0;
@@ -205,7 +205,7 @@ int on_pool_page(struct bpf_raw_tracepoint_args *context) {
   __u64 without_slots = (1ULL << SETTING(frame_shift)) - 1;
   __u32 site = NO_SITE;
 
-  if (!scratch || !control.vmemmap || !slot || *slot) return 0;
+  if (!scratch || !hot.vmemmap || !slot || *slot) return 0;
   count_seen(scratch, 1);
   if (is_sampled(scratch, settings.page_weights, 0) && is_wanted(0))
     site = attribute_rare(context, scratch, ON_POOL_PAGE,

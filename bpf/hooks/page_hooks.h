@@ -120,7 +120,7 @@ static __always_inline void bulk_returned(void *context, __u32 lane) {
   if (!takes_call(context, ON_BULK_EXIT, lane, array)) return;
   if (!traced || !scratch || !array) return;
   bulk.prefilled = bpf_map_lookup_elem(&prefilled_arrays, &array);
-  if (control.vmemmap) bpf_loop(count, find_last_new_page, &bulk, 0);
+  if (hot.vmemmap) bpf_loop(count, find_last_new_page, &bulk, 0);
 
   // Where every page is recorded, the owner table tells which the tracepoint has seen. Otherwise
   // the last page that it saw on this CPU has to do, though another task may have allocated since.
@@ -149,7 +149,7 @@ int on_contiguous(void *context) {
   __u32 order = size_class_of(count), site = NO_SITE;
 
   bpf_get_func_ret(context, &error);
-  if (!scratch || !control.vmemmap || (int)error || !count) return 0;
+  if (!scratch || !hot.vmemmap || (int)error || !count) return 0;
   count_seen(scratch, count);
   if (is_sampled(scratch, settings.page_weights, order) && is_wanted(order)) {
     describe(scratch, parameter(context, ON_CONTIGUOUS, CONTIGUOUS_GFP), order, node_at(first));
@@ -197,7 +197,7 @@ static __always_inline void migrating(void *context, __u32 lane) {
   __u64 to = argument(context, 0), from = argument(context, 1);
   struct migration migration = {frame_of(to), frame_of(from)};
 
-  if (!takes_call(context, ON_MIGRATE, lane, from) || !scratch || !control.vmemmap) return;
+  if (!takes_call(context, ON_MIGRATE, lane, from) || !scratch || !hot.vmemmap) return;
   migration.order = folio_order(from);
   migration.statistics = &scratch->statistics;
   __sync_fetch_and_add(&scratch->statistics.migrated_pages, 1ULL << migration.order);

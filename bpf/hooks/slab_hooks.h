@@ -36,7 +36,7 @@ static __always_inline void objects_allocated(void *context, __u32 lane) {
 
   if (!takes_call(context, ON_OBJECTS_ALLOC, lane, array.start)) return;
   bpf_get_func_ret(context, &succeeded);
-  if (!scratch || !control.traces_objects || !(int)succeeded) return;
+  if (!scratch || !hot.traces_objects || !(int)succeeded) return;
   array.size = object_size(cache);
   if (!is_cache_wanted(cache, array.size)) return;
   if (is_wanted(0)) {

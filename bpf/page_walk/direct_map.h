@@ -46,7 +46,7 @@ static long try_as_slab(__u32 index, __u64 *first_frame) {
   if ((start - base) >> SETTING(page_shift) >> folio_order(page)) return 0;
   cache = (void *)cache_at(bpf_get_current_task(), base);
   if (!cache || read_word((__u64)BPF_CORE_READ(cache, name)) != *(__u64 *)task_struct) return 0;
-  control.direct_map = base;
+  hot.direct_map = control.direct_map = base;
   return 1;
 }
 
@@ -57,5 +57,5 @@ int find_direct_map(struct bpf_raw_tracepoint_args *context) {
 
   if (bpf_core_field_exists(((struct slab *)0)->freelist))
     bpf_loop(FRAMES_PER_SEARCH, try_as_slab, &first_frame, 0);
-  return control.direct_map != 0;
+  return hot.direct_map != 0;
 }

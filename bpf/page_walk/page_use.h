@@ -47,7 +47,7 @@ SHARE_ENUM(page_use);
        : (int)(type) < LEAST_MAPCOUNT && ~(type)&TYPE_BIT(name))
 
 static __always_inline __u64 page_at(__u64 frame) {
-  return control.vmemmap + frame * bpf_core_type_size(struct page);
+  return hot.vmemmap + frame * bpf_core_type_size(struct page);
 }
 
 // A folio is aligned to its size, so its head is the nearest aligned page that is not a tail. The

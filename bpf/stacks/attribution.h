@@ -65,7 +65,7 @@ static __always_inline bool is_labelled(const struct cache_entry *entry,
                                         const struct site_key *key) {
   const struct site_key *known = &entry->key;
 
-  return entry->generation == control.generation && known->gfp == key->gfp &&
+  return entry->generation == hot.generation && known->gfp == key->gfp &&
          known->size == key->size && known->origin == key->origin &&
          known->comm[0] == key->comm[0] && known->comm[1] == key->comm[1] &&
          known->pid == key->pid && known->cgroup == key->cgroup;
@@ -79,7 +79,7 @@ __noinline int relabel_entry(__u32 scratch_id, __u32 set_index, __u32 way, __u32
   if (!scratch || !set) return 0;
   entry = entry_at(set, way);
   // Read before the lookup, so that a site retired in between is looked up again next time.
-  entry->generation = control.generation;
+  entry->generation = hot.generation;
   scratch->key.stack = entry->key.stack;
   entry->key = scratch->key;
   flush_pending(entry, intern_site(scratch_id, size_class));
@@ -222,7 +222,7 @@ static __always_inline __u32 attribute(void *context, struct scratch *scratch, _
     if (!SETTING(direct_loads)) copy_window(scratch, stack_depth);
     label_task(&key, task, entry->in_interrupt);
     if (likely(!SETTING(check_unwind_cache) && is_labelled(entry, &key) &&
-               set->module_epoch == control.module_epoch &&
+               set->module_epoch == hot.module_epoch &&
                entry_matches(scratch, entry, scratch->base, stack_depth))) {
       scratch->statistics.cache_hits++;
       return count_in_entry(entry, allocation->units);

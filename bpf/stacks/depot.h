@@ -58,7 +58,7 @@ static long keep_frame(__u32 index, struct scratch **context) {
 static long name_frame(__u32 index, struct scratch **context) {
   __u64 address = unwound_frame(*context, index);
 
-  if (!within(&control.kernel_text, address)) note_symbol(*context, address, control.module_epoch);
+  if (!within(&control.kernel_text, address)) note_symbol(*context, address, hot.module_epoch);
   return 0;
 }
 
@@ -115,11 +115,11 @@ __noinline __u32 intern_stack(__u32 scratch_id, __u32 off_task_stack) {
   bpf_loop(scratch->unwound_count - scratch->first_frame, keep_frame, &scratch, 0);
 
   known = bpf_map_lookup_elem(&stacks, &scratch->stack);
-  if (known && known->checked_epoch == control.module_epoch) return known->id;
+  if (known && known->checked_epoch == hot.module_epoch) return known->id;
 
   // A full depot is met again and again, and must not use up names, ids or time.
   if (!known && control.stacks_stored >= SETTING(max_stacks)) return NO_STACK;
-  made.module_epoch = made.checked_epoch = control.module_epoch;
+  made.module_epoch = made.checked_epoch = hot.module_epoch;
   scratch->names_hash = 0;
   if (control.kernel_text.end) bpf_loop(scratch->stack.depth, hash_frame_name, &scratch, 0);
   bpf_loop(STACK_VARIANTS, try_variant, &scratch, 0);
@@ -152,7 +152,7 @@ static __always_inline __u64 set_base(struct scratch *scratch, __u64 base,
   __u64 used = base - as_number(&scratch->stack_end, task->stack);
 
   scratch->base = base;
-  return used < control.stack_size ? control.stack_size - used : 0;
+  return used < hot.stack_size ? hot.stack_size - used : 0;
 }
 
 // For a raw tracepoint or a hook, whose arguments are on the stack.

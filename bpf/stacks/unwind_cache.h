@@ -62,7 +62,7 @@ static __always_inline __u64 reach_of(struct scratch *scratch, __u64 stack_depth
   if (likely(stack_depth)) return stack_depth;
   // The end may not be known yet, or be that of one of the CPU's stacks for rare exceptions.
   to_end = scratch->interrupt_stack_end - scratch->base;
-  return to_end < control.stack_size ? to_end : 0;
+  return to_end < hot.stack_size ? to_end : 0;
 }
 
 static __always_inline __u32 mismatch(struct scratch *scratch, __u64 base,
@@ -123,10 +123,10 @@ __noinline __u32 search_cache(__u32 scratch_id, __u32 set_index, __u64 stack_dep
 
   if (!scratch || !set) return NO_WAY;
   reach = reach_of(scratch, stack_depth);
-  if (set->module_epoch != control.module_epoch) {
+  if (set->module_epoch != hot.module_epoch) {
     // A new module may have other code, with other frames, at a cached address.
     for (int way = 0; way < CACHE_WAYS; way++) set->ways[way].check_count = 0;
-    set->module_epoch = control.module_epoch;
+    set->module_epoch = hot.module_epoch;
   }
   for (int way = 0; way < CACHE_WAYS; way++) {
     struct check *outermost = &set->outermost[way];

@@ -250,7 +250,7 @@ __noinline __u32 learn_stack(__u32 scratch_id, __u32 set_index, __u64 stack_dept
   learning.entry->stack_depth = required_depth;
   learning.entry->in_interrupt = scratch->stack.in_interrupt;
   learning.entry->key.stack = stack;
-  learning.entry->generation = control.generation - 1;
+  learning.entry->generation = hot.generation - 1;
   if (!stack_depth && scratch->checks[0].offset >= reach_of(scratch, 0))
     scratch->interrupt_stack_end = scratch->base + scratch->checks[0].offset + sizeof(__u64);
   set->outermost[masked(way, CACHE_WAYS - 1)] = scratch->checks[0];

@@ -18,7 +18,7 @@ DEFINE_MAP(owners, ARRAY, __u32, struct owner_line, BPF_F_MMAPABLE);
 DEFINE_MAP(changed_chunks, ARRAY, __u32, __u64, BPF_F_MMAPABLE);
 
 static __always_inline __u64 frame_of(__u64 page) {
-  __u64 size = bpf_core_type_size(struct page), offset = page - control.vmemmap;
+  __u64 size = bpf_core_type_size(struct page), offset = page - hot.vmemmap;
 
   // The size is only known at load time, and the JIT does not turn a division into a shift.
   asm volatile("" : "+r"(size));

@@ -10,12 +10,12 @@ export interface Bpf {
   readonly control: Control;
 }
 
-/** A struct that the programs and this process share: `struct control`, unless another map is named. */
-export class Control {
+/** A struct that the programs and this process share. */
+export class SharedStruct {
   constructor(
-    private readonly object: BpfObject,
+    protected readonly object: BpfObject,
     private readonly layout: Struct,
-    private readonly map = '.data.control',
+    private readonly map: string,
   ) {}
 
   number(field: string): number {
@@ -51,5 +51,20 @@ export class Control {
 
   private read(): Buffer {
     return this.object.readMapped(this.map, 0, this.layout.size);
+  }
+}
+
+/** `struct control`. The programs read some of its fields from a copy, which this keeps up to date. */
+export class Control extends SharedStruct {
+  constructor(
+    object: BpfObject,
+    private readonly layouts: Layouts,
+  ) {
+    super(object, layouts.control, '.data.control');
+  }
+
+  override set(field: string, value: FieldValue): void {
+    super.set(field, value);
+    if (this.layouts.hot_fields.has(field)) this.object.run('copy_hot_fields', 0n);
   }
 }

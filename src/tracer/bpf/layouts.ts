@@ -6,6 +6,7 @@ const STRUCTS = [
   'cache_set',
   'control',
   'cursor',
+  'hot_fields',
   'mark',
   'name',
   'name_key',

@@ -114,7 +114,7 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
   }));
   const object = openWithSettings(addon, layouts, encodeSettings(layouts, plan, settings, request));
   try {
-    const control = new Control(object, layouts.control);
+    const control = new Control(object, layouts);
     const bpf = { object, layouts, control };
     const fix = 'following it takes a slot for every frame: raise --max-memory';
     if (plan.frameShift > 0)

@@ -56,9 +56,14 @@ export const COMMON_PROGRAMS: ProgramSet = {
   name: 'common',
   programs: [
     { name: 'on_module_load', tracepoint: 'module_load', isOptional: true },
-    ...['inspect_caller', 'is_readable', 'read_clock', 'name_address', 'sum_statistics'].map(
-      (name) => ({ name }),
-    ),
+    ...[
+      'inspect_caller',
+      'is_readable',
+      'read_clock',
+      'name_address',
+      'sum_statistics',
+      'copy_hot_fields',
+    ].map((name) => ({ name })),
   ],
 };
 

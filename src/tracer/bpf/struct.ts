@@ -15,6 +15,10 @@ export class Struct {
     this.size = this.layout.size;
   }
 
+  has(name: string): boolean {
+    return name in this.layout.fields;
+  }
+
   field(name: string): { offset: number; size: number } {
     const field = this.layout.fields[name];
     if (!field) throw new Error(`struct ${this.name} has no field ${name}`);

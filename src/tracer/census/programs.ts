@@ -6,20 +6,20 @@ import { sumOf } from '../../support/units';
 import { loadAddon } from '../bpf/addon';
 import { explainBpfError } from '../bpf/bpf-error';
 import { locatePages, pagesNotFound } from '../bpf/calibrate';
-import { Control, type Bpf } from '../bpf/control';
+import { Control, SharedStruct, type Bpf } from '../bpf/control';
 import { inspectBpfObject, openWithSettings } from '../bpf/image';
 import { loadEnabled } from '../bpf/load';
 import * as prerequisites from '../bpf/prerequisites';
 
 const PROGRAMS = [
   ...['inspect_caller', 'is_readable', 'find_direct_map', 'size_cgroup', 'list_page_marks'],
-  ...['walk_pages', 'measure_open_files', 'sample_objects', 'name_pointer'],
+  ...['walk_pages', 'measure_open_files', 'sample_objects', 'name_pointer', 'copy_hot_fields'],
 ];
 // Slab caches, page pools, and cgroups for each order of their pages. It does not grow with RAM.
 const TALLIES = 2048;
 
 export interface CensusPrograms extends Bpf {
-  readonly cursor: Control;
+  readonly cursor: SharedStruct;
   readonly pageSize: number;
   /** Whole sections, in order, with neighbours joined. */
   readonly memory: readonly FrameRange[];
@@ -49,12 +49,12 @@ export async function loadCensusPrograms(): Promise<CensusPrograms> {
     for (const program of PROGRAMS) await object.enable(program, '');
     await loadEnabled(object);
 
-    const bpf = { object, layouts, control: new Control(object, layouts.control) };
+    const bpf = { object, layouts, control: new Control(object, layouts) };
     const ranges = readMemoryMap(pageSize);
     if (!locatePages(bpf, ranges)) throw pagesNotFound();
     return {
       ...bpf,
-      cursor: new Control(object, layouts.cursor, '.data.cursor'),
+      cursor: new SharedStruct(object, layouts.cursor, '.data.cursor'),
       pageSize,
       memory: joinedSections(ranges, 2 ** layouts.constant('SECTION_SHIFT')),
     };
