@@ -82,13 +82,16 @@ const FRAMES_PAST_OWNER = 1;
 
 const bareName = (frame: Frame): string => plainName(frame.name).replace(/^_+/, '');
 
-// Most frames are no sign, which one search can tell.
-const ANY_SIGN = new RegExp(SIGNS.map(({ names }) => names.source).join('|'));
+// Most frames are no sign, which one search can tell, even with the name's prefix and suffix left on.
+const MAY_BE_SIGN = new RegExp(
+  String.raw`^\.?_*(${SIGNS.map(({ names }) => names.source.replace(/^\^|\$$/g, '')).join('|')})`,
+);
 
 const signOf = memoized((frame: Frame) => {
+  if (!MAY_BE_SIGN.test(frame.name)) return SIGNS.length;
   const name = bareName(frame);
-  if (!ANY_SIGN.test(name)) return SIGNS.length;
-  return SIGNS.findIndex(({ names }) => names.test(name));
+  const found = SIGNS.findIndex(({ names }) => names.test(name));
+  return found < 0 ? SIGNS.length : found;
 });
 
 const isForShmem = (frame: Frame): boolean => /^shmem_(swapin|get_folio)/.test(frame.name);

@@ -71,11 +71,9 @@ export class Snapshots {
       ...(access && { tagging: access.tagging, accessOf }),
     });
 
-    const [allocated, failures]: [Sample[], Sample[]] = [[], []];
-    await paced(samples, (sample) =>
-      sample.labels.failed
-        ? failures.push({ ...sample, labels: withoutLabels(sample.labels, 'failed') })
-        : allocated.push(sample),
+    const allocated = samples.filter(({ labels }) => !labels.failed);
+    const failures = (allocated.length < samples.length ? samples : []).flatMap((sample) =>
+      sample.labels.failed ? { ...sample, labels: withoutLabels(sample.labels, 'failed') } : [],
     );
     const described: Profile = {
       source: 'trace',

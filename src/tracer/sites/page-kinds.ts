@@ -23,9 +23,16 @@ export type PageInspector = (
   pages: readonly { id: number; slot: number }[],
 ) => Promise<(Kind | undefined)[]>;
 
+/** A list, as nearly every stack has one set of flags. */
+interface Learned {
+  readonly gfp?: string;
+  readonly kind: Kind;
+  readonly next?: Learned;
+}
+
 export class PageKinds {
   /** By stack and gfp flags. The first page that tells decides, so that a label does not waver. */
-  private readonly learned = new Map<Stack, readonly { gfp?: string; kind: Kind }[]>();
+  private readonly learned = new Map<Stack, Learned>();
 
   /** Once for each snapshot in which the site holds pages: whether to look at some of them. */
   isDue(site: Site, retry: Retry): boolean {
@@ -39,10 +46,8 @@ export class PageKinds {
   learn(site: Site, retry: Retry, kind: Kind | undefined): void {
     const { stack, labels } = site;
     if (this.kindOf(site)) return;
-    if (kind) {
-      const known = [{ gfp: labels.gfp, kind }];
-      return void this.learned.set(stack, this.learned.get(stack)?.concat(known) ?? known);
-    }
+    if (kind)
+      return void this.learned.set(stack, { gfp: labels.gfp, kind, next: this.learned.get(stack) });
     // A page may just not have got its mark yet, but most that have none never will.
     retry.wait = 2 ** retry.tries - 1;
     retry.tries = Math.min(MOST_DOUBLINGS, retry.tries + 1);
@@ -54,6 +59,8 @@ export class PageKinds {
   }
 
   private kindOf({ stack, labels }: Site): Kind | undefined {
-    return this.learned.get(stack)?.find(({ gfp }) => gfp === labels.gfp)?.kind;
+    let known = this.learned.get(stack);
+    while (known && known.gfp !== labels.gfp) known = known.next;
+    return known?.kind;
   }
 }

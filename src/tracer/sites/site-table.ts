@@ -62,6 +62,23 @@ function labelsOfRow(
   };
 }
 
+/**
+ * What is still held has an age and an access. What was freed stays in a sample with neither. A page
+ * that has moved is in use on its new node, and was allocated on the old one.
+ */
+function takeFrom(whole: SampleTally, part: SampleTally): void {
+  if (part.labels.node === whole.labels.node) {
+    part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
+    part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
+  }
+  addTo(whole, part, -1);
+}
+
+const asSuspect = (sample: SampleTally): SampleTally => ({
+  ...sample,
+  labels: { ...sample.labels, accurate: 'no' },
+});
+
 export class SiteTable {
   /** By id. Ids are handed out from the bottom, so there are few gaps. */
   private readonly entries: (Entry | undefined)[] = [];
@@ -147,42 +164,33 @@ export class SiteTable {
   }
 
   async samples(held: Holdings, totals: Totals, breakdown: Breakdown = {}): Promise<Sample[]> {
-    await pacedCount(totals.missedFrees.length, (id) => {
-      const missedFrees = totals.missedFrees[id] ?? 0;
+    totals.missedFrees.forEach((missedFrees, id) => {
       const site = missedFrees > 0 && this.get(id);
       if (site) this.suspects.noteMissedFrees(site, missedFrees);
     });
-    const samples: Sample[] = [];
+    const samples: SampleTally[] = [];
     let row = 0;
     await pacedCount(totals.objects.length, (id) => {
       const entry = this.entries[id];
       if (!entry) return;
       const { site } = entry;
       const whole = emptySample(site, this.kinds.labelsOf(site));
-      const distinct: SampleTally[] = [];
-      for (; (held.site[row] ?? Infinity) <= id; row++) {
+      const first = samples.length;
+      for (; row < held.site.length && (held.site[row] ?? 0) <= id; row++) {
         if (held.site[row] !== id) continue;
         const labels = labelsOfRow(whole.labels, held, row, breakdown);
         this.addHolding(whole, site, held, row);
-        if (labels) distinct.push(this.addHolding(emptySample(site, labels), site, held, row));
+        if (labels) samples.push(this.addHolding(emptySample(site, labels), site, held, row));
       }
       const earlier = this.setAllocated(whole, entry, totals, id);
       const heldObjects = whole.inuseObjects / this.weightOf(site);
 
-      // What is still held has an age and an access. What was freed stays in a sample with neither.
-      // A page that has moved is in use on its new node, and was allocated on the old one.
-      for (const part of distinct) {
-        if (part.labels.node === whole.labels.node) {
-          part.allocObjects = Math.min(part.inuseObjects, whole.allocObjects);
-          part.allocBytes = Math.min(part.inuseBytes, whole.allocBytes);
-        }
-        addTo(whole, part, -1);
-      }
-      if (!isZero(whole)) distinct.push(whole);
-      if (earlier) distinct.push({ ...emptySample(site, site.labels), ...earlier });
-      const isSuspect = this.suspects.covers(site, totals.missedFrees[id] ?? 0, heldObjects);
-      for (const part of distinct)
-        samples.push(isSuspect ? { ...part, labels: { ...part.labels, accurate: 'no' } } : part);
+      for (let part = first; part < samples.length; part++)
+        takeFrom(whole, samples[part] as SampleTally);
+      if (!isZero(whole)) samples.push(whole);
+      if (earlier) samples.push({ ...emptySample(site, site.labels), ...earlier });
+      if (this.suspects.covers(site, totals.missedFrees[id] ?? 0, heldObjects))
+        samples.push(...samples.splice(first).map(asSuspect));
     });
     await paced(
       this.retiredTotals.tallies(),
