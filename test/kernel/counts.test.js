@@ -207,6 +207,21 @@ describeKernel('known amounts', () => {
     ]);
   });
 
+  test('a count too large for 32 bits is read whole', async () => {
+    const tracer = await start.tracer();
+    const { object, layouts } = tracer.loaded.bpf;
+    const at = layouts.constant('FIRST_OVERFLOW_SITE') * layouts.site_counts.size;
+    object.writeMapped(
+      'counts',
+      at,
+      layouts.site_counts.encode({ objects: 2 ** 31, units: 2 ** 33 }),
+    );
+    expect(totalOf(await tracer.snapshot(), { frame: /^\[overflow\]$/ })).toMatchObject({
+      allocObjects: 2 ** 31,
+      allocBytes: 2 ** 33 * pageSize(),
+    });
+  });
+
   test('one call that the contiguous hook missed is stated', async () => {
     const tracer = await start.tracer({ hooks: false });
     // The hook cannot be made to miss at will, so the kernel's count of its misses is staged.
