@@ -7,14 +7,15 @@ const MAY_IMPORT = {
   support: [],
   profile: ['support'],
   account: ['support', 'profile'],
+  record: ['support'],
   symbols: ['support', 'profile'],
-  import: ['support', 'profile', 'account'],
+  import: ['support', 'profile', 'account', 'record'],
   host: ['support', 'account', 'import'],
-  analysis: ['support', 'profile', 'account', 'import'],
+  analysis: ['support', 'profile', 'account', 'record', 'import'],
   export: ['support', 'profile', 'account', 'analysis'],
   tracer: ['support', 'profile', 'account', 'host', 'symbols', 'analysis'],
   explain: ['support', 'profile', 'account', 'import', 'host', 'analysis', 'tracer'],
-  agent: ['support', 'profile', 'account', 'host', 'export'],
+  agent: ['support', 'profile', 'account', 'record', 'host', 'export'],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'cli'];
 

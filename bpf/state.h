@@ -72,6 +72,7 @@ struct settings {
   __u8 is_arm64;
   __u8 keeps_store_order;
   __u8 hooks_hide_callers;
+  __u8 watches_incidents;
   __u32 wanted_cache_sizes[WANTED_CACHE_SIZES];  // all 0 if they are not known
   // How many allocations of each size class a recorded one stands for.
   __u32 page_weights[SIZE_CLASSES];
@@ -173,6 +174,11 @@ struct control {
   struct address_range hooked_text[HOOKED_RANGES];  // the functions that have an fexit hook
   struct address_range interrupt_text[INTERRUPT_RANGES];
   struct address_range interrupt_exit_text[INTERRUPT_EXIT_RANGES];
+  __u64 failed_allocations;
+  __u64 oom_victims;
+  __u32 alarm_on_failure;
+  __u32 victim_pid;
+  char victim_comm[16];
   char symbol[128];
   struct statistics summed;
 };

@@ -2,6 +2,7 @@
 // The page allocator's tracepoints.
 #pragma once
 
+#include "../incidents.h"
 #include "../lanes.h"
 #include "../page_walk/spot_check.h"
 #include "../stacks/attribution.h"
@@ -62,6 +63,7 @@ static __always_inline void record_failure(void *context, struct page_event even
                               .is_classic = event.is_classic};
 
   if (scratch && is_wanted(event.order)) attribute_rare(context, scratch, ON_PAGE_ALLOC, &failed);
+  announce_failure();
 }
 
 static __always_inline void record_raw_event(struct bpf_raw_tracepoint_args *context, __u32 lane) {

@@ -41,12 +41,17 @@ struct {
   __uint(max_entries, 1 << 16);
 } alarm SEC(".maps");
 
+// A record's content means nothing: user space looks in `control` for why it was woken.
+static __always_inline void ring_alarm(void) {
+  bpf_ringbuf_output(&alarm, (void *)&control.now, sizeof(control.now), BPF_RB_FORCE_WAKEUP);
+}
+
 static __always_inline void count_published_site(void) {
   __u64 published = __sync_fetch_and_add(&control.sites_published, 1) + 1;
 
   if (published < control.alarm_at_sites) return;
   control.alarm_at_sites = ~0ULL;
-  bpf_ringbuf_output(&alarm, &published, sizeof(published), BPF_RB_FORCE_WAKEUP);
+  ring_alarm();
 }
 
 // The top byte of a kernel pointer is always the same, so the allocator can take its place.

@@ -141,6 +141,8 @@ export interface Readings {
   readonly incident?: Incident;
   /** Milliseconds since the epoch. */
   readonly time?: number;
+  /** Why a record has them, in a phrase such as "just after a page allocation failed". */
+  readonly occasion?: string;
   readonly host?: string;
   readonly kernel?: string;
   readonly pageSize: number;

@@ -59,7 +59,7 @@ const CENSUS = v.object({
 });
 
 const FIELDS = {
-  ...all(v.optional(text), 'host', 'kernel'),
+  ...all(v.optional(text), 'host', 'kernel', 'occasion'),
   time: v.optional(v.pipe(count, v.minValue(0), v.maxValue(2 ** 48))),
   pageSize: v.pipe(count, v.check(isPageSize, 'a page size')),
   ...all(

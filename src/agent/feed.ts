@@ -18,12 +18,20 @@ export class Feed {
   lastSnapshotMs = 0;
   /** Undefined until a pusher starts. */
   pushes?: { succeeded: number; failed: number };
+  /** Undefined until a recorder starts. */
+  records?: { succeeded: number; failed: number };
 
   constructor(readonly source: ProfileSource) {}
 
   /** Joins the snapshot that is under way, if there is one. It is fit to leave the host. */
   snapshot(): Promise<Profile> {
     return (this.underWay ??= this.take().finally(() => (this.underWay = undefined)));
+  }
+
+  /** One that begins after this call. */
+  async freshSnapshot(): Promise<Profile> {
+    await this.underWay?.catch(() => undefined);
+    return this.snapshot();
   }
 
   private async take(): Promise<Profile> {

@@ -1,7 +1,7 @@
 // One request to Pyroscope's /ingest.
 import { createRequire } from 'node:module';
-import { hostname } from 'node:os';
 import { compress } from '../export/pprof/encode';
+import { hostName } from '../host/host-name';
 import type { Profile } from '../profile/model';
 import { SampleSet } from '../profile/sample-set';
 import { invalidOption, reasonOf, TracePagesError } from '../support/errors';
@@ -130,7 +130,7 @@ async function post(target: Target, url: URL, encoded: Uint8Array): Promise<void
 
 /** `change` has what was allocated since the last push, and what is in use now. */
 export async function ingest(target: Target, change: Profile, mostBytes: number): Promise<void> {
-  const { startTime = Date.now(), durationMs = 0, allocator, host = hostname() } = change;
+  const { startTime = Date.now(), durationMs = 0, allocator, host = hostName() } = change;
   // With several allocators, each sample's own label tells them apart.
   const tags = `host=${host.replace(/[,{}]/g, '_')}${change.allocators ? '' : `,allocator=${allocator}`}`;
   const [until, span] = [startTime + durationMs, Math.min(durationMs, LONGEST_SPAN_MS)];

@@ -5,9 +5,16 @@ import { bytesWithAccess } from '../export/text/description';
 import { readTotals } from '../host/counters/totals';
 import type { Accuracy } from '../profile/accuracy';
 import { allocatorOf, allocatorsOf } from '../profile/allocators';
-import { ACCESSES, KINDS, type Profile, type ValueName } from '../profile/model';
+import {
+  ACCESSES,
+  KINDS,
+  type Profile,
+  type ValueName,
+  type WorkloadLabel,
+} from '../profile/model';
 import { groupSamples, type Group } from '../profile/transforms/group';
 import { sum } from '../profile/values';
+import { qualifiersOf } from '../profile/workloads/labels';
 import type { Feed } from './feed';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
@@ -108,6 +115,31 @@ function memoryMetrics(profile: Profile): Metric[] {
     ],
     ['access_inuse_bytes', 'Memory in use, by whether anyone touches it.', byAccess],
   ];
+}
+
+function workloadMetrics({ samples }: Profile): Metric[] {
+  const metric = (by: WorkloadLabel, what: string): Metric => {
+    const names = [...qualifiersOf(by), by];
+    const labelled = (
+      valueOf: (name: WorkloadLabel) => string | undefined,
+    ): Record<string, string> =>
+      Object.fromEntries(names.map((name) => [name, valueOf(name) ?? '']));
+    const groups = groupSamples(
+      samples.filter(({ labels }) => labels[by] !== undefined),
+      { by },
+    ).map((group) => [labelled((name) => group.members[0]?.labels[name]), group] as const);
+    return [
+      `${by}_inuse_bytes`,
+      `Memory in use that was allocated by the ${MOST_NAMED} largest ${what}.`,
+      groups.length > 0
+        ? largest(
+            groups,
+            labelled(() => REST),
+          )
+        : undefined,
+    ];
+  };
+  return [metric('unit', 'systemd units'), metric('pod', 'Kubernetes pods')];
 }
 
 function accuracyMetrics(accuracy: Accuracy): Metric[] {
@@ -223,6 +255,7 @@ function agentMetrics(profile: Profile, feed: Feed): Metric[] {
       process.memoryUsage.rss(),
     ],
     ['pushes_total', 'Profiles pushed.', feed.pushes && by('result', feed.pushes)],
+    ['records_total', 'Entries saved in the record.', feed.records && by('result', feed.records)],
   ];
 }
 
@@ -231,6 +264,7 @@ export function metricsText(profile: Profile, feed: Feed): Promise<string> {
   const registry = new Registry();
   const metrics = [
     ...memoryMetrics(profile),
+    ...workloadMetrics(profile),
     ...(profile.accuracy ? accuracyMetrics(profile.accuracy) : []),
     ...hostMetrics(),
     ...agentMetrics(profile, feed),

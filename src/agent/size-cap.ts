@@ -1,6 +1,6 @@
 // Makes a profile small enough for Pyroscope, whether it is pushed there or scraped.
 import { encodeUncompressed, type EncodeOptions } from '../export/pprof/encode';
-import type { Labels, Profile, Stack } from '../profile/model';
+import { WORKLOAD_LABELS, type Labels, type Profile, type Stack } from '../profile/model';
 import { ownerIndex } from '../profile/owner';
 import { capSamples } from '../profile/transforms/cap';
 import { memoized } from '../support/memoized';
@@ -13,12 +13,10 @@ export const SIZE_LIMITS = { samples: 16_000, bytes: 1.5 * 2 ** 20 };
 const SHRINK = 0.6;
 
 // Pyroscope makes a series of each distinct set of labels, and task names are without number.
-export const seriesLabels = memoized(({ allocator, kind, cgroup, accurate }: Labels): Labels => ({
-  allocator,
-  kind,
-  cgroup,
-  accurate,
-}));
+const SERIES_LABELS = ['allocator', 'kind', 'cgroup', ...WORKLOAD_LABELS, 'accurate'];
+export const seriesLabels = memoized((labels: Labels): Labels =>
+  Object.fromEntries(SERIES_LABELS.map((name) => [name, labels[name]])),
+);
 
 /** No server shows the allocator's helpers, so they need not be sent. */
 export const fromOwner = memoized((stack: Stack): Stack => stack.slice(ownerIndex(stack)));

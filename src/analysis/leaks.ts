@@ -37,12 +37,13 @@ export class LeakFinder {
     this.last = profile;
   }
 
-  report(leastBytes: number): LeakReport {
+  report(leastPages: number): LeakReport {
     const { last: profile, grouping, histories } = this;
     if (!profile || histories.length < FEWEST_POINTS) {
       const message = `the trace ended after ${counted(histories.length, 'snapshot')}, and a trend takes ${FEWEST_POINTS}: let it run for longer`;
       throw overLimit(message);
     }
+    const leastBytes = Math.max(1, leastPages * profile.pageSize);
     const growers = groupSamples(profile.samples, grouping).map((group) => ({
       group,
       ...histories.trendOf(this.keyOf(group), leastBytes),

@@ -12,7 +12,7 @@ import type { Pasted } from '../import/pastes/combine';
 import { readInputs, type Inputs, type PasteOptions } from '../import/pastes/read';
 import { corrupt, incompatible } from '../support/errors';
 import { shellQuoted } from '../support/printable';
-import { formatBytes, listed } from '../support/units';
+import { formatBytes, formatTime, listed } from '../support/units';
 import { outcomeOf, type Outcome } from './result';
 
 // More than any host has, and few enough for sums to be exact.
@@ -127,7 +127,7 @@ export async function explainFiles(
   const inputs = await readInputs(files, options);
   const names = files.map(nameOf).join(', ');
   const last = inputs.last();
-  const { paste, time } = last.readings;
+  const { paste, time, occasion } = last.readings;
   if (
     accountOf(last.readings).categories.length === 0 &&
     !last.otherReport &&
@@ -148,6 +148,6 @@ export async function explainFiles(
       ? await readBase(bases, options)
       : undefined;
   const moment =
-    time === undefined ? undefined : `at ${new Date(time).toISOString().replace(/\.\d+Z$/, 'Z')}`;
+    time === undefined ? undefined : `at ${formatTime(time)}${occasion ? `, ${occasion}` : ''}`;
   return explainReadings(last, base, { ...inputs, moment });
 }

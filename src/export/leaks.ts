@@ -2,6 +2,7 @@
 import type { Grower, LeakReport } from '../analysis/leaks';
 import { growthOf } from '../analysis/trend';
 import { allocatorsOf } from '../profile/allocators';
+import { WORKLOAD_LABELS } from '../profile/model';
 import { metadataOf } from '../profile/storage/metadata';
 import { dominantLabel, isInaccurate, type Group } from '../profile/transforms/group';
 import { printable } from '../support/printable';
@@ -80,7 +81,7 @@ export function writeLeaksJson(
     inuseObjects: group.inuseObjects,
     oldestAgeMs: oldestAge(group),
     ...Object.fromEntries(
-      ['allocator', 'kind', 'cache', 'comm', 'pid', 'cgroup'].map((label) => [
+      ['allocator', 'kind', 'cache', 'comm', 'pid', 'cgroup', ...WORKLOAD_LABELS].map((label) => [
         label,
         dominantLabel(group, label).value,
       ]),

@@ -1,8 +1,7 @@
 // From a profile and what the user asked to see, to the bytes of one format.
-import { withAllocatorLabels } from '../profile/allocators';
 import { checkProfile } from '../profile/check';
 import type { Profile } from '../profile/model';
-import { regroup, type GroupKey, type SortKey } from '../profile/transforms/group';
+import { regroup, withLabelsFor, type GroupKey, type SortKey } from '../profile/transforms/group';
 import { selectLargest } from '../profile/transforms/select';
 import { writeAllocinfo } from './allocinfo';
 import { writeFolded } from './folded';
@@ -64,7 +63,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
   checkProfile(given);
   const { groupBy, sort, threshold, top, skip } = view;
   if (format === 'failures') return writeFailures(given, top, skip);
-  const whole = groupBy === 'allocator' ? withAllocatorLabels(given) : given;
+  const whole = withLabelsFor(groupBy, given);
   const grouping = { by: groupBy ?? 'stack', sort, skip };
   const regrouped = groupBy ? regroup(whole, grouping) : whole;
 

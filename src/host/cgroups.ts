@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { invalidOption } from '../support/errors';
+import { HostFiles } from './counters/files';
 import { textAt, unescapedPath } from './system-files';
 
 export interface CgroupChoice {
@@ -13,38 +14,57 @@ export interface CgroupChoice {
 interface Mount {
   readonly folder: string;
   readonly hierarchy: 'v2' | 'memory' | 'other';
+  /** False if it shows only a part of the hierarchy, as a container's own mount does. */
+  readonly isWhole: boolean;
 }
 
-export function cgroupMounts(mounts = textAt('/proc/self/mounts')): Mount[] {
-  const lines = mounts.matchAll(/^\S+ (\S+) (cgroup2?) (\S+)/gm);
-  return [...lines].map(([, folder = '', type, options = '']) => ({
-    folder: unescapedPath(folder),
-    hierarchy:
-      type === 'cgroup2' ? 'v2' : options.split(',').includes('memory') ? 'memory' : 'other',
-  }));
+/** Those that show a whole hierarchy come first, as a container may be given the host's beside its own. */
+export function cgroupMounts(files = new HostFiles()): Mount[] {
+  const lines = files.optional('/proc/self/mounts').matchAll(/^\S+ (\S+) (cgroup2?) (\S+)/gm);
+  const mounts = [...lines].map(([, escaped = '', type, options = '']): Mount => {
+    const [folder, isV2] = [unescapedPath(escaped), type === 'cgroup2'];
+    // In v1 the root alone has one file, and in v2 it alone lacks one.
+    const names = files.names(folder);
+    return {
+      folder,
+      hierarchy: isV2 ? 'v2' : options.split(',').includes('memory') ? 'memory' : 'other',
+      isWhole: isV2 ? !names.includes('cgroup.events') : names.includes('release_agent'),
+    };
+  });
+  return mounts.sort((a, b) => Number(b.isWhole) - Number(a.isWhole));
 }
 
-/** `path` is a cgroup's folder, or its path as /proc/PID/cgroup shows it. */
+/** `path` is a cgroup's folder, or its path as the host's /proc/PID/cgroup shows it. */
 export function chooseCgroup(path: string | undefined): CgroupChoice {
   const memoryV1 = /^[1-9]\d*:([^:]*,)?memory[,:]/m.test(textAt('/proc/self/cgroup'));
   if (path === undefined) return { memoryV1, id: 0n };
 
-  const mounts = cgroupMounts();
-  const holder = mounts.findLast(({ folder }) => `${resolve('/', path)}/`.startsWith(`${folder}/`));
+  const [mounts, absolute] = [cgroupMounts(), resolve('/', path)];
+  const [holder] = mounts
+    .filter(({ folder }) => `${absolute}/`.startsWith(`${folder}/`))
+    .sort((a, b) => b.folder.length - a.folder.length);
   if (holder?.hierarchy === 'other')
     throw invalidOption(`${path} is in neither the memory controller's hierarchy nor cgroup v2`);
 
-  const preferred = memoryV1 ? ['memory', 'v2'] : ['v2'];
-  const candidates = holder
-    ? [{ ...holder, folder: resolve('/', path) }]
-    : preferred
-        .flatMap((hierarchy) => mounts.filter((mount) => mount.hierarchy === hierarchy))
-        .map((mount) => ({ ...mount, folder: join(mount.folder, resolve('/', path)) }));
+  const hierarchies = holder ? [holder.hierarchy] : memoryV1 ? ['memory', 'v2'] : ['v2'];
+  const candidates = hierarchies
+    .flatMap((hierarchy) =>
+      holder?.isWhole ? holder : mounts.filter((mount) => mount.hierarchy === hierarchy),
+    )
+    .map((mount) => ({
+      ...mount,
+      folder: join(mount.folder, absolute.slice(holder?.folder.length)),
+    }));
   for (const { folder, hierarchy } of candidates) {
     const found = statSync(folder, { bigint: true, throwIfNoEntry: false });
     // A cgroup's id is its folder's inode number.
     if (found?.isDirectory()) return { memoryV1: hierarchy === 'memory', id: found.ino };
   }
   const tried = candidates.map(({ folder }) => folder).join(' and ') || 'no mounted hierarchy';
-  throw invalidOption(`there is no cgroup ${path} (looked at ${tried})`);
+  throw invalidOption(
+    `there is no cgroup ${path} (looked at ${tried})`,
+    candidates.some(({ isWhole }) => isWhole)
+      ? undefined
+      : "In a container, mount the host's /sys/fs/cgroup, at any path.",
+  );
 }

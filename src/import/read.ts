@@ -4,8 +4,9 @@ import { resolve } from 'node:path';
 import { ageLimits } from '../profile/ages';
 import { checkProfile, requirePageSize } from '../profile/check';
 import { classify } from '../profile/classify';
-import type { Profile, Stack } from '../profile/model';
+import { withNotes, type Profile, type Stack } from '../profile/model';
 import { mergeProfiles } from '../profile/transforms/merge';
+import { chooseEntry } from '../record/choose';
 import { corrupt, incompatible, invalidOption, unknownFormat } from '../support/errors';
 import { counted, USUAL_PAGE_SIZE } from '../support/units';
 import { checked, wholeNumber } from '../support/validation';
@@ -103,14 +104,16 @@ async function readContent(content: Content, source: Source, options: ReadOption
   return { ...dump, profile: { ...dump.profile, warnings } };
 }
 
-function readOne(source: Source, options: ReadOptions): Promise<Dump> {
+function readOne(given: Source, options: ReadOptions): Promise<Dump> {
+  const choice = typeof given === 'string' ? chooseEntry(given, 'profile', 'report') : undefined;
+  const source = choice?.file ?? given;
   return named(source, async () => {
     const onProgress = (bytes: number): void => options.onProgress?.(bytes, source);
     const dump = await withContent(source, onProgress, (content) =>
       readContent(content, source, options),
     );
     checkProfile(dump.profile);
-    return dump;
+    return choice ? { profile: withNotes(dump.profile, ...choice.notes) } : dump;
   });
 }
 
@@ -130,7 +133,7 @@ function resolveHandles(profile: Profile, stacks: ReadonlyMap<string, Stack>): P
 
 /**
  * Reads a profile or a kernel dump, finding its format from its content. Several sources are
- * merged. Text is streamed, so memory follows the number of distinct stacks.
+ * merged, and a record's folder gives its newest profile. Text is streamed, so memory follows the number of distinct stacks.
  */
 export async function readProfile(
   sources: Source | readonly Source[],

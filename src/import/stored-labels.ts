@@ -1,8 +1,8 @@
-import { ACCESSES, ALLOCATORS, KINDS } from '../profile/model';
+import { ACCESSES, ALLOCATORS, KINDS, WORKLOAD_LABELS } from '../profile/model';
 import type { Access, Allocator, Kind, Labels } from '../profile/model';
 
 const NUMERIC = new Set(['order', 'pid', 'node', 'age', 'bytes', 'copies']);
-const TEXTUAL = new Set(['gfp', 'comm', 'cgroup', 'cache', 'accurate']);
+const TEXTUAL = new Set(['gfp', 'comm', 'cgroup', 'cache', 'accurate', ...WORKLOAD_LABELS]);
 
 /** Another tool may use one of our names for something else. Such a label is kept under `other_`. */
 export function labelsFrom(entries: readonly (readonly [string, unknown])[]): Labels {

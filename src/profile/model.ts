@@ -58,6 +58,10 @@ export const KIND_MEANINGS = {
 export const ACCESSES = ['idle', 'active', 'unknown'] as const;
 export type Access = (typeof ACCESSES)[number];
 
+/** These follow from the cgroup's path, and are recorded together. */
+export const WORKLOAD_LABELS = ['unit', 'container', 'pod', 'namespace'] as const;
+export type WorkloadLabel = (typeof WORKLOAD_LABELS)[number];
+
 export interface Labels {
   /** Absent from dumps, and from traces that were saved before it was recorded. */
   readonly allocator?: Allocator;
@@ -67,6 +71,13 @@ export interface Labels {
   readonly comm?: string;
   readonly pid?: number;
   readonly cgroup?: string;
+  /** The systemd unit. */
+  readonly unit?: string;
+  /** Its name in its Kubernetes pod, or else the start of its id. */
+  readonly container?: string;
+  /** The Kubernetes pod's name, or else its UID. */
+  readonly pod?: string;
+  readonly namespace?: string;
   readonly node?: number;
   /** The memory has been held for at least this many milliseconds. */
   readonly age?: number;

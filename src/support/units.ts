@@ -75,6 +75,11 @@ export function listedBriefly(items: readonly string[], shown = 3): string {
   ]);
 }
 
+/** In UTC, to the second. */
+export function formatTime(milliseconds: number): string {
+  return new Date(milliseconds).toISOString().replace(/\.\d+Z$/, 'Z');
+}
+
 export function formatDuration(milliseconds: number): string {
   if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
   if (milliseconds < 59_950) return `${Number((milliseconds / 1000).toFixed(1))}s`;

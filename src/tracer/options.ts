@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { resolvePids } from '../host/processes';
 import { readCacheNames, resolveCaches } from '../host/slab-caches';
 import type { CacheNames, WantedCaches } from '../host/slab-caches';
-import { ALLOCATORS, KINDS, type Allocator, type Kind } from '../profile/model';
+import { ALLOCATORS, KINDS, WORKLOAD_LABELS, type Allocator, type Kind } from '../profile/model';
 import type { Filter } from '../profile/transforms/filter';
 import { invalidOption } from '../support/errors';
 import { DAY_MS } from '../support/units';
@@ -20,7 +20,14 @@ import {
 import { MAX_LANES, TRACEPOINT_FORMS, type TracepointForm } from './bpf/lanes';
 
 const ALWAYS_RECORDED = ['allocator', 'order', 'gfp', 'comm', 'kind'] as const;
-export const LABEL_NAMES = [...ALWAYS_RECORDED, 'pid', 'cgroup', 'node', 'age'] as const;
+export const LABEL_NAMES = [
+  ...ALWAYS_RECORDED,
+  'pid',
+  'cgroup',
+  ...WORKLOAD_LABELS,
+  'node',
+  'age',
+] as const;
 export type LabelName = (typeof LABEL_NAMES)[number];
 
 export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
@@ -32,7 +39,10 @@ export interface TracerOptions {
    * that the kernel has events for. The default is `page`, or `slab` with `cache`, or `all` with `module`.
    */
   readonly allocator?: Allocator | 'all' | readonly (Allocator | 'all')[];
-  /** Labels to record besides allocator, order, gfp, comm and kind, which are always there. */
+  /**
+   * Labels to record besides allocator, order, gfp, comm and kind, which are always there. Any one of
+   * unit, container, pod and namespace brings the other three, and cgroup.
+   */
   readonly labels?: readonly LabelName[];
   /** Only allocations by these processes, numbered as in the caller's pid namespace. */
   readonly pid?: number | readonly number[];
@@ -80,6 +90,8 @@ export interface TracerOptions {
   readonly debugInfo?: boolean;
   /** The kernel's debug info, if it is not in a usual place. */
   readonly vmlinux?: string;
+  /** @internal Have the kernel tell when the OOM killer runs or a page allocation fails. */
+  readonly incidents?: boolean;
 }
 
 export interface IdleSettings {
@@ -111,6 +123,7 @@ export interface Settings {
   readonly maxObjects?: number;
   readonly idle?: IdleSettings;
   readonly debugInfo?: { readonly vmlinux?: string };
+  readonly incidents: boolean;
   /** Follow the pages that fail to migrate for these reasons, a bit for each. */
   readonly pinReasons?: number;
 }
@@ -173,6 +186,7 @@ export const OPTION_CHECKS = {
   idleRegions: regionCounts,
   debugInfo: trueOrFalse,
   vmlinux: someText,
+  incidents: trueOrFalse,
 } satisfies Record<keyof TracerOptions, unknown>;
 
 type CheckedOptions = Checked<typeof OPTION_CHECKS>;
@@ -238,6 +252,8 @@ export function settingsFrom(options: TracerOptions): Settings {
   const labels = new Set(checked.labels);
   if (pid) labels.add('pid');
   if (cgroup) labels.add('cgroup');
+  if (WORKLOAD_LABELS.some((name) => labels.has(name)))
+    for (const name of ['cgroup', ...WORKLOAD_LABELS] as const) labels.add(name);
   return {
     allocators,
     takesAnyAllocator: allocators.length > 1 && (checked.allocator?.includes('all') ?? true),
@@ -257,5 +273,6 @@ export function settingsFrom(options: TracerOptions): Settings {
     maxObjects: checked.maxObjects,
     idle: checked.idle ? idleSettingsFrom(checked) : undefined,
     debugInfo: checked.debugInfo || vmlinux ? { vmlinux } : undefined,
+    incidents: checked.incidents ?? false,
   };
 }

@@ -9,6 +9,7 @@ import { setsFor } from './allocators/list';
 import { explainBpfError } from './bpf/bpf-error';
 import { load, type Loaded } from './bpf/load';
 import { IDLE_PROGRAMS, Idleness } from './idle/idleness';
+import { INCIDENT_PROGRAMS, Incidents } from './incidents';
 import { OPTION_CHECKS, settingsFrom, type Settings, type TracerOptions } from './options';
 import { SiteReader } from './sites/site-reader';
 import { Upkeep } from './sites/upkeep';
@@ -27,6 +28,8 @@ export class PageTracer implements AsyncDisposable {
   private readonly queue = new Queue();
   private idleness?: Idleness;
   private readonly upkeep: Upkeep;
+  /** @internal It tells of none without the option of the same name. */
+  readonly incidents: Incidents;
   private stopping?: Promise<void>;
   private failure?: TracePagesError;
   private reportFailure?: (error: TracePagesError) => void;
@@ -42,6 +45,7 @@ export class PageTracer implements AsyncDisposable {
     this.sites = new SiteReader(loaded, settings);
     this.snapshots = new Snapshots(loaded, settings, this.sites, debugInfo);
     this.upkeep = new Upkeep(loaded.bpf, this.sites, () => this.reclaim());
+    this.incidents = new Incidents(loaded.bpf.control);
   }
 
   /** Resolves once every allocation from then on is being traced. */
@@ -49,7 +53,11 @@ export class PageTracer implements AsyncDisposable {
     const asked = settingsFrom(options);
     const debugInfo =
       asked.debugInfo && (await DebugInfo.open(asked.debugInfo.vmlinux, await kernelBuildId()));
-    const loaded = await load(asked, [...setsFor(asked), ...(asked.idle ? [IDLE_PROGRAMS] : [])]);
+    const loaded = await load(asked, [
+      ...setsFor(asked),
+      ...(asked.idle ? [IDLE_PROGRAMS] : []),
+      ...(asked.incidents ? [INCIDENT_PROGRAMS] : []),
+    ]);
     const { bpf, plan, lacking } = loaded;
     const settings = {
       ...asked,
@@ -57,7 +65,7 @@ export class PageTracer implements AsyncDisposable {
     };
     const tracer = new PageTracer(loaded, settings, debugInfo);
     try {
-      await tracer.enqueue(() => Promise.resolve(tracer.upkeep.start()));
+      await tracer.enqueue(() => Promise.resolve(tracer.watchAlarm()));
       if (settings.allocators.includes('page')) await tracer.enqueue(() => noteOldPages(bpf, plan));
       if (settings.idle) tracer.idleness = await Idleness.start(bpf, plan, settings.idle);
       return tracer;
@@ -112,6 +120,14 @@ export class PageTracer implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop();
+  }
+
+  private watchAlarm(): void {
+    this.loaded.bpf.object.onAlarm(() => {
+      this.upkeep.wake();
+      this.incidents.wake();
+    });
+    this.upkeep.wake();
   }
 
   private enqueue<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -1,16 +1,20 @@
 // Puts a profile together from the kernel's tables, their audit, and the filters that are left to apply.
 import { randomUUID } from 'node:crypto';
-import { hostname, release } from 'node:os';
+import { release } from 'node:os';
+import { hostName } from '../host/host-name';
+import { PodNames } from '../host/pod-names';
 import { aliasesOf } from '../host/slab-caches';
 import type { DepotFigures } from '../profile/accuracy';
 import { ageLimits } from '../profile/ages';
 import { countedOnce, covering } from '../profile/allocators';
-import { NO_STACK, OVERFLOW, VALUE_NAMES, type Profile, type Sample } from '../profile/model';
+import { NO_STACK, OVERFLOW, VALUE_NAMES, withNotes } from '../profile/model';
+import type { Profile, Sample } from '../profile/model';
 import { withListsAsync } from '../profile/sample-lists';
 import { filterForList, filterNotes, predicateOf, type Filter } from '../profile/transforms/filter';
 import { unmatchedWarnings } from '../profile/transforms/stack-filter';
 import { withoutLabels } from '../profile/transforms/subtract';
-import { paced } from '../support/pacing';
+import { unnamedPodNotes, workloadLabeller } from '../profile/workloads/labels';
+import { paced, pacedMap } from '../support/pacing';
 import type { DebugInfo } from '../symbols/debug-info';
 import { Audit } from './accuracy/audit';
 import { ageWarnings, emptinessWarnings, methodNotes } from './accuracy/notes';
@@ -43,6 +47,7 @@ async function filtered(
 export class Snapshots {
   private readonly traceId = randomUUID();
   private readonly clock = new TraceClock();
+  private readonly podNames = new PodNames();
   readonly audit: Audit;
 
   constructor(
@@ -80,7 +85,7 @@ export class Snapshots {
       ...covering(settings.allocators),
       pageSize: plan.machine.pageSize,
       measured: VALUE_NAMES,
-      host: hostname(),
+      host: hostName(),
       kernel: release(),
       traceId: this.traceId,
       ...time,
@@ -106,7 +111,16 @@ export class Snapshots {
       ...(ages.length > 0 ? ageWarnings(timeBits, plan.machine.jiffyMs, time.durationMs) : []),
       ...(annotated.warnings ?? []),
     ];
-    return filtered({ ...annotated, ...(warnings.length > 0 && { warnings }), accuracy }, filter);
+    const judged = { ...annotated, ...(warnings.length > 0 && { warnings }), accuracy };
+    return filtered(await this.withWorkloads(judged), filter);
+  }
+
+  /** At each snapshot and not once for each site, as a container's name appears after it has started. */
+  private async withWorkloads(profile: Profile): Promise<Profile> {
+    if (!this.settings.labels.has('pod')) return profile;
+    const label = workloadLabeller(this.podNames.refresh());
+    const labelled = await withListsAsync(profile, (list) => pacedMap(profile[list] ?? [], label));
+    return withNotes(labelled, ...unnamedPodNotes(labelled.samples));
   }
 
   private aliasesIn(samples: readonly Sample[]): Pick<Profile, 'cacheAliases'> {

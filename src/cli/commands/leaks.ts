@@ -1,44 +1,128 @@
+import { existsSync } from 'node:fs';
 import { LeakFinder } from '../../analysis/leaks';
+import { SavedSnapshots, seriesIn } from '../../analysis/saved-snapshots';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
-import { withNotes, type Profile, type Sample } from '../../profile/model';
+import { withNotes, type Labels, type Profile, type Sample } from '../../profile/model';
+import { filterProfile, requireCaches } from '../../profile/transforms/filter';
+import { regroup, withLabelsFor } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
 import { invalidOption } from '../../support/errors';
+import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration } from '../../support/units';
 import { PageTracer } from '../../tracer/page-tracer';
 import { snapshotsOf } from '../../tracer/snapshot-series';
-import { valued, type Command } from '../flags/arguments';
+import { valued, type Arguments, type Command, type FlagSet } from '../flags/arguments';
 import * as shared from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliverReport } from '../output/deliver';
-import { chooseReportDestination, requireWritable, STDOUT } from '../output/output';
+import {
+  chooseReportDestination,
+  requireDistinct,
+  requireWritable,
+  STDOUT,
+} from '../output/output';
+import { OWN_TASK_NAME } from '../task-name';
 import { clearStatus, showsProgress, showStatus, warnOfInaccuracy } from '../terminal/terminal';
 
 const DEFAULTS = { durationMs: 10 * 60_000, ageShare: 0.1, thresholdPages: 8 };
 const SHORTEST_MS = 3000;
 const SNAPSHOTS = 40;
 
-/** Without this process, whose own heap grows, and without the page cache unless it was asked for. */
-function suspectsIn(profile: Profile, keepsPageCache: boolean): Profile {
+type IsOwn = (labels: Labels) => boolean;
+
+/** Without the tracer's process, whose heap grows, and without the page cache unless it was asked for. */
+function suspectsIn(profile: Profile, keepsPageCache: boolean, isOwn: IsOwn): Profile {
   const isCache = ({ labels }: Sample): boolean => !keepsPageCache && labels.kind === 'page-cache';
-  const samples = profile.samples.filter(
-    (sample) => !isCache(sample) && sample.labels.pid !== process.pid,
-  );
+  const samples = profile.samples.filter((sample) => !isCache(sample) && !isOwn(sample.labels));
   const setAside = sum(profile.samples.filter(isCache)).inuseBytes;
   const note = `Set aside: ${formatBytes(setAside)} of page cache, which the kernel can reclaim. Add --kind page-cache to rank it.`;
   return withNotes({ ...profile, samples }, ...(setAside > 0 ? [note] : []));
 }
 
+/** Gives the finder its snapshots. If it traced, it resolves to that trace's lifetime. */
+type Feeder = (finder: LeakFinder, stdoutIsTaken: boolean) => Promise<Lifetime | void>;
+
+function fromTrace(given: Arguments): Feeder {
+  const options = shared.tracerOptionsFrom(given);
+  const durationMs = given.duration('duration', SHORTEST_MS) ?? DEFAULTS.durationMs;
+  const minAge = options.minAge ?? Math.round(durationMs * DEFAULTS.ageShare);
+  if (minAge > durationMs / 2)
+    throw invalidOption(
+      '--min-age must be at most half of --duration, to leave time to see a trend',
+    );
+  const lifetime = new Lifetime(durationMs, given.afterDashes);
+
+  return async (finder, stdoutIsTaken) => {
+    keepHeapSmall();
+    const tracer = await PageTracer.start({
+      ...options,
+      minAge,
+      labels: [...(options.labels ?? []), 'age', 'pid'],
+      vmlinux: given.text('vmlinux'),
+    });
+    try {
+      lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken });
+      // The user has asked for a trend, so snapshots may take up to half of the time.
+      const snapshots = snapshotsOf(tracer, (durationMs - minAge) / SNAPSHOTS, lifetime.signal, 1);
+      for await (const snapshot of snapshots) {
+        const profile = suspectsIn(snapshot, given.has('kind'), ({ pid }) => pid === process.pid);
+        if ((profile.durationMs ?? 0) >= minAge) finder.add(profile);
+        const old = `${formatBytes(sum(profile.samples).inuseBytes)} older than ${formatDuration(minAge)}`;
+        if (showsProgress()) showStatus(`${formatDuration(lifetime.remainingMs)} left, ${old}`);
+      }
+      return lifetime;
+    } finally {
+      clearStatus();
+      lifetime.end();
+      lifetime.stopCommand();
+      await tracer.stop();
+    }
+  };
+}
+
+function fromFiles(given: Arguments): Feeder {
+  const ofTrace = Object.keys(TRACING_FLAGS).find((flag) => given.has(flag));
+  if (ofTrace) throw invalidOption(`--${ofTrace} is for tracing, and not for a record`);
+  const missing = given.operands.find((path) => !existsSync(path));
+  if (missing !== undefined || given.afterDashes.length > 0)
+    throw invalidOption(
+      missing === undefined
+        ? 'give a record or a command to run, and not both'
+        : `there is no record ${shellQuoted(missing)}; to run a program, write: -- ${shellQuoted(missing)}`,
+    );
+  const [filter, { groupBy }] = [shared.filterFrom(given), shared.viewFrom(given)];
+
+  return async (finder) => {
+    const saved = await SavedSnapshots.open(seriesIn(given.operands));
+    const minAge = saved.minAgeFor(filter.minAge, DEFAULTS.ageShare);
+    if (minAge > (saved.last.durationMs ?? 0) / 2)
+      throw invalidOption(
+        "--min-age must be at most half of the trace's time, to leave some to see a trend",
+      );
+    requireCaches(saved.last, filter.cache);
+    // It refuses a grouping that the profiles cannot tell.
+    if (groupBy) regroup(saved.last, { by: groupBy });
+    for await (const whole of saved.profiles(SNAPSHOTS, minAge)) {
+      const profile = filterProfile(withLabelsFor(groupBy, whole), { ...filter, minAge });
+      finder.add(suspectsIn(profile, given.has('kind'), ({ comm }) => comm === OWN_TASK_NAME));
+    }
+  };
+}
+
+const TRACING_FLAGS: FlagSet = {
+  duration: valued('Watch for this long (default: 10m)', 'd'),
+  ...shared.TRACER_FLAGS,
+  vmlinux: shared.VMLINUX_FLAG,
+};
+
 export const leaks: Command = {
   name: 'leaks',
-  usage: '$0 leaks [--duration 10m]',
-  summary: 'Rank the stacks whose old memory keeps growing',
+  usage: '$0 leaks [--duration 10m]\n$0 leaks RECORD',
+  summary: 'Rank the stacks whose old memory keeps growing, now or in a record',
+  takesOperands: true,
   flags: {
-    Tracing: {
-      duration: valued('Watch for this long (default: 10m)', 'd'),
-      ...shared.TRACER_FLAGS,
-      vmlinux: shared.VMLINUX_FLAG,
-    },
+    Tracing: TRACING_FLAGS,
     Filters: {
       ...shared.FILTER_FLAGS,
       'min-age': valued('Memory counts once it is this old (default: a tenth of the duration)'),
@@ -53,56 +137,22 @@ export const leaks: Command = {
   },
 
   async run(given) {
-    const [options, view] = [shared.tracerOptionsFrom(given), shared.viewFrom(given)];
-    const durationMs = given.duration('duration', SHORTEST_MS) ?? DEFAULTS.durationMs;
-    const minAge = options.minAge ?? Math.round(durationMs * DEFAULTS.ageShare);
-    if (minAge > durationMs / 2)
-      throw invalidOption(
-        '--min-age must be at most half of --duration, to leave time to see a trend',
-      );
+    const view = shared.viewFrom(given);
+    const feed = given.operands.length > 0 ? fromFiles(given) : fromTrace(given);
     const { path, format } = chooseReportDestination(
       given.text('output'),
       given.choice('format', ['text', 'json'] as const),
       ['text', 'json'],
     );
-    const lifetime = new Lifetime(durationMs, given.afterDashes);
+    requireDistinct(path, given.operands);
     await requireWritable(path);
 
-    keepHeapSmall();
     const finder = new LeakFinder({ by: view.groupBy ?? 'stack', skip: view.skip });
-    const tracer = await PageTracer.start({
-      ...options,
-      minAge,
-      labels: [...(options.labels ?? []), 'age', 'pid'],
-      vmlinux: given.text('vmlinux'),
-    });
-    try {
-      lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken: path === STDOUT });
-      // The user has asked for a trend, so snapshots may take up to half of the time.
-      for await (const snapshot of snapshotsOf(
-        tracer,
-        (durationMs - minAge) / SNAPSHOTS,
-        lifetime.signal,
-        1,
-      )) {
-        const profile = suspectsIn(snapshot, options.kind !== undefined);
-        if ((profile.durationMs ?? 0) >= minAge) finder.add(profile);
-        const old = `${formatBytes(sum(profile.samples).inuseBytes)} older than ${formatDuration(minAge)}`;
-        if (showsProgress()) showStatus(`${formatDuration(lifetime.remainingMs)} left, ${old}`);
-      }
-    } finally {
-      clearStatus();
-      lifetime.end();
-      lifetime.stopCommand();
-      await tracer.stop();
-    }
-
-    const report = finder.report(
-      Math.max(1, (view.threshold ?? DEFAULTS.thresholdPages) * tracer.pageSize),
-    );
+    const lifetime = await feed(finder, path === STDOUT);
+    const report = finder.report(view.threshold ?? DEFAULTS.thresholdPages);
     const text = writeLeaksText(report, view.top);
     await deliverReport(path, format === 'json' ? writeLeaksJson(report, view.top) : text, text);
     warnOfInaccuracy(report.profile);
-    return lifetime.exitStatus();
+    return lifetime?.exitStatus();
   },
 };

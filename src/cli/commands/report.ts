@@ -1,7 +1,9 @@
 import { readProfile } from '../../import/read';
 import type { Profile } from '../../profile/model';
 import { filterProfile, narrowTo, requireCaches } from '../../profile/transforms/filter';
+import { withLabelsFor } from '../../profile/transforms/group';
 import { difference } from '../../profile/transforms/merge';
+import { isWorkloadLabel, qualifiersOf } from '../../profile/workloads/labels';
 import { invalidOption } from '../../support/errors';
 import { allocatorsFor, OPTION_CHECKS } from '../../tracer/options';
 import { valued, type Command } from '../flags/arguments';
@@ -14,7 +16,7 @@ import { clearStatus } from '../terminal/terminal';
 
 export const report: Command = {
   name: 'report',
-  usage: '$0 report FILE...',
+  usage: '$0 report FILE...\n$0 report RECORD',
   summary: 'Read profiles or kernel dumps (- is stdin), and print or convert them',
   takesOperands: true,
   flags: {
@@ -45,7 +47,8 @@ export const report: Command = {
       { module, focus, ignore },
       given.list('allocator', OPTION_CHECKS.allocator),
     ];
-    const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(filter.cgroup ? ['cgroup'] : [])];
+    const needsCgroup = filter.cgroup !== undefined || asked.some(isWorkloadLabel);
+    const labels = [...asked, ...(filter.pid ? ['pid'] : []), ...(needsCgroup ? ['cgroup'] : [])];
     const destination = chooseDestination(shared.outputFrom(given), { format: 'top' });
     const options = {
       pageSize: given.size('page-size'),
@@ -57,7 +60,8 @@ export const report: Command = {
     requireDistinct(destination.path, [...files, ...bases]);
     await requireWritable(destination.path);
 
-    const read = (names: string[]): Promise<Profile> => readProfile(names.map(sourceOf), options);
+    const read = async (names: string[]): Promise<Profile> =>
+      withLabelsFor(asked.find(isWorkloadLabel), await readProfile(names.map(sourceOf), options));
     const select = (profile: Profile): Profile => {
       // The pages behind objects count again when the objects are left out.
       const named =
@@ -68,7 +72,10 @@ export const report: Command = {
     };
     const current = await read(files);
     requireCaches(current, filter.cache);
-    const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])];
+    const kept = [...asked, ...(view.groupBy ? [view.groupBy] : [])].flatMap((name) => [
+      ...qualifiersOf(name),
+      name,
+    ]);
     const kernel = current.mappings.find((mapping) => mapping.module === undefined);
     const finish = async (profile: Profile): Promise<Profile> => {
       if (bases.length === 0)

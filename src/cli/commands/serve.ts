@@ -5,14 +5,17 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { createHandler } from '../../agent/handler';
 import { checkPusherOptions, startPusher, type PusherOptions } from '../../agent/pusher';
+import type { Recorder } from '../../agent/recorder';
 import { decodedText } from '../../import/input/text';
 import { invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
 import { checked, secretText } from '../../support/validation';
 import { PageTracer } from '../../tracer/page-tracer';
 import { switched, valued, type Arguments, type Command } from '../flags/arguments';
+import { RECORD_FLAGS, recordingFrom } from '../flags/record-flags';
 import * as shared from '../flags/shared-flags';
 import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
+import { nameOwnThreads } from '../task-name';
 import { say, warn } from '../terminal/terminal';
 
 const DEFAULT_LISTEN = '127.0.0.1:9479';
@@ -95,8 +98,8 @@ async function listen(
 
 export const serve: Command = {
   name: 'serve',
-  usage: '$0 serve [--listen HOST:PORT] [--push URL]',
-  summary: 'Run as an agent: serve profiles and metrics, and push to Pyroscope',
+  usage: '$0 serve [--listen HOST:PORT] [--push URL] [--record DIR]',
+  summary: 'Run as an agent: serve profiles and metrics, push them, and keep a record',
   flags: {
     Serving: {
       listen: valued(`Where to listen (default: ${DEFAULT_LISTEN})`),
@@ -111,6 +114,7 @@ export const serve: Command = {
       'push-header-file': valued('Send the headers in this file, one a line; use it for secrets'),
       'push-timeout': valued('Give up on a push after this long (default: 10s)'),
     },
+    Recording: RECORD_FLAGS,
     Tracing: shared.LIVE_FLAGS,
     Filters: shared.FILTER_FLAGS,
   },
@@ -130,9 +134,17 @@ export const serve: Command = {
         `${address.host} is beyond loopback: give --token-file FILE, or --no-auth to let anyone read the profiles`,
       );
     const lifetime = new Lifetime(given.duration('duration'), given.afterDashes);
+    const startRecording = await recordingFrom(given);
 
     keepHeapSmall();
-    const tracer = await PageTracer.start(options);
+    // `leaks` needs the ages to pass over churn, and the name to pass over this process.
+    if (startRecording) nameOwnThreads();
+    const tracer = await PageTracer.start(
+      startRecording
+        ? { ...options, labels: [...(options.labels ?? []), 'age'], incidents: true }
+        : options,
+    );
+    let recorder: Recorder | undefined;
     const server = Object.assign(createServer(SERVER_LIMITS, createHandler(tracer, { token })), {
       maxConnections: MAX_CONNECTIONS,
     });
@@ -140,6 +152,7 @@ export const serve: Command = {
       say(`Serving on ${await listen(server, address)}/`);
       server.on('error', (error) => warn(reasonOf(error)));
       const pusher = pushing && startPusher(tracer, pushing);
+      recorder = startRecording?.(tracer);
       lifetime.begin(shared.whatIsTraced(tracer));
       const failure = await Promise.race([lifetime.ended, tracer.failed]);
       if (failure) throw failure;
@@ -147,6 +160,7 @@ export const serve: Command = {
     } finally {
       lifetime.end();
       server.close().closeAllConnections();
+      await recorder?.stop();
       lifetime.stopCommand();
       await tracer.stop();
     }

@@ -1,6 +1,7 @@
 import { ActivityLog } from '../../analysis/activity';
 import type { Allocator } from '../../profile/model';
 import type { GroupKey } from '../../profile/transforms/group';
+import { isWorkloadLabel } from '../../profile/workloads/labels';
 import { invalidOption } from '../../support/errors';
 import type { TracerOptions } from '../../tracer/options';
 import { PageTracer } from '../../tracer/page-tracer';
@@ -18,9 +19,14 @@ function groupingsFor(
   allocators: readonly Allocator[],
   { labels = [] }: TracerOptions,
 ): GroupKey[] {
+  const hasWorkloads = labels.some(isWorkloadLabel);
   const has = {
     pid: labels.includes('pid'),
-    cgroup: labels.includes('cgroup'),
+    cgroup: labels.includes('cgroup') || hasWorkloads,
+    unit: hasWorkloads,
+    container: hasWorkloads,
+    pod: hasWorkloads,
+    namespace: hasWorkloads,
     kind: true,
     allocator: allocators.length > 1,
     cache: allocators.includes('slab'),

@@ -1,4 +1,4 @@
-import { hostname } from 'node:os';
+import { hostName } from '../../host/host-name';
 import { coverageLine } from '../../explain/coverage';
 import { readTotals } from '../../host/counters/totals';
 import { invalidOption } from '../../support/errors';
@@ -23,7 +23,7 @@ const LEAST_INTERVAL_MS = 100;
 
 function defaultPath(): string {
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
-  return `trace-pages-${hostname().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
+  return `trace-pages-${hostName().replace(/[^\w.-]/g, '_')}-${time}.pb.gz`;
 }
 
 export const trace: Command = {

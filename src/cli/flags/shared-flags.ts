@@ -4,6 +4,7 @@ import { inWords } from '../../profile/allocators';
 import { KINDS } from '../../profile/model';
 import type { Filter } from '../../profile/transforms/filter';
 import { GROUP_KEYS, SORT_KEYS } from '../../profile/transforms/group';
+import { isWorkloadLabel } from '../../profile/workloads/labels';
 import { invalidOption, reasonOf } from '../../support/errors';
 import { wholeNumber } from '../../support/validation';
 import { MAX_LANES, TRACEPOINT_FORMS } from '../../tracer/bpf/lanes';
@@ -27,7 +28,9 @@ export const FILTER_FLAGS: FlagSet = {
   module: valued('Only stacks with a frame in these kernel modules'),
   focus: valued('Only stacks with a frame that matches this regular expression'),
   ignore: valued('No stacks with a frame that matches this regular expression'),
-  labels: valued('Also tell allocations apart by: pid, cgroup, node, age'),
+  labels: valued(
+    'Also tell allocations apart by: pid, cgroup, unit, container, pod, namespace, node, age',
+  ),
 };
 
 export function filterFrom(given: Arguments): Filter {
@@ -48,7 +51,8 @@ export function filterFrom(given: Arguments): Filter {
 /** Grouping by a label asks for it too. */
 export function labelsFrom(given: Arguments): LabelName[] {
   const groupBy = given.choice('group-by', GROUP_KEYS);
-  const needed = groupBy === 'pid' || groupBy === 'cgroup' ? [groupBy] : [];
+  const needed =
+    groupBy === 'pid' || groupBy === 'cgroup' || isWorkloadLabel(groupBy) ? [groupBy] : [];
   return [...(given.list('labels', OPTION_CHECKS.labels) ?? []), ...needed];
 }
 

@@ -1,11 +1,12 @@
 // Where results go. A file appears whole or not at all.
 import { randomBytes } from 'node:crypto';
 import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:fs';
-import { open, rename, rm, writeFile, type FileHandle } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, join } from 'node:path';
 import { extensionOf, formatOfPath, type Format, type Rendered } from '../../export/render';
 import { errnoOf, invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
+import { tryCreating, writeWhole } from '../../support/whole-file';
 import { warn } from '../terminal/terminal';
 
 export const STDOUT = '-';
@@ -96,16 +97,6 @@ function isSpecial(path: string): boolean {
   return found !== undefined && !found.isFile();
 }
 
-/** Kernel addresses defeat KASLR, so only the owner may read the file: under sudo, its caller. */
-async function createBeside(target: string): Promise<{ temporary: string; file: FileHandle }> {
-  const temporary = join(dirname(target), `.trace-pages-${randomBytes(6).toString('hex')}.tmp`);
-  const file = await open(temporary, 'wx', 0o600);
-  const { SUDO_UID, SUDO_GID } = process.env;
-  if (SUDO_UID && SUDO_GID)
-    await file.chown(Number(SUDO_UID), Number(SUDO_GID)).catch(() => undefined);
-  return { temporary, file };
-}
-
 const throughLinks = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
 
 export function requireDistinct(output: string, inputs: readonly string[]): void {
@@ -123,9 +114,7 @@ export async function requireWritable(path: string): Promise<void> {
   if (path === STDOUT) return;
   try {
     if (isSpecial(path)) return accessSync(path, constants.W_OK);
-    const { temporary, file } = await createBeside(throughLinks(path));
-    await file.close();
-    await rm(temporary);
+    await tryCreating(throughLinks(path));
   } catch (cause) {
     throw cannotWrite(path, cause, 'Choose another place with -o.');
   }
@@ -135,16 +124,7 @@ export async function write(path: string, chunks: Rendered): Promise<void> {
   if (path === STDOUT) return print(chunks);
   try {
     if (isSpecial(path)) return await writeFile(path, batched(chunks));
-    const target = throughLinks(path);
-    const { temporary, file } = await createBeside(target);
-    try {
-      await writeFile(file, batched(chunks));
-      await file.sync();
-      await rename(temporary, target);
-    } finally {
-      await file.close();
-      await rm(temporary, { force: true });
-    }
+    await writeWhole(throughLinks(path), batched(chunks));
   } catch (cause) {
     throw cause instanceof TracePagesError ? cause : cannotWrite(path, cause);
   }

@@ -62,16 +62,13 @@ function* foldersFrom(top: string): Generator<string> {
 /** Of the memory controller, whose cgroups are the ones that pages keep from being freed. */
 export async function readCgroupCounts(files: HostFiles): Promise<Readings['cgroups']> {
   const missing = 'dying cgroups';
-  const mounts = cgroupMounts(files.optional('/proc/self/mounts'));
+  const mounts = cgroupMounts(files);
   const [v1, v2] = ['memory', 'v2'].map((kind) =>
     mounts.find(({ hierarchy }) => hierarchy === kind),
   );
-  const { folder } = v1 ?? v2 ?? {};
+  const { folder, isWhole } = v1 ?? v2 ?? {};
   if (!folder) return void files.lacks('/sys/fs/cgroup', missing, 'no cgroups are mounted');
-  // A container sees only its own. In v1 the root alone has one file, and in v2 it alone lacks one.
-  const names = files.names(folder);
-  if (v1 ? !names.includes('release_agent') : names.includes('cgroup.events'))
-    return void files.lacks(folder, missing, "it is not the host's root cgroup");
+  if (!isWhole) return void files.lacks(folder, missing, "it is not the host's root cgroup");
 
   if (v1) {
     // This count includes the dying ones.
@@ -99,9 +96,7 @@ export async function readCgroupCounts(files: HostFiles): Promise<Readings['cgro
 
 /** The vmalloc areas and stacks that are charged to each of these. Only cgroup v2 counts them. */
 export function readChargedAreas(files: HostFiles, cgroups: Iterable<string>): Map<string, number> {
-  const root = cgroupMounts(files.optional('/proc/self/mounts')).find(
-    ({ hierarchy }) => hierarchy === 'v2',
-  );
+  const root = cgroupMounts(files).find(({ hierarchy }) => hierarchy === 'v2');
   const charged = new Map<string, number>();
   for (const cgroup of root ? cgroups : []) {
     const { vmalloc = 0, kernel_stack } = parseCounters(

@@ -1,9 +1,10 @@
 // The counters that give each category's size. They need no privilege, and take a millisecond.
-import { hostname, release, totalmem } from 'node:os';
+import { release, totalmem } from 'node:os';
 import type { HugePagePool, Readings } from '../../account/readings';
 import { parseBuddyinfo, parsePerCpuFreePages } from '../../import/counters/free-pages';
 import { parseCounters, parseMeminfo } from '../../import/counters/tables';
 import { USUAL_PAGE_SIZE } from '../../support/units';
+import { hostName } from '../host-name';
 import { readBalloon, readGpus, readZfsArc, readZram } from './drivers';
 import { HostFiles, linesAt } from './files';
 
@@ -72,7 +73,7 @@ export function readTotals(files = new HostFiles()): Readings {
   const zswapBytes = files.optional('/sys/kernel/debug/zswap/pool_total_size');
   return {
     time: Date.now(),
-    host: hostname(),
+    host: hostName(),
     kernel: release(),
     pageSize,
     possibleCpus:

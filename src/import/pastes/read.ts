@@ -1,7 +1,9 @@
 // Reads what `explain` is given: texts, folders of them, or the file that --save wrote.
 import type { Readings } from '../../account/readings';
 import { SAVED_FORMAT_NAME, savedReadingsFrom } from '../../account/storage';
+import { chooseEntry, type Choice } from '../../record/choose';
 import { TracePagesError, unknownFormat } from '../../support/errors';
+import { shellQuoted } from '../../support/printable';
 import { collect, withContent, type Content, type Source } from '../input/bytes';
 import { nameOf, named } from '../input/names';
 import { blocksOf, decoded } from '../input/text';
@@ -84,10 +86,27 @@ class InputReader {
   }
 }
 
-export async function readInputs(
-  sources: readonly Source[],
+/** A record's first reading is the oldest of the same run, and so of the same boot. */
+async function readRecord(
+  { run, entry, file, notes }: Choice,
   options: PasteOptions,
 ): Promise<Inputs> {
+  const oldest = run.length > 1 ? run[0]?.files.counters : undefined;
+  const last = await readSources([file], options);
+  // The agent may remove it at any moment, and it is needed only as a base.
+  const first = oldest ? await readSources([oldest], options).catch(() => undefined) : undefined;
+  const { profile } = entry.files;
+  const stacks = profile && `For the stacks, run: trace-pages report ${shellQuoted(profile)}`;
+  return { ...last, first: () => first?.last(), notes: [...notes, ...(stacks ? [stacks] : [])] };
+}
+
+export function readInputs(sources: readonly Source[], options: PasteOptions): Promise<Inputs> {
+  const [only, another] = sources;
+  const choice = typeof only === 'string' && !another && chooseEntry(only, 'counters', 'explain');
+  return choice ? readRecord(choice, options) : readSources(sources, options);
+}
+
+async function readSources(sources: readonly Source[], options: PasteOptions): Promise<Inputs> {
   const reader = new InputReader(options);
   for (const source of sources)
     await (typeof source === 'string' && isFolder(source)

@@ -1,9 +1,11 @@
 import { withAllocatorLabels } from '../allocators';
 import { StackIndex, withModule } from '../identity';
-import { madeUpStack, type Profile, type Sample, type Stack, type Values } from '../model';
+import { madeUpStack, withNotes, WORKLOAD_LABELS } from '../model';
+import type { Profile, Sample, Stack, Values } from '../model';
 import { ownerOf } from '../owner';
 import { SampleSet } from '../sample-set';
 import { addTo, emptyTally, type Tally } from '../values';
+import * as workloads from '../workloads/labels';
 import { requireLabel } from './filter';
 
 export const GROUP_KEYS = [
@@ -13,6 +15,7 @@ export const GROUP_KEYS = [
   'comm',
   'pid',
   'cgroup',
+  ...WORKLOAD_LABELS,
   'order',
   'kind',
   'allocator',
@@ -51,7 +54,9 @@ export function nameOf(sample: Sample, { by, skip }: Grouping): string {
     const owner = ownerOf(sample.stack, skip);
     return withModule(owner.name, owner);
   }
-  const value = sample.labels[by];
+  const value = workloads.isWorkloadLabel(by)
+    ? workloads.qualifiedName(sample.labels, by)
+    : sample.labels[by];
   if (value === undefined) return `[no ${by}]`;
   return typeof value === 'number' ? `${by} ${value}` : value;
 }
@@ -104,17 +109,32 @@ export class GroupIds {
   }
 }
 
+/** Adds the labels to group by, where they follow from those that a profile has. */
+export function withLabelsFor(by: GroupKey | undefined, profile: Profile): Profile {
+  if (by === 'allocator') return withAllocatorLabels(profile);
+  if (!workloads.isWorkloadLabel(by)) return profile;
+  // A host with no pods has no such label, and yet the profile can tell that.
+  if (!profile.samples.some(({ labels }) => labels.cgroup !== undefined)) requireLabel(profile, by);
+  const samples = profile.samples.map(workloads.workloadLabeller());
+  return withNotes({ ...profile, samples }, ...workloads.unnamedPodNotes(samples));
+}
+
+/** The labels that tell one group from another. */
+function labelsOfGrouping(by: GroupKey): string[] {
+  if (by === 'stack' || by === 'caller' || by === 'module') return [];
+  return [...workloads.qualifiersOf(by), by];
+}
+
 /** Gives each sample its group's stack, keeping only the labels that describe the memory itself. */
 export function regroup(given: Profile, grouping: Grouping): Profile {
   const { by } = grouping;
-  const profile = by === 'allocator' ? withAllocatorLabels(given) : given;
-  const isLabel = by !== 'stack' && by !== 'caller' && by !== 'module';
-  if (isLabel) requireLabel(profile, by);
+  const [profile, names] = [withLabelsFor(by, given), labelsOfGrouping(by)];
+  if (names.length > 0 && !workloads.isWorkloadLabel(by)) requireLabel(profile, by);
   const set = new SampleSet();
   for (const group of groupSamples(profile.samples, grouping)) {
     for (const member of group.members) {
       const { allocator, kind, access, accurate } = member.labels;
-      const own = isLabel ? { [by]: member.labels[by] } : {};
+      const own = Object.fromEntries(names.map((name) => [name, member.labels[name]]));
       set.add(group.stack, { allocator, kind, access, accurate, ...own }, member);
     }
   }

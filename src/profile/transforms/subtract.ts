@@ -1,5 +1,5 @@
 import { paced } from '../../support/pacing';
-import { RECLAIMED, type Labels, type Profile, type Sample } from '../model';
+import { RECLAIMED, WORKLOAD_LABELS, type Labels, type Profile, type Sample } from '../model';
 import { withListsAsync } from '../sample-lists';
 import { SampleSet } from '../sample-set';
 import { addTo } from '../values';
@@ -11,7 +11,18 @@ export function withoutLabels(labels: Labels, ...names: string[]): Labels {
 
 /** The labels under which a site's counts go on once the tracer has reclaimed it. */
 export function reclaimedLabels(labels: Labels): Labels {
-  return { ...withoutLabels(labels, 'pid', 'cgroup', 'age'), comm: RECLAIMED };
+  return { ...withoutLabels(labels, 'pid', 'cgroup', 'age', ...WORKLOAD_LABELS), comm: RECLAIMED };
+}
+
+/** A pod's name may be learned after its first allocations, which are not new for being renamed. */
+function withLaterNames(later: readonly Sample[]): (labels: Labels) => Labels {
+  const byCgroup = new Map<string | undefined, Labels>();
+  for (const { labels } of later) if (labels.pod) byCgroup.set(labels.cgroup, labels);
+  return (labels) => {
+    const named = labels.pod && labels.cgroup ? byCgroup.get(labels.cgroup) : undefined;
+    if (!named) return labels;
+    return { ...labels, container: named.container, pod: named.pod, namespace: named.namespace };
+  };
 }
 
 async function changeIn(
@@ -23,9 +34,10 @@ async function changeIn(
   // Memory moves from one age to the next, which is no allocation.
   const ageless = (labels: Labels): Labels => withoutLabels(labels, 'age', 'access', 'accurate');
   await paced(after, (sample) => set.addNet(sample.stack, ageless(sample.labels), sample));
+  const renamed = withLaterNames(after);
   await paced(before, (sample) => {
     const subtracted = keepInuse ? { ...sample, inuseObjects: 0, inuseBytes: 0 } : sample;
-    set.addNet(sample.stack, ageless(sample.labels), subtracted, -1);
+    set.addNet(sample.stack, renamed(ageless(sample.labels)), subtracted, -1);
   });
 
   // A site that was reclaimed in between took its earlier counts with it.

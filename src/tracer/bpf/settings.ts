@@ -94,6 +94,7 @@ export function encodeSettings(
     min_order: filter.minOrder ?? 0,
     filter_pid: filter.pid !== undefined,
     filter_comm: filter.comm !== undefined,
+    watches_incidents: settings.incidents,
     label_pid: labels.has('pid'),
     label_cgroup: labels.has('cgroup'),
     label_node: labels.has('node'),

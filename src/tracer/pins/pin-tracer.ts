@@ -1,4 +1,5 @@
-import { hostname, release } from 'node:os';
+import { release } from 'node:os';
+import { hostName } from '../../host/host-name';
 import { MIGRATION_REASONS } from '../../analysis/pins';
 import type { Actor, MigrationReason, PinEvent, PinReport } from '../../analysis/pins';
 import { hiddenSymbolsFix } from '../../host/privileges';
@@ -97,7 +98,7 @@ export class PinTracer {
       ...filterNotes(this.settings.filter),
     ];
     return {
-      host: hostname(),
+      host: hostName(),
       kernel: release(),
       ...time,
       pageSize: plan.machine.pageSize,

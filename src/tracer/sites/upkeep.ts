@@ -15,9 +15,9 @@ export class Upkeep {
     private readonly reclaim: () => Promise<void>,
   ) {}
 
-  start(): void {
-    this.bpf.object.onAlarm(() => this.state === 'waiting' && void this.work());
-    void this.work();
+  /** Call it at the start, and whenever the kernel rings the alarm. */
+  wake(): void {
+    if (this.state === 'waiting') void this.work();
   }
 
   stop(): void {

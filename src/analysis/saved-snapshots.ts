@@ -1,0 +1,84 @@
+// The snapshots of one trace that were saved earlier, made ready to be judged for leaks.
+import { readProfile } from '../import/read';
+import { AGE_STEPS } from '../profile/ages';
+import { withNotes, type Profile } from '../profile/model';
+import { chooseEntry } from '../record/choose';
+import { incompatible, overLimit, TracePagesError } from '../support/errors';
+import { counted } from '../support/units';
+import { FEWEST_POINTS } from './trend';
+
+export interface SavedSeries {
+  readonly files: readonly string[];
+  readonly notes: readonly string[];
+}
+
+function evenlySpread<Item>(items: readonly Item[], most: number): Item[] {
+  const step = Math.max(1, (items.length - 1) / (most - 1));
+  const kept = new Set(Array.from({ length: most }, (_, index) => Math.round(index * step)));
+  return items.filter((_, index) => kept.has(index));
+}
+
+/** A record's folder or one of its entries stands for a run of the agent. Other files are in order. */
+export function seriesIn(paths: readonly string[]): SavedSeries {
+  const [only, another] = paths;
+  const choice = only && !another ? chooseEntry(only, 'profile', 'leaks') : undefined;
+  // The others are unevenly spaced, and come just when programs have been killed or stopped.
+  const files =
+    choice?.run.flatMap(({ cause, files }) => (cause === 'timer' && files.profile) || []) ?? paths;
+  const notes = choice?.notes ?? [];
+  if (files.length >= FEWEST_POINTS) return { files, notes };
+  throw overLimit(
+    choice
+      ? `this run of the agent saved ${counted(files.length, 'profile')} at intervals, and a trend takes ${FEWEST_POINTS}`
+      : `a trend takes a folder that serve --record has written to, or ${FEWEST_POINTS} snapshots of one trace`,
+    notes.slice(1).join('\n') || undefined,
+  );
+}
+
+export class SavedSnapshots {
+  private constructor(
+    private readonly series: SavedSeries,
+    readonly last: Profile,
+  ) {}
+
+  static async open(series: SavedSeries): Promise<SavedSnapshots> {
+    const file = series.files.at(-1) ?? [];
+    const last = await readProfile(file);
+    if (last.traceId === undefined || last.durationMs === undefined)
+      throw incompatible(`${String(file)} is not a snapshot of a trace`);
+    return new SavedSnapshots(series, last);
+  }
+
+  /** Ages were saved in steps, so it is one of those. It is 0 if no ages were saved. */
+  minAgeFor(asked: number | undefined, shareOfDuration: number): number {
+    if (asked !== undefined) return asked && (AGE_STEPS.find((step) => step >= asked) ?? asked);
+    if (!this.last.samples.some(({ labels }) => labels.age !== undefined)) return 0;
+    const wanted = shareOfDuration * (this.last.durationMs ?? 0);
+    return AGE_STEPS.findLast((step) => step <= wanted) ?? 0;
+  }
+
+  /**
+   * Up to `most` of them, in order, without those from before the trace was `fromMs` old. One that
+   * cannot be read is left out, and the last says so.
+   */
+  async *profiles(most: number, fromMs: number): AsyncGenerator<Profile> {
+    const { series, last } = this;
+    const warnings = [...(last.warnings ?? [])];
+    let previousMs = -1;
+    for (const file of evenlySpread(series.files, most).slice(0, -1)) {
+      const profile = await readProfile(file).catch((error: unknown) => {
+        if (!(error instanceof TracePagesError)) throw error;
+        return void warnings.push(`Left out: ${error.message}`);
+      });
+      if (!profile) continue;
+      const { traceId, durationMs = 0 } = profile;
+      if (traceId !== last.traceId)
+        throw incompatible(`${file} is of another trace than the last file`);
+      if (durationMs <= previousMs || durationMs >= (last.durationMs ?? 0))
+        throw incompatible(`${file} is out of order: name the snapshots from first to last`);
+      previousMs = durationMs;
+      if (durationMs >= fromMs) yield profile;
+    }
+    yield withNotes({ ...last, ...(warnings.length > 0 && { warnings }) }, ...series.notes);
+  }
+}

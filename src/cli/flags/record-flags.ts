@@ -1,0 +1,48 @@
+// The flags of serve --record, and the recorder that they ask for.
+import { Recorder } from '../../agent/recorder';
+import { HostReader } from '../../explain/reader';
+import { Ring } from '../../record/ring';
+import { invalidOption } from '../../support/errors';
+import { DAY_MS, formatBytes, formatDuration } from '../../support/units';
+import type { PageTracer } from '../../tracer/page-tracer';
+import { say, warn } from '../terminal/terminal';
+import { valued, type Arguments, type FlagSet } from './arguments';
+
+const DEFAULTS = { intervalMs: 60_000, bytes: 256 * 2 ** 20 };
+const LEAST = { intervalMs: 100, bytes: 64 * 2 ** 10 };
+
+export const RECORD_FLAGS: FlagSet = {
+  record: valued('Keep profiles and accounts in this folder, and save one when memory runs out'),
+  'record-interval': valued('Save one this often (default: 1m)'),
+  'record-size': valued('Remove old ones to stay within this size (default: 256MiB)'),
+};
+
+/** Checks the flags and the folder now, and gives the step that starts recording. */
+export async function recordingFrom(
+  given: Arguments,
+): Promise<((tracer: PageTracer) => Recorder) | undefined> {
+  const folder = given.text('record');
+  if (folder === undefined) {
+    const stray = Object.keys(RECORD_FLAGS).find((flag) => given.has(flag));
+    if (stray) throw invalidOption(`--${stray} needs --record`);
+    return undefined;
+  }
+  const intervalMs = given.duration('record-interval', LEAST.intervalMs) ?? DEFAULTS.intervalMs;
+  const bytes = given.size('record-size') ?? DEFAULTS.bytes;
+  if (intervalMs > DAY_MS) throw invalidOption('--record-interval must be at most 1d');
+  if (bytes < LEAST.bytes) throw invalidOption('--record-size must be at least 64KiB');
+
+  const ring = await Ring.open(folder, bytes);
+  // The census would load programs and take memory just when there is none.
+  const reader = await HostReader.open({ countersOnly: true });
+  return (tracer) => {
+    say(`Recording in ${folder} every ${formatDuration(intervalMs)}, up to ${formatBytes(bytes)}.`);
+    return new Recorder(tracer, {
+      ring,
+      intervalMs,
+      nextIncident: (type, signal) => tracer.incidents.next(type, signal),
+      readCounters: () => reader.read(() => undefined),
+      log: (message, isProblem) => (isProblem ? warn : say)(message),
+    });
+  };
+}

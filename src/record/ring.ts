@@ -1,0 +1,133 @@
+// Adds entries to a record, and removes old ones to keep it within its size.
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, readdir, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { errnoOf, reasonOf, TracePagesError } from '../support/errors';
+import { grouped } from '../support/grouped';
+import { sumOf } from '../support/units';
+import { TEMPORARY_NAME, tryCreating, writeWhole } from '../support/whole-file';
+import { entriesAmong, entryName, EXTENSIONS, type Cause, type Content } from './entries';
+import type { Entry } from './entries';
+
+const BLOCK_BYTES = 4096;
+
+type Stored = Entry & { readonly bytes: number };
+
+const onDisk = (bytes: number): number => Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES;
+const bytesIn = (entries: readonly Stored[]): number => sumOf(entries, ({ bytes }) => bytes);
+const isIncident = (cause: Cause): boolean => cause === 'oom' || cause === 'failure';
+const isOutOfSpace = (error: unknown): boolean =>
+  errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT';
+
+/**
+ * The oldest of whichever cause takes most room. Quiet weeks then do not push out the entry of an
+ * OOM, and a storm of failures pushes out neither that nor the history before it.
+ */
+function nextToRemove(entries: readonly Stored[]): Stored | undefined {
+  const byCause = grouped(entries, ({ cause }) => (isIncident(cause) ? cause : 'timer'));
+  return [...byCause.values()].sort((a, b) => bytesIn(b) - bytesIn(a))[0]?.[0];
+}
+
+/** Without this, a power cut could undo a rename. Some file systems cannot do it. */
+async function syncFolder(folder: string): Promise<void> {
+  const handle = await open(folder);
+  await handle.sync().catch(() => undefined);
+  await handle.close();
+}
+
+export class Ring {
+  private readonly run = randomBytes(4).toString('hex');
+  private lastNumber = 0;
+  /** By path. The folder is listed anew each time, since people copy and remove files. */
+  private sizes = new Map<string, number>();
+
+  private constructor(
+    readonly folder: string,
+    private readonly mostBytes: number,
+  ) {}
+
+  /** Fails if the folder can never be written to. A full disk may yet get room. */
+  static async open(folder: string, mostBytes: number): Promise<Ring> {
+    const ring = new Ring(folder, mostBytes);
+    try {
+      for (const name of await ring.names())
+        if (TEMPORARY_NAME.test(name)) await rm(join(folder, name), { force: true });
+      await tryCreating(join(folder, 'entry'));
+    } catch (cause) {
+      if (!isOutOfSpace(cause)) throw ring.failure(cause, 'Choose another folder with --record.');
+    }
+    return ring;
+  }
+
+  /**
+   * Resolves to the entry's path, without an extension. Each content is made only when its turn
+   * comes, so that the first is safe even if the host dies while the second is made.
+   */
+  async add(
+    cause: Cause,
+    time: Date,
+    contents: Readonly<Record<Content, () => Promise<Uint8Array>>>,
+  ): Promise<string> {
+    try {
+      const older = await this.stored();
+      this.lastNumber = Math.max(this.lastNumber, older.at(-1)?.number ?? 0) + 1;
+      const name = entryName({ number: this.lastNumber, run: this.run, cause }, time);
+      let addedBytes = 0;
+      for (const content of ['profile', 'counters'] as const) {
+        const [path, bytes] = [
+          join(this.folder, name + EXTENSIONS[content]),
+          await contents[content](),
+        ];
+        addedBytes += onDisk(bytes.length);
+        await this.shrink(older, this.mostBytes - addedBytes);
+        await writeWhole(path, bytes).catch(async (error: unknown) => {
+          // Only an incident is worth history: a disk that stays full would otherwise take it all.
+          if (!isOutOfSpace(error) || !isIncident(cause)) throw error;
+          await this.shrink(older, Math.max(bytesIn(older) - 2 * addedBytes, bytesIn(older) / 2));
+          await writeWhole(path, bytes);
+        });
+        await syncFolder(this.folder);
+      }
+      return join(this.folder, name);
+    } catch (error) {
+      throw this.failure(error);
+    }
+  }
+
+  private failure(cause: unknown, fix?: string): TracePagesError {
+    const reason = errnoOf(cause) === 'EEXIST' ? 'it is not a folder' : reasonOf(cause);
+    return new TracePagesError('ERR_IO', `cannot record in ${this.folder}: ${reason}`, {
+      cause,
+      fix,
+    });
+  }
+
+  private async names(): Promise<string[]> {
+    await mkdir(this.folder, { recursive: true });
+    return readdir(this.folder);
+  }
+
+  private async stored(): Promise<Stored[]> {
+    const [entries, sizes] = [
+      entriesAmong(this.folder, await this.names()),
+      new Map<string, number>(),
+    ];
+    for (const path of entries.flatMap(({ files }) => Object.values(files))) {
+      const size = this.sizes.get(path) ?? (await stat(path).catch(() => undefined))?.size;
+      sizes.set(path, onDisk(size ?? 0));
+    }
+    this.sizes = sizes;
+    return entries.map((entry) => ({
+      ...entry,
+      bytes: sumOf(Object.values(entry.files), (path) => sizes.get(path) ?? 0),
+    }));
+  }
+
+  /** Removes entries from the disk, and from the list. */
+  private async shrink(entries: Stored[], mostBytes: number): Promise<void> {
+    for (let entry; bytesIn(entries) > mostBytes && (entry = nextToRemove(entries));) {
+      for (const path of Object.values(entry.files)) await rm(path, { force: true });
+      entries.splice(entries.indexOf(entry), 1);
+    }
+  }
+}
