@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { reasonOf, TracePagesError } from '../../support/errors';
 import { PACKAGE_ROOT } from '../../support/package-root';
+import { shellQuoted } from '../../support/printable';
 
 export interface Layout {
   readonly size: number;
@@ -98,7 +99,11 @@ export function loadAddon(): Addon {
     throw new TracePagesError(
       'ERR_NO_ADDON',
       `the native addon did not load (${reasonOf(cause).split('\n')[0]})`,
-      { cause, fix: 'Install g++, make and python3, then run: npm rebuild trace-pages' },
+      // Not `npm rebuild`, which does nothing wherever npm has blocked a package's scripts.
+      {
+        cause,
+        fix: `Install g++, make and python3, then run: npm --prefix ${shellQuoted(PACKAGE_ROOT)} run build:addon`,
+      },
     );
   }
 }

@@ -24,7 +24,7 @@ export function requireLibbpf(addon: Addon): string {
   } catch (cause) {
     throw new TracePagesError('ERR_NO_LIBBPF', `libbpf.so.1 did not load (${reasonOf(cause)})`, {
       cause,
-      fix: 'Install it: apt install libbpf1, or dnf install libbpf.',
+      fix: "Use trace-pages' own .deb, .rpm or tar archive, which include it. Or install it: apt install libbpf1 (from Debian 12 and Ubuntu 24.04), or dnf install libbpf.",
     });
   }
 }
