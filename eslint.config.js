@@ -37,7 +37,7 @@ const layering = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
 });
 
 module.exports = typescript.config(
-  { ignores: ['build/', 'dist/', '**/generated/'] },
+  { ignores: ['build/', 'dist/', 'release/', '**/generated/'] },
   js.configs.recommended,
   {
     files: ['**/*.js', 'bin/*'],

@@ -15,7 +15,7 @@ const built = (name) => ({
 });
 
 module.exports = {
-  projects: [unit, built('kernel'), built('guests'), built('frame-pointers')],
+  projects: [unit, built('kernel'), built('guests'), built('packages'), built('frame-pointers')],
   globalSetup: './test/support/global-setup.js',
   testTimeout: 120_000,
 };

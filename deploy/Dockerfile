@@ -1,10 +1,13 @@
-# From the root of the repository: docker build -f deploy/Dockerfile -t trace-pages .
-FROM node:20-bookworm AS build
-COPY . /source
-RUN cd /source && npm ci && npm pack --pack-destination /
+# From the root of the repository, with podman, buildah or docker:
+#   npm run package && podman build -f deploy/Dockerfile -t trace-pages .
+# The base may be any image with a shell and glibc 2.34 or later. No step runs anything in it, so
+# --platform linux/arm64 needs no emulator.
+ARG BASE=debian:bookworm-slim
 
-FROM node:20-bookworm-slim
-RUN apt-get update && apt-get install -y --no-install-recommends libbpf1 && rm -rf /var/lib/apt/lists
-COPY --from=build /trace-pages-*.tgz /tmp/
-RUN npm install --global /tmp/trace-pages-*.tgz
-ENTRYPOINT ["trace-pages"]
+FROM scratch AS archive
+ARG TARGETARCH
+ADD release/trace-pages-*-linux-${TARGETARCH}.tar.gz /unpacked/
+
+FROM ${BASE}
+COPY --from=archive /unpacked/* /usr/local/
+ENTRYPOINT ["/usr/local/bin/trace-pages"]

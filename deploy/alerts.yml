@@ -1,3 +1,5 @@
+# The rules follow the conventions of monitoring mixins: a severity, a fixed summary, and a
+# description that names the instance and says what to do next.
 groups:
   - name: trace-pages
     rules:
@@ -16,12 +18,41 @@ groups:
         for: 30m
         labels: { severity: warning }
         annotations:
-          summary: '{{ $labels.caller }} on {{ $labels.instance }} has kept growing for six hours'
+          summary: A kernel function's memory has kept growing for six hours.
+          description: >-
+            The {{ $labels.kind }} memory of {{ $labels.caller }} on {{ $labels.instance }} has grown
+            by over 32 MiB in each of three spans of two hours. Run trace-pages leaks there, on the
+            agent's record if it keeps one.
+
+      # Drivers that take pages straight from the allocator, and leak them, are in no other counter.
+      - alert: TracePagesUnaccountedMemory
+        expr: |
+          trace_pages_host_memory_bytes{category="unaccounted"}
+            / ignoring (category) trace_pages_host_memory_total_bytes > 0.1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: Over a tenth of a host's memory is in none of the kernel's counters.
+          description: >-
+            {{ $value | humanizePercentage }} of the memory of {{ $labels.instance }} is
+            unaccounted. Run trace-pages explain --duration 30s there.
+
+      - alert: TracePagesRecordFailing
+        expr: increase(trace_pages_records_total{result="failed"}[15m]) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: An agent cannot save its record.
+          description: >-
+            If {{ $labels.instance }} runs out of memory, there may be no record of why. The agent's
+            log gives the reason, which is often a full disk.
 
       - alert: TracePagesInaccurate
         expr: trace_pages_accurate == 0
         for: 30m
         labels: { severity: info }
         annotations:
-          summary:
-            'trace-pages on {{ $labels.instance }} is missing something; its page at / says what'
+          summary: An agent's trace is missing enough to matter.
+          description: >-
+            The trace of {{ $labels.instance }} may be wrong. The agent's page at / says what it is
+            missing, and how to fix that.

@@ -1,4 +1,5 @@
-# Build the image from deploy/Dockerfile and put its name below. Then make the token:
+# Build the image from deploy/Dockerfile and put its name below. The namespace must allow privileged
+# pods and their priority class, as kube-system does. Then make the token in it:
 #   kubectl create secret generic trace-pages --from-literal=token="$(openssl rand -hex 24)"
 apiVersion: apps/v1
 kind: DaemonSet
@@ -13,6 +14,8 @@ spec:
     spec:
       nodeSelector: { kubernetes.io/os: linux }
       tolerations: [{ operator: Exists }]
+      # kubelet does not evict such a pod when memory is short, and the OOM killer comes to it last.
+      priorityClassName: system-node-critical
       automountServiceAccountToken: false
       # So that pids are the node's, and the tracer can tell which tasks have gone.
       hostPID: true
@@ -20,15 +23,26 @@ spec:
         - name: trace-pages
           image: trace-pages:latest
           imagePullPolicy: IfNotPresent
-          args: [serve, --listen, '0.0.0.0:9479', --token-file, /etc/trace-pages/token]
+          args:
+            - serve
+            - --listen=0.0.0.0:9479
+            - --token-file=/etc/trace-pages/token
+            - --labels=pod
+            - --record=/var/lib/trace-pages
+          env:
+            - name: TRACE_PAGES_HOST
+              valueFrom: { fieldRef: { fieldPath: spec.nodeName } }
           ports: [{ name: http, containerPort: 9479 }]
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL], add: [BPF, PERFMON, SYSLOG] }
-          # The maps count against the limit: 0.2% of the node's RAM and 24 MiB. This suits 256 GiB.
+            # SELinux does not let an ordinary container load BPF programs or read the node's files.
+            seLinuxOptions: { type: spc_t }
+          # The kernel's tables count against these, with 0.2% of the node's RAM and 24 MiB. That is
+          # 550 MiB on a node of 256 GiB, which these suit. The process itself takes the rest.
           resources:
-            requests: { cpu: 50m, memory: 256Mi }
+            requests: { cpu: 50m, memory: 768Mi }
             limits: { memory: 1Gi }
           readinessProbe:
             httpGet: { path: /healthz, port: http }
@@ -37,7 +51,17 @@ spec:
             httpGet: { path: /healthz, port: http }
             timeoutSeconds: 10
             failureThreshold: 12
-          volumeMounts: [{ name: token, mountPath: /etc/trace-pages, readOnly: true }]
+          volumeMounts:
+            - { name: token, mountPath: /etc/trace-pages, readOnly: true }
+            # A container's own /sys/fs/cgroup shows only itself.
+            - { name: cgroups, mountPath: /host/sys/fs/cgroup, readOnly: true }
+            # Only the names of these files are read, as they are the names of pods and containers.
+            - { name: pod-logs, mountPath: /var/log/pods, readOnly: true }
+            - { name: container-logs, mountPath: /var/log/containers, readOnly: true }
+            - { name: record, mountPath: /var/lib/trace-pages }
       volumes:
-        - name: token
-          secret: { secretName: trace-pages }
+        - { name: token, secret: { secretName: trace-pages } }
+        - { name: cgroups, hostPath: { path: /sys/fs/cgroup } }
+        - { name: pod-logs, hostPath: { path: /var/log/pods } }
+        - { name: container-logs, hostPath: { path: /var/log/containers } }
+        - { name: record, hostPath: { path: /var/lib/trace-pages, type: DirectoryOrCreate } }

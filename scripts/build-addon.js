@@ -22,6 +22,14 @@ function installedHeaders() {
   return areThere && !process.env.npm_config_nodedir ? [`--nodedir=${prefix}`] : [];
 }
 
+/** To install from git, npm builds in a clone and packs that. From npm 12 it builds nothing afterwards. */
+function keepForGitInstall() {
+  const built = path.join(root, 'build', 'Release', 'trace_pages.node');
+  if (!process.env._PACOTE_NO_PREPARE_ || !fs.existsSync(built)) return;
+  const folder = path.join(root, 'prebuilds', `${process.platform}-${process.arch}`);
+  fs.cpSync(built, path.join(folder, 'trace-pages.node'));
+}
+
 if (!given.includes('--if-needed') || process.env.npm_config_build_from_source || !isBuilt()) {
   const flags = ['--jobs=max', '--loglevel=warn', ...installedHeaders()];
   const { status, error } = spawnSync(
@@ -30,5 +38,6 @@ if (!given.includes('--if-needed') || process.env.npm_config_build_from_source |
     { cwd: root, stdio: 'inherit' },
   );
   if (error) console.error(`cannot run node-gyp (${error.code}): use npm run build:addon`);
+  keepForGitInstall();
   process.exitCode = status ?? 1;
 }

@@ -70,10 +70,10 @@ export class Recorder {
   /** Never rejects. Resolves to the CPU time that it took, as a stalled host is no reason to rest. */
   private async save(cause: Cause, incident?: string): Promise<number> {
     const { ring, readCounters, log } = this.options;
-    const [time, before] = [new Date(), process.cpuUsage()];
+    const [time, before] = [Date.now(), process.cpuUsage()];
     const occasion = incident && `just after ${incident}`;
     const notes = [
-      `Recorded at ${formatTime(time.getTime())}${occasion ? `, ${occasion}` : ''}.`,
+      `Recorded at ${formatTime(time)}${occasion ? `, ${occasion}` : ''}.`,
       ...(cause === 'oom' ? ["The victim's own memory may have been freed by then."] : []),
     ];
     try {

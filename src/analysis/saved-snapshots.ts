@@ -3,8 +3,8 @@ import { readProfile } from '../import/read';
 import { AGE_STEPS } from '../profile/ages';
 import { withNotes, type Profile } from '../profile/model';
 import { chooseEntry } from '../record/choose';
-import { incompatible, overLimit, TracePagesError } from '../support/errors';
-import { counted } from '../support/units';
+import { incompatible, invalidOption, overLimit, TracePagesError } from '../support/errors';
+import { counted, formatDuration } from '../support/units';
 import { FEWEST_POINTS } from './trend';
 
 export interface SavedSeries {
@@ -18,20 +18,26 @@ function evenlySpread<Item>(items: readonly Item[], most: number): Item[] {
   return items.filter((_, index) => kept.has(index));
 }
 
-/** A record's folder or one of its entries stands for a run of the agent. Other files are in order. */
-export function seriesIn(paths: readonly string[]): SavedSeries {
+/**
+ * A record's folder or one of its entries stands for a run of the agent, or for the last `spanMs`
+ * of it. Other files are in order.
+ */
+export function seriesIn(paths: readonly string[], spanMs?: number): SavedSeries {
   const [only, another] = paths;
   const choice = only && !another ? chooseEntry(only, 'profile', 'leaks') : undefined;
+  if (!choice && spanMs !== undefined)
+    throw invalidOption('--duration is for a trace or a record, and not for other files');
+  const from = (choice?.entry.time ?? 0) - (spanMs ?? Infinity);
   // The others are unevenly spaced, and come just when programs have been killed or stopped.
-  const files =
-    choice?.run.flatMap(({ cause, files }) => (cause === 'timer' && files.profile) || []) ?? paths;
+  const entries = choice?.run.filter(({ cause, time }) => cause === 'timer' && time >= from);
+  const files = entries?.flatMap(({ files }) => files.profile ?? []) ?? paths;
   const notes = choice?.notes ?? [];
   if (files.length >= FEWEST_POINTS) return { files, notes };
   throw overLimit(
     choice
-      ? `this run of the agent saved ${counted(files.length, 'profile')} at intervals, and a trend takes ${FEWEST_POINTS}`
+      ? `this run of the agent saved ${counted(files.length, 'profile')} at intervals${spanMs ? ' in that time' : ''}, and a trend takes ${FEWEST_POINTS}`
       : `a trend takes a folder that serve --record has written to, or ${FEWEST_POINTS} snapshots of one trace`,
-    notes.slice(1).join('\n') || undefined,
+    notes.slice(1).join('. ') || undefined,
   );
 }
 
@@ -39,6 +45,8 @@ export class SavedSnapshots {
   private constructor(
     private readonly series: SavedSeries,
     readonly last: Profile,
+    /** From the first to the last. A ring holds only the end of a long trace. */
+    readonly spanMs: number,
   ) {}
 
   static async open(series: SavedSeries): Promise<SavedSnapshots> {
@@ -46,14 +54,23 @@ export class SavedSnapshots {
     const last = await readProfile(file);
     if (last.traceId === undefined || last.durationMs === undefined)
       throw incompatible(`${String(file)} is not a snapshot of a trace`);
-    return new SavedSnapshots(series, last);
+    for (const earlier of series.files) {
+      const first = await readProfile(earlier).catch(() => undefined);
+      if (first)
+        return new SavedSnapshots(
+          series,
+          last,
+          Math.abs(last.durationMs - (first.durationMs ?? 0)),
+        );
+    }
+    return new SavedSnapshots(series, last, 0);
   }
 
   /** Ages were saved in steps, so it is one of those. It is 0 if no ages were saved. */
-  minAgeFor(asked: number | undefined, shareOfDuration: number): number {
+  minAgeFor(asked: number | undefined, shareOfSpan: number): number {
     if (asked !== undefined) return asked && (AGE_STEPS.find((step) => step >= asked) ?? asked);
     if (!this.last.samples.some(({ labels }) => labels.age !== undefined)) return 0;
-    const wanted = shareOfDuration * (this.last.durationMs ?? 0);
+    const wanted = shareOfSpan * this.spanMs;
     return AGE_STEPS.findLast((step) => step <= wanted) ?? 0;
   }
 
@@ -79,6 +96,10 @@ export class SavedSnapshots {
       previousMs = durationMs;
       if (durationMs >= fromMs) yield profile;
     }
-    yield withNotes({ ...last, ...(warnings.length > 0 && { warnings }) }, ...series.notes);
+    yield withNotes(
+      { ...last, ...(warnings.length > 0 && { warnings }) },
+      `Judged over the last ${formatDuration(this.spanMs)} of the trace.`,
+      ...series.notes,
+    );
   }
 }

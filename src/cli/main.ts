@@ -4,19 +4,11 @@ import yargs from 'yargs/yargs';
 import { invalidOption, TracePagesError } from '../support/errors';
 import { PACKAGE_ROOT } from '../support/package-root';
 import { shellQuoted } from '../support/printable';
-import { doctor } from './commands/doctor';
-import { explain } from './commands/explain';
-import { leaks } from './commands/leaks';
-import { pins } from './commands/pins';
-import { report } from './commands/report';
-import { serve } from './commands/serve';
-import { sort } from './commands/sort';
-import { top } from './commands/top';
+import { NAMED_COMMANDS } from './commands/list';
 import { trace } from './commands/trace';
 import { addFlags, Arguments, type Command } from './flags/arguments';
 import { say } from './terminal/terminal';
 
-const NAMED_COMMANDS: readonly Command[] = [explain, report, sort, top, leaks, serve, pins, doctor];
 const EXIT = { failure: 1, usage: 2 };
 
 function version(): string {

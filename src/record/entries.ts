@@ -1,7 +1,7 @@
 // A record is a folder of entries. An entry is a profile and the host's counters, from one moment.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { grouped } from '../support/grouped';
+import { formatTime } from '../support/units';
 
 export const CAUSES = ['timer', 'oom', 'failure', 'exit'] as const;
 export type Cause = (typeof CAUSES)[number];
@@ -15,37 +15,39 @@ export interface Entry {
   /** The same for all entries of one run of the agent, whose profiles alone can be compared. */
   readonly run: string;
   readonly cause: Cause;
+  /** Milliseconds since the epoch. Its name has it to the second. */
+  readonly time: number;
   /** Either may be missing, if the agent was killed or the disk filled between the two. */
   readonly files: Readonly<Partial<Record<Content, string>>>;
 }
 
 const NAME = new RegExp(
-  String.raw`^(\d{6,15})-\d{8}T\d{6}Z-([0-9a-f]{8})-(${CAUSES.join('|')})(\.pb\.gz|\.counters\.json\.gz)$`,
+  String.raw`^(\d{6,15})-(\d{8}T\d{6})Z-([0-9a-f]{8})-(${CAUSES.join('|')})(\.pb\.gz|\.counters\.json\.gz)$`,
 );
 
 /** Such as `000042-20261221T120352Z-f83ccd67-oom`, to which an extension is added. */
-export function entryName({ number, run, cause }: Omit<Entry, 'files'>, time: Date): string {
-  const stamp = time.toISOString().replace(/[-:]|\.\d+/g, '');
+export function entryName({ number, time, run, cause }: Omit<Entry, 'files'>): string {
+  const stamp = formatTime(time).replace(/[-:]/g, '');
   return `${String(number).padStart(6, '0')}-${stamp}-${run}-${cause}`;
 }
 
 /** Oldest first. Files with other names are no part of the record. */
 export function entriesAmong(folder: string, names: readonly string[]): Entry[] {
-  const files = names.flatMap((name) => {
-    const [, number, run = '', cause, extension] = NAME.exec(name) ?? [];
+  const entries = new Map<string, Entry>();
+  for (const name of names) {
+    const [, number, stamp = '', run = '', cause, extension = ''] = NAME.exec(name) ?? [];
+    if (!number) continue;
+    const stem = name.slice(0, -extension.length);
     const content = extension === EXTENSIONS.profile ? 'profile' : 'counters';
-    return number
-      ? { number: Number(number), run, cause: cause as Cause, content, path: join(folder, name) }
-      : [];
-  });
-  return [...grouped(files, ({ number, run }) => `${number} ${run}`).values()]
-    .flatMap((parts) =>
-      parts.slice(0, 1).map(({ number, run, cause }) => ({
-        ...{ number, run, cause },
-        files: Object.fromEntries(parts.map(({ content, path }) => [content, path])),
-      })),
-    )
-    .sort((a, b) => a.number - b.number);
+    entries.set(stem, {
+      number: Number(number),
+      time: Date.parse(stamp.replace(/(..)(..)T(..)(..)(..)/, '-$1-$2T$3:$4:$5Z')),
+      run,
+      cause: cause as Cause,
+      files: { ...entries.get(stem)?.files, [content]: join(folder, name) },
+    });
+  }
+  return [...entries.values()].sort((a, b) => a.number - b.number);
 }
 
 /** None if it is not a record, or not a folder that can be read. */

@@ -65,13 +65,13 @@ export class Ring {
    */
   async add(
     cause: Cause,
-    time: Date,
+    time: number,
     contents: Readonly<Record<Content, () => Promise<Uint8Array>>>,
   ): Promise<string> {
     try {
       const older = await this.stored();
       this.lastNumber = Math.max(this.lastNumber, older.at(-1)?.number ?? 0) + 1;
-      const name = entryName({ number: this.lastNumber, run: this.run, cause }, time);
+      const name = entryName({ number: this.lastNumber, time, run: this.run, cause });
       let addedBytes = 0;
       for (const content of ['profile', 'counters'] as const) {
         const [path, bytes] = [

@@ -27,7 +27,7 @@ function bootModules(kernel, more) {
 
 function makeInitramfs({ folder: kernel, machine }, folder, modules) {
   const root = `${folder}/initramfs`;
-  for (const name of ['bin', 'modules', 'host'])
+  for (const name of ['bin', 'dev', 'modules', 'host'])
     fs.mkdirSync(`${root}/${name}`, { recursive: true });
   fs.copyFileSync(path.join(machine.system, 'bin/busybox'), `${root}/bin/busybox`);
   fs.copyFileSync(`${__dirname}/init`, `${root}/init`);

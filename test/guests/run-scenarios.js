@@ -16,7 +16,8 @@ async function main() {
       results[name] = { error: `${error.stack}\n${error.log?.slice(-3000) ?? ''}` };
     }
     await stopAll();
-    console.log(`${name}: ${Date.now() - started} ms`);
+    results[name].milliseconds = Date.now() - started;
+    console.log(`${name}: ${results[name].milliseconds} ms`);
     fs.writeFileSync('/run/shared/results.json', JSON.stringify(results));
   }
 }

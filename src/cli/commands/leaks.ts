@@ -82,7 +82,7 @@ function fromTrace(given: Arguments): Feeder {
 }
 
 function fromFiles(given: Arguments): Feeder {
-  const ofTrace = Object.keys(TRACING_FLAGS).find((flag) => given.has(flag));
+  const ofTrace = Object.keys(TRACING_FLAGS).find((flag) => flag !== 'duration' && given.has(flag));
   if (ofTrace) throw invalidOption(`--${ofTrace} is for tracing, and not for a record`);
   const missing = given.operands.find((path) => !existsSync(path));
   if (missing !== undefined || given.afterDashes.length > 0)
@@ -94,7 +94,7 @@ function fromFiles(given: Arguments): Feeder {
   const [filter, { groupBy }] = [shared.filterFrom(given), shared.viewFrom(given)];
 
   return async (finder) => {
-    const saved = await SavedSnapshots.open(seriesIn(given.operands));
+    const saved = await SavedSnapshots.open(seriesIn(given.operands, given.duration('duration')));
     const minAge = saved.minAgeFor(filter.minAge, DEFAULTS.ageShare);
     if (minAge > (saved.last.durationMs ?? 0) / 2)
       throw invalidOption(
@@ -111,7 +111,10 @@ function fromFiles(given: Arguments): Feeder {
 }
 
 const TRACING_FLAGS: FlagSet = {
-  duration: valued('Watch for this long (default: 10m)', 'd'),
+  duration: valued(
+    'Watch for this long (default: 10m), or judge this much of the end of a record',
+    'd',
+  ),
   ...shared.TRACER_FLAGS,
   vmlinux: shared.VMLINUX_FLAG,
 };
