@@ -14,8 +14,23 @@ const built = (name) => ({
   transform: {},
 });
 
+// These repeat a suite that CI runs on another kernel. Together they take as long again.
+const MORE_GUESTS = [
+  ...['arm64-4k', 'arm64-16k', 'stock-5.10-explain', 'stock-pastes'],
+  ...['stock-6.1-allocators', 'stock-6.1-explain', 'stock-6.12-allocators', 'stock-6.12-statement'],
+  ...['newest-explain', 'newest-pages', 'newest-pastes', 'newest-statement'],
+].map((name) => `<rootDir>/test/guests/${name}.test.js`);
+
 module.exports = {
-  projects: [unit, built('kernel'), built('guests'), built('packages'), built('frame-pointers')],
+  projects: [
+    unit,
+    built('kernel'),
+    { ...built('guests'), testPathIgnorePatterns: MORE_GUESTS },
+    { ...built('more-guests'), testMatch: MORE_GUESTS },
+    built('packages'),
+    built('frame-pointers'),
+  ],
   globalSetup: './test/support/global-setup.js',
+  testSequencer: './test/support/sequencer.js',
   testTimeout: 120_000,
 };

@@ -20,9 +20,9 @@ groups:
         annotations:
           summary: A kernel function's memory has kept growing for six hours.
           description: >-
-            The {{ $labels.kind }} memory of {{ $labels.caller }} on {{ $labels.instance }} has grown
-            by over 32 MiB in each of three spans of two hours. Run trace-pages leaks there, on the
-            agent's record if it keeps one.
+            The {{ $labels.kind }} memory of {{ $labels.caller }} on {{ $labels.instance }} has
+            grown by over 32 MiB in each of three spans of two hours. Run trace-pages leaks there,
+            on the agent's record if it keeps one.
 
       # Drivers that take pages straight from the allocator, and leak them, are in no other counter.
       - alert: TracePagesUnaccountedMemory

@@ -77,8 +77,10 @@ function testPastes(kernel, { hasModule = true, hasSysrq = true } = {}) {
 
   test("a copy of /proc agrees with the live account on the kernel's memory", async () => {
     const copy = await explained('counters', 'sosreport');
-    expectAgreement(copy, live(), ['slab', 'shmem', 'percpu', 'hugetlb']);
-    expect(copy.gaps).toEqual([]);
+    const sizes = (account) =>
+      ['slab', 'shmem', 'percpu', 'hugetlb'].map((name) => categoryIn(account, name).bytes);
+    expectAgreement(copy, live(), []);
+    expect([sizes(copy), copy.gaps]).toEqual([sizes(live()), []]);
   });
 
   test('slabtop gives a cache the size that /proc/slabinfo does', async () => {

@@ -16,8 +16,7 @@ async function main() {
       results[name] = { error: `${error.stack}\n${error.log?.slice(-3000) ?? ''}` };
     }
     await stopAll();
-    results[name].milliseconds = Date.now() - started;
-    console.log(`${name}: ${results[name].milliseconds} ms`);
+    console.log(`${name}: ${Date.now() - started} ms`);
     fs.writeFileSync('/run/shared/results.json', JSON.stringify(results));
   }
 }

@@ -9,6 +9,7 @@ const { get, localServers, pyroscopeStandIn } = require('../support/http');
 const { describeKernel, managed } = require('../support/kernel');
 const { columnSums, goPprof, readWithPprofFormat } = require('../support/pprof-readers');
 const { MIB } = require('../support/profiles');
+const { startPrometheus } = require('../support/prometheus');
 
 describeKernel('the agent', () => {
   const [start, scratch, listen] = [managed(), scratchFolder(), localServers()];
@@ -82,34 +83,11 @@ describeKernel('the agent', () => {
     expect(categories.reduce((sum, [, , bytes]) => sum + Number(bytes), 0)).toBe(os.totalmem());
     execFileSync('promtool', ['check', 'metrics'], { input: metrics.bytes });
 
-    const config = fs.readFileSync(`${ROOT}/deploy/prometheus.yml`, 'utf8');
-    fs.writeFileSync(
-      scratch('prometheus.yml'),
-      config
-        .replace('127.0.0.1:9479', new URL(url).host)
-        .replace('30s', '1s')
-        .replace(/# (authorization: .*file: )\S+/, `$1${scratch('token')}`),
-    );
-    fs.cpSync(`${ROOT}/deploy/alerts.yml`, scratch('alerts.yml'));
-    const flags = [
-      `--config.file=${scratch('prometheus.yml')}`,
-      `--storage.tsdb.path=${scratch('data')}`,
-      '--web.listen-address=127.0.0.1:0',
-    ];
-    const { child, address } = await announced(
-      'prometheus',
-      flags,
-      /"Listening on" address=(\S+)\n/,
-    );
-    const query = async () => {
-      const { status, text } = await get(
-        `http://${address}/api/v1/query?query=trace_pages_inuse_bytes{kind="shmem"}`,
-      );
-      return status === 200 && JSON.parse(text).data.result[0];
-    };
-    expect((await eventually(query, 'a scrape')).value[1]).toBe(String(64 * MIB));
-    child.kill('SIGKILL');
-    await once(child, 'close');
+    const prometheus = await startPrometheus(scratch, new URL(url).host, scratch('token'));
+    const scraped = async () =>
+      (await prometheus.query('trace_pages_inuse_bytes{kind="shmem"}'))[0];
+    const { value } = await eventually(scraped, 'a scrape').finally(prometheus.stop);
+    expect(value[1]).toBe(String(64 * MIB));
   });
 
   test('pushes add up to what was allocated, across an outage and to the end', async () => {

@@ -23,7 +23,7 @@ function part(script, count, env = {}) {
 function sanitized(folder) {
   const headers = [
     path.join(process.execPath, '../../include/node'),
-    `${ROOT}/node_modules/node-addon-api`,
+    '../node_modules/node-addon-api',
   ];
   const sources = fs
     .readdirSync(`${ROOT}/native`, { recursive: true })
@@ -35,17 +35,24 @@ function sanitized(folder) {
   const flags = [
     '-std=c++17',
     '-g1',
+    `-fdebug-prefix-map=${ROOT}=.`,
     '-fsanitize=address',
     '-fPIC',
-    '-shared',
-    '-Wl,-z,nodelete',
     ...defines,
     ...headers.map((each) => `-I${each}`),
   ];
-  execFileSync('g++', [...flags, '-o', `${folder}/build/Release/trace_pages.node`, ...sources], {
-    cwd: `${ROOT}/native`,
-    stdio: 'inherit',
-  });
+  const compile = (...args) =>
+    execFileSync('g++', [...flags, ...args], { cwd: `${ROOT}/native`, stdio: 'inherit' });
+  // One at a time, which a compiler's cache can remember.
+  const objects = sources.map((_, index) => `${folder}/${index}.o`);
+  sources.forEach((source, index) => compile('-c', source, '-o', objects[index]));
+  compile(
+    '-shared',
+    '-Wl,-z,nodelete',
+    '-o',
+    `${folder}/build/Release/trace_pages.node`,
+    ...objects,
+  );
   return {
     TRACE_PAGES_PREBUILD: folder,
     LD_PRELOAD: String(execFileSync('gcc', ['-print-file-name=libasan.so'])).trim(),

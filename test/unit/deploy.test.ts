@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import YAML from 'yaml';
 import { ROOT } from '../support/cli';
 
 test.each([
@@ -14,13 +15,31 @@ test.each([
   });
 });
 
+const deployed = (name) => YAML.parse(fs.readFileSync(`${ROOT}/deploy/${name}`, 'utf8'));
+
+test.each(deployed('alerts.yml').groups[0].rules)(
+  '$alert follows the conventions of mixins',
+  (rule) => {
+    expect(rule).toEqual({
+      alert: expect.stringMatching(/^([A-Z][a-z]+)+$/),
+      expr: expect.any(String),
+      for: expect.any(String),
+      labels: { severity: expect.stringMatching(/^(critical|warning|info)$/) },
+      annotations: {
+        summary: expect.stringMatching(/^[A-Z][^{]*\.$/),
+        description: expect.stringContaining('{{ $labels.instance }}'),
+      },
+    });
+  },
+);
+
 const settingsIn = (name) =>
   fs.readFileSync(`${ROOT}/deploy/${name}`, 'utf8').replace(/^ *(#|\/\/).*/gm, '');
 
 test.each(['config.alloy', 'parca.yaml'])(
   "%s scrapes the stable form, with the DaemonSet's token",
   (name) => {
-    const [, tokenFile] = /--token-file, ([^\]]+)/.exec(settingsIn('daemonset.yaml'));
+    const [, tokenFile] = /--token-file=(\S+)/.exec(settingsIn('daemonset.yaml'));
     expect(settingsIn(name).match(/\/debug\/pprof\/\w+/g)).toEqual(['/debug/pprof/stable']);
     expect(settingsIn(name)).toContain(tokenFile);
   },

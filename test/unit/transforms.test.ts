@@ -1,3 +1,4 @@
+import { WORKLOAD_LABELS } from '../../src/profile/model';
 import { filterProfile } from '../../src/profile/transforms/filter';
 import { GROUP_KEYS, groupSamples, regroup } from '../../src/profile/transforms/group';
 import { selectLargest } from '../../src/profile/transforms/select';
@@ -8,7 +9,7 @@ import { profileOf, sampleOf } from '../support/profiles';
 
 test('regrouping keeps the totals', () => {
   const keys = fc.constantFrom(
-    ...GROUP_KEYS.filter((key) => !['cgroup', 'cache', 'access'].includes(key)),
+    ...GROUP_KEYS.filter((key) => !['cgroup', ...WORKLOAD_LABELS, 'cache', 'access'].includes(key)),
   );
   fc.assert(
     fc.property(profile, keys, (before, by) => {

@@ -4,18 +4,18 @@ systemctl enable --now trace-pages
 until_true get /healthz
 cat "/proc/$(systemctl show trace-pages -p MainPID --value)/status" >service-status.txt
 systemd-run --quiet --wait --unit shop fallocate -l 16M /dev/shm/shop
-get /debug/pprof/heap >service.pb.gz
+snapshot >service.pb.gz
 
 modprobe hoard
 leak failure 1
-is_recorded() { ls /var/lib/trace-pages/*-"$1".counters.json.gz; }
-until_true is_recorded failure
+has_failure() { zgrep hoard_failure /var/lib/trace-pages/*-failure.pb.gz; }
+until_true has_failure
 
 # For the next boot, as the file's own comment says.
 install -D /usr/share/doc/trace-pages/deploy/early-boot.conf /etc/systemd/system/trace-pages.service.d/early-boot.conf
 echo hoard >/etc/modules-load.d/hoard.conf
 echo 'options hoard take="vmalloc 32"' >/etc/modprobe.d/hoard.conf
-useradd --system --prefix / trace-pages
+useradd --system trace-pages
 systemctl --no-reload reenable trace-pages
 sync
 
@@ -29,6 +29,7 @@ while grep -q '^oom_kill 0$' /proc/vmstat; do
   leaked=$((leaked + 32))
 done
 echo $leaked >leaked-mib.txt
-until_true is_recorded oom
+has_oom() { ls /var/lib/trace-pages/*-oom.counters.json.gz; }
+until_true has_oom
 # Nothing more is written to the disk.
 echo b >/proc/sysrq-trigger

@@ -21,11 +21,11 @@ pid=$(podman inspect --format "{{.State.Pid}}" trace-pages)
 get() { nsenter --target "$pid" --net curl --fail --silent -H 'Authorization: Bearer sesame' "http://127.0.0.1:9479$1"; }
 until_true get /healthz
 in_pod fallocate -l 24M /dev/shm/db
-get /debug/pprof/heap >container.pb.gz
+snapshot >container.pb.gz
 get /metrics >container-metrics.txt
 cat "/proc/$pid/status" >container-status.txt
 cgroup=/sys/fs/cgroup$(cut -d : -f 3 "/proc/$pid/cgroup")
-cat "${cgroup%/container}"/memory.{peak,max} >container-memory.txt
+cat "$cgroup"/memory.{peak,max} >container-memory.txt
 
 podman exec trace-pages trace-pages --cgroup /kubepods.slice --format json -- sh -c 'touch /var/lib/trace-pages/go; until [ -e /var/lib/trace-pages/done ]; do sleep 0.5; done' >filtered.json &
 until_true ls /var/lib/trace-pages/go

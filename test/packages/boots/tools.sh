@@ -9,4 +9,6 @@ until_true() {
   set -x
 }
 get() { curl --fail --silent --show-error "${@:2}" "http://127.0.0.1:9479$1"; }
+# The first request may join a snapshot that the record began earlier.
+snapshot() { get /debug/pprof/heap >/dev/null && get /debug/pprof/heap; }
 leak() { echo "$*" >/sys/module/hoard/parameters/take; }

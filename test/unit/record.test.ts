@@ -1,0 +1,158 @@
+// The ring of files that serve --record keeps, and the commands that read it.
+import fs from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { encodePprof, explain, readProfile } from '../../src';
+import { saveReadings } from '../../src/account/storage';
+import { entriesIn } from '../../src/record/entries';
+import { Ring } from '../../src/record/ring';
+import { runCli, scratchFolder } from '../support/cli';
+import { MIB, profileOf, sampleOf, totalOf } from '../support/profiles';
+
+const scratch = scratchFolder();
+const [MINUTE, DAY, START] = [60_000, 86_400_000, Date.UTC(2026, 0, 1)];
+const causes = () => entriesIn(scratch()).map(({ cause }) => cause);
+const numbers = () => entriesIn(scratch()).map(({ number }) => number);
+
+describe('the ring', () => {
+  const ENTRY_BYTES = 3 * 4096;
+  const contents = {
+    profile: async () => Buffer.alloc(5000),
+    counters: async () => Buffer.alloc(10),
+  };
+  async function add(ring, cause, times, time = START) {
+    for (let count = 0; count < times; count++) await ring.add(cause, time, contents);
+  }
+
+  test('keeps the newest that fit, across a restart with the clock set back, and no other file is touched', async () => {
+    fs.writeFileSync(scratch('notes.pb.gz'), Buffer.alloc(MIB));
+    await add(await Ring.open(scratch(), 4 * ENTRY_BYTES), 'timer', 6);
+    fs.writeFileSync(scratch('.trace-pages-0123456789ab.tmp'), 'half');
+    await add(await Ring.open(scratch(), 4 * ENTRY_BYTES), 'timer', 2, START - DAY);
+    expect(numbers()).toEqual([5, 6, 7, 8]);
+    expect(fs.readdirSync(scratch()).filter((name) => !/^\d/.test(name))).toEqual(['notes.pb.gz']);
+  });
+
+  test('keeps an OOM through quiet times, and that and the history through a storm of failures', async () => {
+    const ring = await Ring.open(scratch(), 9 * ENTRY_BYTES);
+    await add(ring, 'oom', 1);
+    await add(ring, 'timer', 20);
+    expect(causes()).toEqual(['oom', ...Array(8).fill('timer')]);
+    await add(ring, 'failure', 20);
+    expect(causes()).toEqual(['oom', ...Array(3).fill('timer'), ...Array(5).fill('failure')]);
+  });
+
+  test('makes its folder again if that is removed, and refuses a file', async () => {
+    const ring = await Ring.open(scratch('a/b'), MIB);
+    fs.rmSync(scratch('a'), { recursive: true });
+    await add(ring, 'timer', 1);
+    const [{ files }] = entriesIn(scratch('a/b'));
+    await expect(Ring.open(files.profile, MIB)).rejects.toThrow(/it is not a folder.*--record/);
+  });
+});
+
+describe('reading a record', () => {
+  const entry = (ring, cause, minutes, samples, { uptimeMs = 0, traceId = 'one' } = {}) => {
+    const time = START + minutes * MINUTE;
+    const meminfo = { MemTotal: 1024 * MIB, MemFree: (900 - minutes) * MIB, Slab: minutes * MIB };
+    const occasion = cause === 'oom' ? 'just after the OOM killer ended java (pid 7)' : undefined;
+    return ring.add(cause, time, {
+      profile: () =>
+        encodePprof(profileOf(samples, { traceId, durationMs: uptimeMs + minutes * MINUTE })),
+      counters: async () =>
+        gzipSync(saveReadings({ time, occasion, pageSize: 4096, gaps: [], meminfo })),
+    });
+  };
+
+  /** From `leakFrom` on, a MiB a minute leaks beside churn of the same stack, a cache and the agent's heap. */
+  async function recordRun(minutes, { leakFrom = 0, ...trace } = {}) {
+    const ring = await Ring.open(scratch(), 64 * MIB);
+    const labels = {
+      kind: 'network',
+      comm: 'app',
+      cgroup: '/system.slice/app.service',
+      age: 30 * MINUTE,
+    };
+    for (let minute = 0; minute <= minutes; minute++) {
+      const samples = [
+        sampleOf('nic_fill', labels, (1 + Math.max(0, minute - leakFrom)) * MIB),
+        sampleOf('nic_fill', { ...labels, age: 0 }, ((minute * 7919) % 13) * 50 * MIB),
+        sampleOf('cache_fill', { ...labels, cgroup: '/' }, Math.min(5, minute) * 8 * MIB),
+        sampleOf('do_anonymous_page', { ...labels, comm: 'trace-pages' }, minute * 2 * MIB),
+      ];
+      await entry(ring, 'timer', minute, samples, trace);
+    }
+    return ring;
+  }
+  const leaks = async (...args) =>
+    JSON.parse((await runCli(['leaks', '--format', 'json', ...args])).stdout);
+  const ONE_LEAK = [{ name: 'nic_fill', bytesPerHour: 60 * MIB }];
+
+  test('leaks finds the leak at its rate, also in the last hour of a long trace, and by unit', async () => {
+    await recordRun(60, { uptimeMs: 30 * DAY });
+    expect((await leaks(scratch())).leaks).toMatchObject(ONE_LEAK);
+    expect((await leaks(scratch(), '--group-by', 'unit')).leaks).toMatchObject([
+      { name: 'app.service' },
+    ]);
+    const files = entriesIn(scratch()).map(({ files }) => files.profile);
+    expect((await leaks(...files.slice(20, 40))).leaks).toMatchObject(ONE_LEAK);
+    expect((await runCli(['leaks', ...files.toReversed()])).stderr).toMatch(/out of order/);
+  });
+
+  test('--duration finds a leak that began late, and a damaged entry costs only itself', async () => {
+    await recordRun(100, { leakFrom: 80 });
+    expect((await leaks(scratch())).leaks).toEqual([]);
+    fs.truncateSync(entriesIn(scratch())[90].files.profile, 100);
+    expect(await leaks(scratch(), '--duration', '20m')).toMatchObject({
+      leaks: ONE_LEAK,
+      warnings: [expect.stringMatching(/^Left out: .*000091-/)],
+    });
+  });
+
+  test('after a crash and a restart, each command reads the newest and points to the OOM', async () => {
+    const oom = await entry(await recordRun(20), 'oom', 21, [sampleOf('nic_fill', {}, 21 * MIB)]);
+    await entry(await Ring.open(scratch(), 64 * MIB), 'timer', 30, [sampleOf('boot', {}, MIB)], {
+      traceId: 'two',
+    });
+
+    const newest = await readProfile(scratch());
+    expect(totalOf(newest).inuseBytes).toBe(MIB);
+    expect(newest.notes).toContain(`For the last OOM kill, run: trace-pages report ${oom}.pb.gz`);
+
+    const { moment, notes } = await explain({ files: scratch() });
+    expect(moment).toBe('at 2026-01-01T00:30:00Z');
+    const file = `${oom}.counters.json.gz`;
+    expect(notes).toContain(`For the last OOM kill, run: trace-pages explain ${file}`);
+    expect(await explain({ files: file, base: file })).toMatchObject({
+      moment: 'at 2026-01-01T00:21:00Z, just after the OOM killer ended java (pid 7)',
+      durationMs: 21 * MINUTE,
+    });
+
+    expect(await runCli(['leaks', scratch()])).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/saved 1 profile .* run: trace-pages leaks \S+-oom.pb.gz$/m),
+    });
+    expect((await leaks(`${oom}.pb.gz`)).leaks).toMatchObject(ONE_LEAK);
+  });
+
+  test('an entry that lacks its counters is read by report, and passed over by explain', async () => {
+    await recordRun(2);
+    fs.rmSync(entriesIn(scratch())[2].files.counters);
+    expect((await readProfile(scratch())).durationMs).toBe(2 * MINUTE);
+    expect((await explain({ files: scratch() })).moment).toBe('at 2026-01-01T00:01:00Z');
+  });
+
+  test.each([
+    ['leaks .', 1, /a folder that serve --record has written to/],
+    ['leaks make', 2, /there is no record make; to run a program, write: -- make/],
+    ['leaks . --allocator slab', 2, /--allocator is for tracing/],
+    ['report .', 1, /is a (folder|directory)/],
+    ['serve --record-size 1GiB', 2, /--record-size needs --record/],
+    ['serve --record . --record-size 100', 2, /at least 64KiB/],
+    ['serve --record /dev/null/x', 1, /cannot record in/],
+  ])('%s is refused', async (line, status, reason) => {
+    expect(await runCli(line.split(' '), { cwd: scratch() })).toMatchObject({
+      status,
+      stderr: expect.stringMatching(reason),
+    });
+  });
+});
