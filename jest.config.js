@@ -14,7 +14,7 @@ const built = (name) => ({
   transform: {},
 });
 
-// These repeat a suite that CI runs on another kernel. Together they take as long again.
+// Nearly all of these repeat a suite that CI runs on another kernel. Together they take as long again.
 const MORE_GUESTS = [
   ...['arm64-4k', 'arm64-16k', 'stock-5.10-explain', 'stock-pastes'],
   ...['stock-6.1-allocators', 'stock-6.1-explain', 'stock-6.12-allocators', 'stock-6.12-statement'],

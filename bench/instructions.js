@@ -26,7 +26,8 @@ async function countIn(kernel, name, { qemu = [], ...setUp }) {
     ...setUp,
     kernel,
     scenarios: [scenario],
-    qemu: [...COUNTING, ...qemu],
+    // The tests' x86-64 guests leave out the instructions that real hosts copy memory with.
+    qemu: [...COUNTING, ...(kernel.startsWith('arm64') ? [] : ['-cpu', 'max']), ...qemu],
   });
   const { value, error = log.slice(-3000) } = results[scenario] ?? {};
   if (!value) throw new Error(`${scenario} failed on ${kernel}: ${error}`);

@@ -15,7 +15,8 @@ const ARM64_16K = `arm64-16k-${SERIES}`;
 // `system` is the host's folder that the guest has as its root. `node` and `checkout` are in there.
 const MACHINES = {
   x64: {
-    qemu: ['qemu-system-x86_64', '-cpu', 'max'],
+    // With these two, memory is cleared and copied a byte at a time, which is slow to emulate.
+    qemu: ['qemu-system-x86_64', '-cpu', 'max,-erms,-fsrm'],
     console: 'ttyS0',
     system: '/',
     node: process.execPath,

@@ -32,7 +32,8 @@ async function runQemu(
       ...['-kernel', `${kernel.folder}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder, modules)],
       ...[
         '-append',
-        `console=${machine.console} loglevel=5 panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 ${boot}`,
+        // With programs at the same addresses each time, QEMU need not translate their code again.
+        `console=${machine.console} loglevel=5 panic=-1 oops=panic softlockup_panic=1 init_on_alloc=0 norandmaps ${boot}`,
       ],
       ...Object.entries(shares).flatMap(([tag, where]) => share(tag, where, ',readonly=on')),
       ...share('shared', folder),
