@@ -2,7 +2,7 @@
 const { gained } = require('../support/accounts');
 const { expectWithin } = require('../support/kernel');
 const { testKnownAmounts } = require('./allocators');
-const { ROOMY, testGaps, testSlab, testStress } = require('./every-kernel');
+const { ROOMY, testGaps, testIncidents, testSlab, testStress } = require('./every-kernel');
 const { EACH, expectHealthy, testModuleLeaks } = require('./explain');
 const { guestWith } = require('./guest');
 
@@ -11,11 +11,18 @@ function testArm64(kernel) {
     const guest = guestWith({
       kernel,
       ...ROOMY,
-      scenarios: ['gaps.all', 'stress.all', 'slab.silentPaths', 'machine.features'],
+      scenarios: [
+        'gaps.all',
+        'stress.all',
+        'slab.silentPaths',
+        'machine.features',
+        'incidents.both',
+      ],
     });
     testGaps(guest);
     testStress(guest);
     testSlab(guest);
+    testIncidents(guest);
 
     test('the guest signs its return addresses, and has the page size in its name', () => {
       expect(guest.result('machine.features')).toEqual({ pageSize: guest.pageSize, signs: true });

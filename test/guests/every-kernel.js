@@ -136,6 +136,17 @@ function testCgroup(guest, scenario) {
   });
 }
 
+function testIncidents(guest) {
+  test('the tracer is told of an OOM kill with its victim, and of a failed allocation', () => {
+    const { told, pid } = guest.result('incidents.both');
+    // Older kernels give only the pid.
+    expect(told).toEqual([
+      expect.stringMatching(`^the OOM killer ended (pid ${pid}|sleep \\(pid ${pid}\\))$`),
+      'a page allocation failed',
+    ]);
+  });
+}
+
 function testPidNamespace(guest) {
   test("--pid goes by the tracer's own pid namespace", () => {
     const { pids, inuseBytes } = guest.result('confinement.pidNamespace');
@@ -152,6 +163,7 @@ module.exports = {
   expectHeldThenFreed,
   testCgroup,
   testGaps,
+  testIncidents,
   testPidNamespace,
   testSlab,
   testStress,

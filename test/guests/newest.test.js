@@ -1,5 +1,13 @@
 const { MIB } = require('../support/profiles');
-const { PAGE, ROOMY, testGaps, testSlab, testStress, warningsOf } = require('./every-kernel');
+const {
+  PAGE,
+  ROOMY,
+  testGaps,
+  testIncidents,
+  testSlab,
+  testStress,
+  warningsOf,
+} = require('./every-kernel');
 const { guestWith, NEWEST } = require('./guest');
 
 describe(`the newest kernel (${NEWEST})`, () => {
@@ -14,11 +22,13 @@ describe(`the newest kernel (${NEWEST})`, () => {
       'contention.eightTasks',
       'contention.slab',
       'confinement.classicWithoutRoot',
+      'incidents.both',
     ],
   });
   testGaps(guest);
   testStress(guest);
   testSlab(guest);
+  testIncidents(guest);
 
   test('eight busy tasks lose no page on one CPU, even while snapshots are taken on it', () => {
     expect(guest.result('contention.eightTasks').byDefault).toMatchObject({

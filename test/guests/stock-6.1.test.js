@@ -3,6 +3,7 @@ const {
   ROOMY,
   testCgroup,
   testGaps,
+  testIncidents,
   testPidNamespace,
   testSlab,
   testStress,
@@ -22,11 +23,13 @@ describe("Debian's 6.1", () => {
       'confinement.pidNamespace',
       'confinement.capabilitiesOnly',
       'confinement.cgroupV1',
+      'incidents.both',
     ],
   });
   testGaps(guest);
   testStress(guest);
   testSlab(guest);
+  testIncidents(guest);
   testPidNamespace(guest);
   testCgroup(guest, 'confinement.cgroupV1');
 

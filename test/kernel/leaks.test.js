@@ -21,7 +21,7 @@ describeKernel('leaks', () => {
     for (
       const started = performance.now();
       !isDone;
-      await sleep(started + ++ticks * TICK_MS - performance.now())
+      await sleep(Math.max(0, started + ++ticks * TICK_MS - performance.now()))
     ) {
       await churn.run('release', 'shmem 2', ...(leaks ? [`leak ${leaks}`] : []));
       if (ticks % 4 === 0 && ticks * TICK_MS < 400 * SECONDS) await rest.run('anon 1');

@@ -134,6 +134,17 @@ describe('reading a record', () => {
     expect((await leaks(`${oom}.pb.gz`)).leaks).toMatchObject(ONE_LEAK);
   });
 
+  test('leaks takes an entry in which nothing was held, and so nothing has an age', async () => {
+    const ring = await Ring.open(scratch(), 64 * MIB);
+    for (let minute = 0; minute < 15; minute++) {
+      const held = Math.max(0, minute - 2) * MIB;
+      await entry(ring, 'timer', minute, [
+        sampleOf('nic_fill', held ? { age: DAY } : {}, held, 64 * MIB),
+      ]);
+    }
+    expect((await leaks(scratch())).leaks).toMatchObject(ONE_LEAK);
+  });
+
   test('an entry that lacks its counters is read by report, and passed over by explain', async () => {
     await recordRun(2);
     fs.rmSync(entriesIn(scratch())[2].files.counters);
@@ -144,6 +155,7 @@ describe('reading a record', () => {
   test.each([
     ['leaks .', 1, /a folder that serve --record has written to/],
     ['leaks make', 2, /there is no record make; to run a program, write: -- make/],
+    ['leaks /dev/null/x', 1, /cannot read it: not a directory/],
     ['leaks . --allocator slab', 2, /--allocator is for tracing/],
     ['report .', 1, /is a (folder|directory)/],
     ['serve --record-size 1GiB', 2, /--record-size needs --record/],

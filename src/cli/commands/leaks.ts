@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import { LeakFinder } from '../../analysis/leaks';
 import { SavedSnapshots, seriesIn } from '../../analysis/saved-snapshots';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
@@ -6,7 +6,7 @@ import { withNotes, type Labels, type Profile, type Sample } from '../../profile
 import { filterProfile, requireCaches } from '../../profile/transforms/filter';
 import { regroup, withLabelsFor } from '../../profile/transforms/group';
 import { sum } from '../../profile/values';
-import { invalidOption } from '../../support/errors';
+import { errnoOf, invalidOption, ioError, reasonOf } from '../../support/errors';
 import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration } from '../../support/units';
 import { PageTracer } from '../../tracer/page-tracer';
@@ -81,16 +81,23 @@ function fromTrace(given: Arguments): Feeder {
   };
 }
 
+function requireReadable(path: string): void {
+  try {
+    accessSync(path, constants.R_OK);
+  } catch (cause) {
+    if (errnoOf(cause) !== 'ENOENT')
+      throw ioError(`${path}: cannot read it: ${reasonOf(cause)}`, cause);
+    const word = shellQuoted(path);
+    throw invalidOption(`there is no record ${word}; to run a program, write: -- ${word}`);
+  }
+}
+
 function fromFiles(given: Arguments): Feeder {
   const ofTrace = Object.keys(TRACING_FLAGS).find((flag) => flag !== 'duration' && given.has(flag));
   if (ofTrace) throw invalidOption(`--${ofTrace} is for tracing, and not for a record`);
-  const missing = given.operands.find((path) => !existsSync(path));
-  if (missing !== undefined || given.afterDashes.length > 0)
-    throw invalidOption(
-      missing === undefined
-        ? 'give a record or a command to run, and not both'
-        : `there is no record ${shellQuoted(missing)}; to run a program, write: -- ${shellQuoted(missing)}`,
-    );
+  if (given.afterDashes.length > 0)
+    throw invalidOption('give a record or a command to run, and not both');
+  given.operands.forEach(requireReadable);
   const [filter, { groupBy }] = [shared.filterFrom(given), shared.viewFrom(given)];
 
   return async (finder) => {
