@@ -133,7 +133,8 @@ function resolveHandles(profile: Profile, stacks: ReadonlyMap<string, Stack>): P
 
 /**
  * Reads a profile or a kernel dump, finding its format from its content. Several sources are
- * merged, and a record's folder gives its newest profile. Text is streamed, so memory follows the number of distinct stacks.
+ * merged, and a record's folder gives its newest profile. Text is streamed, so memory follows the
+ * number of distinct stacks.
  */
 export async function readProfile(
   sources: Source | readonly Source[],

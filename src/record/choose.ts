@@ -5,7 +5,7 @@ import { counted } from '../support/units';
 import { entriesAmong, entriesIn, type Content, type Entry } from './entries';
 
 export interface Choice {
-  /** The entries that have that content, from the start of one run of the agent up to the chosen entry. */
+  /** The entries with that content, from the start of the agent's run up to the chosen one. */
   readonly run: readonly Entry[];
   readonly entry: Entry;
   readonly file: string;

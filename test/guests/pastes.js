@@ -83,10 +83,11 @@ function testPastes(kernel, { hasModule = true, hasSysrq = true } = {}) {
     expect([sizes(copy), copy.gaps]).toEqual([sizes(live()), []]);
   });
 
+  // Here and for vmallocinfo, the file is read alone: beside an earlier meminfo, it is scaled to fit.
   test('slabtop gives a cache the size that /proc/slabinfo does', async () => {
     const [top, copy] = [
       await explained('counters', 'slabtop.txt'),
-      await explained('counters', 'sosreport'),
+      await explained('counters', 'sosreport/proc/slabinfo'),
     ];
     const { bytes, count } = partIn(top, 'slab', 'shmem_inode_cache');
     expect(bytes).toBe(partIn(copy, 'slab', 'shmem_inode_cache').bytes);
@@ -160,7 +161,7 @@ function testPastes(kernel, { hasModule = true, hasSysrq = true } = {}) {
     });
 
     test('vmallocinfo names the driver, as stacks and in the account', async () => {
-      const copy = await explained('counters', 'sosreport');
+      const copy = await explained('counters', 'sosreport/proc/vmallocinfo');
       const profile = await readProfile(guest.file('sosreport/proc/vmallocinfo'));
       expect([
         ownedBy(profile, 'hoard_vmalloc'),

@@ -103,10 +103,8 @@ const LABEL_FLAGS: Readonly<Record<string, string>> = {
 /** An empty result would pass for "holds nothing", when the profile cannot tell. */
 export function requireLabel(profile: Profile, label: string): void {
   // Memory that has been freed has no age.
-  if (
-    !profile.samples.some((sample) => label !== 'age' || sample.inuseObjects || sample.inuseBytes)
-  )
-    return;
+  const isHeld = ({ inuseObjects, inuseBytes }: Sample): boolean => !!(inuseObjects || inuseBytes);
+  if (profile.samples.length === 0 || (label === 'age' && !profile.samples.some(isHeld))) return;
   if (profile.samples.some((sample) => sample.labels[label] !== undefined)) return;
   const flag = LABEL_FLAGS[label] ?? `--labels ${label}`;
   const fix =

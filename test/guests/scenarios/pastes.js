@@ -33,15 +33,15 @@ exports.plant = async () => {
   return (await keep(startHolder('tp-tables', 'page_tables', eachMib))).pid;
 };
 
-// A run of explain itself adds a megabyte to slab, so it is shown the counters as they were copied.
+// Running a program changes slab, so explain and slabtop are shown the counters as they were copied.
 exports.counters = () => {
   shell(`cd ${SHARED}; mkdir -p sosreport/proc/net
     for file in meminfo zoneinfo slabinfo vmallocinfo buddyinfo vmstat net/sockstat; do
       cat /proc/$file > sosreport/proc/$file
     done
-    slabtop -o -s c > slabtop.txt
     unshare --mount sh -ec '
       for file in meminfo zoneinfo slabinfo; do mount --bind sosreport/proc/$file /proc/$file; done
+      slabtop -o -s c > slabtop.txt
       exec "$0" "$1" explain --save saved.json --format json' '${process.execPath}' '${CLI}' > live.json`);
   return true;
 };
