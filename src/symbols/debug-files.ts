@@ -20,9 +20,18 @@ const vmlinuxPlaces = (release: string): string[] => [
   `/boot/vmlinux-${release}`,
 ];
 
+/** A container's user may have neither a HOME nor a line in /etc/passwd, and so no cache. */
+function cacheFolders(): string[] {
+  try {
+    return [process.env.XDG_CACHE_HOME ?? `${homedir()}/.cache`];
+  } catch {
+    return [];
+  }
+}
+
 const buildIdPlaces = (buildId: string): string[] => [
   `/usr/lib/debug/.build-id/${buildId.slice(0, 2)}/${buildId.slice(2)}.debug`,
-  `${process.env.XDG_CACHE_HOME ?? `${homedir()}/.cache`}/debuginfod_client/${buildId}/debuginfo`,
+  ...cacheFolders().map((cache) => `${cache}/debuginfod_client/${buildId}/debuginfo`),
 ];
 
 /** A loaded module has underscores where its file's name may have dashes. */

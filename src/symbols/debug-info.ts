@@ -46,21 +46,23 @@ export class DebugInfo {
     return info;
   }
 
-  /** A symbolizer that fails costs the lines, and not the profile. */
+  /** A search or a symbolizer that fails costs the lines, and not the profile. */
   async annotate(profile: Profile): Promise<Profile> {
     const warnings = [...(profile.warnings ?? [])];
     const search = new DebugFileSearch(profile.kernel);
     let [hasLines, hasFailed] = [false, false];
     for (const mapping of profile.mappings) {
-      const file = await this.fileOf(mapping, search);
-      if (!file) continue;
-      hasLines = true;
-      await this.lookUp(profile, mapping, file).catch((error: unknown) => {
+      try {
+        const file = await this.fileOf(mapping, search);
+        if (!file) continue;
+        hasLines = true;
+        await this.lookUp(profile, mapping, file);
+      } catch (error) {
         hasFailed = true;
         warnings.push(`Some frames have no file and line: ${reasonOf(error)}`);
-      });
+      }
     }
-    if (!hasLines) return profile;
+    if (!hasLines && !hasFailed) return profile;
 
     const annotated = await withListsAsync(profile, (list) =>
       pacedMap(profile[list] ?? [], (sample) => {

@@ -13,6 +13,7 @@ async function expectTraces(root, command) {
   const json = inSystem(root, `mount -t tmpfs tmpfs /mnt; ${command} ${TRACE}`);
   const profile = await readProfile(Buffer.from(json));
   expect(totalOf(profile, { frame: /^shmem_fallocate$/, kind: 'shmem' }).inuseBytes).toBe(16 * MIB);
+  expect(String(profile.warnings)).not.toMatch(/no file and line/);
 }
 
 test('the .deb installs on a bare Debian, traces, and leaves nothing behind', async () => {
@@ -35,15 +36,35 @@ test('the .deb installs on a bare Debian, traces, and leaves nothing behind', as
   expect(files()).toBe(before);
 });
 
-test('the unpacked .rpm traces, with nothing but glibc', async () => {
+test('the unpacked .rpm traces, with nothing but glibc, and no home folder', async () => {
   const root = scratch('unpacked');
   copySystem('bare-system', root);
   sh(
-    `cd "$1"; rm usr/lib/*/{libstdc++,libgcc_s}.so* ; rpm2cpio "$2" | cpio -id --quiet`,
+    `cd "$1"; rm etc/passwd usr/lib/*/{libstdc++,libgcc_s}.so* ; rpm2cpio "$2" | cpio -id --quiet`,
     root,
     rpm('x86_64'),
   );
   await expectTraces(root, 'trace-pages');
+});
+
+test('rpm installs the .rpm and runs its scripts, and erasing it disables the unit', () => {
+  const root = scratch('rpm');
+  copySystem('systemd-system', root);
+  // Debian's glibc is not in rpm's database.
+  const runRpm = (...args) =>
+    sh('rpm --root "$@" 2>&1', root, '--dbpath', '/rpmdb', '--nodeps', ...args);
+  const files = () => sh(`cd "$1"; find etc usr ! -type d | sort`, root);
+  const before = files();
+
+  runRpm('--install', rpm('x86_64'));
+  expect(inSystem(root, 'trace-pages --version')).toBe(`${version}\n`);
+  expect(files()).not.toMatch(/\.wants\/trace-pages/);
+  inSystem(root, 'systemctl enable trace-pages');
+  runRpm('--upgrade', '--force', rpm('x86_64'));
+  expect(files()).toMatch(/\.wants\/trace-pages/);
+
+  runRpm('--erase', 'trace-pages');
+  expect(files()).toBe(before);
 });
 
 test.each(['x86_64', 'aarch64'])(

@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { readProfile } from '../../src';
+import { DebugFileSearch } from '../../src/symbols/debug-files';
 import { DebugInfo } from '../../src/symbols/debug-info';
 import { runCli, scratchFolder } from '../support/cli';
 import { profileOf, sampleOf } from '../support/profiles';
@@ -119,6 +120,15 @@ test("allocinfo charges what the kernel's own file does, and marks the rows that
   expect(await renderText(profileOf(samples, { accuracy }), 'allocinfo')).toMatch(
     / func:allocate_slab \n.* func:ring_alloc accurate:no \n$/,
   );
+});
+
+test('a search for debug info that fails costs a warning, and not the profile', async () => {
+  jest.spyOn(DebugFileSearch.prototype, 'find').mockRejectedValue(new Error('out of files'));
+  const profile = await readProfile(scratch('p.json'));
+  expect(await (await DebugInfo.open(undefined, BUILD_ID)).annotate(profile)).toEqual({
+    ...profile,
+    warnings: ['Some frames have no file and line: out of files'],
+  });
 });
 
 test('a symbolizer that failed once is tried again at the next snapshot', async () => {
