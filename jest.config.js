@@ -29,6 +29,7 @@ module.exports = {
     { ...built('more-guests'), testMatch: MORE_GUESTS },
     built('packages'),
     built('frame-pointers'),
+    built('kubernetes'),
   ],
   globalSetup: './test/support/global-setup.js',
   testSequencer: './test/support/sequencer.js',

@@ -4,15 +4,16 @@ const { readProfile } = require('../..');
 const { ownerOf } = require('../../dist/profile/owner');
 const { buildModules } = require('../guests/build-modules');
 const { CACHE } = require('../guests/kernels');
-const { KERNEL_TROUBLE, LIMIT_MS, runQemu } = require('../guests/qemu');
+const { KERNEL_TROUBLE, LIMIT_MS } = require('../guests/qemu');
 const { bytesOf } = require('../support/accounts');
-const { ROOT, runCli } = require('../support/cli');
+const { runCli } = require('../support/cli');
 const { expectWithin } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
 const { NODE_NAME, podmanArguments } = require('./daemonset');
-const { copySystem, deb, inSystem, sh, sharedFolder } = require('./release');
+const { bootDisk, KERNEL, writeDisk } = require('./disk');
+const { buildImage } = require('./image');
+const { copySystem, deb, inSystem, sharedFolder } = require('./release');
 
-const KERNEL = 'stock-6.12';
 // CAP_SYSLOG, CAP_PERFMON and CAP_BPF.
 const THREE_CAPABILITIES = /^CapEff:\t000000c400000000$/m;
 
@@ -21,43 +22,23 @@ const saved = (name) => scratch(`shared/${name}`);
 const text = (name) => fs.readFileSync(saved(name), 'utf8');
 let log = '';
 
-function buildImage(root) {
-  sh(
-    `buildah() { command buildah --root "$store" --runroot "$state" --storage-driver overlay "$@"; }
-     store=$1 state=$2
-     base=$(buildah from scratch)
-     buildah add --quiet "$base" "$3" /
-     buildah commit --quiet --rm "$base" localhost/debootstrap
-     buildah build --quiet --isolation chroot --pull-never --build-arg BASE=localhost/debootstrap \\
-       -f "$4/deploy/Dockerfile" -t trace-pages "$4"`,
-    ...[`${root}/var/lib/containers/storage`, scratch('buildah'), `${CACHE}/bare-system`, ROOT],
-  );
-}
-
 function makeDisk() {
   const root = scratch('root');
   copySystem('systemd-system', root);
   fs.copyFileSync(deb('amd64'), `${root}/tmp/it.deb`);
-  fs.cpSync(`${__dirname}/boots/job.service`, `${root}/etc/systemd/system/job.service`);
   const [release] = fs.readdirSync(`${CACHE}/${KERNEL}/lib/modules`);
   buildModules(`${CACHE}/${KERNEL}`, scratch(), ['hoard']);
   fs.cpSync(scratch('module/hoard.ko'), `${root}/lib/modules/${release}/hoard.ko`);
   inSystem(root, `dpkg --force-unsafe-io -i /tmp/it.deb; depmod ${release}`);
-  buildImage(root);
-  sh('/usr/sbin/mke2fs -q -t ext4 -d "$1" "$2" 2G', root, scratch('disk'));
+  buildImage(`${root}/var/lib/containers/storage`, scratch('buildah'));
+  writeDisk(root, scratch('disk'), '2G');
 }
 
 beforeAll(async () => {
   makeDisk();
-  fs.cpSync(`${__dirname}/boots`, saved('boots'), { recursive: true });
+  fs.mkdirSync(saved(''));
   fs.writeFileSync(saved('podman-arguments.txt'), podmanArguments().join('\n'));
-  for (const job of ['first', 'second'])
-    log += await runQemu(saved(''), {
-      kernel: KERNEL,
-      modules: ['virtio_blk', 'crc32c_generic', 'ext4', 'overlay'],
-      boot: `disk=/dev/vda job=${job} systemd.unit=multi-user.target systemd.wants=job.service systemd.mask=getty.target systemd.show_status=error`,
-      qemu: ['-drive', `file=${scratch('disk')},format=raw,if=virtio,cache=unsafe`],
-    });
+  for (const job of ['first', 'second']) log += await bootDisk(scratch('disk'), saved(''), job);
   if (!fs.existsSync(saved('container-record')))
     throw new Error(`the guest did not finish:\n${log.slice(-4000)}`);
 }, 2 * LIMIT_MS);
