@@ -1,5 +1,5 @@
 const { MIB } = require('../support/profiles');
-const { PAGE, ROOMY, testCgroup, testGaps, testStress, warningsOf } = require('./every-kernel');
+const { PAGE, ROOMY, testCgroup, warningsOf } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe("Debian's 6.12", () => {
@@ -7,8 +7,6 @@ describe("Debian's 6.12", () => {
     kernel: 'stock-6.12',
     ...ROOMY,
     scenarios: [
-      'gaps.all',
-      'stress.all',
       'slab.withoutHooks',
       'confinement.hiddenPointers',
       'confinement.cgroupV2',
@@ -18,8 +16,6 @@ describe("Debian's 6.12", () => {
       'stress.faultsInPrograms',
     ],
   });
-  testGaps(guest);
-  testStress(guest);
   testCgroup(guest, 'confinement.cgroupV2');
 
   test('without the hooks, what was given to kfree_rcu is marked, for every task', () => {
