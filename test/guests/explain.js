@@ -2,7 +2,14 @@
 const { expectWithin } = require('../support/kernel');
 const { formatBytes } = require('../../dist/support/units');
 const { MIB } = require('../support/profiles');
-const { bytesOf, categoryIn, expectWhole, gained, partIn } = require('../support/accounts');
+const {
+  KERNEL_ADDRESS,
+  bytesOf,
+  categoryIn,
+  expectWhole,
+  gained,
+  partIn,
+} = require('../support/accounts');
 const { guestWith } = require('./guest');
 const { DYING_CGROUPS, EACH_MIB } = require('./scenarios/explain');
 
@@ -155,7 +162,8 @@ function testModuleLeaks(guest, scenario) {
     const [target] = partIn(after, 'slab', 'kmalloc-192').hint.targets;
     expect([target.symbol, target.share > 0.9]).toEqual(['hoard_done [hoard]', true]);
     expect(textsOf(after)).toMatch(/Hint, .* \d+% of kmalloc-192 point at hoard_done \[hoard\]/);
-    expect(JSON.stringify(after)).not.toMatch(/hunter2|ffff[0-9a-f]{8}|\d{19}/);
+    expect(JSON.stringify(after)).not.toMatch(KERNEL_ADDRESS);
+    expect(JSON.stringify(after)).not.toContain('hunter2');
   });
 }
 

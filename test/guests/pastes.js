@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const { explain, readProfile } = require('../..');
 const { ownerOf } = require('../../dist/profile/owner');
-const { bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
 const { expectWithin } = require('../support/kernel');
 const { MIB } = require('../support/profiles');
 const { guestWith } = require('./guest');
@@ -72,7 +72,9 @@ function testPastes(kernel, { hasModule = true, hasSysrq = true } = {}) {
       categories: live().categories,
       findings: live().findings,
     });
-    expect(fs.readFileSync(guest.file('saved.json'), 'utf8')).not.toMatch(/ff[0-9a-f]{14}|hunter2/);
+    const text = fs.readFileSync(guest.file('saved.json'), 'utf8');
+    expect(text).not.toMatch(KERNEL_ADDRESS);
+    expect(text).not.toContain('hunter2');
   });
 
   test("a copy of /proc agrees with the live account on the kernel's memory", async () => {

@@ -2,7 +2,7 @@ const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const os = require('node:os');
 const { explain, readProfile } = require('../..');
-const { bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
 const { CLI, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { startHolder } = require('../support/holder');
 const { describeKernel, expectWithin } = require('../support/kernel');
@@ -139,7 +139,7 @@ describeKernel('explain', () => {
       );
     const [live, saved] = [await run('--save', 'host.json'), await run('host.json')];
     expect(saved).toEqual({ ...live, moment: expect.stringMatching(/^at /) });
-    expect(fs.readFileSync(scratch('host.json'), 'utf8')).not.toMatch(/ff[0-9a-f]{14}/);
+    expect(fs.readFileSync(scratch('host.json'), 'utf8')).not.toMatch(KERNEL_ADDRESS);
 
     const holder = await startHolder('tp-since', 'memfd', 64);
     const grown = await run('--base', 'host.json').finally(() => holder.stop());

@@ -28,4 +28,8 @@ function expectWhole({ categories, totalBytes }) {
   }
 }
 
-module.exports = { bytesOf, categoryIn, expectWhole, gained, partIn };
+// A whole word, in hex or decimal: the digits of a container's id or of a fraction are no address.
+const KERNEL_ADDRESS =
+  /(?<![0-9a-f])ff[0-9a-f]{14}(?![0-9a-f])|(?<![.0-9a-f])\d{19,20}(?![0-9a-f])/;
+
+module.exports = { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, gained, partIn };

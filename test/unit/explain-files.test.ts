@@ -140,6 +140,13 @@ describe('saved counters', () => {
     );
   });
 
+  test("keep a container's id, though part of it looks like an address", () => {
+    const name = '81ff0d31a09b71c19dd803dfb6461c56';
+    const slabCaches = [{ name, bytes: 1, objectBytes: 1 }];
+    const saved = JSON.parse(saveReadings({ pageSize: PAGE, gaps: [], slabCaches }));
+    expect(saved.slabCaches).toEqual(slabCaches);
+  });
+
   test('tell how far apart they are', async () => {
     const base = fixturePath('counters/saved-version-1.json');
     const later = JSON.parse(fs.readFileSync(base, 'utf8'));
