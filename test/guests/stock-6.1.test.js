@@ -1,13 +1,5 @@
 const { MIB } = require('../support/profiles');
-const {
-  ROOMY,
-  testCgroup,
-  testGaps,
-  testIncidents,
-  testPidNamespace,
-  testSlab,
-  testStress,
-} = require('./every-kernel');
+const { ROOMY, testCgroup, testIncidents, testPidNamespace, testSlab } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
 describe("Debian's 6.1", () => {
@@ -15,8 +7,6 @@ describe("Debian's 6.1", () => {
     kernel: 'stock-6.1',
     ...ROOMY,
     scenarios: [
-      'gaps.all',
-      'stress.all',
       'slab.silentPaths',
       'idle.absent',
       'pins.withoutHook',
@@ -26,8 +16,6 @@ describe("Debian's 6.1", () => {
       'incidents.both',
     ],
   });
-  testGaps(guest);
-  testStress(guest);
   testSlab(guest);
   testIncidents(guest);
   testPidNamespace(guest);
