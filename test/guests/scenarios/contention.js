@@ -40,14 +40,17 @@ const pages = (tasks, settings, joinsIn) =>
     commandsOf: () => [`shmem ${240 / tasks}`, 'release', `shmem ${240 / tasks}`],
   });
 
-exports.pages = () => pages(3, { threeLanes: { lanes: 3 }, oneLane: { lanes: 1 } });
+// With only a lane for each task, one that is preempted between lanes can still find them all busy.
+const spareLanes = { lanes: 6 };
+
+exports.pages = () => pages(3, { spareLanes, oneLane: { lanes: 1 } });
 exports.eightTasks = () => pages(8, { byDefault: {} }, true);
 
 exports.slab = () => {
   shell('mkdir /run/tmp/0 /run/tmp/1 /run/tmp/2');
   return contend({
     tasks: 3,
-    settings: { byDefault: { allocator: 'slab' } },
+    settings: { spareLanes: { ...spareLanes, allocator: 'slab' } },
     where: { cache: 'shmem_inode_cache' },
     commandsOf: (index) => [`cd /run/tmp/${index}`, 'create 4000'],
   });
