@@ -25,7 +25,7 @@ const MORE_GUESTS = [
 module.exports = {
   projects: [
     unit,
-    built('kernel'),
+    { ...built('kernel'), testEnvironment: '<rootDir>/test/support/compaction-environment.js' },
     { ...built('guests'), testPathIgnorePatterns: MORE_GUESTS },
     { ...built('more-guests'), testMatch: MORE_GUESTS },
     built('packages'),
