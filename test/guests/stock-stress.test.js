@@ -1,9 +1,9 @@
 const { ROOMY, testGaps, testStress } = require('./every-kernel');
 const { guestWith } = require('./guest');
 
-describe("gaps and stress on Debian's 6.12", () => {
+describe.each(['stock-6.1', 'stock-6.12'])('gaps and stress on %s', (kernel) => {
   const guest = guestWith({
-    kernel: 'stock-6.12',
+    kernel,
     ...ROOMY,
     scenarios: ['gaps.all', 'stress.all'],
   });
