@@ -2,13 +2,13 @@
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
+const { buildPage } = require('./build-page');
 
 process.chdir(path.join(__dirname, '..'));
 const run = (script, args) =>
   execFileSync(process.execPath, [require.resolve(script), ...args], { stdio: 'inherit' });
 
 const generated = 'profile/storage/generated';
-const browser = 'export/html/browser';
 fs.rmSync('dist', { recursive: true, force: true });
 fs.mkdirSync(`src/${generated}`, { recursive: true });
 run('protobufjs-cli/bin/pbjs', [
@@ -17,6 +17,5 @@ run('protobufjs-cli/bin/pbjs', [
   ...['--out', `src/${generated}/profile.js`, 'src/profile/storage/profile.proto'],
 ]);
 run('typescript/bin/tsc', []);
-run('typescript/bin/tsc', ['--project', `src/${browser}`]);
-fs.copyFileSync(`src/${browser}/page.html`, `dist/${browser}/page.html`);
+buildPage();
 fs.cpSync(`src/${generated}`, `dist/${generated}`, { recursive: true });

@@ -3,11 +3,13 @@ import type { Profile } from '../profile/model';
 import { GroupIds, groupSamples, type Group, type Grouping } from '../profile/transforms/group';
 import { overLimit } from '../support/errors';
 import { counted } from '../support/units';
-import { FEWEST_POINTS, growthOf, Histories, type Trend } from './trend';
+import { FEWEST_POINTS, growthOf, Histories, type Point, type Trend } from './trend';
 
 export interface Grower extends Trend {
   /** As of the last snapshot. */
   readonly group: Group;
+  /** What it held at each snapshot. */
+  readonly points: readonly Point[];
 }
 
 export interface LeakReport {
@@ -44,10 +46,11 @@ export class LeakFinder {
       throw overLimit(message);
     }
     const leastBytes = Math.max(1, leastPages * profile.pageSize);
-    const growers = groupSamples(profile.samples, grouping).map((group) => ({
-      group,
-      ...histories.trendOf(this.keyOf(group), leastBytes),
-    }));
+    const growers = groupSamples(profile.samples, grouping).flatMap((group) => {
+      const key = this.keyOf(group);
+      const trend = histories.trendOf(key, leastBytes);
+      return trend.verdict === 'flat' ? [] : { group, points: histories.pointsOf(key), ...trend };
+    });
     return {
       profile,
       grouping,
@@ -56,7 +59,7 @@ export class LeakFinder {
         .filter(({ verdict }) => verdict === 'leak')
         .sort((a, b) => b.bytesPerHour - a.bytesPerHour),
       others: growers
-        .filter(({ verdict }) => verdict !== 'leak' && verdict !== 'flat')
+        .filter(({ verdict }) => verdict !== 'leak')
         .sort((a, b) => growthOf(b) - growthOf(a)),
     };
   }

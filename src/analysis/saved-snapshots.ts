@@ -4,18 +4,13 @@ import { AGE_STEPS } from '../profile/ages';
 import { withNotes, type Profile } from '../profile/model';
 import { chooseEntry } from '../record/choose';
 import { incompatible, invalidOption, overLimit, TracePagesError } from '../support/errors';
+import { evenlySpread } from '../support/spread';
 import { counted, formatDuration } from '../support/units';
 import { FEWEST_POINTS } from './trend';
 
 export interface SavedSeries {
   readonly files: readonly string[];
   readonly notes: readonly string[];
-}
-
-function evenlySpread<Item>(items: readonly Item[], most: number): Item[] {
-  const step = Math.max(1, (items.length - 1) / (most - 1));
-  const kept = new Set(Array.from({ length: most }, (_, index) => Math.round(index * step)));
-  return items.filter((_, index) => kept.has(index));
 }
 
 /**

@@ -97,11 +97,12 @@ export class Histories<Key> {
     this.times.push(timeMs);
   }
 
-  trendOf(key: Key, leastBytes: number): Trend {
+  pointsOf(key: Key): Point[] {
     const values = this.series.get(key) ?? [];
-    return trendOf(
-      this.times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 })),
-      leastBytes,
-    );
+    return this.times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 }));
+  }
+
+  trendOf(key: Key, leastBytes: number): Trend {
+    return trendOf(this.pointsOf(key), leastBytes);
   }
 }

@@ -62,13 +62,10 @@ async function readHost(reader: HostReader, walking: (share: number) => void): P
   return readings;
 }
 
-function traceNotes(profile: Profile): string[] {
-  const own = formatBytes(profile.accuracy?.depot.kernelBytes ?? 0);
-  const sampling = profile.isEstimate ? '. To fit in that, it sampled the pages' : '';
-  return [
-    `The trace itself took ${own}, which is under vmalloc${sampling}.`,
-    ...allWarnings(profile),
-  ];
+export function ownMemoryNote(trace: Profile): string {
+  const own = formatBytes(trace.accuracy?.depot.kernelBytes ?? 0);
+  const sampling = trace.isEstimate ? '. To fit in that, it sampled the pages' : '';
+  return `The trace itself took ${own}, which is under vmalloc${sampling}.`;
 }
 
 /** The tracer runs during both accounts, so that its own memory does not show as growth. */
@@ -105,7 +102,7 @@ async function explainGrowth(
     const account = {
       ...now,
       gaps: [...now.gaps, ...gaps],
-      notes: [...now.notes, ...(profile ? traceNotes(profile) : [])],
+      notes: [...now.notes, ...(profile ? [ownMemoryNote(profile), ...allWarnings(profile)] : [])],
     };
     const context = new Context(account, readings, {
       durationMs,

@@ -35,7 +35,11 @@ export class GrowthTrace {
   private constructor(private readonly tracer: PageTracer) {}
 
   static async start(): Promise<GrowthTrace> {
-    const options = { allocator: 'all', labels: ['pid'], ...sizesFor(availableBytes()) } as const;
+    const options = {
+      allocator: 'all',
+      labels: ['pid', 'age'],
+      ...sizesFor(availableBytes()),
+    } as const;
     return new GrowthTrace(await PageTracer.start(options));
   }
 

@@ -45,10 +45,13 @@ export class HostReader {
     private readonly gaps: readonly Gap[] = [],
   ) {}
 
-  static async open({ countersOnly = false }): Promise<HostReader> {
+  static async open({
+    countersOnly = false,
+    why = 'only counters were asked for',
+  }): Promise<HostReader> {
     if (countersOnly)
       return new HostReader(false, undefined, [
-        gapOf('BPF', `BPF maps by name, ${CENSUS_ADDS}`, 'only counters were asked for'),
+        gapOf('BPF', `BPF maps by name, ${CENSUS_ADDS}`, why),
       ]);
     return CensusTaker.load().then(
       (census) => new HostReader(true, census),

@@ -12,6 +12,8 @@ export interface Explained extends Explanation {
 export interface Outcome {
   readonly explained: Explained;
   readonly readings: Readings;
+  /** What was allocated during the watch, if it was traced. */
+  readonly trace?: Profile;
 }
 
 export function outcomeOf(
@@ -21,5 +23,9 @@ export function outcomeOf(
   trace?: Profile,
 ): Outcome {
   const account = { ...whole, categories: whole.categories.map(withFewerParts) };
-  return { explained: { ...account, ...rest, profile: wholeProfile(account, trace) }, readings };
+  return {
+    explained: { ...account, ...rest, profile: wholeProfile(account, trace) },
+    readings,
+    trace,
+  };
 }

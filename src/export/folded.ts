@@ -12,7 +12,7 @@ function namesOf(frame: Frame): string[] {
 const rootFirst = memoized((stack: Stack) => stack.toReversed().flatMap(namesOf));
 
 /** A sample's path through a flame graph: its task, then its functions. */
-export function flamePath({ labels, stack }: Sample): readonly string[] {
+function flamePath({ labels, stack }: Sample): readonly string[] {
   return labels.comm === undefined
     ? rootFirst(stack)
     : [labels.comm || '[unnamed]', ...rootFirst(stack)];

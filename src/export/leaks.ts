@@ -19,33 +19,49 @@ const OTHERS_SHOWN = 5;
 const oldestAge = ({ members }: Group): number =>
   members.reduce((most, { labels }) => Math.max(most, labels.age ?? 0), 0);
 
-function* leakLines(
-  { group, gains, bytesPerHour, steadiness }: Grower,
-  rank: number,
-  { profile, grouping }: LeakReport,
-): Generator<string> {
+export function leakHeadline({ group, bytesPerHour }: Grower): string {
   const kind = labelCell(group, 'cache') || labelCell(group, 'kind');
-  yield `${rank}. ${formatBytes(bytesPerHour)} an hour: ${group.name} (${kind}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
-  yield `   Holds ${formatBytes(group.inuseBytes)} in ${counted(group.inuseObjects, 'allocation')}, the oldest for at least ${formatDuration(oldestAge(group))}.`;
-  yield `   Kept for good, in each sixth of the time: ${gains.map((gain) => `+${formatBytes(gain)}`).join(', ')}.`;
-  yield `   Of any two readings that differ, the later is higher in ${Math.floor(50 * (1 + steadiness))}%.`;
-  if (isInaccurate(group)) yield '   In doubt: some of its objects are freed without an event.';
+  return `${formatBytes(bytesPerHour)} an hour: ${group.name} (${kind}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
+}
+
+export function leakEvidence(
+  { group, gains, steadiness }: Grower,
+  { profile }: LeakReport,
+): string[] {
   const shared = dominantLabel(group, 'kind').value;
-  if ((shared === 'slab' || shared === 'percpu') && !allocatorsOf(profile).includes(shared))
-    yield `   A ${shared} page is shared by many owners. Find the objects with --allocator ${shared}.`;
-  if (grouping.by === 'stack')
-    yield* stackLines(group.stack, grouping.skip).map((line) => `     ${line}`);
+  const isShared =
+    (shared === 'slab' || shared === 'percpu') && !allocatorsOf(profile).includes(shared);
+  return [
+    `Holds ${formatBytes(group.inuseBytes)} in ${counted(group.inuseObjects, 'allocation')}, the oldest for at least ${formatDuration(oldestAge(group))}.`,
+    `Kept for good, in each sixth of the time: ${gains.map((gain) => `+${formatBytes(gain)}`).join(', ')}.`,
+    `Of any two readings that differ, the later is higher in ${Math.floor(50 * (1 + steadiness))}%.`,
+    isInaccurate(group) && 'In doubt: some of its objects are freed without an event.',
+    isShared &&
+      `A ${shared} page is shared by many owners. Find the objects with --allocator ${shared}.`,
+  ].filter((line) => typeof line === 'string');
+}
+
+/** What a trace missed can hide a leak, and its warnings may be on another stream than this. */
+export function leakVerdict({ profile, snapshots, leaks }: LeakReport, top: number): string {
+  if (leaks.length > 0)
+    return `${counted(leaks.length, 'possible leak')} in ${snapshots} snapshots${leaks.length > top ? `; the fastest ${top} follow` : ''}.`;
+  const doubt = profile.accuracy?.warnings.length
+    ? ', but the trace has warnings, so one may be hidden'
+    : '';
+  return `No leak found in ${snapshots} snapshots${doubt}.`;
+}
+
+function* leakLines(leak: Grower, rank: number, report: LeakReport): Generator<string> {
+  const { by, skip } = report.grouping;
+  yield `${rank}. ${leakHeadline(leak)}`;
+  yield* leakEvidence(leak, report).map((line) => `   ${line}`);
+  if (by === 'stack') yield* stackLines(leak.group.stack, skip).map((line) => `     ${line}`);
   yield '';
 }
 
 function* reportLines(report: LeakReport, top: number): Generator<string> {
-  const { profile, grouping, snapshots, leaks, others } = report;
-  const found = leaks.length === 0 ? 'No leak found' : `${counted(leaks.length, 'possible leak')}`;
-  yield* [
-    originLine(profile),
-    `${found} in ${snapshots} snapshots${leaks.length > top ? `; the fastest ${top} follow` : ''}.`,
-    '',
-  ];
+  const { profile, grouping, leaks, others } = report;
+  yield* [originLine(profile), leakVerdict(report, top), ''];
   for (const [index, leak] of leaks.slice(0, top).entries())
     yield* leakLines(leak, index + 1, report);
 
@@ -73,7 +89,7 @@ export function writeLeaksJson(
   { profile, snapshots, leaks, others }: LeakReport,
   top = Infinity,
 ): string[] {
-  const described = ({ group, bytesPerHour, ...trend }: Grower): object => ({
+  const described = ({ group, bytesPerHour, points, ...trend }: Grower): object => ({
     name: group.name,
     bytesPerHour: Math.round(bytesPerHour),
     ...trend,

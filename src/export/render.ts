@@ -5,6 +5,7 @@ import { regroup, withLabelsFor, type GroupKey, type SortKey } from '../profile/
 import { selectLargest } from '../profile/transforms/select';
 import { writeAllocinfo } from './allocinfo';
 import { writeFolded } from './folded';
+import type { PageContent } from './html/content';
 import { writeHtml } from './html/write';
 import { writeJson } from './json';
 import { encodePprof } from './pprof/encode';
@@ -53,8 +54,10 @@ export interface View {
   readonly modules?: readonly string[];
   /** The height that the summary should fit in. */
   readonly lines?: number;
-  /** A sentence on the host as it is now, for the summary alone. */
+  /** A sentence on the host as it is now, for the summary and the HTML page. */
   readonly coverage?: string;
+  /** What the HTML page shows beside the profile. */
+  readonly page?: PageContent;
 }
 
 export type Rendered = Iterable<string | Uint8Array>;
@@ -87,7 +90,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
     case 'allocinfo':
       return writeAllocinfo(profile, skip);
     case 'html':
-      return writeHtml(profile, { by: 'caller', sort, skip });
+      return writeHtml({ ...view.page, profile, skip, coverage: view.coverage });
     case 'json':
       return writeJson(profile);
   }

@@ -2,11 +2,13 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { saveReadings } from '../../account/storage';
 import { explainWithReadings, SHORTEST_WATCH_MS } from '../../explain/explain';
-import type { Explained } from '../../explain/result';
-import { writeExplanationHtml } from '../../export/explanation/html';
+import type { Outcome } from '../../explain/result';
 import { writeExplanationJson } from '../../export/explanation/json';
 import { writeExplanationText, type Screen } from '../../export/explanation/text';
+import type { PageContent } from '../../export/html/content';
+import { writeHtml } from '../../export/html/write';
 import { render, type Rendered } from '../../export/render';
+import { readProfile } from '../../import/read';
 import { invalidOption } from '../../support/errors';
 import { printable, shellQuoted } from '../../support/printable';
 import { DAY_MS } from '../../support/units';
@@ -22,6 +24,7 @@ import {
   STDOUT,
   writeOrRescue,
 } from '../output/output';
+import { pageOfRecord } from '../output/page-content';
 import { nameOwnThreads } from '../task-name';
 import { ProgressBar } from '../terminal/progress-bar';
 import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
@@ -41,14 +44,24 @@ function screen(isOfFiles: boolean): Screen {
   };
 }
 
-function rendered(
-  { profile, ...explanation }: Explained,
+async function pageOf(
+  { explained, readings, trace }: Outcome,
+  files: readonly string[],
+): Promise<PageContent> {
+  const record = await pageOfRecord(files);
+  const profile = record ? await readProfile(files).catch(() => undefined) : trace;
+  return { ...record, explanation: explained, profile, time: readings.time };
+}
+
+async function rendered(
+  outcome: Outcome,
   format: (typeof FORMATS)[number],
-): Rendered | Promise<Rendered> {
+  files: readonly string[],
+): Promise<Rendered> {
+  const { profile, ...explanation } = outcome.explained;
   if (format === 'pprof') return render(profile, 'pprof');
-  return { text: writeExplanationText, json: writeExplanationJson, html: writeExplanationHtml }[
-    format
-  ](explanation);
+  if (format === 'html') return writeHtml(await pageOf(outcome, files));
+  return (format === 'json' ? writeExplanationJson : writeExplanationText)(explanation);
 }
 
 function requireSensible(
@@ -121,7 +134,7 @@ export const explain: Command = {
       nameOwnThreads();
     }
     const bar = new ProgressBar(duration);
-    const { explained, readings } = await explainWithReadings({
+    const outcome = await explainWithReadings({
       files: files.length > 0 ? files.map(sourceOf) : undefined,
       base: bases.length > 0 ? bases.map(sourceOf) : undefined,
       pageSize: given.size('page-size'),
@@ -131,6 +144,7 @@ export const explain: Command = {
       signal: duration ? new Lifetime().signal : undefined,
       onProgress: (progress) => bar.update(progress),
     }).finally(() => bar.end());
+    const { explained, readings } = outcome;
 
     clearStatus();
     if (saved !== undefined)
@@ -143,7 +157,7 @@ export const explain: Command = {
     );
     await deliverReport(
       path,
-      path === STDOUT && format === 'text' ? text : await rendered(explained, format),
+      path === STDOUT && format === 'text' ? text : await rendered(outcome, format, files),
       text,
     );
     if (saved !== undefined && saved !== STDOUT)

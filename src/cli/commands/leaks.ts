@@ -1,6 +1,8 @@
 import { accessSync, constants } from 'node:fs';
 import { LeakFinder } from '../../analysis/leaks';
 import { SavedSnapshots, seriesIn } from '../../analysis/saved-snapshots';
+import type { PageContent } from '../../export/html/content';
+import { writeHtml } from '../../export/html/write';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
 import { withNotes, type Labels, type Profile, type Sample } from '../../profile/model';
 import { filterProfile, requireCaches } from '../../profile/transforms/filter';
@@ -22,10 +24,12 @@ import {
   requireWritable,
   STDOUT,
 } from '../output/output';
+import { pageOfHost, pageOfRecord } from '../output/page-content';
 import { OWN_TASK_NAME } from '../task-name';
 import { clearStatus, showsProgress, showStatus, warnOfInaccuracy } from '../terminal/terminal';
 
 const DEFAULTS = { durationMs: 10 * 60_000, ageShare: 0.1, thresholdPages: 8 };
+const FORMATS = ['text', 'json', 'html'] as const;
 const SHORTEST_MS = 3000;
 const SNAPSHOTS = 40;
 
@@ -40,8 +44,11 @@ function suspectsIn(profile: Profile, keepsPageCache: boolean, isOwn: IsOwn): Pr
   return withNotes({ ...profile, samples }, ...(setAside > 0 ? [note] : []));
 }
 
-/** Gives the finder its snapshots. If it traced, it resolves to that trace's lifetime. */
-type Feeder = (finder: LeakFinder, stdoutIsTaken: boolean) => Promise<Lifetime | void>;
+/** Gives the finder its snapshots. It resolves to the trace's lifetime, if it traced. */
+type Feeder = (
+  finder: LeakFinder,
+  output: { stdoutIsTaken: boolean; isPage: boolean },
+) => Promise<{ lifetime?: Lifetime; page?: PageContent }>;
 
 function fromTrace(given: Arguments): Feeder {
   const options = shared.tracerOptionsFrom(given);
@@ -53,7 +60,7 @@ function fromTrace(given: Arguments): Feeder {
     );
   const lifetime = new Lifetime(durationMs, given.afterDashes);
 
-  return async (finder, stdoutIsTaken) => {
+  return async (finder, { stdoutIsTaken, isPage }) => {
     keepHeapSmall();
     const tracer = await PageTracer.start({
       ...options,
@@ -65,13 +72,15 @@ function fromTrace(given: Arguments): Feeder {
       lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken });
       // The user has asked for a trend, so snapshots may take up to half of the time.
       const snapshots = snapshotsOf(tracer, (durationMs - minAge) / SNAPSHOTS, lifetime.signal, 1);
+      let last: Profile | undefined;
       for await (const snapshot of snapshots) {
+        last = snapshot;
         const profile = suspectsIn(snapshot, given.has('kind'), ({ pid }) => pid === process.pid);
         if ((profile.durationMs ?? 0) >= minAge) finder.add(profile);
         const old = `${formatBytes(sum(profile.samples).inuseBytes)} older than ${formatDuration(minAge)}`;
         if (showsProgress()) showStatus(`${formatDuration(lifetime.remainingMs)} left, ${old}`);
       }
-      return lifetime;
+      return { lifetime, page: isPage && last ? await pageOfHost(last) : undefined };
     } finally {
       clearStatus();
       lifetime.end();
@@ -98,9 +107,9 @@ function fromFiles(given: Arguments): Feeder {
   if (given.afterDashes.length > 0)
     throw invalidOption('give a record or a command to run, and not both');
   given.operands.forEach(requireReadable);
-  const [filter, { groupBy }] = [shared.filterFrom(given), shared.viewFrom(given)];
+  const [filter, { groupBy, skip }] = [shared.filterFrom(given), shared.viewFrom(given)];
 
-  return async (finder) => {
+  return async (finder, { isPage }) => {
     const saved = await SavedSnapshots.open(seriesIn(given.operands, given.duration('duration')));
     const minAge = saved.minAgeFor(filter.minAge, DEFAULTS.ageShare);
     if (minAge > (saved.last.durationMs ?? 0) / 2)
@@ -114,6 +123,8 @@ function fromFiles(given: Arguments): Feeder {
       const profile = filterProfile(withLabelsFor(groupBy, whole), { ...filter, minAge });
       finder.add(suspectsIn(profile, given.has('kind'), ({ comm }) => comm === OWN_TASK_NAME));
     }
+    const select = (profile: Profile): Profile => filterProfile(profile, filter);
+    return { page: isPage ? await pageOfRecord(given.operands, select, skip) : undefined };
   };
 }
 
@@ -138,7 +149,7 @@ export const leaks: Command = {
       'min-age': valued('Memory counts once it is this old (default: a tenth of the duration)'),
     },
     Output: {
-      ...shared.reportFlags(['text', 'json']),
+      ...shared.reportFlags(FORMATS),
       ...shared.GROUPING_FLAGS,
       threshold: valued(
         `Only growth of at least this many pages (default: ${DEFAULTS.thresholdPages})`,
@@ -151,17 +162,32 @@ export const leaks: Command = {
     const feed = given.operands.length > 0 ? fromFiles(given) : fromTrace(given);
     const { path, format } = chooseReportDestination(
       given.text('output'),
-      given.choice('format', ['text', 'json'] as const),
-      ['text', 'json'],
+      given.choice('format', FORMATS),
+      FORMATS,
     );
     requireDistinct(path, given.operands);
     await requireWritable(path);
 
     const finder = new LeakFinder({ by: view.groupBy ?? 'stack', skip: view.skip });
-    const lifetime = await feed(finder, path === STDOUT);
+    const { lifetime, page } = await feed(finder, {
+      stdoutIsTaken: path === STDOUT,
+      isPage: format === 'html',
+    });
     const report = finder.report(view.threshold ?? DEFAULTS.thresholdPages);
     const text = writeLeaksText(report, view.top);
-    await deliverReport(path, format === 'json' ? writeLeaksJson(report, view.top) : text, text);
+    const write = {
+      text: () => text,
+      json: () => writeLeaksJson(report, view.top),
+      html: () =>
+        writeHtml({
+          ...page,
+          leaks: report,
+          profile: report.profile,
+          skip: view.skip,
+          top: view.top,
+        }),
+    }[format];
+    await deliverReport(path, write(), text);
     warnOfInaccuracy(report.profile);
     return lifetime?.exitStatus();
   },

@@ -11,6 +11,7 @@ import * as shared from '../flags/shared-flags';
 import { filterStacks, sourceLinesFor } from '../flags/source-lines';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireDistinct, requireWritable } from '../output/output';
+import { pageOfRecord } from '../output/page-content';
 import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
 import { clearStatus } from '../terminal/terminal';
 
@@ -86,7 +87,11 @@ export const report: Command = {
       return difference(base, filterStacks(profile, ofStacks), kept);
     };
     const profile = await finish(select(current));
+    const page =
+      destination.format === 'html' && bases.length === 0
+        ? await pageOfRecord(files, (each) => filterProfile(select(each), ofStacks), view.skip)
+        : undefined;
     clearStatus();
-    await deliver(profile, destination, view, { canBeRepeated: true });
+    await deliver(profile, destination, { ...view, page }, { canBeRepeated: true });
   },
 };

@@ -14,6 +14,7 @@ import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
+import { pageOfHost } from '../output/page-content';
 import { requireNumberable, saveSeries } from '../output/series';
 import { nameOwnThreads } from '../task-name';
 import { showProgress } from '../terminal/progress-line';
@@ -62,7 +63,15 @@ export const trace: Command = {
     keepHeapSmall();
     nameOwnThreads();
     const before = readTotals();
-    const tracer = await PageTracer.start({ ...options, focus: undefined, ignore: undefined });
+    const isPage = destination.format === 'html';
+    // The page filters by age.
+    const labels = [...(options.labels ?? []), ...(isPage ? (['age'] as const) : [])];
+    const tracer = await PageTracer.start({
+      ...options,
+      labels,
+      focus: undefined,
+      ignore: undefined,
+    });
     try {
       lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken: destination.path === STDOUT });
       // If it fails, the snapshot below says why.
@@ -83,9 +92,10 @@ export const trace: Command = {
           ? await snapshotAfterUnloading(tracer, module, () => lifetime.wasInterrupted)
           : await tracer.snapshot();
       const coverage = coverageLine(profile, before, readTotals());
+      const page = isPage ? await pageOfHost(profile) : undefined;
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
-      await deliver(await addLines(profile), destination, { ...view, coverage });
+      await deliver(await addLines(profile), destination, { ...view, coverage, page });
     } finally {
       lifetime.end();
       lifetime.stopCommand();

@@ -34,7 +34,7 @@ export async function recordingFrom(
 
   const ring = await Ring.open(folder, bytes);
   // The census would load programs and take memory just when there is none.
-  const reader = await HostReader.open({ countersOnly: true });
+  const reader = await HostReader.open({ countersOnly: true, why: 'a record keeps only counters' });
   return (tracer) => {
     say(`Recording in ${folder} every ${formatDuration(intervalMs)}, up to ${formatBytes(bytes)}.`);
     return new Recorder(tracer, {

@@ -1,125 +1,127 @@
-// One page that needs no network: the data, our script, and d3-flame-graph with the d3 that it uses.
+// One page that needs no network. Its findings and account are plain markup, so that they can be
+// read where scripts are stripped, as in a mail program. The script draws the rest.
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { depotLine } from '../../profile/accuracy';
-import { numbered } from '../../profile/identity';
-import { allWarnings, type Profile, type ValueName } from '../../profile/model';
-import { groupSamples, type Grouping } from '../../profile/transforms/group';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { depotLine, type Accuracy } from '../../profile/accuracy';
+import { allWarnings, type Profile } from '../../profile/model';
 import { PACKAGE_ROOT } from '../../support/package-root';
-import { printable } from '../../support/printable';
-import { flamePath } from '../folded';
-import { breakdownLines, caveatLines, originLine, totalsLine } from '../text/description';
-import { ownerColumns } from '../text/owner-columns';
+import { formatTime } from '../../support/units';
+import { caveats, headline } from '../explanation/description';
+import { caveatLines, originLine, remarkLines, totalsLine } from '../text/description';
+import { accountMarkup, tilesOf } from './account';
+import type { PageContent } from './content';
+import { findingsMarkup } from './findings';
+import { markup, Markup, paragraphs } from './markup';
 import type { PageData } from './page-data';
+import { stacksDataOf } from './stacks';
+import { timelinesOf } from './timelines';
 
-const MEASURES: readonly (readonly [ValueName, string])[] = [
-  ['inuseBytes', 'In use'],
-  ['allocBytes', 'Allocated'],
-  ['inuseObjects', 'Allocations in use'],
-  ['allocObjects', 'Allocations made'],
-];
-
-// Each after those that it needs, and found from the package that depends on it.
-const LIBRARIES = [
-  ...['array', 'format', 'hierarchy', 'selection', 'dispatch', 'ease'].map((name) => [
-    `d3-${name}`,
-  ]),
-  ...['color', 'interpolate', 'timer'].map((name) => ['d3-transition', `d3-${name}`]),
-  ['d3-transition'],
-  ['d3-scale'],
-].map((chain) => ['d3-flame-graph', ...chain]);
-
-/** These packages export only their main file, which is one folder down. */
-function folderOf(chain: readonly string[]): string {
-  const main = chain.reduce((from, name) => createRequire(from).resolve(name), __filename);
-  return dirname(dirname(main));
+interface Section {
+  readonly id: string;
+  readonly title: string;
+  readonly body: Markup | false | undefined;
 }
 
-function libraryScript(chain: readonly string[], file = `${chain.at(-1)}.min.js`): string {
-  const folder = folderOf(chain);
-  const licence = existsSync(join(folder, 'LICENSE'))
-    ? readFileSync(join(folder, 'LICENSE'), 'utf8')
-    : '';
-  // The notice that the licences ask to be kept, without Apache's ten kilobytes of terms.
-  const notice = licence.includes('Apache License') ? 'Apache License 2.0' : licence.trim();
-  return `/* ${chain.at(-1)}: ${notice.replaceAll('*/', '')} */\n${readFileSync(join(folder, 'dist', file), 'utf8')};\n`;
-}
+const NEEDS_SCRIPT = markup`<noscript><p>Open this file in a browser that runs scripts to see this part.</p></noscript>`;
 
-let assets: { script: string; template: string } | undefined;
+let assets: { script: string; style: string } | undefined;
 
-function loadAssets(): { script: string; template: string } {
-  const own = (name: string): string =>
+function loadAssets(): { script: string; style: string } {
+  const built = (name: string): string =>
     readFileSync(join(PACKAGE_ROOT, 'dist/export/html/browser', name), 'utf8');
-  return (assets ??= {
-    template: own('page.html'),
-    script: [
-      ...LIBRARIES.map((chain) => libraryScript(chain)),
-      libraryScript(['d3-flame-graph'], 'd3-flamegraph.umd.min.js'),
-      `(() => {\n${own('page.js')}})();`,
-    ]
-      .join('')
-      .replaceAll('\r', ''),
-  });
+  return (assets ??= { script: built('page.js'), style: built('page.css') });
 }
 
-function pageData(profile: Profile, grouping: Grouping): PageData {
-  const measures = MEASURES.filter(([name]) => profile.measured.includes(name));
-  const names = new Map<string, number>();
-  const paths = new Map<string, [number[], number[]]>();
-  for (const sample of profile.samples) {
-    const path = flamePath(sample).map((name) => numbered(names, name));
-    const [, values] = paths.get(path.join()) ?? [path, []];
-    paths.set(path.join(), [
-      path,
-      measures.map(([name], index) => (values[index] ?? 0) + sample[name]),
-    ]);
-  }
+function stacksMarkup(profile: Profile, coverage: string | undefined): Markup {
+  const lines = [originLine(profile), totalsLine(profile), coverage, ...remarkLines(profile)];
+  return markup`<p id="totals" class="quiet">${[...lines, ...profile.notes].filter(Boolean).join(' ')}</p>${NEEDS_SCRIPT}`;
+}
 
-  const { accuracy } = profile;
-  const groups = groupSamples(profile.samples, grouping);
-  const columns = ownerColumns(profile, grouping).filter((column) =>
-    groups.some((group) => column.cell(group) !== ''),
-  );
-  const blindSpots = accuracy?.blindSpots.map(
+function blindSpotsMarkup(accuracy: Accuracy): Markup {
+  const lines = accuracy.blindSpots.map(
     ({ name, effect, fix }) => `Blind to ${name}: ${effect}, because ${fix}.`,
   );
-  return {
-    title: printable(`trace-pages${profile.host ? `: ${profile.host}` : ''}`),
-    heading: [
-      `${originLine(profile)} ${totalsLine(profile)}`,
-      breakdownLines(profile).join(' '),
-    ].map(printable),
-    caveats: [
-      ...caveatLines(profile),
-      ...(blindSpots ?? []),
-      ...(accuracy ? [depotLine(accuracy)] : []),
-    ].map(printable),
-    warnings: allWarnings(profile).map(printable),
-    isDifference: profile.isDifference ?? false,
-    measures: measures.map(([name, title]) => ({ title, isBytes: name.endsWith('Bytes') })),
-    names: [...names.keys()].map(printable),
-    paths: [...paths.values()],
-    columns: columns.map((column) => column.title),
-    rows: groups.map((group) =>
-      columns.map(({ cell, value }) =>
-        value ? [cell(group), value(group)] : [printable(cell(group))],
-      ),
-    ),
-  };
+  return markup`<details><summary>The tracer's blind spots and tables</summary>${paragraphs([...lines, depotLine(accuracy)])}</details>`;
 }
 
-export function writeHtml(profile: Profile, grouping: Grouping): string[] {
-  const { script, template } = loadAssets();
-  const parts: Readonly<Record<string, string>> = {
-    // Only this one script may run, whatever the data holds.
-    hash: createHash('sha256').update(script).digest('base64'),
-    scripts:
-      `<script type="application/json" id="data">${JSON.stringify(pageData(profile, grouping)).replaceAll('<', '\\u003c')}</script>\n` +
-      `<script>${script}</script>`,
+/** Without what the header and the section on stacks have said. */
+function limitsMarkup({ profile, explanation }: PageContent): Markup | false {
+  const said = profile ? [...allWarnings(profile), ...profile.notes] : [];
+  const lines = [
+    ...(explanation ? caveats({ ...explanation, warnings: [] }) : []),
+    ...(profile ? caveatLines(profile) : []),
+  ].filter((line) => !said.includes(line));
+  return (
+    lines.length > 0 &&
+    markup`${paragraphs(lines)}${profile?.accuracy && blindSpotsMarkup(profile.accuracy)}`
+  );
+}
+
+function sectionsOf(content: PageContent, data: PageData): Section[] {
+  const { profile, explanation } = content;
+  return [
+    { id: 'findings', title: 'Findings', body: findingsMarkup(content) },
+    {
+      id: 'account',
+      title: 'Where the memory is',
+      body: explanation && accountMarkup(explanation),
+    },
+    { id: 'growth', title: 'Growth over time', body: data.timelines.length > 0 && NEEDS_SCRIPT },
+    {
+      id: 'stacks',
+      title: 'Who holds it',
+      body: profile && stacksMarkup(profile, content.coverage),
+    },
+    {
+      id: 'limits',
+      title: 'What this leaves out',
+      body: limitsMarkup(content),
+    },
+  ].filter(({ body }) => body);
+}
+
+function headerMarkup(content: PageContent, title: string, sections: readonly Section[]): Markup {
+  const { profile, explanation, time } = content;
+  const lead = [
+    explanation ? headline(explanation) : profile && originLine(profile),
+    time !== undefined && !explanation?.moment && `This is as of ${formatTime(time)}.`,
+  ];
+  const warnings = [
+    ...(content.warnings ?? []),
+    ...(explanation?.warnings ?? []),
+    ...(profile ? allWarnings(profile) : []),
+  ];
+  return markup`<header><h1>${title}</h1>
+<p>${lead.filter(Boolean).join(' ')}</p>
+<nav aria-label="Sections">${sections.map(({ id, title }) => markup`<a href="#${id}">${title}</a>`)}</nav>
+<div id="warnings">${paragraphs(warnings.map((text) => `Warning: ${text}`))}</div></header>\n`;
+}
+
+export function writeHtml(content: PageContent): string[] {
+  const { profile, explanation, skip } = content;
+  const { script, style } = loadAssets();
+  const data: PageData = {
+    tiles: explanation ? tilesOf(explanation) : [],
+    timelines: timelinesOf(content),
+    stacks: profile && stacksDataOf(profile, skip),
   };
-  return template
-    .split(/\{\{(\w+)\}\}/)
-    .map((piece, index) => (index % 2 === 0 ? piece : (parts[piece] ?? '')));
+  const title = `The memory of ${explanation?.host ?? profile?.host ?? 'a host'}`;
+  const sections = sectionsOf(content, data);
+  // Only this one script may run, whatever the data holds.
+  const hash = new Markup(createHash('sha256').update(script).digest('base64'));
+  const page = markup`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash}'">
+<title>${title}</title>
+<style>${new Markup(style)}</style>
+${headerMarkup(content, title, sections)}<main>
+${sections.map(({ id, title, body }) => markup`<section id="${id}"><h2>${title}</h2>\n${body}</section>\n`)}</main>\n`;
+  return [
+    page.source,
+    `<script type="application/json" id="data">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>\n`,
+    `<script>${script}</script>\n</html>\n`,
+  ];
 }

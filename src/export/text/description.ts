@@ -64,6 +64,14 @@ function isClassifiable({ stack, labels }: Sample): boolean {
   );
 }
 
+function hasKinds({ allocator, allocators, source }: Profile): boolean {
+  return (allocator === 'page' || !!allocators) && !SOURCES_WITHOUT_KINDS.includes(source);
+}
+
+export function tellsKind(profile: Profile, sample: Sample): boolean {
+  return hasKinds(profile) && sample.labels.kind !== undefined && isClassifiable(sample);
+}
+
 export function bytesWithAccess(samples: readonly Sample[], access: Access): number {
   return sum(samples.filter(({ labels }) => labels.access === access)).inuseBytes;
 }
@@ -73,11 +81,9 @@ function byKind(samples: readonly Sample[]): Group[] {
 }
 
 function kindLines(profile: Profile): (string | false)[] {
-  const { allocator, source, samples } = profile;
-  if ((allocator !== 'page' && !profile.allocators) || SOURCES_WITHOUT_KINDS.includes(source))
-    return [];
+  const { samples } = profile;
   const known = samples
-    .filter((sample) => sample.labels.kind && isClassifiable(sample))
+    .filter((sample) => tellsKind(profile, sample))
     .map((sample) => ({ ...sample, labels: withKind(sample.labels, finestKindOf(sample)) }));
   const [kinds, unexplained] = [byKind(known), byKind(known.filter(isMissingFromMeminfo))];
   if (kinds.length === 0) return [];
@@ -123,13 +129,24 @@ function backingLines(profile: Profile): string[] {
   ];
 }
 
-export function breakdownLines(profile: Profile): string[] {
+function accessLine(profile: Profile): string | false {
   const { samples } = profile;
   const ofAccess = (access: Access): string =>
     `${access} ${signed(profile, bytesWithAccess(samples, access), formatBytes)}`;
-  const access =
-    samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`;
-  return [...kindLines(profile), access, failuresLine(profile)].filter(
+  return (
+    samples.some(({ labels }) => labels.access) && `Access: ${ACCESSES.map(ofAccess).join(', ')}.`
+  );
+}
+
+export function breakdownLines(profile: Profile): string[] {
+  return [...kindLines(profile), accessLine(profile), failuresLine(profile)].filter(
+    (line) => typeof line === 'string',
+  );
+}
+
+/** The breakdown, for a page that lists the kinds and the failures elsewhere. */
+export function remarkLines(profile: Profile): string[] {
+  return [...kindLines(profile).slice(1), accessLine(profile)].filter(
     (line) => typeof line === 'string',
   );
 }

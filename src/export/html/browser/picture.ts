@@ -1,0 +1,105 @@
+// All of memory as a treemap, in which a category opens into its parts.
+import { hierarchy, treemap, type HierarchyRectangularNode } from 'd3-hierarchy';
+import type { Tile } from '../page-data';
+import { button, element, onWidthChange, type Child } from './dom';
+
+const LABELLED = { width: 44, height: 18 };
+const WIDTH_FOR_REMARK = 120;
+
+type Placed = HierarchyRectangularNode<Tile>;
+
+/** Without padding, which would take its area from the smallest tiles. */
+function layOut(tiles: readonly Tile[], width: number, height: number): Placed[] {
+  const whole: Tile = { name: '', amount: '', bytes: 0, parts: tiles };
+  const root = hierarchy(whole, (tile) => (tile === whole ? [...tiles] : undefined));
+  return treemap<Tile>().size([width, height])(root.sum(({ bytes }) => bytes)).children ?? [];
+}
+
+const hasRoom = ({ x0, x1, y0, y1 }: Placed): boolean =>
+  x1 - x0 >= LABELLED.width && y1 - y0 >= LABELLED.height;
+
+function attributesOf({ x0, x1, y0, y1, data }: Placed, kind: string): Record<string, string> {
+  return {
+    class: 'tile',
+    'data-kind': kind,
+    title: `${data.name}: ${data.amount}`,
+    style: `left:${x0}px;top:${y0}px;width:${x1 - x0}px;height:${y1 - y0}px`,
+  };
+}
+
+function labelOf(placed: Placed): Child {
+  const { name, amount, remark } = placed.data;
+  return (
+    hasRoom(placed) &&
+    element(
+      'span',
+      {},
+      element('b', {}, name),
+      element('span', {}, amount),
+      placed.x1 - placed.x0 >= WIDTH_FOR_REMARK && element('small', {}, remark),
+    )
+  );
+}
+
+export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readonly Tile[]): void {
+  const lines = new Map(
+    [...list.querySelectorAll('details')].map((details) => [details.dataset.category, details]),
+  );
+  const [path, area] = [element('p', { class: 'path' }), element('div', { class: 'tiles' })];
+  const withFree = element('input', { type: 'checkbox', checked: '' });
+  const freeSwitch = element('label', {}, withFree, ' Include free memory');
+  freeSwitch.hidden = !tiles.some(({ name }) => name === 'free');
+  let opened: Tile | undefined;
+
+  const open = (tile: Tile | undefined): void => {
+    const closed = opened?.name;
+    opened = tile;
+    for (const [name, details] of lines) details.open = name === tile?.name;
+    draw();
+    const tiles = [...area.querySelectorAll('button')];
+    const next = tile
+      ? path.querySelector('button')
+      : tiles.find((each) => each.dataset.kind === closed);
+    next?.focus({ preventScroll: true });
+  };
+  const categoryTile = (placed: Placed): HTMLElement => {
+    const { data } = placed;
+    const [attributes, label] = [attributesOf(placed, data.name), labelOf(placed)];
+    // The list is the keyboard's way to a category that is too small to see.
+    return data.parts?.length
+      ? button({ ...attributes, tabindex: hasRoom(placed) ? 0 : -1 }, () => open(data), label)
+      : element('div', attributes, label);
+  };
+  const draw = (): void => {
+    path.replaceChildren(
+      ...(opened
+        ? [
+            button({}, () => open(undefined), '← All categories'),
+            ` ${opened.name}: ${opened.amount}`,
+          ]
+        : [freeSwitch]),
+    );
+    drawTiles();
+  };
+  const drawTiles = (): void => {
+    const kind = opened?.name;
+    const shown = opened?.parts ?? tiles.filter(({ name }) => withFree.checked || name !== 'free');
+    area.replaceChildren(
+      ...layOut(shown, area.clientWidth, area.clientHeight).map((placed) =>
+        kind ? element('div', attributesOf(placed, kind), labelOf(placed)) : categoryTile(placed),
+      ),
+    );
+  };
+
+  for (const [name, details] of lines)
+    details.ontoggle = () => {
+      if (details.open === (opened?.name === name)) return;
+      opened = details.open ? tiles.find((tile) => tile.name === name) : undefined;
+      draw();
+    };
+  place.onkeydown = ({ key }) => (key === 'Escape' && opened ? open(undefined) : undefined);
+  withFree.onchange = drawTiles;
+  place.append(path, area);
+  draw();
+  onWidthChange(area, drawTiles);
+}
