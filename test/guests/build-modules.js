@@ -7,7 +7,9 @@ const run = (program, args, options) =>
 
 function buildModules(kernel, folder, names) {
   fs.cpSync(`${__dirname}/module`, `${folder}/module`, { recursive: true });
-  fs.writeFileSync(`${folder}/module/Kbuild`, `obj-m += ${names.join('.o ')}.o\n`);
+  // The guide shows the source's path, which would otherwise be that of a temporary folder.
+  const flags = 'ccflags-y += -fdebug-prefix-map=$(src)=/usr/src/drivers';
+  fs.writeFileSync(`${folder}/module/Kbuild`, `obj-m += ${names.join('.o ')}.o\n${flags}\n`);
   const make = (build, module) =>
     `make -C '${build}' M='${module}' CONFIG_DEBUG_INFO_BTF_MODULES= modules`;
   if (!fs.existsSync(`${kernel}/usr/bin/make`)) {

@@ -12,7 +12,15 @@ const KERNEL_TROUBLE = /WARNING:|BUG:|Oops|Kernel panic/;
 /** The guest may write to `folder`, and read `shares`. Resolves to what its console showed. */
 async function runQemu(
   folder,
-  { kernel: name, memory = '1G', boot = '', modules = [], shares = {}, qemu = [] },
+  {
+    kernel: name,
+    memory = '1G',
+    boot = '',
+    modules = [],
+    shares = {},
+    qemu = [],
+    limitMs = LIMIT_MS,
+  },
 ) {
   const kernel = kernelNamed(name);
   const { machine } = kernel;
@@ -39,7 +47,7 @@ async function runQemu(
       ...share('shared', folder),
       ...qemu,
     ],
-    { stdio: ['ignore', 'pipe', 'pipe'], timeout: LIMIT_MS, killSignal: 'SIGKILL' },
+    { stdio: ['ignore', 'pipe', 'pipe'], timeout: limitMs, killSignal: 'SIGKILL' },
   );
 
   const log = [];

@@ -1,7 +1,7 @@
 // `explain` on text. The guest tests compare the same readers with each kernel's own counters.
 import { explain, TracePagesError } from '../../src';
-import { writeExplanationHtml } from '../../src/export/explanation/html';
 import { writeExplanationText } from '../../src/export/explanation/text';
+import { writeHtml } from '../../src/export/html/write';
 import { bytesOf, categoryIn, expectWhole, partIn } from '../support/accounts';
 import { fc } from '../support/arbitraries';
 import {
@@ -165,7 +165,8 @@ describe.each(PASTES)('$name', ({ name, total, sizes }) => {
         );
         if (!explained) return;
         if (explained.totalBytes !== undefined) expectWhole(explained);
-        const written = [...writeExplanationText(explained), ...writeExplanationHtml(explained)];
+        const [markup, data] = writeHtml({ explanation: explained });
+        const written = [...writeExplanationText(explained), markup, data];
         expect(written.join('')).not.toMatch(/NaN|undefined|Infinity/);
         await renderBytes(explained.profile, 'pprof');
       }),

@@ -1,15 +1,14 @@
 // The ring of files that serve --record keeps, and the commands that read it.
 import fs from 'node:fs';
-import { gzipSync } from 'node:zlib';
-import { encodePprof, explain, readProfile } from '../../src';
-import { saveReadings } from '../../src/account/storage';
+import { explain, readProfile } from '../../src';
 import { entriesIn } from '../../src/record/entries';
 import { Ring } from '../../src/record/ring';
 import { runCli, scratchFolder } from '../support/cli';
-import { MIB, profileOf, sampleOf, totalOf } from '../support/profiles';
+import { MIB, sampleOf, totalOf } from '../support/profiles';
+import { addEntry, MINUTE, START } from '../support/records';
 
 const scratch = scratchFolder();
-const [MINUTE, DAY, START] = [60_000, 86_400_000, Date.UTC(2026, 0, 1)];
+const DAY = 86_400_000;
 const causes = () => entriesIn(scratch()).map(({ cause }) => cause);
 const numbers = () => entriesIn(scratch()).map(({ number }) => number);
 
@@ -51,18 +50,6 @@ describe('the ring', () => {
 });
 
 describe('reading a record', () => {
-  const entry = (ring, cause, minutes, samples, { uptimeMs = 0, traceId = 'one' } = {}) => {
-    const time = START + minutes * MINUTE;
-    const meminfo = { MemTotal: 1024 * MIB, MemFree: (900 - minutes) * MIB, Slab: minutes * MIB };
-    const occasion = cause === 'oom' ? 'just after the OOM killer ended java (pid 7)' : undefined;
-    return ring.add(cause, time, {
-      profile: () =>
-        encodePprof(profileOf(samples, { traceId, durationMs: uptimeMs + minutes * MINUTE })),
-      counters: async () =>
-        gzipSync(saveReadings({ time, occasion, pageSize: 4096, gaps: [], meminfo })),
-    });
-  };
-
   /** From `leakFrom` on, a MiB a minute leaks beside churn of the same stack, a cache and the agent's heap. */
   async function recordRun(minutes, { leakFrom = 0, ...trace } = {}) {
     const ring = await Ring.open(scratch(), 64 * MIB);
@@ -79,7 +66,7 @@ describe('reading a record', () => {
         sampleOf('cache_fill', { ...labels, cgroup: '/' }, Math.min(5, minute) * 8 * MIB),
         sampleOf('do_anonymous_page', { ...labels, comm: 'trace-pages' }, minute * 2 * MIB),
       ];
-      await entry(ring, 'timer', minute, samples, trace);
+      await addEntry(ring, 'timer', minute, samples, trace);
     }
     return ring;
   }
@@ -109,8 +96,10 @@ describe('reading a record', () => {
   });
 
   test('after a crash and a restart, each command reads the newest and points to the OOM', async () => {
-    const oom = await entry(await recordRun(20), 'oom', 21, [sampleOf('nic_fill', {}, 21 * MIB)]);
-    await entry(await Ring.open(scratch(), 64 * MIB), 'timer', 30, [sampleOf('boot', {}, MIB)], {
+    const oom = await addEntry(await recordRun(20), 'oom', 21, [
+      sampleOf('nic_fill', {}, 21 * MIB),
+    ]);
+    await addEntry(await Ring.open(scratch(), 64 * MIB), 'timer', 30, [sampleOf('boot', {}, MIB)], {
       traceId: 'two',
     });
 
@@ -138,7 +127,7 @@ describe('reading a record', () => {
     const ring = await Ring.open(scratch(), 64 * MIB);
     for (let minute = 0; minute < 15; minute++) {
       const held = Math.max(0, minute - 2) * MIB;
-      await entry(ring, 'timer', minute, [
+      await addEntry(ring, 'timer', minute, [
         sampleOf('nic_fill', held ? { age: DAY } : {}, held, 64 * MIB),
       ]);
     }

@@ -41,7 +41,7 @@ test.each([
   ['--tracepoints classic --allocator slab', /classic is for pages/],
   ['--lanes 9', /--lanes must be a whole number from 1 to 8/],
   ['leaks -d 10s --min-age 8s', /at most half/],
-  ['leaks -o x.html', /asks for html/],
+  ['leaks -o x.folded', /asks for folded/],
   ['pins --reason cma', /--reason must be one of compaction/],
   ['sleep 1', /write: -- sleep/],
 ])('%s is a usage error', async (line, message) => {

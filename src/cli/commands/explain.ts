@@ -5,10 +5,8 @@ import { explainWithReadings, SHORTEST_WATCH_MS } from '../../explain/explain';
 import type { Outcome } from '../../explain/result';
 import { writeExplanationJson } from '../../export/explanation/json';
 import { writeExplanationText, type Screen } from '../../export/explanation/text';
-import type { PageContent } from '../../export/html/content';
 import { writeHtml } from '../../export/html/write';
 import { render, type Rendered } from '../../export/render';
-import { readProfile } from '../../import/read';
 import { invalidOption } from '../../support/errors';
 import { printable, shellQuoted } from '../../support/printable';
 import { DAY_MS } from '../../support/units';
@@ -24,7 +22,7 @@ import {
   STDOUT,
   writeOrRescue,
 } from '../output/output';
-import { pageOfRecord } from '../output/page-content';
+import { stacksOfRecord } from '../output/page-content';
 import { nameOwnThreads } from '../task-name';
 import { ProgressBar } from '../terminal/progress-bar';
 import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
@@ -44,23 +42,20 @@ function screen(isOfFiles: boolean): Screen {
   };
 }
 
-async function pageOf(
-  { explained, readings, trace }: Outcome,
-  files: readonly string[],
-): Promise<PageContent> {
-  const record = await pageOfRecord(files);
-  const profile = record ? await readProfile(files).catch(() => undefined) : trace;
-  return { ...record, explanation: explained, profile, time: readings.time };
-}
-
 async function rendered(
-  outcome: Outcome,
+  { explained, readings, trace }: Outcome,
   format: (typeof FORMATS)[number],
   files: readonly string[],
 ): Promise<Rendered> {
-  const { profile, ...explanation } = outcome.explained;
+  const { profile, ...explanation } = explained;
   if (format === 'pprof') return render(profile, 'pprof');
-  if (format === 'html') return writeHtml(await pageOf(outcome, files));
+  if (format === 'html')
+    return writeHtml({
+      explanation,
+      profile: trace,
+      time: readings.time,
+      ...(await stacksOfRecord(files)),
+    });
   return (format === 'json' ? writeExplanationJson : writeExplanationText)(explanation);
 }
 

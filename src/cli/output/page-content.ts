@@ -2,13 +2,17 @@
 import { readHistory } from '../../analysis/record-history';
 import { explain, ownMemoryNote } from '../../explain/explain';
 import type { PageContent } from '../../export/html/content';
+import { readProfile } from '../../import/read';
 import type { Profile } from '../../profile/model';
-import { chooseEntry } from '../../record/choose';
+import { chooseEntry, type Choice } from '../../record/choose';
+import type { Content } from '../../record/entries';
 import { reasonOf } from '../../support/errors';
 
-const withoutAccount = (error: unknown): PageContent => ({
-  warnings: [`This page has no account of all memory: ${reasonOf(error)}`],
-});
+const ACCOUNT = 'account of all memory';
+
+const without =
+  (part: string) =>
+  (error: unknown): PageContent => ({ warnings: [`This page has no ${part}: ${reasonOf(error)}`] });
 
 /** Call it while the tracer runs. Once stopped, its maps would linger as nobody's, and be a finding. */
 export function pageOfHost(trace: Profile): Promise<PageContent> {
@@ -17,22 +21,36 @@ export function pageOfHost(trace: Profile): Promise<PageContent> {
       explanation: { ...explanation, notes: [...explanation.notes, ownMemoryNote(trace)] },
       time: Date.now(),
     }),
-    withoutAccount,
+    without(ACCOUNT),
   );
 }
 
-/** Undefined unless the paths name one record, or one entry of a record. */
+function entryNamed([path, another]: readonly string[], content: Content): Choice | undefined {
+  return path && !another ? chooseEntry(path, content, 'report') : undefined;
+}
+
+/** The account and the history, if the paths name one record or one entry of a record. */
 export async function pageOfRecord(
-  [path, another]: readonly string[],
-  select: (profile: Profile) => Profile = (profile) => profile,
-  skip?: PageContent['skip'],
+  paths: readonly string[],
+  select: (profile: Profile) => Profile,
+  skip: PageContent['skip'],
 ): Promise<PageContent | undefined> {
-  const choice = path && !another ? chooseEntry(path, 'profile', 'report') : undefined;
+  const choice = entryNamed(paths, 'profile');
   if (!choice) return undefined;
   const { counters } = choice.entry.files;
   const account: PageContent = counters
-    ? await explain({ files: counters }).then((explanation) => ({ explanation }), withoutAccount)
-    : withoutAccount('this entry of the record has no counters');
-  const history = await readHistory(choice.run, select, skip);
-  return { ...account, history, warnings: [...(account.warnings ?? []), ...history.warnings] };
+    ? await explain({ files: counters }).then((explanation) => ({ explanation }), without(ACCOUNT))
+    : without(ACCOUNT)('this entry of the record has no counters');
+  return { ...account, history: await readHistory(choice.run, select, skip) };
+}
+
+/** For `explain`, which has the account: the stacks of the same entry, and the history. */
+export async function stacksOfRecord(paths: readonly string[]): Promise<PageContent | undefined> {
+  const choice = entryNamed(paths, 'counters');
+  if (!choice) return undefined;
+  const { profile } = choice.entry.files;
+  const stacks: PageContent = profile
+    ? await readProfile(profile).then((profile) => ({ profile }), without('stacks'))
+    : without('stacks')('this entry of the record has no profile');
+  return { ...stacks, history: await readHistory(choice.run, (each) => each) };
 }

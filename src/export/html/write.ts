@@ -89,6 +89,7 @@ function headerMarkup(content: PageContent, title: string, sections: readonly Se
   ];
   const warnings = [
     ...(content.warnings ?? []),
+    ...(content.history?.warnings ?? []),
     ...(explanation?.warnings ?? []),
     ...(profile ? allWarnings(profile) : []),
   ];

@@ -1,0 +1,32 @@
+# What is wrong with the host in each story of docs/guide.md.
+walkthrough() {
+  modprobe hoard
+  leak kmalloc 200
+  echo kmalloc >/sys/module/hoard/parameters/drip
+}
+
+pages() {
+  modprobe hoard
+  leak pages 400
+  echo pages >/sys/module/hoard/parameters/drip
+}
+
+kmalloc() {
+  modprobe leaky
+  printf '#!/bin/sh\necho kmalloc 4096 >/proc/leaky\n' >/usr/local/bin/nightly-job
+  chmod +x /usr/local/bin/nightly-job
+  for _ in {1..60}; do echo kmalloc 4096 >/proc/leaky; done
+}
+
+cgroups() {
+  mkdir /dev/shm/jobs /sys/fs/cgroup/jobs /sys/fs/cgroup/jobs/job-{1..600}
+  echo +memory >/sys/fs/cgroup/jobs/cgroup.subtree_control
+  (
+    set +x
+    for job in job-{1..600}; do
+      echo $BASHPID >"/sys/fs/cgroup/jobs/$job/cgroup.procs"
+      echo ok >"/dev/shm/jobs/$job.done"
+    done
+  )
+  rmdir /sys/fs/cgroup/jobs/job-*
+}
