@@ -7,7 +7,9 @@ import { StableScrape } from './stable-scrape';
 
 /** A PageTracer, or anything that stands in for one. */
 export interface ProfileSource {
+  /** All that has been traced so far. */
   snapshot(): Promise<Profile>;
+  /** When this is false, /healthz answers 503 and a pusher stops. */
   readonly isTracing?: boolean;
 }
 

@@ -7,16 +7,29 @@ import { checkOptions, secretText, wholeNumber } from '../support/validation';
 import { endpointsOf, refusal, tooBusy, type Answer } from './endpoints';
 import { feedOf, type ProfileSource } from './feed';
 
+/** For `createHandler`. */
 export interface HandlerOptions {
-  /** Every path but /healthz then needs `Authorization: Bearer <token>`. */
+  /** With a token, every path but /healthz needs `Authorization: Bearer <token>`. */
   readonly token?: string;
-  /** The largest `?seconds=`. Default: 600. */
+  /**
+   * The largest `?seconds=` that a client may ask for.
+   * @defaultValue `600`
+   */
   readonly maxSeconds?: number;
-  /** Requests with `?seconds=` that may wait at once. Default: 8. */
+  /**
+   * How many requests with `?seconds=` may wait at once. Any more get a 503.
+   * @defaultValue `8`
+   */
   readonly maxWaiting?: number;
-  /** Requests that may be under way at once. Default: 32. */
+  /**
+   * How many requests may be under way at once. Any more get a 503.
+   * @defaultValue `32`
+   */
   readonly maxRequests?: number;
-  /** Milliseconds that a client gets to read its answer. Default: 30,000. */
+  /**
+   * How long a client has to read its answer, in milliseconds.
+   * @defaultValue `30000`
+   */
   readonly sendTimeout?: number;
 }
 
@@ -53,7 +66,11 @@ function send(
   response.end(body);
 }
 
-/** A listener for `http.createServer`: /debug/pprof/heap, allocs and stable, /metrics, /healthz and /. */
+/**
+ * Makes a listener for `http.createServer` that serves the agent's paths: /debug/pprof/heap,
+ * /debug/pprof/allocs, /debug/pprof/stable, /metrics, /healthz and /. It sets no limit on
+ * connections or on the time for headers, so set those on the server.
+ */
 export function createHandler(
   tracer: ProfileSource,
   options: HandlerOptions = {},

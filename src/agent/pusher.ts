@@ -9,20 +9,35 @@ import { feedOf, type ProfileSource } from './feed';
 import { checkName, ingest, ingestUrl, PushError, type Target } from './ingest';
 import { SIZE_LIMITS } from './size-cap';
 
+/** For `startPusher`. */
 export interface PusherOptions {
   /** Pyroscope's address, with or without /ingest. A user and password in it are sent as basic auth. */
   readonly url: string;
-  /** Default: `trace-pages{host=...,allocator=...}`. */
+  /**
+   * The name to push under, in the form `app` or `app{key=value,key=value}`.
+   * @defaultValue The URL's `name` parameter, or else `trace-pages{host=...,allocator=...}`
+   */
   readonly name?: string;
+  /** HTTP headers to send with each push. */
   readonly headers?: Readonly<Record<string, string>>;
-  /** In milliseconds. Default: 15,000. */
+  /**
+   * The time between pushes, in milliseconds.
+   * @defaultValue `15000`
+   */
   readonly interval?: number;
-  /** For one request, in milliseconds. Default: 10,000. */
+  /**
+   * How long one request may take, in milliseconds.
+   * @defaultValue `10000`
+   */
   readonly timeout?: number;
-  /** Told of each failed push. The next one includes what it would have sent. What it throws is ignored. */
+  /**
+   * Called for each push that fails. The next push includes what that one would have sent. Anything
+   * that this function throws is ignored.
+   */
   readonly onError?: (error: Error) => void;
 }
 
+/** What `startPusher` returns. `await using` stops it too. */
 export interface Pusher extends AsyncDisposable {
   /** Pushes what is left, and resolves to whether that arrived. Call it before stopping the tracer. */
   stop(): Promise<boolean>;
@@ -69,7 +84,10 @@ export function checkPusherOptions(
   return { target, intervalMs: rest.interval ?? 15_000, onError };
 }
 
-/** Sends Pyroscope what was allocated since the last push that arrived, and what is in use. */
+/**
+ * Pushes to Pyroscope at intervals. Each push has all that is in use, and what was allocated since
+ * the last push that arrived.
+ */
 export function startPusher(tracer: ProfileSource, options: PusherOptions): Pusher {
   const { target, intervalMs, onError } = checkPusherOptions(options);
   const feed = feedOf(tracer);

@@ -17,6 +17,7 @@ import { GrowthTrace } from './growth-trace';
 import { gapOf, HostReader } from './reader';
 import { outcomeOf, type Explained, type Outcome } from './result';
 
+/** What `explain` tells its `onProgress`. */
 export interface Progress {
   /** `walking` is the census of all pages, and `watching` the wait for growth. */
   readonly step: 'walking' | 'watching';
@@ -24,21 +25,32 @@ export interface Progress {
   readonly share: number;
 }
 
+/** For `explain`. */
 export interface ExplainOptions {
-  /** Explain these, and not this host: text with the kernel's counters, folders, or saved counters. */
+  /**
+   * Explain another host, or another time, from these. Each is text with the kernel's counters, a
+   * folder, or saved counters.
+   */
   readonly files?: Source | readonly Source[];
-  /** An earlier reading of the same kinds, to find what has grown since. */
+  /** An earlier reading, in any form that `files` takes, to find what has grown since. */
   readonly base?: Source | readonly Source[];
-  /** For text that does not give its page size away. The default is 4096. */
+  /**
+   * The page size in bytes, for text from which it cannot be worked out.
+   * @defaultValue `4096`
+   */
   readonly pageSize?: number;
   /** @internal */
   readonly onRead?: (bytesRead: number, source: Source) => void;
-  /** Also watch for this many milliseconds, to find what is growing. */
+  /** Also watch this host for this many milliseconds, 1000 or more, to find what is growing. */
   readonly duration?: number;
-  /** Read only /proc and /sys: no BPF program is loaded, and nothing is traced. */
+  /**
+   * Read only /proc and /sys: no BPF program is loaded, and nothing is traced.
+   * @defaultValue `false`
+   */
   readonly countersOnly?: boolean;
   /** Ends the watch early. The result then covers the time until then. */
   readonly signal?: AbortSignal;
+  /** Called as the work goes on, for a progress bar. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -150,8 +162,8 @@ export async function explainWithReadings(options: ExplainOptions): Promise<Outc
 }
 
 /**
- * Where this host's memory is, and what stands out. It goes as deep as its privileges allow. With
- * `files`, it tells the same of the host that they are from.
+ * Tells where this host's memory is, and what stands out. It needs no privilege, and tells more as
+ * root. With `files`, it tells the same of the host that they are from.
  */
 export async function explain(options: ExplainOptions = {}): Promise<Explained> {
   return (await explainWithReadings(options)).explained;

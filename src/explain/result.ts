@@ -4,6 +4,7 @@ import type { Readings } from '../account/readings';
 import { wholeProfile } from '../account/whole-profile';
 import type { Profile } from '../profile/model';
 
+/** What `explain` resolves to. */
 export interface Explained extends Explanation {
   /** All of the memory as one profile, with stacks for what was allocated during the watch. */
   readonly profile: Profile;

@@ -23,12 +23,18 @@ import { isJson, readJson } from './json';
 import { decodePprof } from './pprof';
 import { textEncodingOf } from './refusals';
 
+/** For `readProfile`. */
 export interface ReadOptions {
-  /** For dumps, which do not record it. The default is 4096. */
+  /**
+   * The page size in bytes, for dumps, which do not record it.
+   * @defaultValue `4096`
+   */
   readonly pageSize?: number;
-  /** In bytes, for SLUB's alloc_traces and alloc_calls, which count objects and do not give their size. */
+  /**
+   * An object's size in bytes, for SLUB's alloc_traces and alloc_calls, which only count objects.
+   */
   readonly objectSize?: number;
-  /** What else to keep apart in a page_owner dump: `pid`, `cgroup` or `age`. */
+  /** More labels to read from a page_owner dump: `pid`, `cgroup` or `age`. */
   readonly labels?: readonly string[];
   /** @internal An age, in milliseconds, to make the start of a bucket. */
   readonly minAge?: number;
@@ -132,9 +138,9 @@ function resolveHandles(profile: Profile, stacks: ReadonlyMap<string, Stack>): P
 }
 
 /**
- * Reads a profile or a kernel dump, finding its format from its content. Several sources are
- * merged, and a record's folder gives its newest profile. Text is streamed, so memory follows the
- * number of distinct stacks.
+ * Reads a profile or a kernel dump, and finds its format from its content. Several sources are
+ * summed, and a record's folder gives its newest profile. Text is streamed, so the memory that this
+ * takes depends on the number of different stacks and not on the size of the text.
  */
 export async function readProfile(
   sources: Source | readonly Source[],

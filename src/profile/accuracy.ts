@@ -2,18 +2,27 @@ import { counted, formatBytes, formatCount } from '../support/units';
 
 /** Something that the tracer could not follow on this host. */
 export interface BlindSpot {
+  /** A short name, such as `migration`. */
   readonly name: string;
+  /** What is missed. */
   readonly effect: string;
+  /** Why, and what would change that. */
   readonly fix: string;
   /** The kinds of memory that it would have hidden, and that are seen in another way. */
   readonly covered?: readonly string[];
 }
 
+/** How full the tracer's tables are. */
 export interface DepotFigures {
+  /** How many stacks are stored. */
   readonly stacks: number;
+  /** How many fit. */
   readonly stackCapacity: number;
+  /** How many sites are stored. */
   readonly sites: number;
+  /** How many fit. */
   readonly siteCapacity: number;
+  /** Sites that were removed, as they held nothing and their task had gone. */
   readonly reclaimedSites: number;
   /** How many live objects the trace can hold. */
   readonly objectCapacity?: number;
@@ -21,8 +30,11 @@ export interface DepotFigures {
   readonly kernelBytes: number;
 }
 
+/** The size of an error, in bytes. */
 export interface Amount {
+  /** The best estimate. */
   readonly likely: number;
+  /** The most that it can be. */
   readonly most: number;
 }
 
@@ -47,15 +59,19 @@ export interface Accuracy {
   readonly accurate: boolean;
   /** The shortfalls large enough to matter, each with its fix. */
   readonly warnings: readonly string[];
-  /** Absent from profiles that were saved before it was measured. */
+  /** How far off the bytes in use can be. Absent from older saved profiles. */
   readonly inuseError?: InuseError;
+  /** How many allocations the tracer saw. */
   readonly seenAllocations: number;
+  /** Their total size. */
   readonly seenBytes: number;
   /** The share, from 0 to 1, of the kernel's own count of allocated pages that was seen. */
   readonly seenShare?: number;
+  /** Pages that the kernel counted as allocated, and the tracer did not see. */
   readonly unseenBytes: number;
-  /** Events lost because the program that handles them was busy. */
+  /** Allocations that were lost because the program that handles them was busy. */
   readonly droppedAllocations: number;
+  /** Frees that were lost in the same way. */
   readonly droppedFrees: number;
   /** The size of the dropped frees of pages. */
   readonly droppedFreeBytes?: number;
@@ -63,28 +79,30 @@ export interface Accuracy {
   readonly missedFrees: number;
   /** Allocated while the stack or site table was full, and so under `[overflow]`. */
   readonly overflowBytes: number;
+  /** How much of that is in use. */
   readonly overflowInuseBytes: number;
-  /** Counted as allocated but never as in use, for want of a slot. */
+  /** Counted as allocated but never as in use, as the tracer had no slot for it. */
   readonly untrackedBytes: number;
   /** In use at sites whose frees can go unseen, and so labelled `accurate: no`. */
   readonly doubtfulBytes: number;
+  /** Pages that the kernel moved, and the tracer followed. */
   readonly migratedPages: number;
+  /** The most pages that can have lost their owner by being moved. */
   readonly migrationsNotFollowed: number;
   /** CMA allocations and gigantic pages that their hook did not record. */
   readonly contiguousNotSeen: number;
   /** Names of module functions, cgroups and caches that did not fit. */
   readonly lostNames?: number;
+  /** What the tracer cannot follow on this host. */
   readonly blindSpots: readonly BlindSpot[];
-  /**
-   * How many stacks were unwound, how many were recognised without that, how many unwinds the kernel
-   * failed, and how many recognised stacks `unwind: 'check'` found to be wrong.
-   */
+  /** How stacks were found. `disagreements` counts those that `unwind: 'check'` found wrong. */
   readonly unwinding: {
     readonly unwound: number;
     readonly remembered: number;
     readonly failed?: number;
     readonly disagreements?: number;
   };
+  /** How full the tracer's tables are. */
   readonly depot: DepotFigures;
 }
 

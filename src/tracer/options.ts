@@ -28,20 +28,26 @@ export const LABEL_NAMES = [
   'node',
   'age',
 ] as const;
+/** A label that a trace can record. */
 export type LabelName = (typeof LABEL_NAMES)[number];
 
 export const UNWIND_MODES = ['remember', 'always', 'check'] as const;
+/** How to find an allocation's stack. */
 export type UnwindMode = (typeof UNWIND_MODES)[number];
 
+/** For `PageTracer.start`. */
 export interface TracerOptions {
   /**
-   * What to trace: pages, kmalloc and kmem_cache objects, or per-CPU objects. `all` is each of those
-   * that the kernel has events for. The default is `page`, or `slab` with `cache`, or `all` with `module`.
+   * What to trace: pages, slab objects or per-CPU objects. `'all'` is each of those that the kernel
+   * has events for.
+   * @defaultValue `'page'`, or `'slab'` with `cache`, or `'all'` with `module`
    */
   readonly allocator?: Allocator | 'all' | readonly (Allocator | 'all')[];
   /**
-   * Labels to record besides allocator, order, gfp, comm and kind, which are always there. Any one of
-   * unit, container, pod and namespace brings the other three, and cgroup.
+   * Labels to record besides `allocator`, `order`, `gfp`, `comm` and `kind`, which are always
+   * there. Asking for any of `unit`, `container`, `pod` and `namespace` records all four, and
+   * `cgroup`.
+   * @defaultValue `[]`
    */
   readonly labels?: readonly LabelName[];
   /** Only allocations by these processes, numbered as in the caller's pid namespace. */
@@ -50,9 +56,11 @@ export interface TracerOptions {
   readonly comm?: string | readonly string[];
   /** Only allocations from this cgroup and those below it: its path, or its folder. */
   readonly cgroup?: string;
+  /** Only blocks of at least 2^minOrder pages. */
   readonly minOrder?: number;
   /** Only memory that has been held for this many milliseconds. */
   readonly minAge?: number;
+  /** Only memory of these kinds. */
   readonly kind?: Kind | readonly Kind[];
   /** Only objects of these slab caches, by any of their names. The kernel drops the rest early. */
   readonly cache?: string | readonly string[];
@@ -60,35 +68,83 @@ export interface TracerOptions {
   readonly module?: string | readonly string[];
   /** Only stacks with a frame that matches this regular expression, as in pprof. */
   readonly focus?: string | RegExp;
-  /** No stacks with a frame that matches this one. */
+  /** Leave out stacks with a frame that matches this regular expression. */
   readonly ignore?: string | RegExp;
-  /** Record about one allocation for each this many bytes. The default, 0, records all. */
+  /**
+   * Record about one allocation for each this many bytes, and scale the values up. 0 records all.
+   * @defaultValue `0`
+   */
   readonly sampleRate?: number;
-  /** `remember` (the default) recognises known stacks, and `check` unwinds them as well. */
+  /**
+   * How to find each allocation's stack. `'remember'` recognises stacks that it has seen before,
+   * `'always'` unwinds every one, and `'check'` does both and counts the disagreements.
+   * @defaultValue `'remember'`
+   */
   readonly unwind?: UnwindMode;
-  /** Set to false to do without the optional fentry and fexit hooks. */
+  /**
+   * Whether to use the optional fentry and fexit hooks, where the kernel allows them.
+   * @defaultValue `true`
+   */
   readonly hooks?: boolean;
-  /** Copies of each program, from 1 to 8. More drop fewer events, and cost more for each. */
+  /**
+   * Copies of each BPF program, from 1 to 8. More drop fewer events, and cost more for each.
+   * @defaultValue 1 before Linux 7, and 3 from Linux 7 on
+   */
   readonly lanes?: number;
-  /** How to attach to the page allocator. The default is `classic` from Linux 7, unless `lanes` is set. */
+  /**
+   * The form of tracepoint with which to trace pages.
+   * @defaultValue From Linux 7 on `'classic'`, unless `lanes` is set or the host refuses it.
+   * Otherwise `'raw'`
+   */
   readonly tracepoints?: TracepointForm;
+  /**
+   * How many different stacks it can hold. Memory of any more is counted under `[overflow]`.
+   * @defaultValue `32768`
+   */
   readonly maxStacks?: number;
+  /**
+   * The same for sites. A site is a stack with one set of labels.
+   * @defaultValue `65536`
+   */
   readonly maxSites?: number;
-  /** A limit on kernel memory, in bytes. Past it, in-use values are estimated from some frames. */
+  /**
+   * A limit on the tracer's kernel memory, in bytes. If an exact trace does not fit, the values in
+   * use are estimated from a share of the pages.
+   * @defaultValue No limit
+   */
   readonly maxMemory?: number;
-  /** How many live slab and per-CPU objects it can hold. The default is one for each 16 KiB of RAM. */
+  /**
+   * How many live slab and per-CPU objects it can hold.
+   * @defaultValue One for each 16 KiB of RAM and at least 262,144, or as many as fit in `maxMemory`
+   */
   readonly maxObjects?: number;
-  /** Label pages by whether anyone touches them. It needs root, and DAMON to itself. */
+  /**
+   * Label pages by whether anyone touches them. It needs root, and sole use of DAMON, the kernel's
+   * monitor of memory accesses.
+   * @defaultValue `false`
+   */
   readonly idle?: boolean;
-  /** DAMON's sampling interval, in milliseconds. */
+  /**
+   * DAMON's sampling interval, in milliseconds.
+   * @defaultValue An eighth of `idleAggregate`
+   */
   readonly idleSample?: number;
-  /** DAMON's aggregation interval, in milliseconds: how long an idle region has gone untouched. */
+  /**
+   * How long a region of memory must go untouched to count as idle, in milliseconds.
+   * @defaultValue `2000`, or eight times `idleSample` if that is set
+   */
   readonly idleAggregate?: number;
-  /** The fewest and the most regions that DAMON divides memory into. */
+  /**
+   * The fewest and the most regions that DAMON divides memory into.
+   * @defaultValue `[1000, 4000]`
+   */
   readonly idleRegions?: readonly [least: number, most: number];
-  /** Add files, lines and inlined functions, if the kernel's debug info is installed. */
+  /**
+   * Add files, lines and inlined functions, if the kernel's debug info is installed.
+   * @defaultValue `false`, or `true` with `vmlinux`
+   */
   readonly debugInfo?: boolean;
-  /** The kernel's debug info, if it is not in a usual place. */
+  /** The path of the kernel's debug info, if it is not in a usual place. */
   readonly vmlinux?: string;
   /** @internal Have the kernel tell when the OOM killer runs or a page allocation fails. */
   readonly incidents?: boolean;

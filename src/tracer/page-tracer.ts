@@ -15,8 +15,12 @@ import { SiteReader } from './sites/site-reader';
 import { Upkeep } from './sites/upkeep';
 import { Snapshots } from './snapshots';
 
+/** For `tracer.snapshot`. */
 export interface SnapshotOptions {
-  /** Only memory that has been held for this many milliseconds. Overrides the tracer's option. */
+  /**
+   * Only memory that has been held for this many milliseconds.
+   * @defaultValue The tracer's own `minAge`
+   */
   readonly minAge?: number;
 }
 
@@ -48,7 +52,7 @@ export class PageTracer implements AsyncDisposable {
     this.incidents = new Incidents(loaded.bpf.control);
   }
 
-  /** Resolves once every allocation from then on is being traced. */
+  /** Starts a tracer. It resolves once every allocation from then on is being traced. */
   static async start(options: TracerOptions = {}): Promise<PageTracer> {
     const asked = settingsFrom(options);
     const debugInfo =
@@ -90,12 +94,18 @@ export class PageTracer implements AsyncDisposable {
     return this.snapshots.audit.seenAllocations;
   }
 
-  /** False once it has been stopped, or has failed. */
+  /**
+   * False once it has been stopped, or has failed. A tracer that fails removes its programs from
+   * the kernel, and `snapshot` then rejects with the reason.
+   */
   get isTracing(): boolean {
     return !this.stopping && !this.failure;
   }
 
-  /** What has been allocated since the start, and what of it is still held. Tracing goes on. */
+  /**
+   * What has been allocated since the start, and how much of that is still in use. Tracing goes on,
+   * and the event loop is not blocked.
+   */
   async snapshot(options: SnapshotOptions = {}): Promise<Profile> {
     const { minAge } = checkOptions(options, { minAge: OPTION_CHECKS.minAge });
     if (this.stopping)
@@ -106,7 +116,9 @@ export class PageTracer implements AsyncDisposable {
     });
   }
 
-  /** Removes everything from the kernel, after any snapshots under way. Safe to call again. */
+  /**
+   * Removes everything from the kernel, after any snapshots under way. It is safe to call again.
+   */
   stop(): Promise<void> {
     this.upkeep.stop();
     return (this.stopping ??= this.enqueue(async () => {
@@ -118,6 +130,7 @@ export class PageTracer implements AsyncDisposable {
     }));
   }
 
+  /** The same as `stop`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop();
   }

@@ -16,8 +16,13 @@ import { counted } from '../../support/units';
 import { caveatLines } from '../text/description';
 import { Tables, TAGS, toLong } from './tables';
 
+/** For `encodePprof`. */
 export interface EncodeOptions {
-  /** Set for a profile that will be scraped: Parca takes one with a duration for a delta. */
+  /**
+   * Set this for a profile that will be scraped. The file's duration is then 0, because Parca takes
+   * a profile with a duration to be a difference.
+   * @defaultValue `false`
+   */
   readonly snapshot?: boolean;
   /** @internal What pprof shows first. */
   readonly defaultValue?: ValueName;
@@ -201,7 +206,10 @@ export function compress(bytes: Uint8Array): Promise<Buffer> {
   return promisify(gzip)(bytes, GZIP);
 }
 
-/** A gzipped pprof heap profile. It does not block the event loop. */
+/**
+ * Encodes a profile as a gzipped pprof file, without blocking the event loop. Unlike the agent, it
+ * leaves kernel addresses as they are.
+ */
 export async function encodePprof(profile: Profile, options: EncodeOptions = {}): Promise<Buffer> {
   // Each part is compressed on another thread while the next is encoded.
   const chunks: Buffer[] = [];

@@ -12,6 +12,7 @@ export const LEAST_HOOK_LANES = 5;
 export const PREEMPTIBLE_GUARD = 'class_srcu_fast_notrace_t';
 
 export const TRACEPOINT_FORMS = ['raw', 'classic'] as const;
+/** The two ways to attach a BPF program to a tracepoint. */
 export type TracepointForm = (typeof TRACEPOINT_FORMS)[number];
 
 function preemptsTracepoints(types: KernelTypes): boolean {
