@@ -19,10 +19,14 @@ function isExecutable(path: string): boolean {
   }
 }
 
-function requireCommand(name: string): void {
+export function isProgram(name: string): boolean {
   const folders = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter);
   const places = name.includes('/') ? [name] : folders.map((folder) => join(folder, name));
-  if (places.some(isExecutable)) return;
+  return places.some(isExecutable);
+}
+
+function requireCommand(name: string): void {
+  if (isProgram(name)) return;
   const problem = name.includes('/') ? 'is not an executable file' : 'is not a command on the PATH';
   throw new TracePagesError('ERR_IO', `${shellQuoted(name)} ${problem}`, {
     fix: "For a shell line, use: -- sh -c '...'",

@@ -162,8 +162,8 @@ describe('the archive', () => {
       const [section] = new RegExp(`^THE ${name.toUpperCase()} COMMAND\n( .*\n|\n)*`, 'm').exec(
         page,
       );
-      for (const flag of Object.values(flags).flatMap(Object.keys))
-        expect(section).toContain(`-${flag}`);
+      for (const [flag, { isHidden }] of Object.values(flags).flatMap(Object.entries))
+        if (!isHidden) expect(section).toContain(`-${flag}`);
     }
   });
 

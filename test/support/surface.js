@@ -16,8 +16,8 @@ function commandLine(root) {
       encoding: 'utf8',
     });
   const flagsIn = (text) =>
-    matches(text, /^ +((?:-\w, )?--?[\w-]+)/gm).flatMap((line) => line.split(', '));
-  const commands = matches(help(), /^ {2}trace-pages (\w+)/gm);
+    matches(text, /^(?: {2}| {6})((?:-\w, )?--?[\w-]+)/gm).flatMap((line) => line.split(', '));
+  const commands = matches(/^Commands:\n(.+\n)+/m.exec(help())[0], /^ {2}(?:trace-pages )?(\w+)/gm);
   return [
     ...flagsIn(help()),
     ...commands.flatMap((name) => flagsIn(help(name)).map((flag) => `${name} ${flag}`)),

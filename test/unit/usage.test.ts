@@ -10,7 +10,6 @@ test.each([
   ['--duration 0', /at least 1ms/],
   ['--duration', /Not enough arguments/],
   ['-d 1 -d 2', /given twice/],
-  ['--frobnicate', /Unknown argument: frobnicate/],
   ['--format xml', /--format must be one of pprof, top/],
   ['--pid 0x10', /--pid must be a whole number/],
   ['--top 0', /--top must be a whole number 1 or more/],
@@ -24,7 +23,7 @@ test.each([
   ['--allocator percpu --kind slab', /everything is of the kind percpu/],
   ['--allocator slab --format failures', /needs --allocator page/],
   ['--focus (', /--focus must be a regular expression: .*Unterminated group/],
-  ['pins --cache dentry', /Unknown argument: cache/],
+  ['pins --cache dentry', /pins has no flag --cache/],
   ['--idle-sample 1s', /need --idle/],
   ['--idle --idle-regions 100', /fewest regions and the most/],
   ['--group-by cache', /needs --allocator slab/],
@@ -49,6 +48,43 @@ test.each([
   expect([status, stdout]).toEqual([2, '']);
   expect(stderr).toMatch(message);
   expect(fs.readdirSync(scratch())).toEqual([]);
+});
+
+test.each([
+  ['explian', 'there is no command explian. Did you mean explain?'],
+  ['explian --all', 'there is no command explian. Did you mean explain?'],
+  ['explian --help', 'there is no command explian. Did you mean explain?'],
+  ['help explian', 'there is no command explian. Did you mean explain?'],
+  ['help frobnicate', 'there is no command frobnicate'],
+  ['leak', 'there is no command leak. Did you mean leaks?'],
+  ['tpo', 'there is no command tpo. Did you mean top?'],
+  ['-d 1 doc', 'there is no command doc. Did you mean doctor?'],
+  ['-d 1 leaks', 'unexpected argument leaks; a command goes first'],
+  ['trace -d 1', 'there is no command trace. To trace, name none: trace-pages --duration 30s'],
+  ['ls -la', 'unexpected argument ls; to run a program, write: -- ls'],
+  ['--frobnicate', 'there is no flag --frobnicate'],
+  ['-x', 'there is no flag -x'],
+  ['--duraton 30s', 'there is no flag --duraton. Did you mean --duration?'],
+  ['-duration 30s', 'there is no flag -duration. Did you mean --duration?'],
+  ['-threshold 5', 'there is no flag -threshold. Did you mean --threshold?'],
+  ['--group_by=pid', 'there is no flag --group_by. Did you mean --group-by?'],
+  ['--max-s 5', 'there is no flag --max-s. Did you mean --max-stacks or --max-sites?'],
+  ['--listen :1', 'a trace has no flag --listen. It is for serve.'],
+  ['explain --al', 'there is no flag --al. Did you mean --all?'],
+  ['explain --idle', 'explain has no flag --idle. It is for a trace, top and serve.'],
+  ['sort -pid 1 a b', 'there is no flag -pid. Did you mean --pid?'],
+  ['sort --cul pid a b', 'there is no flag --cul. Did you mean --cull?'],
+])('%s is refused with: %s', async (line, message) => {
+  const options = { cwd: scratch(), timeout: 20_000 };
+  const { status, stdout, stderr } = await runCli(line.split(' '), options);
+  expect([status, stdout, stderr.split('\n')[0]]).toEqual([2, '', `trace-pages: ${message}`]);
+  expect(fs.readdirSync(scratch())).toEqual([]);
+});
+
+test('a program whose name is near a command gets both hints', async () => {
+  fs.writeFileSync(scratch('ping'), '', { mode: 0o755 });
+  const { stderr } = await runCli(['ping'], { env: { PATH: scratch() } });
+  expect(stderr).toContain('Did you mean pins? To run the program, write: -- ping');
 });
 
 test.each([

@@ -20,9 +20,17 @@ function* describe({ findings, canTrace }: Diagnosis): Generator<string> {
 
 export const doctor: Command = {
   name: 'doctor',
-  usage: '$0 doctor [--format json]',
+  usage: '$0 doctor [FLAGS]',
   summary: 'Say what this host can and cannot trace, and how to fix it',
-  flags: { Output: { format: valued('text (default) or json') }, Tracing: TRACER_FLAGS },
+  examples: {
+    'trace-pages doctor': 'Can this host be traced, and if not, what does it lack?',
+    'trace-pages doctor --allocator slab --format json':
+      "Can the kernel's small objects be traced? Answer for a script.",
+  },
+  flags: {
+    Output: { format: valued('FORMAT', 'One of: text (default), json') },
+    Tracing: TRACER_FLAGS,
+  },
 
   async run(given) {
     const format = given.choice('format', ['text', 'json']);

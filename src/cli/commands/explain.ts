@@ -79,25 +79,38 @@ function requireSensible(
 
 export const explain: Command = {
   name: 'explain',
-  usage: '$0 explain [--duration 30s]\n$0 explain FILE...',
-  summary: "Say where this host's memory is, or that of a bug report (- is stdin)",
+  usage: '$0 explain [--duration TIME] [FLAGS]\n$0 explain [FLAGS] FILE...',
+  summary: "Say where this host's memory is, or that of a bug report",
+  examples: {
+    'trace-pages explain': 'Where is the memory now?',
+    'trace-pages explain --duration 30s': 'What is growing, and which kernel code is behind it?',
+    'trace-pages explain dmesg.txt':
+      "Where was another host's memory? Give it an OOM report, or a copy of /proc/meminfo or /proc/slabinfo; - is stdin.",
+  },
   takesOperands: true,
   flags: {
     Looking: {
       duration: valued(
+        'TIME',
         'Also watch for this long, to find what is growing and the stacks behind it',
         'd',
       ),
       'counters-only': switched('Read only /proc and /sys, and load no BPF program'),
     },
     Files: {
-      base: valued('Show what has grown since the reading in this file or folder'),
-      'page-size': valued('The page size of the host, for text that does not give it away'),
+      base: valued('FILE', 'Show what has grown since the reading in this file or folder'),
+      'page-size': valued(
+        'SIZE',
+        'The page size of the host that the files are from, if they do not tell it',
+      ),
     },
     Output: {
       ...reportFlags(FORMATS),
       all: switched('Show every finding and part, and not only one screen'),
-      save: valued("Also save this host's counters in this file, for someone else to explain"),
+      save: valued(
+        'FILE',
+        "Also save this host's counters in this file, for someone else to explain",
+      ),
     },
   },
 

@@ -130,6 +130,7 @@ function fromFiles(given: Arguments): Feeder {
 
 const TRACING_FLAGS: FlagSet = {
   duration: valued(
+    'TIME',
     'Watch for this long (default: 10m), or judge this much of the end of a record',
     'd',
   ),
@@ -139,19 +140,30 @@ const TRACING_FLAGS: FlagSet = {
 
 export const leaks: Command = {
   name: 'leaks',
-  usage: '$0 leaks [--duration 10m]\n$0 leaks RECORD',
+  usage: '$0 leaks [FLAGS] [-- COMMAND...]\n$0 leaks [FLAGS] RECORD',
   summary: 'Rank the stacks whose old memory keeps growing, now or in a record',
+  examples: {
+    'trace-pages leaks': 'Which kernel code keeps taking pages over the next 10 minutes?',
+    'trace-pages leaks --duration 1h --allocator all':
+      "What leaks over an hour, counting the kernel's small objects too?",
+    'trace-pages leaks /var/lib/trace-pages':
+      'What leaked while trace-pages serve kept this record?',
+  },
   takesOperands: true,
   flags: {
     Tracing: TRACING_FLAGS,
     Filters: {
       ...shared.FILTER_FLAGS,
-      'min-age': valued('Memory counts once it is this old (default: a tenth of the duration)'),
+      'min-age': valued(
+        'TIME',
+        'Memory counts once it is this old (default: a tenth of the duration)',
+      ),
     },
     Output: {
       ...shared.reportFlags(FORMATS),
       ...shared.GROUPING_FLAGS,
       threshold: valued(
+        'PAGES',
         `Only growth of at least this many pages (default: ${DEFAULTS.thresholdPages})`,
       ),
     },

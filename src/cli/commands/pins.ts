@@ -14,8 +14,13 @@ const FORMATS = ['text', 'json', 'pprof'] as const;
 
 export const pins: Command = {
   name: 'pins',
-  usage: '$0 pins [--duration 30s] [-- COMMAND...]',
-  summary: 'Say who holds the pages that fail to migrate',
+  usage: '$0 pins [FLAGS] [-- COMMAND...]',
+  summary: 'Say who holds the pages that the kernel fails to move',
+  examples: {
+    'trace-pages pins --duration 30s': 'Whose pages could not be moved in these 30 seconds?',
+    'trace-pages pins --duration 30s --reason memory_hotplug':
+      'Whose pages keep memory from going offline?',
+  },
   flags: {
     // A page without a slot would seem to have been allocated before the start.
     Tracing: {
@@ -23,12 +28,15 @@ export const pins: Command = {
       ...without(shared.TRACER_FLAGS, 'allocator', 'max-objects', 'sample-rate', 'max-memory'),
     },
     Filters: {
-      reason: valued(`Only failures for these reasons: ${MIGRATION_REASONS.join(', ')}`),
+      reason: valued(
+        'REASON,...',
+        `Only pages that were to be moved for these reasons: ${MIGRATION_REASONS.join(', ')}`,
+      ),
       ...without(shared.FILTER_FLAGS, 'min-age', 'cache'),
     },
     Output: {
       ...shared.reportFlags(FORMATS),
-      top: valued('Show this many groups in the text (default: 10)'),
+      top: valued('N', 'Show this many groups in the text (default: 10)'),
     },
   },
 

@@ -17,17 +17,29 @@ import { clearStatus } from '../terminal/terminal';
 
 export const report: Command = {
   name: 'report',
-  usage: '$0 report FILE...\n$0 report RECORD',
-  summary: 'Read profiles or kernel dumps (- is stdin), and print or convert them',
+  usage: '$0 report [FLAGS] FILE...\n$0 report [FLAGS] RECORD',
+  summary: 'Print or convert profiles, records and kernel dumps',
+  examples: {
+    'trace-pages report trace.pb.gz': 'Who holds the memory in this profile or dump? - is stdin.',
+    'trace-pages report after.pb.gz --base before.pb.gz': 'What changed between two profiles?',
+    'trace-pages report /var/lib/trace-pages':
+      'Who holds the memory in the record that trace-pages serve kept?',
+  },
   takesOperands: true,
   flags: {
     Input: {
-      base: valued('Show what changed since this file; repeat it for several'),
-      'page-size': valued('The page size of the host that a dump is from (default: 4KiB)'),
-      'object-size': valued("The size of the cache's objects, for SLUB's alloc_traces"),
+      base: valued('FILE', 'Show what changed since this file; repeat it for several'),
+      'page-size': valued('SIZE', 'The page size of the host that a dump is from (default: 4KiB)'),
+      'object-size': valued(
+        'SIZE',
+        "The size of one object, for a dump of a slab cache's alloc_traces file",
+      ),
     },
     Filters: {
-      allocator: valued('Only these allocators of a trace that has several'),
+      allocator: valued(
+        'NAME,...',
+        'Only these allocators of a trace that has several: page, slab, percpu',
+      ),
       ...shared.FILTER_FLAGS,
     },
     Output: { ...shared.OUTPUT_FLAGS, ...shared.VIEW_FLAGS, ...shared.DEBUG_INFO_FLAGS },

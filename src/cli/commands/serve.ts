@@ -98,21 +98,33 @@ async function listen(
 
 export const serve: Command = {
   name: 'serve',
-  usage: '$0 serve [--listen HOST:PORT] [--push URL] [--record DIR]',
-  summary: 'Run as an agent: serve profiles and metrics, push them, and keep a record',
+  usage: '$0 serve [--listen HOST:PORT] [--push URL] [--record DIR] [FLAGS]',
+  summary: 'Run as an agent: serve and push profiles, and keep a record',
+  examples: {
+    'trace-pages serve': 'Serve profiles and Prometheus metrics to this host.',
+    'trace-pages serve --record /var/lib/trace-pages':
+      'Also keep a record, to read after memory has run out.',
+    'trace-pages serve --push http://127.0.0.1:4040': 'Also push profiles to Pyroscope.',
+  },
   flags: {
     Serving: {
-      listen: valued(`Where to listen (default: ${DEFAULT_LISTEN})`),
-      'token-file': valued('Ask clients for the bearer token in this file'),
-      'no-auth': switched('Listen beyond loopback without a token'),
+      listen: valued('HOST:PORT', `Where to listen (default: ${DEFAULT_LISTEN})`),
+      'token-file': valued('FILE', 'Ask clients for the bearer token in this file'),
+      'no-auth': switched('Let other hosts connect without a token'),
     },
     Pushing: {
-      push: valued("Also push to this Pyroscope's /ingest"),
-      interval: valued('Push this often (default: 15s)'),
-      'push-name': valued('Push as this: app{key=value} (default: trace-pages{host=...})'),
-      'push-header': valued('Send this header: "X-Scope-OrgID: team"'),
-      'push-header-file': valued('Send the headers in this file, one a line; use it for secrets'),
-      'push-timeout': valued('Give up on a push after this long (default: 10s)'),
+      push: valued('URL', 'Also push profiles to the Pyroscope server at this address'),
+      interval: valued('TIME', 'Push this often (default: 15s)'),
+      'push-name': valued(
+        'NAME',
+        'Push under this name, written app{key=value} (default: trace-pages{host=...})',
+      ),
+      'push-header': valued('HEADER', 'Send this header, such as "X-Scope-OrgID: team"'),
+      'push-header-file': valued(
+        'FILE',
+        'Send the headers in this file, one a line; use it for secrets',
+      ),
+      'push-timeout': valued('TIME', 'Give up on a push after this long (default: 10s)'),
     },
     Recording: RECORD_FLAGS,
     Tracing: shared.LIVE_FLAGS,

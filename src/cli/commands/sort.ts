@@ -26,8 +26,8 @@ const ORDER_FLAGS: readonly (readonly [flag: string, key: OrderKey, sign: 1 | -1
     ['m', 'pages', -1, 'By pages, most first'],
     ['a', 'alloc_ts', 1, 'By allocation time'],
     ['r', 'free_ts', 1, 'By the time of the last free, in dumps that have it'],
-    ['p', 'pid', 1, 'By pid'],
-    ['P', 'tgid', 1, 'By tgid'],
+    ['p', 'pid', 1, 'By thread id (pid)'],
+    ['P', 'tgid', 1, 'By process id (tgid)'],
     ['n', 'name', 1, "By the task's name"],
     ['s', 'stacktrace', 1, 'By stack'],
     ['M', 'module', 1, 'By module'],
@@ -78,25 +78,34 @@ function* forTerminal(chunks: Iterable<string>): Generator<string> {
 export const sort: Command = {
   name: 'sort',
   usage: '$0 sort [FLAGS] INPUT OUTPUT',
-  summary: "Group and sort a page_owner dump, as the kernel's page_owner_sort does",
+  summary: 'Group and sort a page_owner dump, as page_owner_sort does',
+  examples: {
+    'trace-pages sort page_owner.txt sorted.txt': 'Which records occur most often?',
+    'trace-pages sort -m --cull stacktrace page_owner.txt -':
+      'Which stacks hold the most pages? - is stdin or stdout.',
+  },
   takesOperands: true,
   // As getopt does, so that `--sort -pid` works.
   dashedValues: ['--sort'],
   flags: {
     Order: {
       ...Object.fromEntries(ORDER_FLAGS.map(([flag, , , help]) => [flag, switched(help)])),
-      sort: valued(`[+|-]key,... of ${Object.keys(ORDER_KEYS).join(', ')}`),
+      sort: valued(
+        'KEY,...',
+        `By these keys, each reversed by a - before it: ${Object.keys(ORDER_KEYS).join(', ')}`,
+      ),
     },
     Grouping: {
       cull: valued(
+        'KEY,...',
         `Group by these rather than the whole record: ${Object.keys(CULL_KEYS).join(', ')}`,
       ),
-      pid: valued('Only these thread ids'),
-      tgid: valued('Only these process ids'),
-      name: valued('Only tasks with these names'),
-      module: valued('Only stacks through these modules'),
-      d: { ...switched('Accepted; damaged records are always reported'), hidden: true },
-      f: { ...switched('Refused'), hidden: true },
+      pid: valued('PID,...', 'Only these thread ids'),
+      tgid: valued('TGID,...', 'Only these process ids'),
+      name: valued('NAME,...', 'Only tasks with these names'),
+      module: valued('NAME,...', 'Only stacks through these modules'),
+      d: { ...switched('Accepted; damaged records are always reported'), isHidden: true },
+      f: { ...switched('Refused'), isHidden: true },
     },
   },
 

@@ -38,12 +38,16 @@ function groupingsFor(
 
 export const top: Command = {
   name: 'top',
-  usage: '$0 top',
+  usage: '$0 top [FLAGS]',
   summary: 'Watch who holds memory, live',
+  examples: {
+    'trace-pages top': 'Which kernel code is taking memory right now?',
+    'trace-pages top --allocator slab --group-by cache': 'Which slab caches are growing?',
+  },
   flags: {
     Tracing: shared.LIVE_FLAGS,
     Filters: shared.FILTER_FLAGS,
-    View: { interval: valued('Refresh this often (default: 1s)'), ...shared.VIEW_FLAGS },
+    View: { interval: valued('TIME', 'Refresh this often (default: 1s)'), ...shared.VIEW_FLAGS },
   },
 
   async run(given) {

@@ -29,14 +29,20 @@ function defaultPath(): string {
 
 export const trace: Command = {
   name: '$0',
-  usage: '$0 [--duration 30s] [-- COMMAND...]',
+  usage: '$0 [FLAGS] [-- COMMAND...]',
   summary: 'Trace the whole host, write a profile and print a summary',
+  examples: {
+    'trace-pages explain': 'Where is the memory now?',
+    'trace-pages explain --duration 30s': 'What is growing, and which kernel code is behind it?',
+    'trace-pages --duration 30s -o report.html':
+      'Who allocated what in these 30 seconds? Writes a page for a browser.',
+  },
   flags: {
     Tracing: { ...shared.DURATION_FLAG, ...shared.TRACER_FLAGS, ...shared.IDLE_FLAGS },
     Filters: shared.FILTER_FLAGS,
     Output: {
       ...shared.OUTPUT_FLAGS,
-      interval: valued('Also save a snapshot this often, as FILE.001.pb.gz and so on'),
+      interval: valued('TIME', 'Also save a snapshot this often, as FILE.001.pb.gz and so on'),
       ...shared.VIEW_FLAGS,
       ...shared.DEBUG_INFO_FLAGS,
     },

@@ -1,17 +1,30 @@
 // Reads flags strictly. yargs hands over only strings, since it takes `1e3` and `0x10` for numbers.
-import type { Argv, Options } from 'yargs';
 import { invalidOption } from '../../support/errors';
 import { parseDuration, parseSize } from '../../support/units';
 import { checked, oneOf, pattern, someText, wholeNumber } from '../../support/validation';
 import type { Check } from '../../support/validation';
 
-export type FlagSet = Readonly<Record<string, Options>>;
+export interface FlagDefinition {
+  readonly description: string;
+  /** What the help calls its value, such as TIME. A switch has none. */
+  readonly valueName?: string;
+  readonly alias?: string;
+  /** It is listed last, under a heading of its own, whichever set it is in. */
+  readonly isTuning?: boolean;
+  /** It is accepted, but neither listed nor suggested. */
+  readonly isHidden?: boolean;
+}
+
+export type FlagSet = Readonly<Record<string, FlagDefinition>>;
 
 export interface Command {
   /** `$0` is the one that needs no name. */
   readonly name: string;
   readonly usage: string;
   readonly summary: string;
+  /** Whole command lines, each with what it answers or does. */
+  readonly examples: Readonly<Record<string, string>>;
+  /** By heading. */
   readonly flags: Readonly<Record<string, FlagSet>>;
   readonly takesOperands?: boolean;
   /** Flags whose value may start with a dash. */
@@ -20,22 +33,31 @@ export interface Command {
   run(given: Arguments): Promise<number | void>;
 }
 
-export function valued(describe: string, alias?: string): Options {
-  return { type: 'string', requiresArg: true, describe, ...(alias && { alias }) };
+export function valued(valueName: string, description: string, alias?: string): FlagDefinition {
+  return { valueName, description, alias };
 }
 
-export function switched(describe: string): Options {
-  return { type: 'boolean', describe };
+export function switched(description: string): FlagDefinition {
+  return { description };
+}
+
+export function tuning(flags: FlagSet): FlagSet {
+  return Object.fromEntries(
+    Object.entries(flags).map(([name, flag]) => [name, { ...flag, isTuning: true }]),
+  );
 }
 
 export function without(flags: FlagSet, ...names: string[]): FlagSet {
   return Object.fromEntries(Object.entries(flags).filter(([name]) => !names.includes(name)));
 }
 
-export function addFlags(parser: Argv, command: Command): Argv {
-  for (const [heading, flags] of Object.entries(command.flags))
-    parser.options(flags).group(Object.keys(flags), `${heading}:`);
-  return parser.usage(`${command.usage}\n\n${command.summary}`);
+export const GENERAL_FLAGS: FlagSet = {
+  help: { ...switched('Show the help'), alias: 'h' },
+  version: switched('Show the version'),
+};
+
+export function acceptedFlags({ flags }: Command): [string, FlagDefinition][] {
+  return [...Object.values(flags), GENERAL_FLAGS].flatMap((set) => Object.entries(set));
 }
 
 function numberFrom(text: string): unknown {

@@ -12,9 +12,12 @@ const DEFAULTS = { intervalMs: 60_000, bytes: 256 * 2 ** 20 };
 const LEAST = { intervalMs: 100, bytes: 64 * 2 ** 10 };
 
 export const RECORD_FLAGS: FlagSet = {
-  record: valued('Keep profiles and accounts in this folder, and save one when memory runs out'),
-  'record-interval': valued('Save one this often (default: 1m)'),
-  'record-size': valued('Remove old ones to stay within this size (default: 256MiB)'),
+  record: valued(
+    'DIR',
+    'Save a profile and the memory counters in this folder, regularly and when memory runs out',
+  ),
+  'record-interval': valued('TIME', 'Save this often (default: 1m)'),
+  'record-size': valued('SIZE', 'Remove old entries to stay within this size (default: 256MiB)'),
 };
 
 /** Checks the flags and the folder now, and gives the step that starts recording. */

@@ -11,25 +11,29 @@ import { MAX_LANES, TRACEPOINT_FORMS } from '../../tracer/bpf/lanes';
 import { allocatorsFor, DEFAULTS, OPTION_CHECKS, UNWIND_MODES } from '../../tracer/options';
 import type { LabelName, TracerOptions } from '../../tracer/options';
 import type { PageTracer } from '../../tracer/page-tracer';
-import { switched, valued, type Arguments, type FlagSet } from './arguments';
+import { switched, tuning, valued, type Arguments, type FlagSet } from './arguments';
 
 export const DURATION_FLAG: FlagSet = {
-  duration: valued('Stop after this long: 30s, 500ms, 1h30m (default: on Ctrl-C)', 'd'),
+  duration: valued('TIME', 'Stop after this long (default: on Ctrl-C)', 'd'),
 };
 
 export const FILTER_FLAGS: FlagSet = {
-  pid: valued('Only allocations by these processes: 12,34'),
-  comm: valued('Only allocations by threads with these names'),
-  cgroup: valued('Only allocations from this cgroup and those below it'),
-  'min-order': valued('Only allocations of 2^N pages or more'),
-  'min-age': valued('Only memory that has been held for this long'),
-  kind: valued(`Only these kinds: ${KINDS.join(', ')}`),
-  cache: valued('Only objects of these slab caches, as slabtop names them: kmalloc-64,dentry'),
-  module: valued('Only stacks with a frame in these kernel modules'),
-  focus: valued('Only stacks with a frame that matches this regular expression'),
-  ignore: valued('No stacks with a frame that matches this regular expression'),
+  pid: valued('PID,...', 'Only allocations by these processes'),
+  comm: valued('NAME,...', 'Only allocations by threads with these names'),
+  cgroup: valued('PATH', 'Only allocations from this cgroup and those below it'),
+  'min-order': valued('N', 'Only allocations of 2^N pages or more'),
+  'min-age': valued('TIME', 'Only memory that has been held for this long'),
+  kind: valued('KIND,...', `Only these kinds of memory: ${KINDS.join(', ')}`),
+  cache: valued(
+    'NAME,...',
+    'Only objects of these slab caches, as slabtop names them, such as dentry',
+  ),
+  module: valued('NAME,...', 'Only stacks that pass through these kernel modules'),
+  focus: valued('REGEXP', 'Only stacks with a function that matches'),
+  ignore: valued('REGEXP', 'Leave out stacks with a function that matches'),
   labels: valued(
-    'Also tell allocations apart by: pid, cgroup, unit, container, pod, namespace, node, age',
+    'LABEL,...',
+    'Also tell allocations apart by these: pid, cgroup, unit, container, pod, namespace, node, age',
   ),
 };
 
@@ -58,29 +62,72 @@ export function labelsFrom(given: Arguments): LabelName[] {
 
 export const TRACER_FLAGS: FlagSet = {
   allocator: valued(
-    'page (default), slab, percpu, a list of those, or all (default with --module)',
+    'NAME,...',
+    "What to trace: page (whole pages; default), slab (the kernel's small objects), percpu (its data for each CPU), or all (default with --module)",
   ),
-  'sample-rate': valued('Record about one allocation for each this many bytes: 512KiB'),
-  unwind: valued('remember stacks (default), always unwind, or check one against the other'),
-  'no-hooks': switched('Do without the optional fentry and fexit hooks'),
-  lanes: valued(
-    `Copies of each program, 1 to ${MAX_LANES}: more drop fewer events (default: by kernel)`,
-  ),
-  tracepoints: valued('For pages: raw, or classic, which needs no lanes (default: by kernel)'),
-  'max-stacks': valued(`Capacity for distinct stacks (default: ${DEFAULTS.maxStacks})`),
-  'max-sites': valued(`Capacity for stacks with their labels (default: ${DEFAULTS.maxSites})`),
-  'max-memory': valued('Take at most this much kernel memory, estimating if need be: 256MiB'),
-  'max-objects': valued('Capacity for live objects (default: one for each 16 KiB of RAM)'),
+  ...tuning({
+    'sample-rate': valued(
+      'SIZE',
+      'Use less CPU: record about one allocation for each SIZE allocated, such as 512KiB, and estimate the rest',
+    ),
+    unwind: valued(
+      'MODE',
+      'How to find stacks: remember (reuse known ones; default), always (read each anew, which is slower), or check (do both and compare)',
+    ),
+    'no-hooks': switched(
+      'Attach only to tracepoints, and not to kernel functions (fentry, fexit). The trace then misses some memory',
+    ),
+    lanes: valued(
+      'N',
+      `Copies of each BPF program, 1 to ${MAX_LANES}. More drop fewer events and use more CPU (default: depends on the kernel)`,
+    ),
+    tracepoints: valued(
+      'FORM',
+      'How to attach to page events: raw, or classic, which needs no --lanes (default: depends on the kernel)',
+    ),
+    'max-stacks': valued(
+      'N',
+      `Keep up to this many different stacks (default: ${DEFAULTS.maxStacks})`,
+    ),
+    'max-sites': valued(
+      'N',
+      `Keep up to this many combinations of a stack and its labels (default: ${DEFAULTS.maxSites})`,
+    ),
+    'max-memory': valued(
+      'SIZE',
+      'Let the tracer take at most this much kernel memory. If it needs more, its figures become estimates',
+    ),
+    'max-objects': valued(
+      'N',
+      'Follow up to this many slab or per-CPU objects at once (default: one for each 16 KiB of RAM)',
+    ),
+  }),
 };
 
 export const IDLE_FLAGS: FlagSet = {
-  idle: switched("Label pages idle, active or unknown, through the kernel's DAMON"),
-  'idle-sample': valued("DAMON's sampling interval (default: an eighth of the next)"),
-  'idle-aggregate': valued('A region is idle if no access is found for this long (default: 2s)'),
-  'idle-regions': valued('The fewest and the most regions (default: 1000,4000)'),
+  idle: switched(
+    "Also tell pages that nothing reads or writes from active ones. It needs DAMON, the kernel's access monitor",
+  ),
+  ...tuning({
+    'idle-aggregate': valued(
+      'TIME',
+      'With --idle: memory is idle once it goes untouched for this long (default: 2s)',
+    ),
+    'idle-sample': valued(
+      'TIME',
+      'With --idle: look for accesses this often (default: an eighth of --idle-aggregate)',
+    ),
+    'idle-regions': valued(
+      'MIN,MAX',
+      'With --idle: watch memory as this many regions. More are finer and use more CPU (default: 1000,4000)',
+    ),
+  }),
 };
 
-export const VMLINUX_FLAG = valued("Take files and lines from this kernel's debug info");
+export const VMLINUX_FLAG = valued(
+  'FILE',
+  "Take source files and line numbers from this file of the kernel's debug info",
+);
 
 export const DEBUG_INFO_FLAGS: FlagSet = {
   vmlinux: VMLINUX_FLAG,
@@ -137,14 +184,17 @@ export function tracerOptionsFrom(given: Arguments): TracerOptions {
 }
 
 export const GROUPING_FLAGS: FlagSet = {
-  top: valued('Only the largest N'),
-  'group-by': valued(`Sum by ${GROUP_KEYS.join(', ')}`),
-  skip: valued('Treat functions that match this regular expression as allocator helpers'),
+  top: valued('N', 'Show only the largest N'),
+  'group-by': valued('KEY', `Add up by one of: ${GROUP_KEYS.join(', ')}`),
+  skip: valued(
+    'REGEXP',
+    'Count the memory of functions whose whole name matches as that of their callers',
+  ),
 };
 
 export const VIEW_FLAGS: FlagSet = {
-  threshold: valued('Only stacks that hold at least this many pages'),
-  sort: valued('Largest by pages (default) or by times allocated'),
+  threshold: valued('PAGES', 'Show only stacks that hold at least this many pages'),
+  sort: valued('KEY', 'Rank by pages (the size; default) or by times (the number of allocations)'),
   ...GROUPING_FLAGS,
 };
 
@@ -169,8 +219,8 @@ export function viewFrom(given: Arguments): View {
 
 export function reportFlags(formats: readonly string[]): FlagSet {
   return {
-    output: valued('Write to this file, whose extension picks the format; - is stdout', 'o'),
-    format: valued(formats.join(', ')),
+    output: valued('FILE', 'Write to this file (- is stdout). Its extension picks the format', 'o'),
+    format: valued('FORMAT', `One of: ${formats.join(', ')}`),
   };
 }
 

@@ -1,8 +1,8 @@
-// Scripts that complete commands and flags in bash and zsh. Anything else completes as a file.
+// Scripts that complete commands and flags in bash and zsh. Most else completes as a file.
 import { NAMED_COMMANDS } from '../commands/list';
 import { trace } from '../commands/trace';
 import type { Command } from '../flags/arguments';
-import { flagsOf } from './flags';
+import { flagsOf, type Flag } from './flags';
 
 const quoted = (text: string): string => `'${text.replaceAll("'", String.raw`'\''`)}'`;
 
@@ -36,14 +36,19 @@ complete -o default -F _trace_pages trace-pages
 `;
 }
 
+/** zsh shows the value's name, and offers files only where a file is wanted. */
+function zshValue({ valueName }: Flag): string {
+  if (valueName === undefined) return '';
+  const action = ['FILE', 'DIR', 'PATH'].includes(valueName) ? '_files' : ' ';
+  return `:${valueName.replaceAll(':', '\\:')}:${action}`;
+}
+
 export function zshCompletion(): string {
   const specifications = (command: Command): string =>
     flagsOf(command)
-      .flatMap(({ spellings, takesValue, description }) =>
-        spellings.map((spelling) =>
-          quoted(
-            `*${spelling}[${description.replace(/[[\]\\]/g, '\\$&')}]${takesValue ? ':value:_files' : ''}`,
-          ),
+      .flatMap((flag) =>
+        flag.spellings.map((spelling) =>
+          quoted(`*${spelling}[${flag.description.replace(/[[\]\\]/g, '\\$&')}]${zshValue(flag)}`),
         ),
       )
       .join(' ');

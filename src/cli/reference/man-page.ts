@@ -2,17 +2,16 @@
 import { NAMED_COMMANDS } from '../commands/list';
 import { trace } from '../commands/trace';
 import type { Command } from '../flags/arguments';
-import { flagsIn } from './flags';
+import { NOTATION, sectionsOf } from './flags';
 
 const DESCRIPTION = [
   "trace-pages tells where a Linux host's memory went, on a running stock kernel. The command explain accounts for all of it, even if it leaked long ago. A trace, which is what runs when no command is named, says which kernel stacks are taking more.",
   'Tracing needs Linux 6.1 or later with BTF, and root or the capabilities CAP_BPF, CAP_PERFMON and CAP_SYSLOG. The command doctor says what a host lacks.',
+  Object.values(NOTATION).join(' '),
 ];
 
 const EXAMPLES = {
-  'trace-pages explain': 'Say where the memory is now.',
-  'trace-pages explain --duration 30s': 'Also say what is growing, and name the code behind it.',
-  'trace-pages --duration 30s -o report.html': 'Trace, and write a page that works offline.',
+  ...trace.examples,
   'systemctl enable --now trace-pages': 'Run the agent, which keeps a record of the last hours.',
   'trace-pages report /var/lib/trace-pages': 'Read that record, for instance after a crash.',
 };
@@ -46,11 +45,12 @@ function sectionOf(command: Command): string[] {
   return [
     `.SH ${command === trace ? 'TRACING' : `"THE ${command.name.toUpperCase()} COMMAND"`}`,
     roff(`${command.summary}.`),
-    ...Object.entries(command.flags).flatMap(([heading, set]) => [
+    ...(command === trace ? [] : ['.SS Examples', ...terms(command.examples)]),
+    ...sectionsOf(command).flatMap(({ heading, flags }) => [
       `.SS "${roff(heading)}"`,
-      ...flagsIn(set).flatMap(({ spellings, takesValue, description }) => [
+      ...flags.flatMap(({ spellings, valueName, description }) => [
         '.TP',
-        `${spellings.map(bold).join(', ')}${takesValue ? ' \\fIVALUE\\fR' : ''}`,
+        `${spellings.map(bold).join(', ')}${valueName ? ` \\fI${roff(valueName)}\\fR` : ''}`,
         roff(description),
       ]),
     ]),
