@@ -2,7 +2,7 @@
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
-const { buildPage } = require('./build-page');
+const { buildBrowserFiles } = require('./build-browser');
 
 process.chdir(path.join(__dirname, '..'));
 const run = (script, args) =>
@@ -17,5 +17,5 @@ run('protobufjs-cli/bin/pbjs', [
   ...['--out', `src/${generated}/profile.js`, 'src/profile/storage/profile.proto'],
 ]);
 run('typescript/bin/tsc', []);
-buildPage();
+buildBrowserFiles();
 fs.cpSync(`src/${generated}`, `dist/${generated}`, { recursive: true });

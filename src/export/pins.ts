@@ -5,7 +5,7 @@ import { VALUE_NAMES, type Profile, type Sample, type Stack } from '../profile/m
 import { ownerIndex } from '../profile/owner';
 import { FORMAT_VERSION } from '../profile/storage/metadata';
 import { printable } from '../support/printable';
-import { counted, formatDuration } from '../support/units';
+import { counted, formatCount, formatDuration } from '../support/units';
 import { stringify } from './json';
 import { DEFAULT_ROWS } from './text/owner-columns';
 import { stackLines } from './text/stack-lines';
@@ -59,8 +59,8 @@ export function writePinsText(report: PinReport, top = DEFAULT_ROWS): string[] {
     `Traced failed migrations for ${formatDuration(durationMs)} on ${host} (Linux ${kernel}).`,
     groups.length === 0
       ? 'No page was seen to fail.'
-      : `Failed: ${counted(pages(...PIN_OUTCOMES), 'page')}. Still held: ${pages('held')}. ` +
-        `Let go: ${pages('released', 'freed', 'migrated', 'gone')}. Not pinned: ${pages('busy')}.`,
+      : `Failed: ${counted(pages(...PIN_OUTCOMES), 'page')}. Still held: ${formatCount(pages('held'))}. ` +
+        `Let go: ${formatCount(pages('released', 'freed', 'migrated', 'gone'))}. Not pinned: ${formatCount(pages('busy'))}.`,
     '',
     ...groups.slice(0, top).flatMap((group, index) => [...groupLines(group, index + 1)]),
     ...(groups.length > top ? [`${counted(groups.length - top, 'more group')}: raise --top.`] : []),

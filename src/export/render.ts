@@ -5,7 +5,7 @@ import { regroup, withLabelsFor, type GroupKey, type SortKey } from '../profile/
 import { selectLargest } from '../profile/transforms/select';
 import { writeAllocinfo } from './allocinfo';
 import { writeFolded } from './folded';
-import type { PageContent } from './html/content';
+import type { HtmlContent } from './html/content';
 import { writeHtml } from './html/write';
 import { writeJson } from './json';
 import { encodePprof } from './pprof/encode';
@@ -57,7 +57,7 @@ export interface View {
   /** A sentence on the host as it is now, for the summary and the HTML page. */
   readonly coverage?: string;
   /** What the HTML page shows beside the profile. */
-  readonly page?: PageContent;
+  readonly html?: HtmlContent;
 }
 
 export type Rendered = Iterable<string | Uint8Array>;
@@ -90,7 +90,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
     case 'allocinfo':
       return writeAllocinfo(profile, skip);
     case 'html':
-      return writeHtml({ ...view.page, profile, skip, coverage: view.coverage });
+      return writeHtml({ ...view.html, profile, skip, coverage: view.coverage });
     case 'json':
       return writeJson(profile);
   }

@@ -192,7 +192,7 @@ function testCensus(guest, { hasDmaHeap, chargesOutliveCgroups }) {
     const { after, dyingBytes, pids } = planted();
     expectWithin(partIn(after, 'percpu', 'dying cgroups').bytes, dyingBytes, TOLERANCE);
     expect(textsOf(after)).toContain(`tp-jobs (pid ${pids.jobs}) has open in 1,000 of them`);
-    expect(/pinned by 3.9 MiB of tmpfs.* One was \/job-\d+/.test(textsOf(after))).toBe(
+    expect(/pinned by 3.9 MiB of tmpfs[^(]*\(one was \/job-\d+/.test(textsOf(after))).toBe(
       chargesOutliveCgroups,
     );
   });

@@ -1,10 +1,13 @@
 const { isUtf8 } = require('node:buffer');
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { gunzipSync } = require('node:zlib');
 const { pprof } = require('../../dist/profile/storage/generated/profile');
 const { textAt } = require('../../dist/host/system-files');
+const { launchBrowser } = require('../support/browser');
 const { CLI, eventually, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
+const { column, press } = require('../support/html-page');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { columnSums, readWithGo, readWithPprofFormat } = require('../support/pprof-readers');
 const { MIB, totalOf } = require('../support/profiles');
@@ -62,6 +65,26 @@ describeKernel('the command', () => {
     );
     expect(stdout).toContain(`go tool pprof -http=: ${file}`);
     expect(stdout.split('\n').length).toBeLessThanOrEqual(24);
+  });
+
+  test('its HTML page has the account of the host, and can filter a known amount by age', async () => {
+    const workload = await start.workload('tp-html');
+    const { stdout } = await traceWhile(['--format', 'html'], async () => {
+      await workload.run('shmem 8');
+      await sleep(1500);
+    });
+    const browser = await launchBrowser();
+    try {
+      const page = await browser.newPage();
+      await page.setContent(stdout);
+      expect(await page.innerText('#categories')).toMatch(/^shmem .*\s+[\d.]+ [MG]iB/m);
+      await press(page, /^shmem [\d.]+ .iB$/);
+      await page.getByLabel('Task').first().selectOption('tp-html');
+      await page.getByLabel('Age').first().selectOption({ index: 1 });
+      expect(await column(page, 'In use')).toEqual(['8.0 MiB']);
+    } finally {
+      await browser.close();
+    }
   });
 
   test('its own memory is under its own name', async () => {

@@ -97,6 +97,20 @@ test('the next step is root, then a watch, then a longer and narrower trace', ()
   ]);
 });
 
+test('each thing that pins dying cgroups has its own example, and cached files come last', () => {
+  const dyingCharges = [
+    { use: 'page-cache', example: '/system.slice/boot.service', bytes: 50 * MIB },
+    { use: 'shmem', example: '/jobs/job-7', bytes: 12 * MIB },
+  ];
+  const readings = readingsWith(
+    {},
+    { cgroups: { version: 2, living: 60, dying: 3000 }, census: { ...EMPTY_CENSUS, dyingCharges } },
+  );
+  expect(findingsOf(readings)[0].text).toContain(
+    'pinned by 12.0 MiB of tmpfs files and shared memory (one was /jobs/job-7), and by 50.0 MiB of cached files (one was /system.slice/boot.service).',
+  );
+});
+
 describe('growth', () => {
   test('one finding joins what a cache holds, how fast it grows, and where that comes from', () => {
     const growers = [

@@ -1,5 +1,7 @@
 import { ActivityLog } from '../../src/analysis/activity';
+import { LeakFinder } from '../../src/analysis/leaks';
 import { trendOf } from '../../src/analysis/trend';
+import { leakVerdict } from '../../src/export/leaks';
 import { fc } from '../support/arbitraries';
 import { MIB, profileOf, sampleOf } from '../support/profiles';
 
@@ -47,6 +49,19 @@ test('noise around a level is no leak', () => {
     fc.property(noise, (values) => trend((_, index) => values[index]).verdict !== 'leak'),
     { numRuns: 2000 },
   );
+});
+
+test.each([
+  [[], 'No leak found in 13 snapshots.'],
+  [
+    ['Pages migrated.'],
+    'No leak found in 13 snapshots, but the trace has warnings, so one may be hidden.',
+  ],
+])('with the warnings %j, the verdict is: %s', (warnings, verdict) => {
+  const finder = new LeakFinder({ by: 'stack' });
+  for (let durationMs = 0; durationMs < 13; durationMs++)
+    finder.add(profileOf([], { durationMs, accuracy: { warnings } }));
+  expect(leakVerdict(finder.report(8), 10)).toBe(verdict);
 });
 
 test('growth, peak and rate are per second, and a peak outlasts its group', async () => {

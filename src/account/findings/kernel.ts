@@ -21,10 +21,11 @@ const COUNT_DYING = {
   2: 'grep -r nr_dying_descendants /sys/fs/cgroup --include cgroup.stat | sort -nk2 | tail',
 };
 const PINNED_BY: Readonly<Record<DyingCharge['use'], string>> = {
-  'page-cache': 'cached files',
   shmem: 'tmpfs files and shared memory',
   anon: "programs' memory",
   kernel: 'kernel pages',
+  // Last, as any host has some of these, and the kernel frees them when it needs to.
+  'page-cache': 'cached files',
 };
 
 export function callerObservation(context: Context, part: Part): Observation {
@@ -110,25 +111,26 @@ function percpu(context: Context): Observation[] {
 function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
   if (!census) return `Only BPF${needsRoot ? ', which needs root,' : ''} can tell what pins them.`;
   const { dyingCharges, dyingSockets } = census;
-  const charges = Object.entries(PINNED_BY).map(([use, words]) => ({
-    words,
-    bytes: bytesIn(dyingCharges.filter((charge) => charge.use === use)),
-  }));
+  // Each has its own example, as the one with most bytes may pin only a few of the cgroups.
+  const charges = Object.entries(PINNED_BY).flatMap(([use, words]) => {
+    const members = largestFirst(dyingCharges.filter((charge) => charge.use === use));
+    const [largest] = members;
+    return largest
+      ? `${formatBytes(bytesIn(members))} of ${words} (one was ${largest.example})`
+      : [];
+  });
   const [holder] = dyingSockets.toSorted((a, b) => b.count - a.count);
   const pins = [
-    ...largestFirst(charges).flatMap(({ words, bytes }) =>
-      bytes > 0 ? `${formatBytes(bytes)} of ${words}` : [],
-    ),
+    ...charges,
     ...(holder
       ? [
           `the sockets that ${withPid(holder.process)} has open in ${formatCount(holder.count)} of them`,
         ]
       : []),
   ];
-  const [largest] = largestFirst(dyingCharges);
   if (pins.length === 0)
     return 'No page or open socket pins them, which leaves swapped pages, writeback or a kernel fault.';
-  return `They are pinned by ${pins.join(', and by ')}.${largest ? ` One was ${largest.example}.` : ''}`;
+  return `They are pinned by ${pins.join(', and by ')}.`;
 }
 
 function dyingCgroups(context: Context): Observation[] {

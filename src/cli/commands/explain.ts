@@ -22,7 +22,7 @@ import {
   STDOUT,
   writeOrRescue,
 } from '../output/output';
-import { stacksOfRecord } from '../output/page-content';
+import { stacksOfRecord } from '../output/html-content';
 import { nameOwnThreads } from '../task-name';
 import { ProgressBar } from '../terminal/progress-bar';
 import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';

@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { LeakFinder } from '../../analysis/leaks';
 import { SavedSnapshots, seriesIn } from '../../analysis/saved-snapshots';
-import type { PageContent } from '../../export/html/content';
+import type { HtmlContent } from '../../export/html/content';
 import { writeHtml } from '../../export/html/write';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
 import { withNotes, type Labels, type Profile, type Sample } from '../../profile/model';
@@ -24,7 +24,7 @@ import {
   requireWritable,
   STDOUT,
 } from '../output/output';
-import { pageOfHost, pageOfRecord } from '../output/page-content';
+import { htmlContentOfHost, htmlContentOfRecord } from '../output/html-content';
 import { OWN_TASK_NAME } from '../task-name';
 import { clearStatus, showsProgress, showStatus, warnOfInaccuracy } from '../terminal/terminal';
 
@@ -47,8 +47,8 @@ function suspectsIn(profile: Profile, keepsPageCache: boolean, isOwn: IsOwn): Pr
 /** Gives the finder its snapshots. It resolves to the trace's lifetime, if it traced. */
 type Feeder = (
   finder: LeakFinder,
-  output: { stdoutIsTaken: boolean; isPage: boolean },
-) => Promise<{ lifetime?: Lifetime; page?: PageContent }>;
+  output: { stdoutIsTaken: boolean; isHtml: boolean },
+) => Promise<{ lifetime?: Lifetime; html?: HtmlContent }>;
 
 function fromTrace(given: Arguments): Feeder {
   const options = shared.tracerOptionsFrom(given);
@@ -60,7 +60,7 @@ function fromTrace(given: Arguments): Feeder {
     );
   const lifetime = new Lifetime(durationMs, given.afterDashes);
 
-  return async (finder, { stdoutIsTaken, isPage }) => {
+  return async (finder, { stdoutIsTaken, isHtml }) => {
     keepHeapSmall();
     const tracer = await PageTracer.start({
       ...options,
@@ -80,7 +80,7 @@ function fromTrace(given: Arguments): Feeder {
         const old = `${formatBytes(sum(profile.samples).inuseBytes)} older than ${formatDuration(minAge)}`;
         if (showsProgress()) showStatus(`${formatDuration(lifetime.remainingMs)} left, ${old}`);
       }
-      return { lifetime, page: isPage && last ? await pageOfHost(last) : undefined };
+      return { lifetime, html: isHtml && last ? await htmlContentOfHost(last) : undefined };
     } finally {
       clearStatus();
       lifetime.end();
@@ -109,7 +109,7 @@ function fromFiles(given: Arguments): Feeder {
   given.operands.forEach(requireReadable);
   const [filter, { groupBy, skip }] = [shared.filterFrom(given), shared.viewFrom(given)];
 
-  return async (finder, { isPage }) => {
+  return async (finder, { isHtml }) => {
     const saved = await SavedSnapshots.open(seriesIn(given.operands, given.duration('duration')));
     const minAge = saved.minAgeFor(filter.minAge, DEFAULTS.ageShare);
     if (minAge > (saved.last.durationMs ?? 0) / 2)
@@ -124,7 +124,7 @@ function fromFiles(given: Arguments): Feeder {
       finder.add(suspectsIn(profile, given.has('kind'), ({ comm }) => comm === OWN_TASK_NAME));
     }
     const select = (profile: Profile): Profile => filterProfile(profile, filter);
-    return { page: isPage ? await pageOfRecord(given.operands, select, skip) : undefined };
+    return { html: isHtml ? await htmlContentOfRecord(given.operands, select, skip) : undefined };
   };
 }
 
@@ -181,9 +181,9 @@ export const leaks: Command = {
     await requireWritable(path);
 
     const finder = new LeakFinder({ by: view.groupBy ?? 'stack', skip: view.skip });
-    const { lifetime, page } = await feed(finder, {
+    const { lifetime, html } = await feed(finder, {
       stdoutIsTaken: path === STDOUT,
-      isPage: format === 'html',
+      isHtml: format === 'html',
     });
     const report = finder.report(view.threshold ?? DEFAULTS.thresholdPages);
     const text = writeLeaksText(report, view.top);
@@ -192,7 +192,7 @@ export const leaks: Command = {
       json: () => writeLeaksJson(report, view.top),
       html: () =>
         writeHtml({
-          ...page,
+          ...html,
           leaks: report,
           profile: report.profile,
           skip: view.skip,

@@ -11,7 +11,7 @@ import * as shared from '../flags/shared-flags';
 import { filterStacks, sourceLinesFor } from '../flags/source-lines';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireDistinct, requireWritable } from '../output/output';
-import { pageOfRecord } from '../output/page-content';
+import { htmlContentOfRecord } from '../output/html-content';
 import { progressBar, requireStdinOnce, sourceOf } from '../terminal/reading';
 import { clearStatus } from '../terminal/terminal';
 
@@ -99,11 +99,15 @@ export const report: Command = {
       return difference(base, filterStacks(profile, ofStacks), kept);
     };
     const profile = await finish(select(current));
-    const page =
+    const html =
       destination.format === 'html' && bases.length === 0
-        ? await pageOfRecord(files, (each) => filterProfile(select(each), ofStacks), view.skip)
+        ? await htmlContentOfRecord(
+            files,
+            (each) => filterProfile(select(each), ofStacks),
+            view.skip,
+          )
         : undefined;
     clearStatus();
-    await deliver(profile, destination, { ...view, page }, { canBeRepeated: true });
+    await deliver(profile, destination, { ...view, html }, { canBeRepeated: true });
   },
 };

@@ -14,7 +14,7 @@ import { keepHeapSmall } from '../heap';
 import { Lifetime } from '../lifetime';
 import { deliver } from '../output/deliver';
 import { chooseDestination, requireWritable, STDOUT } from '../output/output';
-import { pageOfHost } from '../output/page-content';
+import { htmlContentOfHost } from '../output/html-content';
 import { requireNumberable, saveSeries } from '../output/series';
 import { nameOwnThreads } from '../task-name';
 import { showProgress } from '../terminal/progress-line';
@@ -69,9 +69,9 @@ export const trace: Command = {
     keepHeapSmall();
     nameOwnThreads();
     const before = readTotals();
-    const isPage = destination.format === 'html';
-    // The page filters by age.
-    const labels = [...(options.labels ?? []), ...(isPage ? (['age'] as const) : [])];
+    const isHtml = destination.format === 'html';
+    // The HTML page filters by age.
+    const labels = [...(options.labels ?? []), ...(isHtml ? (['age'] as const) : [])];
     const tracer = await PageTracer.start({
       ...options,
       labels,
@@ -98,10 +98,10 @@ export const trace: Command = {
           ? await snapshotAfterUnloading(tracer, module, () => lifetime.wasInterrupted)
           : await tracer.snapshot();
       const coverage = coverageLine(profile, before, readTotals());
-      const page = isPage ? await pageOfHost(profile) : undefined;
+      const html = isHtml ? await htmlContentOfHost(profile) : undefined;
       // Its failure is reported below, once the profile is safe.
       tracer.stop().catch(() => undefined);
-      await deliver(await addLines(profile), destination, { ...view, coverage, page });
+      await deliver(await addLines(profile), destination, { ...view, coverage, html });
     } finally {
       lifetime.end();
       lifetime.stopCommand();

@@ -6,14 +6,26 @@ import { printable, shellQuoted } from '../../support/printable';
 import { say, warnOfInaccuracy } from '../terminal/terminal';
 import { print, STDOUT, write, writeOrRescue, type Destination } from './output';
 
-// With the two lines after it and the next prompt, it fits a terminal of 24.
-const SUMMARY_LINES = 21;
+// With the next prompt, the summary and the lines after it fit a terminal of 24.
+const SCREEN_LINES = 23;
 
 const OPENERS: Readonly<Record<string, string>> = {
   pprof: 'go tool pprof -http=:',
   html: process.platform === 'darwin' ? 'open' : 'xdg-open',
   json: 'trace-pages report',
 };
+
+function linesOnFile({ path, format }: Destination): string[] {
+  const file = shellQuoted(path.startsWith('-') ? `./${path}` : path);
+  return [
+    `Wrote ${path}`,
+    `Open it with: ${OPENERS[format] ?? 'less'} ${file}`,
+    // Few hosts have Go.
+    ...(format === 'pprof'
+      ? [`Or convert it for a browser: trace-pages report ${file} -o report.html`]
+      : []),
+  ].map((line) => `${printable(line)}\n`);
+}
 
 export async function deliver(
   profile: Profile,
@@ -25,11 +37,9 @@ export async function deliver(
   else await writeOrRescue(path, () => render(profile, format, view));
 
   if (path !== STDOUT) {
-    const command = `${OPENERS[format] ?? 'less'} ${shellQuoted(path.startsWith('-') ? `./${path}` : path)}`;
-    await print([
-      ...(await render(profile, 'top', { ...view, lines: SUMMARY_LINES })),
-      `Wrote ${printable(path)}\nOpen it with: ${printable(command)}\n`,
-    ]);
+    const after = linesOnFile({ path, format });
+    const lines = SCREEN_LINES - after.length;
+    await print([...(await render(profile, 'top', { ...view, lines })), ...after]);
   } else if (format !== 'top') {
     for (const line of caveatLines(profile)) say(printable(line));
   }

@@ -126,7 +126,7 @@ export class TopView implements Viewer {
     );
     const [what, failures] = [inWords(allocatorsOf(profile)), failuresLine(profile, '')];
     return [
-      `${what.charAt(0).toUpperCase()}${what.slice(1)} of the last ${elapsed}: ${total('u')} in use, allocating ${total('r')}.`,
+      `${what.charAt(0).toUpperCase()}${what.slice(1)} since the start, ${elapsed} ago: ${total('u')} in use, allocating ${total('r')}.`,
       ...(profile.accuracy ? accuracyLines(profile.accuracy).slice(0, 1) : []),
       ...(failures ? [failures] : []),
       ...allWarnings(profile)

@@ -11,7 +11,7 @@ import { signed } from '../text/description';
 import { failuresLine } from '../text/failures';
 import { DEFAULT_ROWS } from '../text/owner-columns';
 import { stackLines } from '../text/stack-lines';
-import type { PageContent } from './content';
+import type { HtmlContent } from './content';
 import { markup, paragraphs, type Markup } from './markup';
 import type { RowName } from './page-data';
 import { rowOf, shownKindOf } from './stacks';
@@ -45,7 +45,7 @@ function ofLeaks(report: LeakReport, top: number): Item[] {
   }));
 }
 
-function largestOwner(profile: Profile, skip: PageContent['skip']): Markup | false {
+function largestOwner(profile: Profile, skip: HtmlContent['skip']): Markup | false {
   const ofKernel = profile.samples.filter(
     (sample) => !KINDS_OF_PROGRAMS.includes(shownKindOf(profile, sample)),
   );
@@ -79,7 +79,7 @@ ${frames && markup`<pre>${frames}</pre>`}
 const list = (items: readonly Item[]): Markup | false =>
   items.length > 0 && markup`<ol class="findings">\n${items.map(itemMarkup)}</ol>\n`;
 
-export function findingsMarkup(content: PageContent): Markup {
+export function findingsMarkup(content: HtmlContent): Markup {
   const { explanation, leaks, profile, skip, top = DEFAULT_ROWS } = content;
   const findings = explanation?.findings.map(ofFinding) ?? [];
   const namesOwner = leaks !== undefined || findings.some(({ row }) => row);

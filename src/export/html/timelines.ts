@@ -5,7 +5,7 @@ import { dominantLabel } from '../../profile/transforms/group';
 import { printable } from '../../support/printable';
 import { formatBytes, formatDuration, formatTime } from '../../support/units';
 import { DEFAULT_ROWS, groupTitle } from '../text/owner-columns';
-import type { PageContent } from './content';
+import type { HtmlContent } from './content';
 import type { Chart, Timeline } from './page-data';
 import { rowOf } from './stacks';
 
@@ -83,6 +83,6 @@ function ofRecord({ entries, categories, owners }: RecordHistory): Timeline[] {
   ].filter((timeline) => timeline.charts.length > 0);
 }
 
-export function timelinesOf({ leaks, history, top = DEFAULT_ROWS }: PageContent): Timeline[] {
+export function timelinesOf({ leaks, history, top = DEFAULT_ROWS }: HtmlContent): Timeline[] {
   return [...(leaks ? ofLeaks(leaks, top) : []), ...(history ? ofRecord(history) : [])];
 }

@@ -10,7 +10,7 @@ import { formatTime } from '../../support/units';
 import { caveats, headline } from '../explanation/description';
 import { caveatLines, originLine, remarkLines, totalsLine } from '../text/description';
 import { accountMarkup, tilesOf } from './account';
-import type { PageContent } from './content';
+import type { HtmlContent } from './content';
 import { findingsMarkup } from './findings';
 import { markup, Markup, paragraphs } from './markup';
 import type { PageData } from './page-data';
@@ -46,7 +46,7 @@ function blindSpotsMarkup(accuracy: Accuracy): Markup {
 }
 
 /** Without what the header and the section on stacks have said. */
-function limitsMarkup({ profile, explanation }: PageContent): Markup | false {
+function limitsMarkup({ profile, explanation }: HtmlContent): Markup | false {
   const said = profile ? [...allWarnings(profile), ...profile.notes] : [];
   const lines = [
     ...(explanation ? caveats({ ...explanation, warnings: [] }) : []),
@@ -58,7 +58,7 @@ function limitsMarkup({ profile, explanation }: PageContent): Markup | false {
   );
 }
 
-function sectionsOf(content: PageContent, data: PageData): Section[] {
+function sectionsOf(content: HtmlContent, data: PageData): Section[] {
   const { profile, explanation } = content;
   return [
     { id: 'findings', title: 'Findings', body: findingsMarkup(content) },
@@ -81,7 +81,7 @@ function sectionsOf(content: PageContent, data: PageData): Section[] {
   ].filter(({ body }) => body);
 }
 
-function headerMarkup(content: PageContent, title: string, sections: readonly Section[]): Markup {
+function headerMarkup(content: HtmlContent, title: string, sections: readonly Section[]): Markup {
   const { profile, explanation, time } = content;
   const lead = [
     explanation ? headline(explanation) : profile && originLine(profile),
@@ -99,7 +99,7 @@ function headerMarkup(content: PageContent, title: string, sections: readonly Se
 <div id="warnings">${paragraphs(warnings.map((text) => `Warning: ${text}`))}</div></header>\n`;
 }
 
-export function writeHtml(content: PageContent): string[] {
+export function writeHtml(content: HtmlContent): string[] {
   const { profile, explanation, skip } = content;
   const { script, style } = loadAssets();
   const data: PageData = {

@@ -4,7 +4,7 @@ const { buildSync } = require('esbuild');
 
 const FOLDER = 'export/html/browser';
 
-function buildPage() {
+function buildBrowserFiles() {
   const licence = fs.readFileSync('node_modules/d3-hierarchy/LICENSE', 'utf8').trim();
   buildSync({
     entryPoints: [`src/${FOLDER}/main.ts`, `src/${FOLDER}/page.css`],
@@ -18,4 +18,4 @@ function buildPage() {
   });
 }
 
-module.exports = { buildPage };
+module.exports = { buildBrowserFiles };

@@ -1,7 +1,7 @@
 // Gathers what the HTML page shows beside a command's own result. Whatever fails costs only its part.
 import { readHistory } from '../../analysis/record-history';
 import { explain, ownMemoryNote } from '../../explain/explain';
-import type { PageContent } from '../../export/html/content';
+import type { HtmlContent } from '../../export/html/content';
 import { readProfile } from '../../import/read';
 import type { Profile } from '../../profile/model';
 import { chooseEntry, type Choice } from '../../record/choose';
@@ -12,10 +12,10 @@ const ACCOUNT = 'account of all memory';
 
 const without =
   (part: string) =>
-  (error: unknown): PageContent => ({ warnings: [`This page has no ${part}: ${reasonOf(error)}`] });
+  (error: unknown): HtmlContent => ({ warnings: [`This page has no ${part}: ${reasonOf(error)}`] });
 
 /** Call it while the tracer runs. Once stopped, its maps would linger as nobody's, and be a finding. */
-export function pageOfHost(trace: Profile): Promise<PageContent> {
+export function htmlContentOfHost(trace: Profile): Promise<HtmlContent> {
   return explain().then(
     (explanation) => ({
       explanation: { ...explanation, notes: [...explanation.notes, ownMemoryNote(trace)] },
@@ -30,26 +30,26 @@ function entryNamed([path, another]: readonly string[], content: Content): Choic
 }
 
 /** The account and the history, if the paths name one record or one entry of a record. */
-export async function pageOfRecord(
+export async function htmlContentOfRecord(
   paths: readonly string[],
   select: (profile: Profile) => Profile,
-  skip: PageContent['skip'],
-): Promise<PageContent | undefined> {
+  skip: HtmlContent['skip'],
+): Promise<HtmlContent | undefined> {
   const choice = entryNamed(paths, 'profile');
   if (!choice) return undefined;
   const { counters } = choice.entry.files;
-  const account: PageContent = counters
+  const account: HtmlContent = counters
     ? await explain({ files: counters }).then((explanation) => ({ explanation }), without(ACCOUNT))
     : without(ACCOUNT)('this entry of the record has no counters');
   return { ...account, history: await readHistory(choice.run, select, skip) };
 }
 
 /** For `explain`, which has the account: the stacks of the same entry, and the history. */
-export async function stacksOfRecord(paths: readonly string[]): Promise<PageContent | undefined> {
+export async function stacksOfRecord(paths: readonly string[]): Promise<HtmlContent | undefined> {
   const choice = entryNamed(paths, 'counters');
   if (!choice) return undefined;
   const { profile } = choice.entry.files;
-  const stacks: PageContent = profile
+  const stacks: HtmlContent = profile
     ? await readProfile(profile).then((profile) => ({ profile }), without('stacks'))
     : without('stacks')('this entry of the record has no profile');
   return { ...stacks, history: await readHistory(choice.run, (each) => each) };
