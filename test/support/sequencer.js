@@ -2,7 +2,7 @@
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const isLong = ({ path }) =>
-  /guests\/.*(explain|newest|6\.12)\.test|booted|unit\/pastes/.test(path);
+  /guests\/.*(explain|newest|6\.12)\.test|booted|guide|unit\/pastes/.test(path);
 
 module.exports = class extends Sequencer {
   async sort(tests) {

@@ -49,6 +49,17 @@ test('the findings come first, and then a picture whose areas are the shares of 
   await tile(page, 'nic_ring').waitFor();
 });
 
+test("a profile's largest owner is named, and the kernel's too if programs would hide it", async () => {
+  const samples = [
+    sampleOf('tmpfs_write', { kind: 'shmem' }, 90 * MIB),
+    sampleOf('nic_fill', { kind: 'device' }, MIB),
+  ];
+  const page = await open({ profile: profileOf(samples) });
+  expect(await page.innerText('#findings')).toMatch(
+    /below, tmpfs_write holds most: 90.0 MiB.*Apart from .*, nic_fill holds most: 1.0 MiB/s,
+  );
+});
+
 test('without scripts, the findings and the parts can still be read', async () => {
   const content = { explanation: withCache('nic_ring'), profile: profileOf([]) };
   const page = await open(content, { javaScriptEnabled: false });

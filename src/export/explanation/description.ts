@@ -28,11 +28,15 @@ export function headline(explanation: Explanation): string {
   return `${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
 }
 
+export function nothingStandsOut({ gaps }: Explanation): string {
+  return `Nothing stands out${gaps.length > 0 ? ' in what could be read' : ''}.`;
+}
+
 export function noFindings(explanation: Explanation, toWatch = 'add --duration 30s'): string {
-  const { gaps, categories } = explanation;
+  const { categories } = explanation;
   const hasGrowth = categories.some(({ growthBytes }) => growthBytes !== undefined);
   const how = isOfPresent(explanation) ? toWatch : 'give an earlier reading as --base';
-  return `Nothing stands out${gaps.length > 0 ? ' in what could be read' : ''}.${hasGrowth ? '' : ` To look for slow growth, ${how}.`}`;
+  return `${nothingStandsOut(explanation)}${hasGrowth ? '' : ` To look for slow growth, ${how}.`}`;
 }
 
 export function meaningOf({ name }: Category, explanation: Explanation): string {

@@ -2,10 +2,15 @@
 import type { Finding } from '../../account/model';
 import type { LeakReport } from '../../analysis/leaks';
 import { parseSymbol, withModule } from '../../profile/identity';
-import type { Profile } from '../../profile/model';
-import { dominantLabel, groupSamples, isInaccurate } from '../../profile/transforms/group';
+import type { Profile, Sample } from '../../profile/model';
+import {
+  dominantLabel,
+  groupSamples,
+  isInaccurate,
+  type Group,
+} from '../../profile/transforms/group';
 import { formatBytes } from '../../support/units';
-import { noFindings } from '../explanation/description';
+import { noFindings, nothingStandsOut } from '../explanation/description';
 import { leakEvidence, leakHeadline, leakVerdict } from '../leaks';
 import { signed } from '../text/description';
 import { failuresLine } from '../text/failures';
@@ -28,6 +33,9 @@ interface Item {
 // These follow what programs do, and would hide what the kernel itself holds.
 const KINDS_OF_PROGRAMS = ['page-cache', 'anon', 'shmem', 'free'];
 
+const NO_ACCOUNT =
+  "This page has only stacks. To account for all of a host's memory, run trace-pages explain.";
+
 function ofFinding({ text, category, stack, next }: Finding): Item {
   const owner = parseSymbol(stack?.[0] ?? '');
   const row = owner && ({ key: 'caller', name: withModule(owner.name, owner) } as const);
@@ -45,22 +53,30 @@ function ofLeaks(report: LeakReport, top: number): Item[] {
   }));
 }
 
-function largestOwner(profile: Profile, skip: HtmlContent['skip']): Markup | false {
+/** The largest of all, and then the kernel's largest if programs would hide that. */
+function largestOwners(profile: Profile, skip: HtmlContent['skip']): Markup[] {
+  const largestOf = (samples: readonly Sample[]): Group | undefined =>
+    groupSamples(samples, { by: 'caller', skip }).find(({ inuseBytes }) => inuseBytes !== 0);
   const ofKernel = profile.samples.filter(
     (sample) => !KINDS_OF_PROGRAMS.includes(shownKindOf(profile, sample)),
   );
-  const [group] = groupSamples(ofKernel, { by: 'caller', skip });
-  if (!group?.inuseBytes) return false;
-  const amount = signed(profile, group.inuseBytes, formatBytes);
-  const sentences = [
-    profile.isDifference
-      ? `The owner that changed most is ${group.name}, by ${amount}.`
-      : `The largest owner in the stacks below is ${group.name}, with ${amount}, which alone does not make it a leak.`,
-    ofKernel.length < profile.samples.length &&
-      "That sets aside cached files and programs' memory.",
-    isInaccurate(group) && 'Some of its frees cannot be seen, so the amount may be too high.',
-  ];
-  return markup`<p>${sentences.filter(Boolean).join(' ')} ${stacksButton({ key: 'caller', name: group.name })}</p>\n`;
+  const [ofAll, inKernel] = [largestOf(profile.samples), largestOf(ofKernel)];
+  const sentence = (scope: string, group: Group): Markup => {
+    const amount = signed(profile, group.inuseBytes, formatBytes);
+    const fact = profile.isDifference
+      ? `${group.name} changed most, by ${amount}.`
+      : `${group.name} holds most: ${amount}.`;
+    const doubt =
+      isInaccurate(group) && ' Some of its frees cannot be seen, so that may be too high.';
+    return markup`<p>${scope}, ${fact}${doubt} ${stacksButton({ key: 'caller', name: group.name })}</p>\n`;
+  };
+  return [
+    ofAll && sentence('In the stacks below', ofAll),
+    inKernel?.name === ofAll?.name
+      ? undefined
+      : inKernel &&
+        sentence("Apart from cached files and programs' own and shared memory", inKernel),
+  ].flatMap((each) => each ?? []);
 }
 
 /** The script reveals it, if the page has that row. */
@@ -79,21 +95,31 @@ ${frames && markup`<pre>${frames}</pre>`}
 const list = (items: readonly Item[]): Markup | false =>
   items.length > 0 && markup`<ol class="findings">\n${items.map(itemMarkup)}</ol>\n`;
 
+function ofAccount({ explanation, leaks, history }: HtmlContent): Markup | Markup[] | false {
+  if (!explanation) return paragraphs([NO_ACCOUNT]);
+  const { findings } = explanation;
+  if (findings.length > 0) {
+    const lead = leaks && paragraphs(["In all of the host's memory, these stand out."]);
+    return markup`${lead}${list(findings.map(ofFinding))}`;
+  }
+  // After a leak, "nothing stands out" would read as a contradiction.
+  if (leaks) return false;
+  return paragraphs([
+    history
+      ? nothingStandsOut(explanation)
+      : noFindings(explanation, 'run trace-pages explain --duration 30s'),
+  ]);
+}
+
 export function findingsMarkup(content: HtmlContent): Markup {
   const { explanation, leaks, profile, skip, top = DEFAULT_ROWS } = content;
-  const findings = explanation?.findings.map(ofFinding) ?? [];
-  const namesOwner = leaks !== undefined || findings.some(({ row }) => row);
-  const ofProfile = profile && [
-    !namesOwner && largestOwner(profile, skip),
-    paragraphs([failuresLine(profile) || '']),
-  ];
-  if (leaks) {
-    const ofHost =
-      findings.length > 0 && markup`<p>In all of the host's memory, these stand out.</p>`;
-    return markup`${paragraphs([leakVerdict(leaks, top)])}${list(ofLeaks(leaks, top))}${ofHost}${list(findings)}${ofProfile}`;
-  }
-  const none = explanation
-    ? noFindings(explanation, 'run trace-pages explain --duration 30s')
-    : "This page has only a profile. To account for all of a host's memory, run trace-pages explain.";
-  return markup`${list(findings)}${findings.length === 0 && explanation && paragraphs([none])}${ofProfile}${!explanation && paragraphs([none])}`;
+  const namesOwner = leaks ?? explanation?.findings.some(({ stack }) => stack);
+  return markup`${[
+    leaks && [paragraphs([leakVerdict(leaks, top)]), list(ofLeaks(leaks, top))],
+    ofAccount(content),
+    profile && [
+      !namesOwner && largestOwners(profile, skip),
+      paragraphs([failuresLine(profile) || '']),
+    ],
+  ]}`;
 }

@@ -12,6 +12,7 @@ pages() {
 }
 
 kmalloc() {
+  [ ! -d /sys/module/hoard ] || echo none >/sys/module/hoard/parameters/drip
   modprobe leaky
   printf '#!/bin/sh\necho kmalloc 4096 >/proc/leaky\n' >/usr/local/bin/nightly-job
   chmod +x /usr/local/bin/nightly-job

@@ -1,0 +1,71 @@
+// Runs the commands of docs/guide.md against its planted faults, all in one boot.
+const fs = require('node:fs');
+const { KERNEL_TROUBLE, LIMIT_MS } = require('../guests/qemu');
+const { ROOT } = require('../support/cli');
+const { expectWithin } = require('../support/kernel');
+const { follow, readSteps } = require('./guide');
+const { sharedFolder } = require('./release');
+
+// A leak stays for the rest of the boot. In this order each is the largest yet, and so is listed first.
+const ORDER = ['cgroups', 'walkthrough', 'pages', 'kmalloc'];
+const MIB_AN_HOUR = 225;
+const STEPS = readSteps();
+
+/** Only a steady leak needs long enough for a trend. */
+function shortened({ command, shown, ...step }) {
+  const duration = / an hour/.test(shown) ? '15s' : '5s';
+  return { ...step, shown, command: command.replace(/--duration \w+/, `--duration ${duration}`) };
+}
+
+/** Without what differs from run to run: figures, offsets, workers' names, and so where lines break. */
+const withoutFigures = (text) =>
+  text
+    .replace(/kworker\S*( …)?|job-\d+/g, '#')
+    .replace(/\s+/g, ' ')
+    .replace(/(?<![a-z]-|\w)\d[\w.,]*\b( ([KMG]i)?B\b)?/g, '#')
+    .trim();
+
+const scratch = sharedFolder();
+let outcome;
+const stepOf = (number) => outcome.steps.find((step) => step.number === number);
+const outputOf = (pattern) => outcome.steps.find(({ command }) => pattern.test(command)).output;
+
+beforeAll(async () => {
+  const ofStory = (name) => STEPS.filter(({ story }) => story === name);
+  // Unpacking the package takes over a minute under emulation.
+  const inRoot = ofStory('install').map(({ command }) => command);
+  outcome = await follow(scratch(), ORDER.flatMap(ofStory).map(shortened), {
+    inRoot: inRoot.join('\n'),
+  });
+}, LIMIT_MS + 120_000);
+
+test('the kernel logs no warning or oops', () => expect(outcome.log).not.toMatch(KERNEL_TROUBLE));
+
+test.each(STEPS.filter(({ story }) => story !== 'install'))(
+  '$story: $command prints what the guide shows',
+  ({ number, shown }) => {
+    const { status, output } = stepOf(number);
+    expect([status, output]).toEqual([0, expect.not.stringContaining('warning:')]);
+    const pieces = shown.split(/^\.\.\.$/m).map(withoutFigures);
+    const literal = (piece) => piece.replace(/[^\w\s]/g, '\\$&');
+    expect(withoutFigures(output)).toMatch(new RegExp(`^${pieces.map(literal).join('.*')}$`));
+  },
+);
+
+test('the figures are those that were planted', () => {
+  const rates = outcome.steps.flatMap(
+    ({ output }) => /([\d.]+)\sMiB\san\shour/.exec(output.replace(/\s+/g, ' '))?.[1] ?? [],
+  );
+  expect(rates).toHaveLength(3);
+  for (const rate of rates) expectWithin(Number(rate), MIB_AN_HOUR, 0.2);
+  expect(outputOf(/nightly-job/)).toMatch(/^8\.0 MiB .* 4,096 .* leaky_kmalloc/m);
+  expect(outputOf(/^grep/)).toContain('jobs/cgroup.stat:nr_dying_descendants 600');
+});
+
+test('the line that it leads to is the one that allocates, and the one that the guide quotes', () => {
+  const [place, line] = /hoard\.c:(\d+)/.exec(outputOf(/allocinfo/));
+  const code = fs.readFileSync(`${ROOT}/test/guests/module/hoard.c`, 'utf8').split('\n')[line - 1];
+  expect(code).toContain('kzalloc');
+  const guide = fs.readFileSync(`${ROOT}/docs/guide.md`, 'utf8');
+  for (const text of [place, code]) expect(guide).toContain(text);
+});
