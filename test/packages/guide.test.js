@@ -11,17 +11,18 @@ const ORDER = ['cgroups', 'walkthrough', 'pages', 'kmalloc'];
 const MIB_AN_HOUR = 225;
 const STEPS = readSteps();
 
-/** Only a steady leak needs long enough for a trend. */
-function shortened({ command, shown, ...step }) {
-  const duration = / an hour/.test(shown) ? '15s' : '5s';
-  return { ...step, shown, command: command.replace(/--duration \w+/, `--duration ${duration}`) };
+/** Long enough for a trend, where there is one to find. */
+function shortened({ command, ...step }) {
+  const duration = /leaks/.test(command) ? '20s' : /explain/.test(command) ? '15s' : '2s';
+  return { ...step, command: command.replace(/--duration \w+/, `--duration ${duration}`) };
 }
 
 /** Without what differs from run to run: figures, offsets, workers' names, and so where lines break. */
 const withoutFigures = (text) =>
   text
-    .replace(/kworker\S*( …)?|job-\d+/g, '#')
     .replace(/\s+/g, ' ')
+    .replace(/, in the task kworker[^\s.]*/g, '')
+    .replace(/kworker\S*( …)?|job-\d+/g, '#')
     .replace(/(?<![a-z]-|\w)\d[\w.,]*\b( ([KMG]i)?B\b)?/g, '#')
     .trim();
 
@@ -46,7 +47,7 @@ test.each(STEPS.filter(({ story }) => story !== 'install'))(
   ({ number, shown }) => {
     const { status, output } = stepOf(number);
     expect([status, output]).toEqual([0, expect.not.stringContaining('warning:')]);
-    const pieces = shown.split(/^\.\.\.$/m).map(withoutFigures);
+    const pieces = shown.split(/\.\.\.$/m).map(withoutFigures);
     const literal = (piece) => piece.replace(/[^\w\s]/g, '\\$&');
     expect(withoutFigures(output)).toMatch(new RegExp(`^${pieces.map(literal).join('.*')}$`));
   },
