@@ -7,9 +7,10 @@ const { renderBytes } = require('../test/support/rendered');
 const { median, printTable, scratchFolder } = require('./common');
 
 const [STACKS, DEPTH, FUNCTIONS, TASKS] = [50_000, 24, 20_000, 300];
+// As many owners as are wide enough to be drawn, and callers that branch only beyond the first screen.
+const [OWNERS, SHARED_DEPTH] = [300, 10];
 const PAINTED = 'new Promise((done) => requestAnimationFrame(() => setTimeout(done)))';
 
-/** Stacks branch at every level. `sizeOf` decides how many frames are wide enough to be drawn. */
 function generatedProfile(sizeOf) {
   let seed = 1;
   const below = (limit) => (seed = (seed * 48271) % 0x7fffffff) % limit;
@@ -18,11 +19,9 @@ function generatedProfile(sizeOf) {
     module: id % 10 === 0 ? `driver_${id % 70}` : undefined,
   }));
   const samples = Array.from({ length: STACKS }, (_, index) => {
-    let id = below(200);
-    const stack = Array.from(
-      { length: DEPTH },
-      () => frames[(id = (id * 7 + below(3)) % FUNCTIONS)],
-    );
+    let id = 7 * (index % OWNERS);
+    const next = (depth) => (id = (id * 7 + 1 + (depth < SHARED_DEPTH ? 0 : below(3))) % FUNCTIONS);
+    const stack = Array.from({ length: DEPTH }, (_, depth) => frames[next(depth)]);
     const labels = {
       kind: KINDS[below(KINDS.length)],
       comm: `task-${below(TASKS)}`,

@@ -265,6 +265,18 @@ test('unknown access is not shown as none idle, and a doubtful row is marked', a
   expect(await column(page, 'Owner')).toEqual(['ring', 'drivermay be too high']);
 });
 
+test('a row is not given the slab cache of a small part of it', async () => {
+  const page = await open(
+    profileOf([
+      sampleOf('area_new', { kind: 'vmalloc' }, 8 * MIB),
+      sampleOf('area_new', { kind: 'slab', cache: 'kmalloc-2k' }, 4096),
+      sampleOf('item_new', { kind: 'slab', cache: 'kmalloc-64' }, MIB),
+    ]),
+  );
+  expect(await column(page, 'Slab cache')).toEqual(['', 'kmalloc-64']);
+  expect(await column(page, 'Kind')).toEqual(['vmalloc\xa0+1', 'slab']);
+});
+
 test('a profile offers only what it records', async () => {
   const page = await open(
     profileOf([sampleOf('fill', {}, MIB)], { measured: ['inuseObjects'], source: 'pprof' }),

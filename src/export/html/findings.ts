@@ -96,7 +96,7 @@ const list = (items: readonly Item[]): Markup | false =>
   items.length > 0 && markup`<ol class="findings">\n${items.map(itemMarkup)}</ol>\n`;
 
 function ofAccount({ explanation, leaks, history }: HtmlContent): Markup | Markup[] | false {
-  if (!explanation) return paragraphs([NO_ACCOUNT]);
+  if (!explanation) return false;
   const { findings } = explanation;
   if (findings.length > 0) {
     const lead = leaks && paragraphs(["In all of the host's memory, these stand out."]);
@@ -121,5 +121,6 @@ export function findingsMarkup(content: HtmlContent): Markup {
       !namesOwner && largestOwners(profile, skip),
       paragraphs([failuresLine(profile) || '']),
     ],
+    !explanation && paragraphs([NO_ACCOUNT]),
   ]}`;
 }

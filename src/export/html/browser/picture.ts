@@ -4,7 +4,7 @@ import type { Tile } from '../page-data';
 import { button, element, onWidthChange, type Child } from './dom';
 
 const LABELLED = { width: 44, height: 18 };
-const WIDTH_FOR_REMARK = 120;
+const WITH_REMARK = { width: 120, height: 100 };
 
 type Placed = HierarchyRectangularNode<Tile>;
 
@@ -15,8 +15,8 @@ function layOut(tiles: readonly Tile[], width: number, height: number): Placed[]
   return treemap<Tile>().size([width, height])(root.sum(({ bytes }) => bytes)).children ?? [];
 }
 
-const hasRoom = ({ x0, x1, y0, y1 }: Placed): boolean =>
-  x1 - x0 >= LABELLED.width && y1 - y0 >= LABELLED.height;
+const hasRoom = ({ x0, x1, y0, y1 }: Placed, least = LABELLED): boolean =>
+  x1 - x0 >= least.width && y1 - y0 >= least.height;
 
 function attributesOf({ x0, x1, y0, y1, data }: Placed, kind: string): Record<string, string> {
   return {
@@ -36,7 +36,7 @@ function labelOf(placed: Placed): Child {
       {},
       element('b', {}, name),
       element('span', {}, amount),
-      placed.x1 - placed.x0 >= WIDTH_FOR_REMARK && element('small', {}, remark),
+      hasRoom(placed, WITH_REMARK) && element('small', {}, remark),
     )
   );
 }

@@ -6,6 +6,7 @@ import type { Indexes, Samples } from './samples';
 import { matchesSearch, type Change, type State } from './state';
 
 const LEAST_PIXELS = 3;
+const LEAST_STRIPE_PIXELS = 1;
 const LABELLED_PIXELS = 28;
 // The nearest callers say most, and the rest would push the table off the screen.
 const NEAR_LEVELS = 9;
@@ -114,7 +115,12 @@ export class FlameGraph {
   }
 
   /** One colour would misname a frame that has several kinds, so that gets a stripe for each. */
-  private colour(item: HTMLElement, { members }: FlameNode, { measure }: State): void {
+  private colour(
+    item: HTMLElement,
+    { members }: FlameNode,
+    { measure }: State,
+    pixels: number,
+  ): void {
     const { samples } = this;
     const weight = samples.weight(members, measure);
     if (samples.data.isDifference) {
@@ -127,7 +133,9 @@ export class FlameGraph {
       item.dataset.kind = kinds[0].name;
       return;
     }
-    const stripes = kinds.map((kind) =>
+    const visible = kinds.filter((kind) => (pixels * kind.weight) / weight >= LEAST_STRIPE_PIXELS);
+    if (visible.length === 0) return;
+    const stripes = visible.map((kind) =>
       element('i', { 'data-kind': kind.name, style: `width:${(100 * kind.weight) / weight}%` }),
     );
     item.append(element('span', { class: 'stripes' }, ...stripes));
@@ -154,7 +162,7 @@ export class FlameGraph {
       },
       node.width * pixels >= LABELLED_PIXELS && name,
     );
-    this.colour(item, node, state);
+    this.colour(item, node, state, node.width * pixels);
     item.onfocus = item.onpointerenter = () =>
       (this.details.textContent = this.inWords(node, drawn));
     item.onclick = () => this.zoomTo(node);

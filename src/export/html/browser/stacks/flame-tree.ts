@@ -43,10 +43,16 @@ export class FlamePaths {
 
   /** Leaf first. With the helpers go the functions inlined in the owner, so that it comes first. */
   private functionsOf(sample: number): number[] {
+    const { stackOf, stacks, ownerAt, frames } = this.samples.data;
+    const [stack = [], owner = 0] = [stacks[stackOf[sample] ?? 0], ownerAt[stackOf[sample] ?? 0]];
     const { withHelpers } = this.view;
     const ids: number[] = [];
-    for (const { functions } of this.samples.frames(sample, withHelpers))
-      ids.push(...(withHelpers || ids.length > 0 ? functions : functions.slice(-1)));
+    // This runs once for each frame of the profile, before the compiler has warmed up.
+    for (let at = withHelpers ? 0 : owner; at < stack.length; at++) {
+      const functions = frames[stack[at] ?? 0]?.functions ?? [];
+      const first = withHelpers || at > owner ? 0 : functions.length - 1;
+      for (let index = first; index < functions.length; index++) ids.push(functions[index] ?? 0);
+    }
     return ids;
   }
 }

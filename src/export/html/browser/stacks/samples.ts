@@ -94,9 +94,10 @@ export class Samples {
     return this.grouped(members, (sample) => this.label(sample, key), measure);
   }
 
-  /** The values of a label that account for any of it, largest first. */
+  /** The values of a label that account for any of it, largest first. None if most has no value. */
   valuesOf(key: LabelKey, members: Indexes, measure: ValueName): string[] {
     const shares = this.by(key, members, measure);
+    if (shares[0]?.name === `[no ${key}]`) return [];
     return shares.filter(({ weight }) => weight > 0 || !shares[0]?.weight).map(({ name }) => name);
   }
 
@@ -121,9 +122,4 @@ export class Samples {
   areInaccurate(members: Indexes): boolean {
     return members.some((sample) => this.inaccurate.has(sample));
   }
-}
-
-/** Such as "cp", or "cp and 2 more". */
-export function firstOf(names: readonly string[]): string {
-  return names.length > 1 ? `${names[0]} and ${names.length - 1} more` : (names[0] ?? '');
 }

@@ -1,7 +1,7 @@
 // The stacks of one row of the table, and the same as text for a bug report.
-import { counted, formatCount, formatDuration } from '../../../../support/units';
+import { counted, formatCount, formatDuration, listedBriefly } from '../../../../support/units';
 import { button, element } from '../dom';
-import { firstOf, LABEL_TITLES, type Indexes, type Samples, type Share } from './samples';
+import { LABEL_TITLES, type Indexes, type Samples, type Share } from './samples';
 import type { State } from './state';
 
 const FIRST_STACKS = 3;
@@ -20,9 +20,9 @@ function described(samples: Samples, members: Indexes, { measure }: State): stri
       ? ` in ${counted(samples.total(members, counter), 'allocation')}`
       : '';
   const labels = (['kind', 'cache', 'order', 'comm'] as const).map((key) => {
-    const names = samples.valuesOf(key, members, measure).filter((name) => name !== `[no ${key}]`);
+    const names = samples.valuesOf(key, members, measure);
     const title = key === 'order' ? '' : `${LABEL_TITLES[key].toLowerCase()} `;
-    return names.length > 0 && title + firstOf(names);
+    return names.length > 0 && title + listedBriefly(names, 1);
   });
   const oldest = members.reduce((most, sample) => Math.max(most, ages?.[sample] ?? 0), 0);
   return [

@@ -3,7 +3,7 @@ import type { ValueName } from '../../../../profile/model';
 import { formatCount } from '../../../../support/units';
 import type { LabelKey } from '../../page-data';
 import { button, element, swatch, type Child } from '../dom';
-import { firstOf, LABEL_TITLES, MEASURE_TITLES } from './samples';
+import { LABEL_TITLES, MEASURE_TITLES } from './samples';
 import type { Indexes, Samples, Share } from './samples';
 import { stackList } from './stack-list';
 import type { State } from './state';
@@ -27,6 +27,9 @@ interface Drawn {
   readonly filters: readonly string[];
 }
 
+const firstOf = ([first = '', ...others]: readonly string[]): string =>
+  others.length > 0 ? `${first}\xa0+${others.length}` : first;
+
 function columnsOf(samples: Samples, { measure, groupBy }: State): Column[] {
   const { labels, isDifference, values } = samples.data;
   const whole = samples.total(samples.all, measure);
@@ -40,7 +43,7 @@ function columnsOf(samples: Samples, { measure, groupBy }: State): Column[] {
     members.filter((sample) => samples.label(sample, 'access') === access);
   const idleBytes = (row: Share): number => samples.total(withAccess(row, 'idle'), 'inuseBytes');
   const named = (key: LabelKey, { members }: Share): string[] =>
-    samples.valuesOf(key, members, measure).filter((name) => name !== `[no ${key}]`);
+    samples.valuesOf(key, members, measure);
   const label = (key: LabelKey): Column | false =>
     key !== groupBy &&
     !!labels[key] && { title: LABEL_TITLES[key], text: (row) => firstOf(named(key, row)) };
@@ -159,7 +162,7 @@ export class Table {
       if (!opened.delete(id)) opened.add(id);
       show();
     };
-    const toggle = button({}, onToggle, first?.before?.(row), row.name);
+    const toggle = button({}, onToggle, first?.before?.(row), element('span', {}, row.name));
     const doubt =
       samples.areInaccurate(row.members) && element('small', { class: 'doubt' }, 'may be too high');
     const cells = others.map((column) =>
