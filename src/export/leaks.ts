@@ -10,7 +10,7 @@ import { counted, formatBytes, formatDuration } from '../support/units';
 import { stringify } from './json';
 import { caveatLines, originLine } from './text/description';
 import { failuresLine } from './text/failures';
-import { DEFAULT_ROWS, groupTitle, labelCell } from './text/owner-columns';
+import { DEFAULT_ROWS, groupTitle, kindOrCacheCell, labelCell } from './text/owner-columns';
 import { stackLines } from './text/stack-lines';
 import { tableLines } from './text/table';
 
@@ -20,8 +20,7 @@ const oldestAge = ({ members }: Group): number =>
   members.reduce((most, { labels }) => Math.max(most, labels.age ?? 0), 0);
 
 export function leakHeadline({ group, bytesPerHour }: Grower): string {
-  const kind = labelCell(group, 'cache') || labelCell(group, 'kind');
-  return `${formatBytes(bytesPerHour)} an hour: ${group.name} (${kind}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
+  return `${formatBytes(bytesPerHour)} an hour: ${group.name} (${kindOrCacheCell(group)}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
 }
 
 export function leakEvidence(
@@ -97,11 +96,15 @@ export function writeLeaksJson(
     inuseObjects: group.inuseObjects,
     oldestAgeMs: oldestAge(group),
     ...Object.fromEntries(
-      ['allocator', 'kind', 'cache', 'comm', 'pid', 'cgroup', ...WORKLOAD_LABELS].map((label) => [
+      ['allocator', 'kind', 'comm', 'pid', 'cgroup', ...WORKLOAD_LABELS].map((label) => [
         label,
         dominantLabel(group, label).value,
       ]),
     ),
+    cache:
+      dominantLabel(group, 'kind').value === 'slab'
+        ? dominantLabel(group, 'cache').value
+        : undefined,
     accurate: !isInaccurate(group),
     stack: group.stack,
   });

@@ -1,7 +1,7 @@
 import { ActivityLog } from '../../src/analysis/activity';
 import { LeakFinder } from '../../src/analysis/leaks';
 import { trendOf } from '../../src/analysis/trend';
-import { leakVerdict } from '../../src/export/leaks';
+import { leakHeadline, leakVerdict, writeLeaksJson } from '../../src/export/leaks';
 import { fc } from '../support/arbitraries';
 import { MIB, profileOf, sampleOf } from '../support/profiles';
 
@@ -62,6 +62,21 @@ test.each([
   for (let durationMs = 0; durationMs < 13; durationMs++)
     finder.add(profileOf([], { durationMs, accuracy: { warnings } }));
   expect(leakVerdict(finder.report(8), 10)).toBe(verdict);
+});
+
+test('a task that leaks pages is not said to leak the slab cache of which it has a few objects', () => {
+  const finder = new LeakFinder({ by: 'comm' });
+  for (let seconds = 1; seconds <= 13; seconds++) {
+    const samples = [
+      sampleOf('tmpfs_write', { comm: 'app', kind: 'shmem' }, seconds * MIB),
+      sampleOf('index_grow', { comm: 'app', kind: 'slab', cache: 'radix_tree_node' }, 4096),
+    ];
+    finder.add(profileOf(samples, { durationMs: 1000 * seconds }));
+  }
+  const report = finder.report(8);
+  expect(leakHeadline(report.leaks[0])).toBe('3.5 GiB an hour: app (shmem …), by app');
+  const [{ kind, cache }] = JSON.parse(writeLeaksJson(report).join('')).leaks;
+  expect([kind, cache]).toEqual(['shmem', undefined]);
 });
 
 test('growth, peak and rate are per second, and a peak outlasts its group', async () => {

@@ -17,6 +17,12 @@ export function labelCell(group: Group, label: string): string {
   return mixed ? `${value} …` : value;
 }
 
+/** A group that is mostly of another kind may still have a few objects, whose cache would mislead. */
+export function kindOrCacheCell(group: Group): string {
+  const kind = labelCell(group, 'kind');
+  return (kind === 'slab' && labelCell(group, 'cache')) || kind;
+}
+
 /** A stack is named by its owner and the next few callers. */
 export function groupTitle(group: Group, { by, skip, modules }: Grouping): string {
   if (by !== 'stack') return group.name;
@@ -77,11 +83,7 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
   const kindOrCache: Column<Group> = {
     title: 'KIND OR CACHE',
     alignLeft: true,
-    cell: (group) => {
-      if (group.stack.length === 0) return '';
-      const kind = labelCell(group, 'kind');
-      return (kind === 'slab' && labelCell(group, 'cache')) || kind;
-    },
+    cell: (group) => (group.stack.length > 0 ? kindOrCacheCell(group) : ''),
   };
   const total = sum(profile.samples).inuseBytes;
 
