@@ -54,7 +54,7 @@ describeKernel('top', () => {
     press('Left', 'b', 'b');
     await shows(/MODULE.*\n.* kernel/);
     tmux('resize-window', '-x', '50', '-y', '8');
-    await shows(/^Pages of(.*\n){7}Sort: /);
+    await shows(/^Pages since(.*\n){7}Sort: /);
   });
 
   test.each([
