@@ -17,7 +17,7 @@ const built = (name) => ({
 // Most of these repeat a suite that CI runs on another kernel. Together they take as long again.
 const MORE_GUESTS = [
   ...['arm64-4k', 'arm64-16k', 'stock-5.10-explain', 'stock-pastes', 'reference-pastes'],
-  ...['stock-stress', 'stock-6.12-growth'],
+  ...['stock-stress', 'stock-6.12', 'stock-6.12-growth', 'stock-6.12-pages'],
   ...['stock-6.1-allocators', 'stock-6.1-explain', 'stock-6.12-allocators', 'stock-6.12-statement'],
   ...['newest-explain', 'newest-pages', 'newest-pastes', 'newest-statement'],
 ].map((name) => `<rootDir>/test/guests/${name}.test.js`);

@@ -5,11 +5,10 @@ const fs = require('node:fs');
 const run = (program, args, options) =>
   execFileSync(program, args, { stdio: 'pipe', encoding: 'utf8', ...options });
 
-function buildModules(kernel, folder, names) {
+function buildModules(kernel, folder, names, compilerFlags = '') {
   fs.cpSync(`${__dirname}/module`, `${folder}/module`, { recursive: true });
-  // The guide shows the source's path, which would otherwise be that of a temporary folder.
-  const flags = 'ccflags-y += -fdebug-prefix-map=$(src)=/usr/src/drivers';
-  fs.writeFileSync(`${folder}/module/Kbuild`, `obj-m += ${names.join('.o ')}.o\n${flags}\n`);
+  const lines = [`obj-m += ${names.join('.o ')}.o`, `ccflags-y += ${compilerFlags}`];
+  fs.writeFileSync(`${folder}/module/Kbuild`, `${lines.join('\n')}\n`);
   const make = (build, module) =>
     `make -C '${build}' M='${module}' CONFIG_DEBUG_INFO_BTF_MODULES= modules`;
   if (!fs.existsSync(`${kernel}/usr/bin/make`)) {

@@ -39,7 +39,13 @@ function makeDisk(scratch, inRoot) {
   const root = `${scratch}/root`;
   copySystem('systemd-system', root);
   const [release] = fs.readdirSync(`${CACHE}/${KERNEL}/lib/modules`);
-  buildModules(`${CACHE}/${KERNEL}`, scratch, MODULES);
+  // The guide shows the source's path, which would otherwise be that of a temporary folder.
+  buildModules(
+    `${CACHE}/${KERNEL}`,
+    scratch,
+    MODULES,
+    '-fdebug-prefix-map=$(src)=/usr/src/drivers',
+  );
   for (const name of MODULES)
     fs.cpSync(`${scratch}/module/${name}.ko`, `${root}/lib/modules/${release}/extra/${name}.ko`);
   fs.copyFileSync(deb('amd64'), `${root}/root/${path.basename(deb('amd64'))}`);
