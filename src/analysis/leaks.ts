@@ -3,7 +3,7 @@ import type { Profile } from '../profile/model';
 import { GroupIds, groupSamples, type Group, type Grouping } from '../profile/transforms/group';
 import { overLimit } from '../support/errors';
 import { counted } from '../support/units';
-import { FEWEST_POINTS, growthOf, Histories, type Point, type Trend } from './trend';
+import { FEWEST_POINTS, growthOf, Histories, trendOf, type Point, type Trend } from './trend';
 
 export interface Grower extends Trend {
   /** As of the last snapshot. */
@@ -47,9 +47,9 @@ export class LeakFinder {
     }
     const leastBytes = Math.max(1, leastPages * profile.pageSize);
     const growers = groupSamples(profile.samples, grouping).flatMap((group) => {
-      const key = this.keyOf(group);
-      const trend = histories.trendOf(key, leastBytes);
-      return trend.verdict === 'flat' ? [] : { group, points: histories.pointsOf(key), ...trend };
+      const points = histories.pointsOf(this.keyOf(group));
+      const trend = trendOf(points, leastBytes);
+      return trend.verdict === 'flat' ? [] : { group, points, ...trend };
     });
     return {
       profile,

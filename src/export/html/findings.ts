@@ -70,13 +70,10 @@ function largestOwners(profile: Profile, skip: HtmlContent['skip']): Markup[] {
       isInaccurate(group) && ' Some of its frees cannot be seen, so that may be too high.';
     return markup`<p>${scope}, ${fact}${doubt} ${stacksButton({ key: 'caller', name: group.name })}</p>\n`;
   };
-  return [
-    ofAll && sentence('In the stacks below', ofAll),
-    inKernel?.name === ofAll?.name
-      ? undefined
-      : inKernel &&
-        sentence("Apart from cached files and programs' own and shared memory", inKernel),
-  ].flatMap((each) => each ?? []);
+  if (!ofAll) return [];
+  const first = sentence('In the stacks below', ofAll);
+  if (!inKernel || inKernel.name === ofAll.name) return [first];
+  return [first, sentence("Apart from cached files and programs' own and shared memory", inKernel)];
 }
 
 /** The script reveals it, if the page has that row. */

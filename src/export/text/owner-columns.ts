@@ -55,7 +55,6 @@ export function idleColumn({ samples }: Profile): Column<Group> | false {
     samples.some(({ labels }) => labels.access) && {
       title: 'IDLE',
       cell,
-      value: (group) => bytesWithAccess(group.members, 'idle'),
     }
   );
 }
@@ -69,7 +68,6 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     profile.measured.includes(name) && {
       title,
       cell: (group) => signed(profile, group[name], format),
-      value: (group) => group[name],
     };
   const label = (title: string, name: string): Column<Group> | false =>
     grouping.by !== name && {
@@ -93,13 +91,11 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
       !profile.isDifference &&
       total > 0 && {
         title: 'SHARE',
-        value: (group) => group.inuseBytes,
         cell: (group) => `${((100 * group.inuseBytes) / total).toFixed(1)}%`,
       },
     hasSizes &&
       isOfPages && {
         title: 'PAGES',
-        value: (group) => group.inuseBytes,
         cell: (group) => signed(profile, pagesOf(profile, group), formatCount),
       },
     idleColumn(profile),

@@ -3,8 +3,6 @@ import { printable } from '../../support/printable';
 export interface Column<Row> {
   readonly title: string;
   readonly cell: (row: Row) => string;
-  /** The number behind the cell, for a reader that can sort. */
-  readonly value?: (row: Row) => number;
   readonly alignLeft?: boolean;
 }
 

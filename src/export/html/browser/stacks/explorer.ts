@@ -47,7 +47,7 @@ function graphControls(samples: Samples, change: Change): HTMLElement {
       'View',
       select(roots, (root) => change({ root })),
     ),
-    element('label', { class: 'switch' }, helpers, "Show the allocators' helpers"),
+    element('label', {}, helpers, "Show the allocators' helpers"),
   );
 }
 

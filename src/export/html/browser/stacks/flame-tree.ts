@@ -1,5 +1,6 @@
 // The flame graph's tree. It is built level by level and only as far as it can be seen, since all
 // of it can have a million nodes.
+import { grouped } from '../../../../support/grouped';
 import type { Indexes, Samples } from './samples';
 import type { State } from './state';
 
@@ -64,13 +65,9 @@ export function childrenOf(
   widthOf: (members: Indexes) => number,
   leastWidth: number,
 ): FlameNode[] {
-  const groups = new Map<number, number[]>();
-  for (const sample of parent.merged ? [] : parent.members) {
-    const id = paths.idAt(sample, parent.path.length);
-    if (id !== undefined && !groups.get(id)?.push(sample)) groups.set(id, [sample]);
-  }
-  const sized = [...groups]
-    .map(([id, members]) => ({ id, members, width: widthOf(members) }))
+  if (parent.merged) return [];
+  const sized = [...grouped(parent.members, (sample) => paths.idAt(sample, parent.path.length))]
+    .flatMap(([id, members]) => (id === undefined ? [] : { id, members, width: widthOf(members) }))
     .sort((a, b) => b.width - a.width);
   const children: FlameNode[] = [];
   let { left } = parent;

@@ -1,5 +1,6 @@
 // Questions about the profile's samples, each of which is known by its index.
 import type { ValueName } from '../../../../profile/model';
+import { grouped } from '../../../../support/grouped';
 import { formatBytes, formatCount } from '../../../../support/units';
 import type { LabelKey, PageFrame, StacksData } from '../../page-data';
 
@@ -34,6 +35,13 @@ export interface Share {
   readonly members: Indexes;
   /** In a difference, growth and shrinkage both add to it. */
   readonly weight: number;
+}
+
+/** Unless all are empty, as when everything has been freed. */
+export function withoutEmpty(shares: readonly Share[]): readonly Share[] {
+  return shares.some(({ weight }) => weight > 0)
+    ? shares.filter(({ weight }) => weight > 0)
+    : shares;
 }
 
 export class Samples {
@@ -80,13 +88,10 @@ export class Samples {
     nameOf: (sample: number) => string | undefined,
     measure: ValueName,
   ): Share[] {
-    const groups = new Map<string, number[]>();
-    for (const sample of members) {
-      const name = nameOf(sample);
-      if (name !== undefined && !groups.get(name)?.push(sample)) groups.set(name, [sample]);
-    }
-    return [...groups]
-      .map(([name, members]) => ({ name, members, weight: this.weight(members, measure) }))
+    return [...grouped(members, nameOf)]
+      .flatMap(([name, members]) =>
+        name === undefined ? [] : { name, members, weight: this.weight(members, measure) },
+      )
       .sort((a, b) => b.weight - a.weight);
   }
 
@@ -98,7 +103,7 @@ export class Samples {
   valuesOf(key: LabelKey, members: Indexes, measure: ValueName): string[] {
     const shares = this.by(key, members, measure);
     if (shares[0]?.name === `[no ${key}]`) return [];
-    return shares.filter(({ weight }) => weight > 0 || !shares[0]?.weight).map(({ name }) => name);
+    return withoutEmpty(shares).map(({ name }) => name);
   }
 
   /** Leaf first, from the owner on unless `withHelpers`. */

@@ -1,7 +1,7 @@
 // The stacks of one row of the table, and the same as text for a bug report.
 import { counted, formatCount, formatDuration, listedBriefly } from '../../../../support/units';
 import { button, element } from '../dom';
-import { LABEL_TITLES, type Indexes, type Samples, type Share } from './samples';
+import { LABEL_TITLES, withoutEmpty, type Indexes, type Samples, type Share } from './samples';
 import type { State } from './state';
 
 const FIRST_STACKS = 3;
@@ -70,7 +70,7 @@ export function stackList(
         .join('\n'),
     state.measure,
   );
-  const stacks = all.filter(({ weight }) => weight > 0 || !all[0]?.weight);
+  const stacks = withoutEmpty(all);
   let shown = 0;
 
   const report = (): string => {
