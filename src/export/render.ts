@@ -90,7 +90,7 @@ export async function render(given: Profile, format: Format, view: View = {}): P
     case 'allocinfo':
       return writeAllocinfo(profile, skip);
     case 'html':
-      return writeHtml({ ...view.html, profile, skip, coverage: view.coverage });
+      return writeHtml({ ...view.html, profile, skip, sort, coverage: view.coverage });
     case 'json':
       return writeJson(profile);
   }

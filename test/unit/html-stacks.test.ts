@@ -139,6 +139,14 @@ test('the table sorts by number both ways, and regroups', async () => {
   ]);
 });
 
+test('--sort times ranks the table by allocations', async () => {
+  const large = { ...sampleOf('large', {}, 8 * MIB), inuseObjects: 4 };
+  const profile = profileOf([large, sampleOf('many', {}, MIB)]);
+  const page = await openHtml(await renderBytes(profile, 'html', { sort: 'times' }));
+  expect(await column(page, 'Owner')).toEqual(['many', 'large']);
+  expect(await page.getByLabel('Size by').inputValue()).toBe('inuseObjects');
+});
+
 describe('a row opens its stacks, and copies them with what a reader must know', () => {
   const REPORT = `From trace-pages. Traced pages (Linux 6.12.0).
 Owner nic_fill [nic]: 12.0 MiB in use, in 2 stacks.

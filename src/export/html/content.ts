@@ -5,7 +5,7 @@ import type { Profile } from '../../profile/model';
 import type { Grouping } from '../../profile/transforms/group';
 
 /** What a page shows. It has a section for each of these that is given. */
-export interface HtmlContent extends Pick<Grouping, 'skip'> {
+export interface HtmlContent extends Pick<Grouping, 'skip' | 'sort'> {
   readonly profile?: Profile;
   /** A sentence on how much of the host's memory the profile covers. */
   readonly coverage?: string;

@@ -61,6 +61,8 @@ export interface PageFrame {
 /** In columns, as tens of thousands of objects with named fields would treble the file. */
 export interface StacksData {
   readonly isDifference: boolean;
+  /** What to size and sort by at first, if not by the usual one. */
+  readonly firstMeasure?: ValueName;
   /** The lines around the stacks in a bug report. */
   readonly report: { readonly before: readonly string[]; readonly after: readonly string[] };
   readonly functions: readonly { readonly name: string; readonly module?: string }[];

@@ -68,7 +68,10 @@ class FrameTable {
   }
 }
 
-export function stacksDataOf(profile: Profile, skip: Grouping['skip']): StacksData {
+export function stacksDataOf(
+  profile: Profile,
+  { skip, sort }: Pick<Grouping, 'skip' | 'sort'>,
+): StacksData {
   const { samples, measured } = profile;
   const table = new FrameTable();
   const stackIds = new Map<Sample['stack'], number>();
@@ -76,6 +79,8 @@ export function stacksDataOf(profile: Profile, skip: Grouping['skip']): StacksDa
   const stacks = [...stackIds.keys()];
   return {
     isDifference: profile.isDifference ?? false,
+    firstMeasure:
+      sort === 'times' && measured.includes('inuseObjects') ? 'inuseObjects' : undefined,
     report: {
       // A bug report is public, and its reader has no use for the host's name.
       before: [originLine({ ...profile, host: undefined })].map(printable),

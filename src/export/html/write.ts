@@ -100,12 +100,12 @@ function headerMarkup(content: HtmlContent, title: string, sections: readonly Se
 }
 
 export function writeHtml(content: HtmlContent): string[] {
-  const { profile, explanation, skip } = content;
+  const { profile, explanation } = content;
   const { script, style } = loadAssets();
   const data: PageData = {
     tiles: explanation ? tilesOf(explanation) : [],
     timelines: timelinesOf(content),
-    stacks: profile && stacksDataOf(profile, skip),
+    stacks: profile && stacksDataOf(profile, content),
   };
   const title = `The memory of ${explanation?.host ?? profile?.host ?? 'a host'}`;
   const sections = sectionsOf(content, data);

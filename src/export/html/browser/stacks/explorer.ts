@@ -25,7 +25,7 @@ function legendOf({ root }: State, { isDifference }: StacksData): string {
   return `${ROOT_LEGENDS[root]} ${colours} A module's frames are bold and underlined. Click a frame to zoom, or use the arrow keys, Enter and Esc.`;
 }
 
-function graphControls(samples: Samples, change: Change): HTMLElement {
+function graphControls(samples: Samples, { measure }: State, change: Change): HTMLElement {
   const helpers = element('input', { type: 'checkbox' });
   helpers.onchange = () => change({ withHelpers: helpers.checked });
   const measures = samples.measures.map((name) => [name, MEASURE_TITLES[name]] as const);
@@ -41,7 +41,10 @@ function graphControls(samples: Samples, change: Change): HTMLElement {
     { class: 'controls' },
     field(
       'Size by',
-      select(measures, (measure) => change({ measure })),
+      Object.assign(
+        select(measures, (measure) => change({ measure })),
+        { value: measure },
+      ),
     ),
     field(
       'View',
@@ -55,7 +58,7 @@ export function showStacks(section: HTMLElement, data: StacksData): Explorer {
   const samples = new Samples(data);
   let state: State = {
     ...NO_FILTERS,
-    measure: samples.measures[0] ?? 'inuseBytes',
+    measure: data.firstMeasure ?? samples.measures[0] ?? 'inuseBytes',
     root: 'owners',
     withHelpers: false,
     groupBy: 'caller',
@@ -120,7 +123,7 @@ export function showStacks(section: HTMLElement, data: StacksData): Explorer {
   section.append(
     ...controls.elements,
     element('p', { class: 'shown' }, status, ' ', clear),
-    graphControls(samples, change),
+    graphControls(samples, state, change),
     ...graph.elements,
     legend,
     element('div', { class: 'controls' }, field('A row for each', groupBy)),
