@@ -8,30 +8,15 @@ const unit = {
   // The helpers in test/support are shared with the other projects.
   moduleNameMapper: { '^\\.\\./\\.\\./dist/(.*)': '<rootDir>/src/$1' },
 };
-const built = (name) => ({
-  displayName: name,
-  testMatch: [`<rootDir>/test/${name}/**/*.test.js`],
+const kernel = {
+  displayName: 'kernel',
+  testMatch: ['<rootDir>/test/kernel/**/*.test.js'],
   transform: {},
-});
+};
 
-// Most of these repeat a suite that CI runs on another kernel. Together they take as long again.
-const MORE_GUESTS = [
-  ...['arm64-4k', 'arm64-16k', 'stock-5.10-explain', 'stock-pastes', 'reference-pastes'],
-  ...['stock-stress', 'stock-6.12', 'stock-6.12-growth', 'stock-6.12-pages'],
-  ...['stock-6.1-allocators', 'stock-6.1-explain', 'stock-6.12-allocators', 'stock-6.12-statement'],
-  ...['newest-explain', 'newest-pages', 'newest-pastes', 'newest-statement'],
-].map((name) => `<rootDir>/test/guests/${name}.test.js`);
-
+// test/guests/run.js runs the suites that need a guest or the packages.
 module.exports = {
-  projects: [
-    unit,
-    { ...built('kernel'), testEnvironment: '<rootDir>/test/support/compaction-environment.js' },
-    { ...built('guests'), testPathIgnorePatterns: MORE_GUESTS },
-    { ...built('more-guests'), testMatch: MORE_GUESTS },
-    built('packages'),
-    built('frame-pointers'),
-    built('kubernetes'),
-  ],
+  projects: [unit, kernel],
   globalSetup: './test/support/global-setup.js',
   testSequencer: './test/support/sequencer.js',
   testTimeout: 120_000,

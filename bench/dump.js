@@ -1,7 +1,7 @@
 // Reading a large page_owner dump, beside the kernel's own tool.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
-const { CACHE } = require('../test/guests/guest');
+const { CACHE } = require('../test/guests/kernels');
 const { CLI, measure, median, printTable, scratchFolder } = require('./common');
 
 const DUMP_BYTES = 480e6;

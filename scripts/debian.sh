@@ -84,3 +84,8 @@ unpack_from_npm() {
   tar -xf "$tarball" -C "$into" --strip-components=1 --no-same-owner "${@/#/package/}"
   rm "$tarball"
 }
+
+# The machine's settings for npm, less any that would say where Node's headers are.
+npm_settings() {
+  cat "$(npm config get globalconfig)" "$(npm config get userconfig)" 2>/dev/null | grep -v '^nodedir' || true
+}

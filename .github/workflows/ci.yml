@@ -14,7 +14,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 120
+    timeout-minutes: 180
     # The scripts are for Debian 12, and the tests trace the runner's kernel.
     container:
       image: node:20-bookworm
@@ -26,6 +26,8 @@ jobs:
       - uses: actions/checkout@v5
         with: { fetch-depth: 0 }
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v2
+        with: { micromamba-binary-path: /usr/local/bin/micromamba, init-shell: none }
       - uses: actions/cache@v4
         with:
           path: /var/cache/trace-pages

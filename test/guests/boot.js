@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
+const build = require('../support/global-setup');
 const { runInGuest } = require('./guest');
 
 async function main() {
@@ -16,6 +17,7 @@ async function main() {
     },
   });
   const [kernel, ...scenarios] = positionals;
+  build();
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'trace-pages-guest-'));
   process.env.GUEST_LOG = '1';
   try {

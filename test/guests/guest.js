@@ -4,7 +4,7 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { buildModules } = require('./build-modules');
-const { CACHE, NEWEST, kernelNamed } = require('./kernels');
+const { kernelNamed } = require('./kernels');
 const { KERNEL_TROUBLE, LIMIT_MS, runQemu } = require('./qemu');
 
 /**
@@ -39,15 +39,30 @@ async function runInGuest(
   };
 }
 
+/** By hardware. Jest collects all of a file's suites before it runs any, so they can share a boot. */
+const boots = new Map();
+
+function joinBoot({ scenarios, built = ['leaky'], modules = [], ...hardware }) {
+  const key = JSON.stringify(hardware);
+  if (!boots.has(key)) boots.set(key, { setUp: hardware, suites: 0 });
+  const boot = boots.get(key);
+  for (const [name, added] of Object.entries({ scenarios, built, modules }))
+    boot.setUp[name] = [...new Set([...(boot.setUp[name] ?? []), ...added])];
+  boot.suites++;
+  return boot;
+}
+
 /** Boots once for the enclosing describe. `result(name)` throws if that scenario failed. */
 function guestWith(setUp) {
-  let folder;
+  const boot = joinBoot(setUp);
   let outcome;
   beforeAll(async () => {
-    folder = fs.mkdtempSync(path.join(os.tmpdir(), 'trace-pages-guest-'));
-    outcome = await runInGuest(folder, setUp);
+    boot.folder ??= fs.mkdtempSync(path.join(os.tmpdir(), 'trace-pages-guest-'));
+    outcome = await (boot.finished ??= runInGuest(boot.folder, boot.setUp));
   }, LIMIT_MS + 60_000);
-  afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
+  afterAll(() => {
+    if (--boot.suites === 0) fs.rmSync(boot.folder, { recursive: true, force: true });
+  });
 
   test('the kernel logs no warning or oops', () => {
     expect(outcome.log).not.toMatch(KERNEL_TROUBLE);
@@ -56,7 +71,7 @@ function guestWith(setUp) {
   return {
     architecture,
     pageSize,
-    file: (name) => path.join(folder, name),
+    file: (name) => path.join(boot.folder, name),
     result(name) {
       const { value, error = `it did not finish:\n${outcome.log.slice(-3000)}` } =
         outcome.results[name] ?? {};
@@ -66,4 +81,4 @@ function guestWith(setUp) {
   };
 }
 
-module.exports = { CACHE, NEWEST, guestWith, runInGuest };
+module.exports = { guestWith, runInGuest };

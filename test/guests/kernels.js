@@ -9,6 +9,7 @@ const CACHE =
   path.join(process.env.XDG_CACHE_HOME ?? path.join(os.homedir(), '.cache'), 'trace-pages');
 const SERIES = fs.readFileSync(`${__dirname}/kernels/newest-series`, 'utf8').trim();
 const NEWEST = process.env.NEWEST_GUEST ?? `stock-${SERIES}`;
+const ARM64_OLDEST = 'arm64-6.1';
 const ARM64 = 'arm64-6.12';
 const ARM64_16K = `arm64-16k-${SERIES}`;
 
@@ -17,6 +18,7 @@ const MACHINES = {
   x64: {
     // With these two, memory is cleared and copied a byte at a time, which is slow to emulate.
     qemu: ['qemu-system-x86_64', '-cpu', 'max,-erms,-fsrm'],
+    canUseKvm: true,
     console: 'ttyS0',
     system: '/',
     node: process.execPath,
@@ -49,4 +51,4 @@ function kernelNamed(name) {
   };
 }
 
-module.exports = { ARM64, ARM64_16K, CACHE, NEWEST, kernelNamed };
+module.exports = { ARM64, ARM64_16K, ARM64_OLDEST, CACHE, NEWEST, kernelNamed };

@@ -7,6 +7,8 @@ const { makeInitramfs } = require('./initramfs');
 const { kernelNamed } = require('./kernels');
 
 const LIMIT_MS = 8 * 60_000;
+// With a thread for each CPU, QEMU before 8.1 can run stale code that the kernel has patched.
+const EMULATED = 'tcg,thread=single';
 const KERNEL_TROUBLE = /WARNING:|BUG:|Oops|Kernel panic/;
 
 /** The guest may write to `folder`, and read `shares`. Resolves to what its console showed. */
@@ -20,6 +22,7 @@ async function runQemu(
     shares = {},
     qemu = [],
     limitMs = LIMIT_MS,
+    accelerator = process.env.GUEST_ACCELERATOR,
   },
 ) {
   const kernel = kernelNamed(name);
@@ -33,8 +36,8 @@ async function runQemu(
     emulator,
     [
       ...hardware,
-      // With a thread for each CPU, QEMU before 8.1 can run stale code that the kernel has patched.
-      ...['-accel', 'tcg,thread=single', '-smp', '2', '-m', memory, '-nic', 'none'],
+      ...['-accel', accelerator === 'kvm' && machine.canUseKvm ? 'kvm' : EMULATED],
+      ...['-smp', '2', '-m', memory, '-nic', 'none'],
       ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
       ...['-monitor', `unix:${folder}/monitor,server,nowait`],
       ...['-kernel', `${kernel.folder}/vmlinuz`, '-initrd', makeInitramfs(kernel, folder, modules)],

@@ -1,23 +1,14 @@
-// A control plane of Kubernetes on the host's loopback, from the programs on the PATH.
+// A control plane of Kubernetes on the host's loopback, from the programs that scripts/test-systems fetches.
 const { spawn } = require('node:child_process');
 const { randomUUID } = require('node:crypto');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const net = require('node:net');
+const { CACHE } = require('../guests/kernels');
 const { sh } = require('../packages/release');
 const { eventually } = require('../support/cli');
 
-const PROGRAMS = [
-  ...['etcd', 'kube-apiserver', 'kube-controller-manager', 'kube-scheduler'],
-  ...['kubectl', 'kubelet'],
-];
-
-function findProgram(name) {
-  const found = sh('command -v "$1" || true', name).trim();
-  if (!found)
-    throw new Error(`${name} is not on the PATH. This test needs ${PROGRAMS.join(', ')}.`);
-  return found;
-}
+const programNamed = (name) => `${CACHE}/kubernetes-programs/bin/${name}`;
 
 async function freePorts(count) {
   const servers = Array.from({ length: count }, () => net.createServer().listen(0, '127.0.0.1'));
@@ -32,7 +23,6 @@ class ControlPlane {
   #children = [];
 
   async start(folder) {
-    PROGRAMS.forEach(findProgram);
     const [port, etcdPort, peerPort] = await freePorts(3);
     Object.assign(this, { folder, port });
     fs.mkdirSync(folder);
@@ -78,7 +68,7 @@ class ControlPlane {
 
   kubectl(...args) {
     const own = [`--kubeconfig=${this.folder}/kubeconfig`, `--cache-dir=${this.folder}/cache`];
-    return sh('kubectl "$@"', ...own, ...args);
+    return sh('"$@"', programNamed('kubectl'), ...own, ...args);
   }
 
   #isReady() {
@@ -92,9 +82,11 @@ class ControlPlane {
   #spawn(program, flags) {
     const log = fs.openSync(`${this.folder}/${program}.log`, 'w');
     const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
-    this.#children.push(spawn(program, args, { cwd: this.folder, stdio: ['ignore', log, log] }));
+    this.#children.push(
+      spawn(programNamed(program), args, { cwd: this.folder, stdio: ['ignore', log, log] }),
+    );
     fs.closeSync(log);
   }
 }
 
-module.exports = { ControlPlane, findProgram };
+module.exports = { ControlPlane, programNamed };

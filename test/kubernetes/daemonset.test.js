@@ -7,7 +7,7 @@ const { buildImage } = require('../packages/image');
 const { copySystem, sharedFolder } = require('../packages/release');
 const { ROOT } = require('../support/cli');
 const { MIB, totalOf } = require('../support/profiles');
-const { ControlPlane, findProgram } = require('./control-plane');
+const { ControlPlane, programNamed } = require('./control-plane');
 
 // As the guest sees it. QEMU joins it to the host's loopback, and lets the guest reach nothing else.
 const API_SERVER = '10.0.2.100:6443';
@@ -21,7 +21,7 @@ const text = (name) => fs.readFileSync(saved(name), 'utf8');
 function makeDisk() {
   const root = scratch('root');
   copySystem('kubernetes-system', root);
-  fs.copyFileSync(findProgram('kubelet'), `${root}/usr/bin/kubelet`);
+  fs.copyFileSync(programNamed('kubelet'), `${root}/usr/bin/kubelet`);
   fs.mkdirSync(`${root}/images`);
   const buildah = buildImage(scratch('store'), scratch('buildah'));
   buildah(

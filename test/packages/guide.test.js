@@ -7,8 +7,7 @@ const { follow, readSteps } = require('./guide');
 const { sharedFolder } = require('./release');
 
 // A leak stays for the rest of the boot. In this order each is the largest yet, and so is listed first.
-const CASES_TOO = ['cgroups', 'walkthrough', 'pages', 'kmalloc'];
-const ORDER = process.env.SKIP_GUIDE_CASES ? ['walkthrough'] : CASES_TOO;
+const ORDER = ['cgroups', 'walkthrough', 'pages', 'kmalloc'];
 const MIB_AN_HOUR = 225;
 const STEPS = readSteps();
 
@@ -61,7 +60,7 @@ test('the rates are those that were planted', () => {
     expectWithin(Number(/([\d.]+) MiB\s+an\s+hour/.exec(output)[1]), MIB_AN_HOUR, 0.2);
 });
 
-(ORDER === CASES_TOO ? test : test.skip)("the cases' amounts are those that were planted", () => {
+test("the cases' amounts are those that were planted", () => {
   expect(outputOf(/nightly-job/)).toMatch(/^8\.0 MiB .* 4,096 .* leaky_kmalloc/m);
   expect(outputOf(/^grep/)).toContain('jobs/cgroup.stat:nr_dying_descendants 600');
 });

@@ -99,7 +99,7 @@ describe('report', () => {
   });
 });
 
-// test/guests/page-owner.test.js compares the rest with the kernel's own tool.
+// test/guests/suites/page-owner.js compares the rest with the kernel's own tool.
 describe('sort', () => {
   const sorted = async (flags) => (await runCli(['sort', ...flags.split(' '), DUMP, '-'])).stdout;
 

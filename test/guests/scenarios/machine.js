@@ -5,3 +5,5 @@ exports.features = async () => ({
   pageSize: pageSize(),
   signs: /CPU features: detected: Address authentication/.test(shell('busybox dmesg')),
 });
+
+exports.boots = () => true;

@@ -1,0 +1,3 @@
+const warningsOf = (result) => result.accuracy.warnings.join('\n');
+
+module.exports = { warningsOf };
