@@ -165,6 +165,7 @@ struct task_struct {
   struct capture_control *capture_control;
   void *stack;
   int tgid;
+  __u64 start_time;
   struct task_struct *group_leader;
   struct pid *thread_pid;
   char comm[16];

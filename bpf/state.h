@@ -55,6 +55,7 @@ struct settings {
   __u32 object_buckets;
   __u32 pin_reasons;
   __u32 max_regions;
+  __u32 own_pid;  // if not 0, other processes' ids are recorded only once they have lasted
   __u8 is_sampling;
   __u8 records_every_page;  // with no sampling of pages or frames, and no filter
   __u8 can_disable_preemption;
@@ -142,8 +143,9 @@ struct control {
   __u32 traces_objects;
 
   __u64 pid_namespace;
+  __u64 labels_pids_before;  // a start time, in nanoseconds
   __u32 pid_level;
-  __u32 padding[7];  // the fields above are read often, and those below are written
+  __u32 padding[5];  // the fields above are read often, and those below are written
 
   __u64 any_page;
   __u64 any_frame;  // that of any_page
@@ -159,6 +161,7 @@ struct control {
   __u64 names_lost;
   __u64 captured_pages;
   __u64 checked_missing;
+  __u64 checked_missing_unmovable;
   __u64 checked_freed;
   __u64 taken_by_fallback_lanes[MAX_PROGRAMS];
   __u64 aggregations;

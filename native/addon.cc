@@ -2,6 +2,9 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
 #include <ctime>
 #include <memory>
 
@@ -241,7 +244,9 @@ Napi::Value ProbeFunctionHook(Call call) {
   });
 }
 
-Napi::Value OpenOwnTracefs(Call call) { return Directly(call.Env(), OpenTracefs); }
+Napi::Value TracefsNumber(Call call) {
+  return Directly(call.Env(), [&] { return NumberInTracefs(call[0].As<Napi::String>()); });
+}
 
 Napi::Value NextHostMapId(Call call) {
   return Directly(call.Env(), [&] { return NextMapId(CountOf(call[0])); });
@@ -282,7 +287,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
-  exports.Set("openTracefs", Napi::Function::New<OpenOwnTracefs>(env));
+  exports.Set("tracefsNumber", Napi::Function::New<TracefsNumber>(env));
   exports.Set("nextMapId", Napi::Function::New<NextHostMapId>(env));
   exports.Set("describeMap", Napi::Function::New<DescribeMap>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));

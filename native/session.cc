@@ -3,7 +3,10 @@
 #include <malloc.h>
 #include <sys/mman.h>
 
+#include <algorithm>
+#include <cerrno>
 #include <cmath>
+#include <cstring>
 
 #include "failure.h"
 #include "kernel/bpf_syscall.h"

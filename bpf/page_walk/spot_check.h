@@ -85,6 +85,13 @@ static __always_inline bool is_freed(__u64 frame, __u64 slot) {
          (order == SLOT_ORDER_RANGE_TAIL || use_of_frame(frame >> order << order) == USE_FREE);
 }
 
+static __always_inline bool is_movable(__u64 frame) {
+  __u32 use = use_of_frame(frame);
+
+  return use == USE_ANON || use == USE_SHMEM || use == USE_PAGE_CACHE || use == USE_HUGETLB ||
+         use == USE_COMPRESSED;
+}
+
 static long check_block(__u32 index, __u64 *first_block) {
   __u64 frame = checked_frame(*first_block + index);
   const volatile __u64 *slot = slot_to_read(frame);
@@ -92,7 +99,10 @@ static long check_block(__u32 index, __u64 *first_block) {
 
   if (!slot) return 0;
   // The slot is read again, as the page may be changing hands.
-  if (!value && is_allocated(frame) && !*slot) control.checked_missing++;
+  if (!value && is_allocated(frame) && !*slot) {
+    control.checked_missing++;
+    control.checked_missing_unmovable += !is_movable(frame);
+  }
   if (value & SLOT_SITE_MASK && is_freed(frame, value) && *slot == value) control.checked_freed++;
   return 0;
 }

@@ -105,6 +105,13 @@ __noinline int is_task_wanted(void) {
   return true;
 }
 
+static __always_inline __u32 pid_label(struct task_struct *task) {
+  __u32 pid = visible_pid(task);
+
+  if (!SETTING(own_pid) || pid == SETTING(own_pid)) return pid;
+  return task->group_leader->start_time < control.labels_pids_before ? pid : 0;
+}
+
 // An interrupt has nothing to do with the task that it lands on.
 static __always_inline void label_task(struct site_key *key, struct task_struct *task,
                                        bool in_interrupt) {
@@ -113,7 +120,7 @@ static __always_inline void label_task(struct site_key *key, struct task_struct 
     return;
   }
   read_comm(task, key->comm);
-  if (SETTING(label_pid)) key->pid = visible_pid(task);
+  if (SETTING(label_pid)) key->pid = pid_label(task);
   if (SETTING(label_cgroup))
     key->cgroup =
         SETTING(memory_cgroup_v1) ? cgroup_id(current_cgroup()) : bpf_get_current_cgroup_id();

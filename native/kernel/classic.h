@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 // The program runs on every CPU for as long as this lives.
 class ClassicLink {
@@ -29,6 +30,5 @@ class MapCallScope {
   bool is_raised_;
 };
 
-// Returns a descriptor of a read-only tracefs that is in nobody's tree of mounts. It needs
-// CAP_SYS_ADMIN.
-int OpenTracefs();
+// Reads a file of a read-only tracefs that is in nobody's tree of mounts. It needs CAP_SYS_ADMIN.
+int NumberInTracefs(const std::string &file);

@@ -1,5 +1,7 @@
 #include "host_maps.h"
 
+#include <cerrno>
+#include <cstring>
 #include <fstream>
 #include <iterator>
 

@@ -1,5 +1,6 @@
 #include "types.h"
 
+#include <cerrno>
 #include <memory>
 
 #include "../failure.h"

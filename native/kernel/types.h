@@ -1,6 +1,7 @@
 // Questions put to BTF: the layouts in our object, and the functions in the running kernel.
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <optional>
 #include <string>

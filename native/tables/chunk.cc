@@ -1,5 +1,7 @@
 #include "chunk.h"
 
+#include <algorithm>
+
 namespace {
 
 bool IsEmptyLine(const __u64 *slots) {

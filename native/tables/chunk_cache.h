@@ -2,6 +2,9 @@
 // only the chunks that the kernel has changed.
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
+
 #include "chunk.h"
 #include "holdings.h"
 

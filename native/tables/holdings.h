@@ -1,6 +1,8 @@
 // What each site holds.
 #pragma once
 
+#include <cstdint>
+
 #include "../../bpf/layout.h"
 #include "../mapped_allocator.h"
 

@@ -1,6 +1,8 @@
 // Reads each site's cumulative counts while the kernel keeps adding to them.
 #pragma once
 
+#include <cstdint>
+
 #include "../../bpf/layout.h"
 #include "span.h"
 

@@ -1,4 +1,5 @@
 // The names of this host's slab caches. The kernel merges caches that are alike under one of them.
+import { parseSlabinfoRow } from '../import/counters/slabinfo';
 import { invalidOption } from '../support/errors';
 import { suggestion } from '../support/nearest';
 import { namesIn, targetOf, textAt } from './system-files';
@@ -17,6 +18,16 @@ export interface WantedCaches {
 
 export function namesInSlabinfo(path = '/proc/slabinfo'): string[] {
   return textAt(path).match(/^\S+(?= +\d)/gm) ?? [];
+}
+
+/** What each cache's objects take, which changes in far smaller steps than its pages. It needs root. */
+export function readObjectBytesByCache(): Map<string, number> | undefined {
+  const bytes = new Map<string, number>();
+  for (const line of textAt('/proc/slabinfo').split('\n')) {
+    const row = parseSlabinfoRow(line);
+    if (row) bytes.set(row.name, (bytes.get(row.name) ?? 0) + row.objects * row.objectBytes);
+  }
+  return bytes.size > 0 ? bytes : undefined;
 }
 
 /** A cache that can be merged is a folder such as :0000192, with a link for each of its names. */

@@ -10,6 +10,8 @@ export interface BlindSpot {
   readonly fix: string;
   /** The kinds of memory that it would have hidden, and that are seen in another way. */
   readonly covered?: readonly string[];
+  /** The stated error allows for it, by a check against the kernel's counts of objects. */
+  readonly isChecked?: boolean;
 }
 
 /** How full the tracer's tables are. */
@@ -40,11 +42,16 @@ export interface Amount {
 
 /**
  * How far the bytes in use can be from the truth, for the whole profile or any part of it. For pages
- * `most` is a bound. For objects it is an estimate, which leaves out the blind spots.
+ * `most` is a bound. For objects it is an estimate, which leaves out those that are allocated in batches unseen.
  */
 export interface InuseError {
   /** In use, and not in the profile. */
   readonly missing: Amount;
+  /**
+   * Present once pages have moved without being followed. It is what `missing` has of the kinds that
+   * never move, which are all but `anon`, `shmem`, `page-cache`, `hugetlb`, `compressed` and `balloon`.
+   */
+  readonly missingUnmovable?: Amount;
   /** In the profile, and no longer in use. */
   readonly excess: Amount;
   /** A further error either way, if the values are scaled up from samples. */
@@ -109,20 +116,20 @@ export interface Accuracy {
 /** What was counted, before it is judged. */
 export type Measurements = Omit<Accuracy, 'accurate' | 'warnings' | 'inuseError'>;
 
-// The stated error allows for the blind spots of pages, which the spot check measures.
-const BLIND_SPOT_WORDS: Readonly<Record<'allows for' | 'leaves out', Record<string, string>>> = {
-  'allows for': {
-    bulk: 'pages taken in batches',
-    contiguous: 'very large ranges',
-    migration: 'pages that move',
-  },
-  'leaves out': {
-    'bulk-alloc': 'objects allocated in batches',
-    'bulk-free': 'objects freed in batches',
-  },
+const BLIND_SPOT_WORDS: Readonly<Record<string, string>> = {
+  bulk: 'pages taken in batches',
+  contiguous: 'very large ranges',
+  migration: 'pages that move',
+  'bulk-alloc': 'objects allocated in batches',
+  'bulk-free': 'objects freed in batches',
 };
 
-function errorText({ missing, excess, samplingBytes, matters }: InuseError): string {
+/** The spot check measures all of those of pages. */
+const isAllowedFor = ({ name, isChecked = false }: BlindSpot): boolean =>
+  isChecked || !name.startsWith('bulk-');
+
+function errorText(error: InuseError): string {
+  const { missing, missingUnmovable = missing, excess, samplingBytes, matters } = error;
   const bounds = [
     missing.most > 0 && `${formatBytes(missing.most)} too low`,
     excess.most > 0 && `${formatBytes(excess.most)} too high`,
@@ -136,7 +143,11 @@ function errorText({ missing, excess, samplingBytes, matters }: InuseError): str
   const verdict = matters
     ? `. The likely error, ${formatBytes(likely)}, is enough to mislead`
     : `${isMeasured ? '. The likely error' : ', which'} is too small to matter`;
-  return `"In use" is at most ${bounds.join(' or ')}${verdict}.${sampling}`;
+  const unmovable =
+    matters && missingUnmovable.most < missing.most
+      ? ` For the kernel's own memory, whose pages do not move, it is at most ${formatBytes(missingUnmovable.most)} too low.`
+      : '';
+  return `"In use" is at most ${bounds.join(' or ')}${verdict}.${unmovable}${sampling}`;
 }
 
 /** For a profile that does not state its error. */
@@ -160,10 +171,13 @@ export function accuracyLines(accuracy: Accuracy): string[] {
       ? ` The owner of ${formatBytes(overflowInuseBytes)}, under [overflow], is not known.`
       : '';
   // Hidden symbols lose no memory, and have a warning of their own.
-  const limits = Object.entries(BLIND_SPOT_WORDS).flatMap(([verb, words]) => {
-    const unseen = blindSpots.flatMap(({ name, covered }) =>
-      Object.hasOwn(words, name) ? `${covered ? 'some ' : ''}${words[name]}` : [],
-    );
+  const limits = [true, false].flatMap((allowsFor) => {
+    const unseen = blindSpots
+      .filter(
+        (spot) => Object.hasOwn(BLIND_SPOT_WORDS, spot.name) && isAllowedFor(spot) === allowsFor,
+      )
+      .map(({ name, covered }) => `${covered ? 'some ' : ''}${BLIND_SPOT_WORDS[name]}`);
+    const verb = allowsFor ? 'allows for' : 'leaves out';
     const subject = inuseError ? `This ${verb} what the tracer` : 'The tracer';
     return unseen.length > 0 ? `${subject} could not see: ${unseen.join(', ')}.` : [];
   });

@@ -2,7 +2,14 @@
 import { allocatorsOf } from './allocators';
 import { allWarnings, KINDS, OVERFLOW, type Kind, type Profile, type Sample } from './model';
 
-const MOVABLE_KINDS: readonly Kind[] = ['anon', 'shmem', 'page-cache'];
+const MOVABLE_KINDS: readonly Kind[] = [
+  'anon',
+  'shmem',
+  'page-cache',
+  'hugetlb',
+  'compressed',
+  'balloon',
+];
 const BULK_KINDS: readonly Kind[] = ['vmalloc', 'kernel-stack', 'network'];
 
 /** The kinds that a shortfall of the trace, or of any that it was made from, may have touched. */

@@ -2,8 +2,9 @@ import { invalidOption } from './errors';
 
 /** The longest interval that an option takes, well within what a timer can wait. */
 export const DAY_MS = 86_400_000;
+export const HOUR_MS = 3_600_000;
 export const USUAL_PAGE_SIZE = 4096;
-const MILLISECONDS = { d: DAY_MS, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
+const MILLISECONDS = { d: DAY_MS, h: HOUR_MS, m: 60_000, s: 1000, ms: 1 };
 const NUMBER = String.raw`\d+(?:\.\d+)?`;
 const DURATION = new RegExp(
   `^${Object.keys(MILLISECONDS)

@@ -9,11 +9,12 @@ export const TEMPORARY_NAME = /^\.trace-pages-[0-9a-f]{12}\.tmp$/;
 /** Kernel addresses defeat KASLR, so only the owner may read the file: under sudo, its caller. */
 export async function createBeside(
   target: string,
+  { isForCaller = true } = {},
 ): Promise<{ temporary: string; file: FileHandle }> {
   const temporary = join(dirname(target), `.trace-pages-${randomBytes(6).toString('hex')}.tmp`);
   const file = await open(temporary, 'wx', 0o600);
   const { SUDO_UID, SUDO_GID } = process.env;
-  if (SUDO_UID && SUDO_GID)
+  if (isForCaller && SUDO_UID && SUDO_GID)
     await file.chown(Number(SUDO_UID), Number(SUDO_GID)).catch(() => undefined);
   return { temporary, file };
 }
@@ -28,8 +29,9 @@ export async function tryCreating(target: string): Promise<void> {
 export async function writeWhole(
   target: string,
   content: Uint8Array | Iterable<string | Uint8Array>,
+  owner: { isForCaller?: boolean } = {},
 ): Promise<void> {
-  const { temporary, file } = await createBeside(target);
+  const { temporary, file } = await createBeside(target, owner);
   try {
     await writeFile(file, content);
     await file.sync();

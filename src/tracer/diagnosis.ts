@@ -174,7 +174,11 @@ export async function diagnose(options: TracerOptions): Promise<Diagnosis> {
     (loaded) => prerequisites.requireBtf(loaded, ALL_SETS),
     () => 'present',
   );
-  await exam.require('kernel', linux, () => prerequisites.requireRecentKernel(types));
+  await exam.require('kernel', linux, () =>
+    types
+      ? prerequisites.requireRecentKernel(types)
+      : prerequisites.requireRecentKernelWithoutAddon(),
+  );
   const kernelBytes = await exam.require(
     'memory',
     usable && types && ([usable, types] as const),

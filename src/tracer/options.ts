@@ -109,8 +109,9 @@ export interface TracerOptions {
   readonly maxSites?: number;
   /**
    * A limit on the tracer's kernel memory, in bytes. If an exact trace does not fit, the values in
-   * use are estimated from a share of the pages.
-   * @defaultValue No limit
+   * use are estimated from a share of the pages. Whatever it is, the tracer leaves room on the host
+   * and in its own cgroup.
+   * @defaultValue What the memory that is left allows
    */
   readonly maxMemory?: number;
   /**
@@ -148,6 +149,10 @@ export interface TracerOptions {
   readonly vmlinux?: string;
   /** @internal Have the kernel tell when the OOM killer runs or a page allocation fails. */
   readonly incidents?: boolean;
+  /** @internal Unless `labels` has `pid`, record that of the processes which have lasted. */
+  readonly lastingPids?: boolean;
+  /** @internal The most of the memory that is left, from 0 to 1, that the tables may take. */
+  readonly shareOfHeadroom?: number;
 }
 
 export interface IdleSettings {
@@ -176,6 +181,10 @@ export interface Settings {
   readonly maxStacks: number;
   readonly maxSites: number;
   readonly maxMemory: number;
+  readonly shareOfHeadroom?: number;
+  /** Why the tables are smaller than was asked for, if they are. */
+  readonly shortage?: string;
+  readonly lastingPids: boolean;
   readonly maxObjects?: number;
   readonly idle?: IdleSettings;
   readonly debugInfo?: { readonly vmlinux?: string };
@@ -243,6 +252,8 @@ export const OPTION_CHECKS = {
   debugInfo: trueOrFalse,
   vmlinux: someText,
   incidents: trueOrFalse,
+  lastingPids: trueOrFalse,
+  shareOfHeadroom: v.number(),
 } satisfies Record<keyof TracerOptions, unknown>;
 
 type CheckedOptions = Checked<typeof OPTION_CHECKS>;
@@ -307,6 +318,8 @@ export function settingsFrom(options: TracerOptions): Settings {
   const { pid, warnings } = resolvePids(checked.pid);
   const labels = new Set(checked.labels);
   if (pid) labels.add('pid');
+  const lastingPids = !!checked.lastingPids && !labels.has('pid');
+  if (lastingPids) labels.add('pid');
   if (cgroup) labels.add('cgroup');
   if (WORKLOAD_LABELS.some((name) => labels.has(name)))
     for (const name of ['cgroup', ...WORKLOAD_LABELS] as const) labels.add(name);
@@ -326,6 +339,8 @@ export function settingsFrom(options: TracerOptions): Settings {
     maxStacks: checked.maxStacks ?? DEFAULTS.maxStacks,
     maxSites: checked.maxSites ?? DEFAULTS.maxSites,
     maxMemory: checked.maxMemory ?? Infinity,
+    shareOfHeadroom: checked.shareOfHeadroom,
+    lastingPids,
     maxObjects: checked.maxObjects,
     idle: checked.idle ? idleSettingsFrom(checked) : undefined,
     debugInfo: checked.debugInfo || vmlinux ? { vmlinux } : undefined,

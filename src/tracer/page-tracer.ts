@@ -64,7 +64,7 @@ export class PageTracer implements AsyncDisposable {
     ]);
     const { bpf, plan, lacking } = loaded;
     const settings = {
-      ...asked,
+      ...loaded.settings,
       allocators: asked.allocators.filter((name) => !lacking.has(name)),
     };
     const tracer = new PageTracer(loaded, settings, debugInfo);

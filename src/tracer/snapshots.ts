@@ -17,11 +17,13 @@ import { unnamedPodNotes, workloadLabeller } from '../profile/workloads/labels';
 import { paced, pacedMap } from '../support/pacing';
 import type { DebugInfo } from '../symbols/debug-info';
 import { Audit } from './accuracy/audit';
+import { cacheCheckFor, type CacheCheck } from './accuracy/cache-check';
 import { ageWarnings, emptinessWarnings, methodNotes } from './accuracy/notes';
 import { settleAreas } from './allocators/bulk-substitutes';
 import type { Loaded } from './bpf/load';
 import { TraceClock } from './clock';
 import { accessOf, type Idleness } from './idle/idleness';
+import { labelLastingPids } from './lasting-pids';
 import type { Settings } from './options';
 import type { SiteReader } from './sites/site-reader';
 
@@ -48,6 +50,7 @@ export class Snapshots {
   private readonly traceId = randomUUID();
   private readonly clock = new TraceClock();
   private readonly podNames = new PodNames();
+  private readonly cacheCheck?: CacheCheck;
   readonly audit: Audit;
 
   constructor(
@@ -57,6 +60,8 @@ export class Snapshots {
     private readonly debugInfo?: DebugInfo,
   ) {
     this.audit = new Audit(loaded, settings);
+    this.cacheCheck = cacheCheckFor(loaded, settings);
+    if (settings.lastingPids) labelLastingPids(loaded.bpf.control, 0);
   }
 
   async take(minAge: number | undefined, idleness?: Idleness): Promise<Profile> {
@@ -70,11 +75,17 @@ export class Snapshots {
     const judge = this.audit.observe();
     const access = await idleness?.read();
     const ages = ageLimits(settings.labels.has('age'), minAge);
-    const { samples, siteCount, missedAndMoved } = await sites.read({
+    const checkCaches = this.cacheCheck?.begin();
+    const { siteCount, missedAndMoved, ...read } = await sites.read({
       ageLimits: ages,
       byNode: settings.labels.has('node'),
       ...(access && { tagging: access.tagging, accessOf }),
     });
+    const { samples, unconfirmedBytes } = (await checkCaches?.(read.samples)) ?? {
+      ...read,
+      unconfirmedBytes: 0,
+    };
+    if (settings.lastingPids) labelLastingPids(bpf.control, siteCount / settings.maxSites);
 
     const allocated = samples.filter(({ labels }) => !labels.failed);
     const failures = (allocated.length < samples.length ? samples : []).flatMap((sample) =>
@@ -98,7 +109,10 @@ export class Snapshots {
       samples: allocated,
     };
     const whole = countedOnce({ ...described, ...(failures.length > 0 && { failures }) });
-    const accuracy = await judge(whole, this.depotFigures(siteCount), missedAndMoved);
+    const accuracy = await judge(whole, this.depotFigures(siteCount), {
+      missedAndMoved,
+      unconfirmedBytes,
+    });
 
     // Before the filters, since --focus and --ignore also match files and inlined functions.
     const annotated = (await this.debugInfo?.annotate(whole)) ?? whole;

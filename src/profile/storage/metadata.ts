@@ -17,7 +17,13 @@ const ACCURACY = v.looseObject({
   accurate: flag,
   warnings: v.array(text),
   inuseError: v.optional(
-    v.looseObject({ missing: AMOUNT, excess: AMOUNT, samplingBytes: number, matters: flag }),
+    v.looseObject({
+      missing: AMOUNT,
+      missingUnmovable: v.optional(AMOUNT),
+      excess: AMOUNT,
+      samplingBytes: number,
+      matters: flag,
+    }),
   ),
   ...all(v.optional(number), 'seenShare', 'droppedFreeBytes', 'lostNames'),
   ...all(number, 'seenAllocations', 'seenBytes', 'unseenBytes'),

@@ -15,7 +15,9 @@ import { spotCheck, type SpotCheck } from './spot-check';
 type OfSamples = 'overflowBytes' | 'overflowInuseBytes' | 'doubtfulBytes';
 export type Counts = Omit<Measurements, 'depot' | 'blindSpots' | OfSamples>;
 export type Observation = { counts: Counts; dropped: Dropped[] };
-type Held = { heldBytes: number; missedAndMoved: number };
+/** What reading the tables showed: pages known to have been missed, and slab that may have been freed. */
+export type Checked = { missedAndMoved: number; unconfirmedBytes: number };
+type Held = Checked & { heldBytes: number };
 /** Sums a field of `struct statistics` over all CPUs. */
 type Statistics = (field: string, only?: (program: PlannedProgram) => boolean) => number;
 
@@ -144,7 +146,7 @@ export class ObjectAudit extends AllocatorAudit {
     return this.commonCounts(this.statistics(), 1);
   }
 
-  errorOf(measured: Measurements, { heldBytes }: Held): InuseError {
+  errorOf(measured: Measurements, { heldBytes, unconfirmedBytes }: Held): InuseError {
     const { history, sampleRate } = this;
     const at = performance.now();
     if (at - (history.at(-1)?.at ?? -Infinity) >= HISTORY_STEP_MS) history.push({ at, measured });
@@ -152,6 +154,7 @@ export class ObjectAudit extends AllocatorAudit {
     history.splice(0, newestOld);
     return objectError(measured, {
       heldBytes,
+      unconfirmedBytes: this.allocator.name === 'slab' ? unconfirmedBytes : 0,
       samplingBytes: sampleRate > 1 ? samplingError(heldBytes, sampleRate) : 0,
       growthBytes: readMeminfoBytes(this.allocator.meminfoLine) - this.bytesAtStart,
       earlier: newestOld < 0 ? undefined : history[0]?.measured,

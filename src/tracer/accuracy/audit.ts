@@ -1,6 +1,12 @@
 // Measures what a trace has missed.
 import { hiddenSymbolsFix } from '../../host/privileges';
-import type { Accuracy, BlindSpot, DepotFigures, Measurements } from '../../profile/accuracy';
+import type {
+  Accuracy,
+  BlindSpot,
+  DepotFigures,
+  InuseError,
+  Measurements,
+} from '../../profile/accuracy';
 import { inWords } from '../../profile/allocators';
 import { ALLOCATORS, NO_STACK, OVERFLOW } from '../../profile/model';
 import type { Allocator, Profile, Sample } from '../../profile/model';
@@ -10,7 +16,13 @@ import { sumOf } from '../../support/units';
 import { DESCRIPTORS } from '../allocators/list';
 import type { Loaded } from '../bpf/load';
 import type { Settings } from '../options';
-import { ObjectAudit, PageAudit, type AllocatorAudit, type Counts } from './allocator-audit';
+import {
+  ObjectAudit,
+  PageAudit,
+  type AllocatorAudit,
+  type Checked,
+  type Counts,
+} from './allocator-audit';
 import { judged } from './error-bounds';
 import { warningsFor, type Shortfall } from './warnings';
 
@@ -39,7 +51,7 @@ async function sumsOf(
 function blindSpotsOf({ blindSpots, lacking, kallsyms }: Loaded): BlindSpot[] {
   const effect = 'frames are addresses without names, and some interrupts are attributed to tasks';
   return [
-    ...blindSpots,
+    ...blindSpots.map((spot) => (spot.name === 'bulk-free' ? { ...spot, isChecked: true } : spot)),
     ...ALLOCATORS.flatMap((name) => {
       const fix = lacking.get(name);
       return fix ? { name, effect: `${inWords([name])} are not traced`, fix } : [];
@@ -58,6 +70,14 @@ function added<Value>(values: readonly Value[]): Value {
   return Object.fromEntries(
     names.map((name) => [name, added(records.map((record) => record[name]))]),
   ) as Value;
+}
+
+/** No object moves, so all that is missing of those is of the kinds that do not. */
+function summed(errors: readonly InuseError[]): InuseError {
+  const hasMoved = errors.some(({ missingUnmovable }) => missingUnmovable);
+  return added(
+    errors.map((error) => (hasMoved ? { missingUnmovable: error.missing, ...error } : error)),
+  );
 }
 
 export class Audit {
@@ -82,11 +102,11 @@ export class Audit {
    * Takes the counts now, and returns the step that judges them once the tables have been read. That
    * takes the profile before the filters that the kernel does not apply.
    */
-  observe(): (whole: Profile, depot: DepotFigures, missedAndMoved: number) => Promise<Accuracy> {
+  observe(): (whole: Profile, depot: DepotFigures, checked: Checked) => Promise<Accuracy> {
     const blindSpots = blindSpotsOf(this.loaded);
     const observed = this.parts.map((audit) => ({ audit, ...audit.observe(blindSpots) }));
     const lostNames = this.loaded.bpf.control.number('names_lost');
-    return async ({ samples, backingPages = [] }, depot, missedAndMoved) => {
+    return async ({ samples, backingPages = [] }, depot, checked) => {
       const measure = (counts: Counts, { overflow, doubtful }: Sums): Measurements => {
         const { disagreements, ...unwinding } = counts.unwinding;
         return {
@@ -108,13 +128,13 @@ export class Audit {
         const heldBytes =
           sums.all.inuseBytes + (table === 'owners' ? sum(backingPages).inuseBytes : 0);
         const measured = measure(counts, sums);
-        const error = await audit.errorOf(measured, { heldBytes, missedAndMoved });
+        const error = await audit.errorOf(measured, { heldBytes, ...checked });
         parts.push({ sums, measured, error, dropped, isOfObjects: table === 'objects' });
       }
 
       const sums = added(parts.map((part) => part.sums));
       const measured = measure(added(observed.map(({ counts }) => counts)), sums);
-      const inuseError = judged(sums.all.inuseBytes, added(parts.map(({ error }) => error)));
+      const inuseError = judged(sums.all.inuseBytes, summed(parts.map(({ error }) => error)));
       const warnings = warningsFor(measured, inuseError, parts, {
         pageSize: this.loaded.plan.machine.pageSize,
         heldBytes: sums.all.inuseBytes,

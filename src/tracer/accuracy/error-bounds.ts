@@ -84,9 +84,19 @@ export function pageError(measured: Measurements, trace: PageTrace, check?: Spot
   const leastFound = check ? (check.missing - marginOf(check.missing)) * check.bytesEach : 0;
   const missing = checked(leastFound > worst.missing ? Infinity : worst.missing, check?.missing);
   // Memory that was added after the start has no slots to check.
-  const { untrackedBytes } = measured;
+  const { untrackedBytes, migrationsNotFollowed } = measured;
+  const withUntracked = ({ likely, most }: Amount): Amount => ({
+    likely: likely + untrackedBytes,
+    most: most + untrackedBytes,
+  });
+  const worstUnmoved = worstCase({ ...measured, migrationsNotFollowed: 0 }, pageSize).missing;
+  const unmovable = checked(
+    leastFound > worst.missing ? Infinity : worstUnmoved,
+    check?.missingUnmovable,
+  );
   return judged(heldBytes, {
-    missing: { likely: missing.likely + untrackedBytes, most: missing.most + untrackedBytes },
+    missing: withUntracked(missing),
+    ...(migrationsNotFollowed > 0 && { missingUnmovable: withUntracked(unmovable) }),
     excess: checked(Math.min(worst.excess, heldBytes), check?.freed, weight),
     samplingBytes,
   });
@@ -94,6 +104,8 @@ export function pageError(measured: Measurements, trace: PageTrace, check?: Spot
 
 export interface ObjectTrace {
   readonly heldBytes: number;
+  /** What can have been freed without an event, beyond what is marked as not accurate. */
+  readonly unconfirmedBytes?: number;
   readonly samplingBytes: number;
   /** How much the allocator's line in /proc/meminfo has grown since the start. */
   readonly growthBytes: number;
@@ -106,7 +118,7 @@ export interface ObjectTrace {
  * that line has grown by more than the profile holds, or for a lost free by less.
  */
 export function objectError(measured: Measurements, trace: ObjectTrace): InuseError {
-  const { heldBytes, samplingBytes, growthBytes, earlier } = trace;
+  const { heldBytes, samplingBytes, growthBytes, earlier, unconfirmedBytes = 0 } = trace;
   const meanBytes = measured.seenBytes / (measured.seenAllocations || 1);
   const lost = (counts: Measurements): number =>
     counts.droppedAllocations * meanBytes + counts.untrackedBytes;
@@ -121,7 +133,10 @@ export function objectError(measured: Measurements, trace: ObjectTrace): InuseEr
   const { doubtfulBytes } = measured;
   return judged(heldBytes, {
     missing: estimated(lost, growthBytes - heldBytes),
-    excess: { likely: excess.likely + doubtfulBytes, most: excess.most + doubtfulBytes },
+    excess: {
+      likely: excess.likely + doubtfulBytes,
+      most: excess.most + doubtfulBytes + unconfirmedBytes,
+    },
     samplingBytes,
   });
 }

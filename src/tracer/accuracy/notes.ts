@@ -15,7 +15,7 @@ function mergeNotes({ filter: { cache = [] }, cacheNames }: Settings): string[] 
 }
 
 export function methodNotes(settings: Settings, plan: Plan): string[] {
-  const { allocators } = settings;
+  const { allocators, shortage } = settings;
   const isSlab = allocators.includes('slab');
   const what = !allocators.includes('page')
     ? 'Objects'
@@ -27,11 +27,12 @@ export function methodNotes(settings: Settings, plan: Plan): string[] {
     ...mergeNotes(settings),
     isSlab &&
       !runs(plan, 'on_objects_free') &&
-      'Bulk frees and kfree_rcu are not seen here, and can pass for a leak. Owners known to use them are marked as not accurate.',
+      'Bulk frees and kfree_rcu are not seen here, and can pass for a leak. Owners known to use them, and caches that the kernel counts less in, are marked as not accurate.',
     settings.sampleRate > 0 &&
       `Values are estimates, scaled from one sample for each ${formatBytes(settings.sampleRate)}.`,
+    shortage && `The tracer's tables are smaller than usual, as ${shortage}.`,
     plan.frameShift > 0 &&
-      `In-use values are estimates, scaled from one page frame in ${2 ** plan.frameShift} to fit --max-memory.`,
+      `In-use values are estimates, scaled from one page frame in ${2 ** plan.frameShift} to fit ${shortage ? 'in that' : '--max-memory'}.`,
   ].filter((note) => typeof note === 'string');
 }
 

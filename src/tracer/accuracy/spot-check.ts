@@ -7,6 +7,8 @@ export interface SpotCheck {
   readonly bytesEach: number;
   /** Checked frames that are in use, were allocated during the trace, and have no owner. */
   readonly missing: number;
+  /** Those of them that the kernel never moves. */
+  readonly missingUnmovable: number;
   /** Checked frames that have an owner, and are free. */
   readonly freed: number;
 }
@@ -26,11 +28,13 @@ export function noteOldPages(bpf: Bpf, plan: Plan): Promise<void> {
 export async function spotCheck(bpf: Bpf, plan: Plan): Promise<SpotCheck> {
   const { control } = bpf;
   control.set('checked_missing', 0);
+  control.set('checked_missing_unmovable', 0);
   control.set('checked_freed', 0);
   await runOnEachSection(bpf, plan, 'check_pages');
   return {
     bytesEach: plan.machine.pageSize * 2 ** plan.checkShift,
     missing: control.number('checked_missing'),
+    missingUnmovable: control.number('checked_missing_unmovable'),
     freed: control.number('checked_freed'),
   };
 }

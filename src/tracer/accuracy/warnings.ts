@@ -117,6 +117,9 @@ export function warningsFor(
       [
         `About ${formatBytes(error.missing.likely)} is in use but missing from this profile`,
         ...parts.flatMap((part) => causesOfMissing(part, error.missing.likely, trace.pageSize)),
+        ...(error.missingUnmovable && !matters(error.missingUnmovable.likely)
+          ? ["That is programs' memory and files, so the kernel's own memory is still right"]
+          : []),
       ].join('. '),
     matters(error.excess.likely) &&
       [
@@ -132,7 +135,7 @@ export function warningsFor(
     lostNames > 0 &&
       matters(trace.namelessBytes) &&
       `${formatBytes(trace.namelessBytes)} in use lacks the name of a function or a cgroup, as ` +
-        `${counted(lostNames, 'name')} did not fit between two snapshots: take them more often, with --interval`,
+        `${counted(lostNames, 'name')} did not fit between two snapshots: take them more often`,
     Boolean(unwinding.disagreements) &&
       `${counted(unwinding.disagreements ?? 0, 'cached stack')} differed from the unwinder's: ` +
         'use --unwind always on this kernel',

@@ -77,7 +77,7 @@ export interface Addon {
   libbpfVersion(): string;
   possibleCpus(): number;
   /** Returns a descriptor of its root. */
-  openTracefs(): number;
+  tracefsNumber(file: string): number;
   nextMapId(after: number): number;
   /** Of a map of any process. `fdinfo` is empty if it has gone. */
   describeMap(id: number): { readonly name: string; readonly fdinfo: string };

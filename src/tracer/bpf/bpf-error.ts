@@ -4,6 +4,8 @@ import { reasonOf, TracePagesError } from '../../support/errors';
 import type { NativeError } from './addon';
 
 const LOG_LINES_SHOWN = 8;
+// Lockdown takes these helpers away. A container has no /sys/kernel/security in which to see that.
+const LACKS_KERNEL_READS = /(unknown func|cannot use helper) bpf_probe_read/;
 
 /** Explains a failure of the addon. A verifier's log is shown by its end, and kept whole. */
 export function explainBpfError(cause: unknown): TracePagesError {
@@ -11,7 +13,8 @@ export function explainBpfError(cause: unknown): TracePagesError {
   const { errno, log = '' } = cause as NativeError;
   const failed = `cannot ${reasonOf(cause)}`;
 
-  if (textAt('/sys/kernel/security/lockdown').includes('[confidentiality]')) {
+  const isLockedDown = textAt('/sys/kernel/security/lockdown').includes('[confidentiality]');
+  if (isLockedDown || LACKS_KERNEL_READS.test(log)) {
     const fix = 'Kernel lockdown forbids reading kernel memory: boot with lockdown=integrity.';
     return new TracePagesError('ERR_PERMISSION', failed, { cause, log, fix });
   }

@@ -4,12 +4,11 @@ import { textAt } from '../../host/system-files';
 import { TracePagesError } from '../../support/errors';
 import { steps } from '../../support/pacing';
 import { Kallsyms } from '../../symbols/kallsyms';
-import type { Addon, BpfObject } from './addon';
+import type { Addon } from './addon';
 import { EVENT_SYMBOLS } from './classic';
 import type { Bpf, Control } from './control';
+import { findPageArray } from './page-array';
 import { runs, type Plan } from './plan';
-
-const VMEMMAP_ALIGNMENT = process.arch === 'x64' ? 2n ** 30n : 2n ** 19n;
 
 /** For each field of `struct control`, the functions in each of its ranges. */
 function codeRanges(hasFred: boolean): Record<string, string[][]> {
@@ -75,35 +74,16 @@ export function describeHooks(control: Control, kallsyms: Kallsyms, { programs }
   );
 }
 
-/**
- * The address of frame 0's struct page, which may be in neither kallsyms nor BTF. Given one page
- * somewhere in the array, it is the aligned address that puts the first frame of RAM where
- * readable memory begins. Unlike /proc/self/pagemap, this needs no CAP_SYS_ADMIN.
- */
-function findVmemmap(
-  object: BpfObject,
-  control: Control,
-  memory: readonly FrameRange[],
-  structBytes: bigint,
-): bigint | undefined {
-  const page = control.word('any_page');
-  const isReadable = (address: bigint): boolean => object.run('is_readable', address) === 1;
-  const alignDown = (address: bigint): bigint => address - (address % VMEMMAP_ALIGNMENT);
-  const firstOffset = alignDown(BigInt(memory[0]?.start ?? 0) * structBytes);
-  const span = BigInt(memory.reduce((most, range) => Math.max(most, range.end), 0)) * structBytes;
-
-  for (let base = alignDown(page - span); page && base <= page; base += VMEMMAP_ALIGNMENT) {
-    const first = base + firstOffset;
-    if ((page - base) % structBytes === 0n && isReadable(first) && !isReadable(first - 8n))
-      return base;
-  }
-  return undefined;
-}
-
 /** Setting `vmemmap` starts the page programs. */
 export function locatePages({ object, control }: Bpf, memory: readonly FrameRange[]): boolean {
   const structBytes = BigInt(object.run('inspect_caller', 0n));
-  const vmemmap = findVmemmap(object, control, memory, structBytes);
+  const vmemmap = findPageArray({
+    anyPage: control.word('any_page'),
+    structBytes,
+    memory,
+    architecture: process.arch,
+    isReadable: (address) => object.run('is_readable', address) === 1,
+  });
   control.set('vmemmap', vmemmap ?? 0);
   if (vmemmap !== undefined)
     control.set('any_frame', (control.word('any_page') - vmemmap) / structBytes);

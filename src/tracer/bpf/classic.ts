@@ -1,5 +1,4 @@
 // Attaches to classic tracepoints, which go by a number that differs from kernel to kernel.
-import { closeSync } from 'node:fs';
 import { hasCapability } from '../../host/privileges';
 import { textAt } from '../../host/system-files';
 import { reasonOf, TracePagesError } from '../../support/errors';
@@ -24,15 +23,11 @@ const idIn = (tracefs: string, tracepoint: string): number =>
 
 function idInOwnMount(addon: Addon, tracepoint: string): number {
   if (!hasCapability('CAP_SYS_ADMIN')) return 0;
-  let root: number;
   try {
-    root = addon.openTracefs();
+    return addon.tracefsNumber(`events/kmem/${tracepoint}/id`);
   } catch {
     return 0;
   }
-  const id = idIn(`/proc/self/fd/${root}`, tracepoint);
-  closeSync(root);
-  return id;
 }
 
 function perfEventFix(): string {

@@ -50,8 +50,16 @@ export function narrowedBy(substitutes: readonly Substitute[], spot: BlindSpot):
   return { ...spot, effect, covered: substitutes.flatMap(({ kinds }) => kinds) };
 }
 
+// The kernel's own ENOTSUPP, which user space has no name for.
+const NO_TRAMPOLINES = 524;
+
 export function refused(definition: HookDefinition, errno: number): BlindSpot {
   const code = Object.entries(constants.errno).find(([, value]) => value === errno)?.[0];
+  if (errno === NO_TRAMPOLINES)
+    return blindSpot(
+      definition,
+      'this kernel cannot attach fentry programs, and no setting changes that; on arm64 they need Linux 6.4',
+    );
   if (code === 'E2BIG')
     return blindSpot(definition, 'its function has as many hooks as it can: stop another tracer');
   return blindSpot(

@@ -7,6 +7,7 @@ import type { Settings } from '../options';
 import { loadAddon } from './addon';
 import type { Addon, BpfObject, KernelTypes, NativeError } from './addon';
 import { explainBpfError } from './bpf-error';
+import { budgetForTrace, withinBudget, type Budget } from './budget';
 import { describeCode, describeHooks, describeMemory, readKallsyms } from './calibrate';
 import { attachClassic, ClassicRefused } from './classic';
 import { Control, type Bpf } from './control';
@@ -23,6 +24,8 @@ import { encodeSettings, fillMaps } from './settings';
 
 export interface Loaded {
   readonly bpf: Bpf;
+  /** As they were asked for, or with smaller tables where memory is short. */
+  readonly settings: Settings;
   /** Its programs are those that are running. */
   readonly plan: Plan;
   readonly blindSpots: readonly BlindSpot[];
@@ -40,6 +43,7 @@ interface Request {
   readonly sets: readonly ProgramSet[];
   readonly lacking: Loaded['lacking'];
   readonly cgroup: CgroupChoice;
+  readonly budget: Budget;
   /** Read while the programs load. */
   readonly symbols: Promise<Kallsyms>;
 }
@@ -106,17 +110,19 @@ function blindSpotsOf({ sets, types }: Request, hooks: Hook[], control: Control)
 }
 
 async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
-  const { addon, types, settings, sets } = request;
-  const programs = selectPrograms(sets, hooks, types, settings);
-  const { layouts, plan } = await inspectBpfObject(addon, (bpf) => ({
-    layouts: bpf.layouts,
-    plan: makePlan(describeMachine(addon), bpf, settings, programs),
-  }));
+  const { addon, types, sets, budget } = request;
+  const programs = selectPrograms(sets, hooks, types, request.settings);
+  const { layouts, settings, plan } = await inspectBpfObject(addon, (bpf) => {
+    const machine = describeMachine(addon);
+    const planFor = (sized: Settings): Plan => makePlan(machine, bpf, sized, programs);
+    const fitting = withinBudget(request.settings, budget, planFor);
+    return { layouts: bpf.layouts, settings: fitting, plan: planFor(fitting) };
+  });
   const object = openWithSettings(addon, layouts, encodeSettings(layouts, plan, settings, request));
   try {
     const control = new Control(object, layouts);
     const bpf = { object, layouts, control };
-    const fix = 'following it takes a slot for every frame: raise --max-memory';
+    const fix = `following it takes a slot for every frame${settings.shortage ? `, and ${settings.shortage}` : ': raise --max-memory'}`;
     if (plan.frameShift > 0)
       rejecting(
         hooks,
@@ -137,6 +143,7 @@ async function loadWith(request: Request, hooks: Hook[]): Promise<Loaded> {
     control.set('traces_objects', true);
     return {
       bpf,
+      settings,
       plan,
       kallsyms,
       lacking: request.lacking,
@@ -170,6 +177,7 @@ export async function load(settings: Settings, wanted: readonly ProgramSet[]): P
   prerequisites.requireLinux();
   const cgroup = chooseCgroup(settings.filter.cgroup);
   requirePrivileges();
+  const budget = budgetForTrace(settings.shareOfHeadroom);
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
   for (const set of wanted) set.require?.(addon);
@@ -187,7 +195,7 @@ export async function load(settings: Settings, wanted: readonly ProgramSet[]): P
       : blindSpot(definition, 'the hooks are off: drop --no-hooks');
   const hooks = sets.flatMap((set) => set.hooks ?? []).map(choose);
   return loadWith(
-    { addon, types, settings, sets, lacking, cgroup, symbols },
+    { addon, types, settings, sets, lacking, cgroup, budget, symbols },
     await Promise.all(hooks),
   );
 }

@@ -1,5 +1,5 @@
 // What tracing needs. Each function describes what it found, or throws an error that names the fix.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { reasonOf, TracePagesError } from '../../support/errors';
 import type { Addon, KernelTypes } from './addon';
@@ -37,7 +37,19 @@ function isAtLeast61(kernel: string): boolean {
 /** An older kernel will do if its vendor has backported what 6.1 brought. */
 export function requireRecentKernel(types: KernelTypes | undefined, kernel = release()): string {
   if (isAtLeast61(kernel) || types?.functions[RECURSION_GUARD]) return kernel;
-  throw new TracePagesError(
+  throw tooOld(kernel);
+}
+
+/** The BTF has each function's name as a string, and anyone may read it. */
+export function requireRecentKernelWithoutAddon(kernel = release(), btf = BTF_PATH): string {
+  const hasGuard = (): boolean =>
+    existsSync(btf) && readFileSync(btf).includes(`\0${RECURSION_GUARD}\0`);
+  if (isAtLeast61(kernel) || hasGuard()) return kernel;
+  throw tooOld(kernel);
+}
+
+function tooOld(kernel: string): TracePagesError {
+  return new TracePagesError(
     'ERR_KERNEL_TOO_OLD',
     `Linux ${kernel} is not supported (requires ≥ 6.1)`,
     {
@@ -65,7 +77,7 @@ export async function requireUsableKernel(
   sets: readonly ProgramSet[],
 ): Promise<KernelTypes> {
   const types = await requireBtf(addon, sets).catch((error: unknown) => {
-    requireRecentKernel(undefined);
+    requireRecentKernelWithoutAddon();
     throw error;
   });
   requireRecentKernel(types);

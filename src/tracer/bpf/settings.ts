@@ -95,6 +95,7 @@ export function encodeSettings(
     filter_pid: filter.pid !== undefined,
     filter_comm: filter.comm !== undefined,
     watches_incidents: settings.incidents,
+    own_pid: settings.lastingPids ? process.pid : 0,
     label_pid: labels.has('pid'),
     label_cgroup: labels.has('cgroup'),
     label_node: labels.has('node'),

@@ -5,6 +5,7 @@ import { steps } from '../../support/pacing';
 import { sumOf } from '../../support/units';
 import { loadAddon } from '../bpf/addon';
 import { explainBpfError } from '../bpf/bpf-error';
+import { requireRoomForCensus } from '../bpf/budget';
 import { locatePages, pagesNotFound } from '../bpf/calibrate';
 import { Control, SharedStruct, type Bpf } from '../bpf/control';
 import { inspectBpfObject, openWithSettings } from '../bpf/image';
@@ -29,13 +30,14 @@ function requirePrivilegesThatHelp(): void {
   try {
     requirePrivileges();
   } catch (error) {
-    prerequisites.requireRecentKernel(undefined);
+    prerequisites.requireRecentKernelWithoutAddon();
     throw error;
   }
 }
 
 export async function loadCensusPrograms(): Promise<CensusPrograms> {
   requirePrivilegesThatHelp();
+  requireRoomForCensus();
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
   await prerequisites.requireUsableKernel(addon, []);

@@ -77,7 +77,7 @@ export class PinTracer {
       await loaded.bpf.object.close();
       throw error;
     }
-    return new PinTracer(loaded, settings, reasons);
+    return new PinTracer(loaded, loaded.settings, reasons);
   }
 
   async report(): Promise<PinReport> {

@@ -28,16 +28,18 @@ const UNKNOWN_GFP = 2 ** 32 - 1;
 export class SiteKeys {
   private readonly bpf: Bpf;
   private readonly possibleCpus: number;
+  private readonly hasEveryPid: boolean;
   private readonly allocators: Map<number, AllocatorDescriptor>;
 
   /** `stackOf` is also told whether the site is a vmalloc area's, whose event has no flags. */
   constructor(
-    { bpf, plan }: Loaded,
+    { bpf, plan, settings }: Loaded,
     private readonly labels: ReadonlySet<LabelName>,
     private readonly names: Names,
     private readonly stackOf: (id: number, isArea: boolean) => KnownStack | undefined,
   ) {
     [this.bpf, this.possibleCpus] = [bpf, plan.machine.possibleCpus];
+    this.hasEveryPid = !settings.lastingPids;
     this.allocators = new Map(
       ALLOCATORS.map((name) => [
         bpf.layouts.constant(`ALLOCATOR_${name.toUpperCase()}`),
@@ -138,9 +140,10 @@ export class SiteKeys {
 
   private taskLabels(key: Buffer): Labels {
     const { site_key: layout } = this.bpf.layouts;
+    const pid = layout.number(key, 'pid');
     return {
       comm: layout.text(key, 'comm'),
-      ...(this.labels.has('pid') && { pid: layout.number(key, 'pid') }),
+      ...(this.labels.has('pid') && (pid > 0 || this.hasEveryPid) && { pid }),
       ...(this.labels.has('cgroup') && {
         cgroup: this.names.cgroupPath(layout.number(key, 'cgroup')) || '/',
       }),
