@@ -13,6 +13,7 @@ import { kernelReport } from './kernel-reports/report';
 import { meminfo } from './pastes/meminfo';
 import { buddyinfo, sockstat, vmstat, zoneinfo } from './pastes/page-counts';
 import { slabinfo, slabtop } from './pastes/slab';
+import { abdstats, arcstats } from './pastes/zfs';
 
 /** For `report`. */
 export const DUMP_FORMATS: readonly DumpFormat[] = [
@@ -23,5 +24,5 @@ export const DUMP_FORMATS: readonly DumpFormat[] = [
 /** For `explain`. */
 export const COUNTER_FORMATS: readonly Format[] = [
   ...[kernelReport, meminfo, slabinfo, slabtop],
-  ...[buddyinfo, zoneinfo, vmstat, sockstat],
+  ...[buddyinfo, zoneinfo, vmstat, sockstat, arcstats, abdstats],
 ];

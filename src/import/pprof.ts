@@ -18,6 +18,7 @@ import { emptyTally } from '../profile/values';
 import { corrupt, reasonOf } from '../support/errors';
 import { checkDepth } from './input/limits';
 import { bytesPerUnit, columnsOf } from './pprof-columns';
+import { isEmptyPprof } from './refusals';
 import { labelsFrom } from './stored-labels';
 
 type Integer = number | Long | null | undefined;
@@ -204,6 +205,18 @@ export function decodePprof(bytes: Uint8Array, pageSize: number): Profile {
     message = pprof.Profile.decode(bytes);
   } catch (cause) {
     throw corrupt(`it is not text, and as pprof it is cut or corrupt (${reasonOf(cause)})`, cause);
+  }
+  if (isEmptyPprof(bytes)) {
+    const notes = ['The profile has no samples. A server answers so when nothing matches a query.'];
+    return {
+      source: 'pprof',
+      allocator: 'page',
+      pageSize,
+      measured: VALUE_NAMES,
+      samples: [],
+      mappings: [],
+      notes,
+    };
   }
   if (message.sampleType.length === 0 || message.stringTable[0]?.length !== 0)
     throw corrupt('it is not text, and as pprof it is cut or corrupt (no sample types or strings)');

@@ -1,12 +1,13 @@
 // Reads any supported file into a profile.
 import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { ageLimits } from '../profile/ages';
 import { checkProfile, requirePageSize } from '../profile/check';
 import { classify } from '../profile/classify';
 import { withNotes, type Profile, type Stack } from '../profile/model';
 import { mergeProfiles } from '../profile/transforms/merge';
-import { chooseEntry } from '../record/choose';
+import { readEntry } from '../record/choose';
+import { EXTENSIONS } from '../record/entries';
+import { absolutePath } from '../support/absolute-path';
 import { corrupt, incompatible, invalidOption, unknownFormat } from '../support/errors';
 import { counted, USUAL_PAGE_SIZE } from '../support/units';
 import { checked, wholeNumber } from '../support/validation';
@@ -17,6 +18,7 @@ import type { Dump, DumpOptions } from './dumps/parser';
 import { LastReading } from './dumps/readings';
 import { collect, withContent, type Content, type Source } from './input/bytes';
 import { named, nameOf } from './input/names';
+import { withoutMailEncoding } from './input/quoted-printable';
 import { blocksOf, decoded } from './input/text';
 import { Warnings } from './input/warnings';
 import { isJson, readJson } from './json';
@@ -88,9 +90,11 @@ async function readContent(content: Content, source: Source, options: ReadOption
   if (isJson(content, encoding))
     return { profile: readJson(new TextDecoder(encoding).decode(await collect(content.chunks))) };
 
-  const { format, feed } = await detectDump(blocksOf(decoded(content.chunks, encoding)));
+  const { format, feed } = await detectDump(
+    withoutMailEncoding(blocksOf(decoded(content.chunks, encoding))),
+  );
   const ages = format === pageOwner ? await agesIn(source, options) : undefined;
-  const path = typeof source === 'string' ? resolve(source) : undefined;
+  const path = typeof source === 'string' ? absolutePath(source) : undefined;
   const parser = new format.Parser({
     pageSize,
     objectSize,
@@ -110,17 +114,28 @@ async function readContent(content: Content, source: Source, options: ReadOption
   return { ...dump, profile: { ...dump.profile, warnings } };
 }
 
-function readOne(given: Source, options: ReadOptions): Promise<Dump> {
-  const choice = typeof given === 'string' ? chooseEntry(given, 'profile', 'report') : undefined;
-  const source = choice?.file ?? given;
+function readFile(source: Source, options: ReadOptions): Promise<Dump> {
   return named(source, async () => {
     const onProgress = (bytes: number): void => options.onProgress?.(bytes, source);
     const dump = await withContent(source, onProgress, (content) =>
       readContent(content, source, options),
     );
     checkProfile(dump.profile);
-    return choice ? { profile: withNotes(dump.profile, ...choice.notes) } : dump;
+    return dump;
   });
+}
+
+async function readOne(source: Source, options: ReadOptions): Promise<Dump> {
+  const read = (file: string): Promise<Dump> => readFile(file, options);
+  // Looking a profile up among its record's entries would list the whole folder, and add nothing.
+  const mayBeRecord = typeof source === 'string' && !source.endsWith(EXTENSIONS.profile);
+  const chosen = mayBeRecord ? await readEntry(source, 'profile', 'report', read) : undefined;
+  if (!chosen) return readFile(source, options);
+  const { profile } = chosen.result;
+  const warnings = [...chosen.warnings, ...(profile.warnings ?? [])];
+  return {
+    profile: withNotes({ ...profile, ...(warnings.length > 0 && { warnings }) }, ...chosen.notes),
+  };
 }
 
 function resolveHandles(profile: Profile, stacks: ReadonlyMap<string, Stack>): Profile {

@@ -35,6 +35,11 @@ const FOREIGN_MAGIC: readonly (readonly [hex: string, what: string])[] = [
   ['0000feff', 'in UTF-32: save it as UTF-8'],
 ];
 
+/** Pyroscope's answer when it has nothing: a few empty fields, which could pass for UTF-16. */
+export function isEmptyPprof(bytes: Uint8Array): boolean {
+  return bytes.length < 16 && /^(0a00)+3200(5a00)?$/.test(Buffer.from(bytes).toString('hex'));
+}
+
 // The first that matches counts.
 const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
   [/^<!doctype html|^<html/im, 'HTML: save the raw text of a page, and a profile as pprof or JSON'],
@@ -66,7 +71,11 @@ const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
     "SLUB's answer for a cache without objects or without tracking: boot with slub_debug=U",
   ],
   [/^slabinfo - version: 1/m, "Linux 2.4's slabinfo, which trace-pages does not read"],
-  [/^Node \d+ MemTotal:/m, "one NUMA node's meminfo: give /proc/meminfo"],
+  [/\bNode \d+ MemTotal:/, "one NUMA node's meminfo: give /proc/meminfo"],
+  [
+    /^(slab_unreclaimable|total_inactive_file|workingset_refault\w*) \d+$/m,
+    "a cgroup's memory.stat, which trace-pages does not read: give /proc/meminfo for the host's memory",
+  ],
   [/^(VmRSS|Pss|Rss):\s+\d+ kB/m, "one process's memory: give /proc/meminfo for the host's"],
   [
     /^Mem: +\d|^(\w+ )?Mem ?: .*total/m,
@@ -107,6 +116,7 @@ export function textEncodingOf({ start }: Content): Encoding | undefined {
   if (what) throw unknownFormat(`it is ${what}`);
   if (start.toString('latin1', 257, 262) === 'ustar')
     throw unknownFormat('it is a tar archive: unpack it first');
+  if (isEmptyPprof(start)) return undefined;
   if (/^\{.*"(__CURSOR|__REALTIME_TIMESTAMP|MESSAGE|log)" ?:/.test(start.toString('latin1')))
     throw unknownFormat('it is a log in JSON', "Pipe it in through jq -r '.MESSAGE // .log'.");
   return encodingOf(start);

@@ -46,8 +46,9 @@ export async function readDetails(
   { listsSockets = false } = {},
 ): Promise<Details> {
   const { all: processes, inspectable } = await readProcesses(files);
-  const tmpfs = await readTmpfs(files, inspectable);
-  const queues = listsSockets ? await readSocketQueues(files, inspectable) : undefined;
+  const unblocked = inspectable.map(({ process }) => process);
+  const tmpfs = await readTmpfs(files, unblocked);
+  const queues = listsSockets ? await readSocketQueues(files, unblocked) : undefined;
   return {
     processes,
     tmpfsMounts: tmpfs.mounts,

@@ -1,6 +1,9 @@
 // What drivers and filesystems say of the memory that they hold.
-import type { NamedBytes, Readings } from '../../account/readings';
+import { GPU_POOL } from '../../account/categories/set-aside';
+import type { Counters, NamedBytes, Readings } from '../../account/readings';
+import { balloonBytesOf } from '../../import/counters/balloon';
 import { parseKstat } from '../../import/counters/tables';
+import { zfsArcOf } from '../../import/counters/zfs';
 import type { HostFiles } from './files';
 
 const VIRTIO_BALLOONS = '/sys/bus/virtio/drivers/virtio_balloon';
@@ -22,11 +25,9 @@ export function readZram(files: HostFiles): Readings['zram'] {
 /** VMware's leaves its pages in MemTotal. Virtio's does so only if it may give them back unasked. */
 export function readBalloon(
   files: HostFiles,
-  { meminfo, vmstat, pageSize }: Pick<Readings, 'meminfo' | 'vmstat' | 'pageSize'>,
+  counters: Pick<Readings, 'meminfo' | 'vmstat' | 'pageSize'>,
 ): Readings['balloon'] {
-  const { balloon_inflate: inflated, balloon_deflate: deflated = 0 } = vmstat ?? {};
-  const byEvents = inflated === undefined ? undefined : Math.max(0, inflated - deflated) * pageSize;
-  const bytes = meminfo?.Balloon ?? byEvents;
+  const bytes = balloonBytesOf(counters);
   if (bytes === undefined) return undefined;
   const givesBack = (name: string): boolean =>
     files.optional(`${VIRTIO_BALLOONS}/${name}/features`)[DEFLATE_ON_OOM_BIT] === '1';
@@ -36,13 +37,13 @@ export function readBalloon(
   return { bytes, isInTotal };
 }
 
-export function readZfsArc(files: HostFiles): Readings['zfsArc'] {
+export function readZfsArc(files: HostFiles, meminfo?: Counters): Readings['zfsArc'] {
   if (files.names(ZFS).length === 0) return undefined;
-  const arc = files.parsed(`${ZFS}/arcstats`, "ZFS's ARC", parseKstat);
-  if (arc?.size === undefined) return undefined;
-  const { scatter_data_size: data = 0, scatter_chunk_waste: waste = 0 } =
-    files.parsed(`${ZFS}/abdstats`, "the pages of ZFS's ARC", parseKstat) ?? {};
-  return { bytes: arc.size, pageBytes: data + waste, leastBytes: arc.c_min ?? 0 };
+  const stats = {
+    ...files.parsed(`${ZFS}/abdstats`, "the pages of ZFS's ARC", parseKstat),
+    ...files.parsed(`${ZFS}/arcstats`, "ZFS's ARC", parseKstat),
+  };
+  return zfsArcOf(stats, meminfo?.SUnreclaim);
 }
 
 /** For kernels whose /proc/meminfo has no lines for GPUs. It is RAM, and not a card's own memory. */
@@ -54,6 +55,6 @@ export function readGpus(files: HostFiles, pageSize: number): NamedBytes[] {
       name: `GPU buffers of ${card}`,
       bytes: Number(files.optional(`/sys/class/drm/${card}/device/mem_info_gtt_used`)),
     })),
-    { name: 'GPU page pool', bytes: pageSize * Number(/^total\s*:\s*(\d+)/m.exec(pool)?.[1]) },
+    { name: GPU_POOL, bytes: pageSize * Number(/^total\s*:\s*(\d+)/m.exec(pool)?.[1]) },
   ].filter(({ bytes }) => bytes > 0);
 }

@@ -1,16 +1,16 @@
 // The memory behind processes' open files. Reading a descriptor's link never enters its filesystem,
 // and only files that are known to be in memory are looked at any closer.
-import { opendirSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import type { Process, Readings, SocketUse, UnlinkedFile } from '../../account/readings';
 import { paced } from '../../support/pacing';
 import { counted, formatCount } from '../../support/units';
 import { targetOf } from '../system-files';
-import { isDenied, type HostFiles } from './files';
+import { descriptorBudget, Descriptors } from './descriptors';
+import type { HostFiles } from './files';
+import type { Inspectable } from './process-use';
 import type { SocketQueue } from './socket-queues';
 import { isOnTmpfs, type Tmpfs } from './tmpfs';
 
-// About a second's work for each process, and a few seconds' in all.
-const MOST_DESCRIPTORS = { perProcess: 200_000, inAll: 1_000_000 };
 const DELETED = ' (deleted)';
 const BLOCK_BYTES = 512;
 // Others export a card's own memory, or pages that are counted as shmem.
@@ -43,40 +43,23 @@ class Scan {
   readonly sockets = new Map<Process, SocketUse>();
   readonly pipes = new Map<Process, number>();
   readonly openMaps = new Map<number, MapDescription>();
-  denied = 0;
-  unfinished = 0;
-  private descriptors = 0;
 
   constructor(
     private readonly files: HostFiles,
+    private readonly descriptors: Descriptors,
     private readonly tmpfs: Tmpfs,
     private readonly queues: Map<number, SocketQueue>,
   ) {}
 
-  *descriptorsOf(processes: readonly Process[]): Generator<[Process, string]> {
-    for (const process of processes) {
-      let folder;
-      try {
-        folder = opendirSync(this.files.path(`/proc/${process.pid}/fd`), { bufferSize: 256 });
-        const end = Math.min(
-          this.descriptors + MOST_DESCRIPTORS.perProcess,
-          MOST_DESCRIPTORS.inAll,
-        );
-        let entry;
-        while ((entry = folder.readSync()) && this.descriptors++ < end) yield [process, entry.name];
-        if (entry) this.unfinished++;
-      } catch (error) {
-        if (isDenied(error)) this.denied++;
-      } finally {
-        folder?.closeSync();
-      }
-    }
-  }
-
   visit(process: Process, descriptor: string): void {
     const link = this.files.path(`/proc/${process.pid}/fd/${descriptor}`);
-    const target = targetOf(link) ?? '';
-    const fdinfo = (): string => this.files.optional(`/proc/${process.pid}/fdinfo/${descriptor}`);
+    const target = targetOf(link);
+    if (target === undefined) return;
+    this.descriptors.spend();
+    const fdinfo = (): string => {
+      this.descriptors.spend();
+      return this.files.optional(`/proc/${process.pid}/fdinfo/${descriptor}`);
+    };
 
     if (target.startsWith('pipe:[')) this.pipes.set(process, (this.pipes.get(process) ?? 0) + 1);
     else if (target.startsWith('socket:[')) this.noteSocket(process, Number(target.slice(8, -1)));
@@ -146,26 +129,22 @@ class Scan {
 
 export async function readOpenFiles(
   files: HostFiles,
-  processes: readonly Process[],
+  processes: readonly Inspectable[],
   tmpfs: Tmpfs,
   queues = new Map<number, SocketQueue>(),
 ): Promise<OpenFiles> {
-  const scan = new Scan(files, tmpfs, queues);
-  await paced(scan.descriptorsOf(processes), (descriptor) => scan.visit(...descriptor));
+  const descriptors = new Descriptors(files, descriptorBudget(files));
+  const scan = new Scan(files, descriptors, tmpfs, queues);
+  await paced(descriptors.of(processes), (descriptor) => scan.visit(...descriptor));
   scan.addListedDmaBuffers();
 
   const [source, missing] = ['/proc/PID/fd', 'who holds deleted files, memfds and sockets'];
   const some = (count: number): string => counted(count, 'process', 'processes');
-  if (scan.denied > 0)
-    files.lacks(source, missing, `permission denied for ${some(scan.denied)}`, true);
-  if (scan.unfinished > 0) {
-    const { perProcess, inAll } = MOST_DESCRIPTORS;
-    const limit = `${formatCount(perProcess)} descriptors each, or ${formatCount(inAll)} in all`;
-    files.lacks(
-      source,
-      `some of ${missing}`,
-      `it stopped for ${some(scan.unfinished)} at ${limit}`,
-    );
+  const { denied, unfinished, budget } = descriptors;
+  if (denied > 0) files.lacks(source, missing, `permission denied for ${some(denied)}`, true);
+  if (unfinished > 0) {
+    const reason = `it stopped short for ${some(unfinished)}, as looking at over ${formatCount(budget)} descriptors would take too much of the kernel's memory`;
+    files.lacks(source, `some of ${missing}`, reason);
   }
   return {
     unlinkedFiles: [...scan.unlinkedFiles.values()],

@@ -12,10 +12,16 @@ const HOST_PID_NAMESPACE = 'pid:[4026531836]';
 
 const RECHECKS = { count: 3, pauseMs: 20 };
 
+export interface Inspectable {
+  readonly process: ProcessUse;
+  /** The size of its table of descriptors, which is more than their highest number. */
+  readonly descriptorSlots: number;
+}
+
 export interface Processes {
   readonly all: readonly ProcessUse[];
   /** Those whose links in /proc can be read without waiting. */
-  readonly inspectable: readonly ProcessUse[];
+  readonly inspectable: readonly Inspectable[];
 }
 
 const hasMemory = (status: string): boolean => status.includes('\nVmSize:');
@@ -45,10 +51,13 @@ function parseStatus(pid: number, status: string): ProcessUse {
 export async function readProcesses(files: HostFiles): Promise<Processes> {
   const statusOf = (pid: number): string => files.optional(`/proc/${pid}/status`);
   const all: ProcessUse[] = [];
-  const inspectable: ProcessUse[] = [];
+  const inspectable: Inspectable[] = [];
   const waiting: ProcessUse[] = [];
   const sort = (process: ProcessUse, status: string): void => {
-    if (hasMemory(status)) (mayBeStuckInExec(status) ? waiting : inspectable).push(process);
+    if (!hasMemory(status)) return;
+    const descriptorSlots = Number(/^FDSize:\s+(\d+)/m.exec(status)?.[1] ?? 0);
+    if (mayBeStuckInExec(status)) waiting.push(process);
+    else inspectable.push({ process, descriptorSlots });
   };
   await paced(numbersIn(files.path('/proc'), ''), (pid) => {
     const status = statusOf(pid);

@@ -1,4 +1,5 @@
 // The counters that give each category's size. They need no privilege, and take a millisecond.
+import { statfsSync } from 'node:fs';
 import { release, totalmem } from 'node:os';
 import type { HugePagePool, Readings } from '../../account/readings';
 import { parseBuddyinfo, parsePerCpuFreePages } from '../../import/counters/free-pages';
@@ -9,6 +10,7 @@ import { readBalloon, readGpus, readZfsArc, readZram } from './drivers';
 import { HostFiles, linesAt } from './files';
 
 const HUGE_PAGES = '/sys/kernel/mm/hugepages';
+const FUSE_MAGIC = 0x65735546;
 
 /** Node does not tell it, and the addon may be missing. */
 function readPageSize(files: HostFiles): number {
@@ -50,6 +52,15 @@ function readNegativeDentries(files: HostFiles): number | undefined {
   });
 }
 
+/** As lxcfs serves a container's. */
+function isServedByFuse(path: string): boolean {
+  try {
+    return statfsSync(path).type === FUSE_MAGIC;
+  } catch {
+    return false;
+  }
+}
+
 export function readTotals(files = new HostFiles()): Readings {
   const pageSize = readPageSize(files);
   // These two come one straight after the other, as pages move between them all the time.
@@ -80,6 +91,7 @@ export function readTotals(files = new HostFiles()): Readings {
       Number(/\d+$/m.exec(files.optional('/sys/devices/system/cpu/possible'))?.[0] ?? 0) + 1,
     ...(!meminfo && { ramBytes: totalmem() }),
     ownPid: process.pid,
+    ...(isServedByFuse(files.path('/proc/meminfo')) && { isContainerView: true }),
     gaps: files.gaps,
     meminfo,
     perCpuFreeBytes,
@@ -93,7 +105,7 @@ export function readTotals(files = new HostFiles()): Readings {
     zram: readZram(files),
     zswapBytes: zswapBytes ? Number(zswapBytes) : undefined,
     balloon: readBalloon(files, { meminfo, vmstat, pageSize }),
-    zfsArc: readZfsArc(files),
+    zfsArc: readZfsArc(files, meminfo),
     gpus: readGpus(files, pageSize),
   };
 }

@@ -24,20 +24,36 @@ export function sizesOfMap(
   const [type = 0, key = 0, value = 0, entries = 0, flags = 0, stated = 0] = [
     ...['map_type', 'key_size', 'value_size', 'max_entries', 'map_flags', 'memlock'],
   ].map((name) => Number(new RegExp(`^${name}:\\s*(\\w+)`, 'm').exec(fdinfo)?.[1] ?? 0));
+  const isPerCpu = TYPES.perCpu.includes(type);
   // Before Linux 6.4 the kernel states this product, whatever the map really takes.
-  const isStated = stated !== roundedUp(roundedUp(key + value) * entries, pageSize);
+  const productWith = (valueBytes: number): number =>
+    roundedUp(roundedUp(key + valueBytes) * entries, pageSize);
+  const statedCpus = Math.max(1, Math.floor((stated / entries - key) / roundedUp(value)));
+  const values = [
+    value,
+    ...(isPerCpu ? [possibleCpus, statedCpus] : []).map((cpus) => cpus * roundedUp(value)),
+  ];
+  const isStated = !values.map(productWith).includes(stated);
   const basis = isStated ? 'counted' : 'estimated';
 
   if (TYPES.ownPages.includes(type))
     return [{ place: 'pages', bytes: isStated ? stated : entries, basis }];
-  if (flags & NOT_PREALLOCATED) return isStated ? [{ place: 'slab', bytes: stated, basis }] : [];
+  const buckets = TYPES.hash.includes(type)
+    ? HASH_BYTES.bucket * 2 ** Math.ceil(Math.log2(entries))
+    : 0;
+  // Its entries are made as they are needed, and an older kernel does not tell how many there are.
+  if (flags & NOT_PREALLOCATED)
+    return [
+      { place: 'vmalloc', bytes: buckets, basis },
+      ...(isStated
+        ? [{ place: 'slab', bytes: Math.max(0, stated - buckets), basis } as const]
+        : []),
+    ];
 
-  const isPerCpu = TYPES.perCpu.includes(type);
   const inPerCpu = isPerCpu ? roundedUp(value) * possibleCpus * entries : 0;
   const eachValue = isPerCpu ? 8 : roundedUp(value);
   const computed = TYPES.hash.includes(type)
-    ? entries * (HASH_BYTES.element + roundedUp(key) + eachValue) +
-      HASH_BYTES.bucket * 2 ** Math.ceil(Math.log2(entries))
+    ? entries * (HASH_BYTES.element + roundedUp(key) + eachValue) + buckets
     : entries * eachValue;
   return [
     { place: 'percpu', bytes: inPerCpu, basis: 'estimated' },

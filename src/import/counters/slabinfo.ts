@@ -1,11 +1,19 @@
 import type { SlabCache } from '../../account/readings';
 
-export interface SlabinfoRow {
+/** How a cache's objects are laid out. */
+export interface Slabs {
+  readonly slabs: number;
+  /** How many objects all of the slabs have room for. */
+  readonly capacity: number;
+  readonly objectBytes: number;
+  /** In a slab of the preferred size. */
+  readonly objectsPerSlab: number;
+}
+
+export interface SlabinfoRow extends Slabs {
   readonly name: string;
   readonly objects: number;
-  readonly objectBytes: number;
-  /** Of all its slabs, free objects included. */
-  readonly pages: number;
+  readonly pagesPerSlab: number;
   /** How much of a page its objects fill. */
   readonly bytesPerPage: number;
 }
@@ -23,10 +31,28 @@ export function parseSlabinfoRow(line: string): SlabinfoRow | undefined {
     name,
     objects,
     objectBytes,
+    capacity,
+    objectsPerSlab: perSlab,
+    pagesPerSlab: pages,
     // Mail wraps a row before its count of slabs.
-    pages: (slabs || Math.ceil(capacity / perSlab)) * pages,
+    slabs: slabs || Math.ceil(capacity / perSlab),
     bytesPerPage: (objectBytes * perSlab) / pages,
   };
+}
+
+/**
+ * When free memory is fragmented, SLUB makes the smallest slab that holds an object, and still
+ * prints the preferred size. The slabs then have room for fewer objects, which tells how many are small.
+ */
+export function bytesOfSlabs(layout: Slabs, preferredBytes: number, pageSize: number): number {
+  const { slabs, capacity, objectBytes, objectsPerSlab } = layout;
+  const smallBytes = pageSize * 2 ** Math.max(0, Math.ceil(Math.log2(objectBytes / pageSize)));
+  const fewerEach = objectsPerSlab - Math.floor(smallBytes / objectBytes);
+  const canBeSmall = smallBytes < preferredBytes && fewerEach > 0;
+  const small = canBeSmall ? Math.round((slabs * objectsPerSlab - capacity) / fewerEach) : 0;
+  return (
+    slabs * preferredBytes - Math.min(slabs, Math.max(0, small)) * (preferredBytes - smallBytes)
+  );
 }
 
 /** Names repeat, as when each mount or device makes a cache of its own. */
@@ -44,11 +70,11 @@ export function cachesByName(all: readonly SlabCache[]): SlabCache[] {
 
 export function cachesOf(rows: readonly SlabinfoRow[], pageSize: number): SlabCache[] {
   return cachesByName(
-    rows.map(({ name, pages, objects, objectBytes }) => ({
-      name,
-      bytes: pages * pageSize,
-      objects,
-      objectBytes,
+    rows.map((row) => ({
+      name: row.name,
+      bytes: bytesOfSlabs(row, row.pagesPerSlab * pageSize, pageSize),
+      objects: row.objects,
+      objectBytes: row.objectBytes,
     })),
   );
 }

@@ -4,6 +4,8 @@ const MIB = 2 ** 20;
 
 export const LIMITS = {
   lineCharacters: 65_536,
+  /** Where longer lines are skipped, an input with no newline at all must still end. */
+  skippedLineCharacters: 16 * MIB,
   stackDepth: 1024,
   /** pprof and JSON are read whole. Text dumps are streamed, and have no limit of their own. */
   wholeFileBytes: 256 * MIB,

@@ -19,6 +19,8 @@ export interface LineSink {
   take(line: Line): void;
   /** While there is one, lines without a clue are passed over, which is quick. */
   readonly awaited?: ClueSearch;
+  /** Hears of a line that is too long to read. Without it, such a line is an error. */
+  skipLongLine?(number: number): void;
   /** Takes undamaged records from `at` on, without splitting them into lines. */
   skipAhead?(block: string, at: number): { at: number; lines: number } | undefined;
 }
@@ -53,6 +55,8 @@ export function rejoined(start: string, { text, isIndented }: Line): string {
 
 export class LineScanner {
   private unfinished?: Unfinished;
+  /** How much has been skipped of a line within which the last block ended. */
+  private skippedOfLine = 0;
 
   /** `number` is that of the last line before the first block. */
   constructor(
@@ -66,11 +70,19 @@ export class LineScanner {
   }
 
   scan(block: string): void {
-    for (let at = 0; at < block.length;) {
+    const start = this.skippedOfLine > 0 ? block.indexOf('\n') + 1 : 0;
+    if (this.skippedOfLine > 0 && start === 0) {
+      this.skippedOfLine += block.length;
+      if (this.skippedOfLine > LIMITS.skippedLineCharacters)
+        throw lineTooLong(`line ${this.number}`, LIMITS.skippedLineCharacters);
+      return;
+    }
+    this.skippedOfLine = 0;
+    for (let at = start; at < block.length;) {
       if (!this.unfinished) at = this.passOver(block, at);
       if (at >= block.length) break;
       const end = this.endOfLine(block, at);
-      this.read(block.slice(at, end), end === block.length);
+      if (end - at <= LIMITS.lineCharacters) this.read(block.slice(at, end), end === block.length);
       at = end + 1;
     }
   }
@@ -84,7 +96,10 @@ export class LineScanner {
     const newline = block.indexOf('\n', at);
     const end = newline < 0 ? block.length : newline;
     this.number++;
-    if (end - at > LIMITS.lineCharacters) throw lineTooLong(`line ${this.number}`);
+    if (end - at <= LIMITS.lineCharacters) return end;
+    if (!this.sink.skipLongLine) throw lineTooLong(`line ${this.number}`);
+    this.sink.skipLongLine(this.number);
+    if (newline < 0) this.skippedOfLine = end - at;
     return end;
   }
 
@@ -123,7 +138,12 @@ export class LineScanner {
       const start = this.unfinished.message;
       message = start + (this.unfinished.hasBackslash ? cleaned(message) : message);
       ({ number, origin } = this.unfinished);
-      if (message.length > LIMITS.lineCharacters) throw lineTooLong(`line ${number}`);
+      if (message.length > LIMITS.lineCharacters) {
+        if (!this.sink.skipLongLine) throw lineTooLong(`line ${number}`);
+        this.sink.skipLongLine(number);
+        this.unfinished = undefined;
+        return;
+      }
     }
 
     const hasBackslash = message.endsWith(' \\');

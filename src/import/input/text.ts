@@ -45,8 +45,8 @@ export function decodedText(bytes: Buffer): string {
   return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
-export function lineTooLong(where: string): Error {
-  return overLimit(`${where} is longer than ${LIMITS.lineCharacters} characters`);
+export function lineTooLong(where: string, most = LIMITS.lineCharacters): Error {
+  return overLimit(`${where} is longer than ${most} characters`);
 }
 
 /**

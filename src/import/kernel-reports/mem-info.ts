@@ -131,7 +131,7 @@ export class MemInfo {
     const Inactive = sum(['inactive_anon', 'inactive_file']) ?? sum(['inactive']);
     const inFiles = sum(['active_file', 'inactive_file', 'shmem'], 'isolated_file');
     const lines = {
-      MemTotal: stated ?? (hasZones && this.listsAllZones(pageSize) ? managed : undefined),
+      MemTotal: stated ?? (this.listsAllZones(pageSize) ? managed : undefined),
       MemFree: free,
       Cached: pageCache === undefined ? inFiles : bytes(Math.max(0, pageCache - (swapCache ?? 0))),
       ...{ Active, Inactive, Unevictable: sum(['unevictable']), Shmem: sum(['shmem']) },

@@ -21,11 +21,17 @@ export function draftOfReport(report: KernelReport, pageSize: number): Draft {
     },
     approximate: [
       ...(cgroup.isEmpty ? approximate : []),
+      ...(cgroup.hasKernelAsOneFigure ? (['slab'] as const) : []),
       ...(isResident ? (['anon'] as const) : []),
     ],
     notes: [
       ...notes,
-      ...(isResident
+      ...(cgroup.hasKernelAsOneFigure
+        ? [
+            "cgroup v1 has one figure for all of the kernel's memory. It is shown as slab, which is usually most of it.",
+          ]
+        : []),
+      ...(isResident && !tasks.isEmpty
         ? [
             "This kernel's task table gives resident sizes, which include the files and shared memory that a process maps.",
           ]

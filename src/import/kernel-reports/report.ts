@@ -7,6 +7,7 @@ import { isOtherWriter, type Origin } from '../input/log-prefix';
 import { detached } from '../input/text';
 import type { Warnings } from '../input/warnings';
 import { CGROUP_USAGE, CgroupStats } from './cgroup-stats';
+import { couldWaitWith } from './gfp-flags';
 import { HOST_COUNTERS_START, MemInfo } from './mem-info';
 import { TaskTable, TASKS_HEADING, type Victim } from './task-table';
 
@@ -14,6 +15,9 @@ const OOM = /(\S.{0,15}?) invoked oom-killer:/;
 const FAILURE = /(\S.{0,15}?): (?:(page allocation (?:failure|stalls))|vmalloc(?::| error))/;
 const OPENING =
   / invoked oom-killer:|: page allocation (failure|stalls)|: vmalloc(: allocation failure| error:)/;
+const FLAGS = /\bmode[:=](0x[\da-f]+(?:\([\w|]+\))?)/;
+const VMALLOC_SIZE =
+  /vmalloc(?: error: size|: allocation failure(?::|, allocated \d+ of)) (\d{1,18})/;
 const MEM_INFO = /^Mem-[Ii]nfo:/;
 const SLAB_HEADING = /^Unreclaimable slab info:/;
 // Its size with and without the free objects.
@@ -62,7 +66,10 @@ export class KernelReport {
   victim?: Victim;
   release?: string;
   writer?: Origin;
-  private cause: Pick<Incident, 'type' | 'task' | 'order' | 'isConfined'> = { type: 'listing' };
+  private cause: Pick<Incident, 'type' | 'task' | 'order' | 'requestedBytes' | 'isConfined'> = {
+    type: 'listing',
+  };
+  private flags?: string;
   private hasLines = false;
   private killLine = '';
 
@@ -82,12 +89,12 @@ export class KernelReport {
 
   get incident(): Incident {
     const { cause, victim, cgroup } = this;
-    const { path, usage, kernelBytes } = cgroup;
     return {
       ...cause,
+      ...(cause.type.endsWith('failure') && { couldWait: couldWaitWith(this.flags, this.release) }),
       ...((victim || !this.tasks.isEmpty) && cause.type === 'listing' && { type: 'oom' }),
       ...(victim && { victim: { name: victim.name, pid: victim.pid } }),
-      ...(!cgroup.isEmpty && { type: 'oom', cgroup: { path, kernelBytes, ...usage } }),
+      ...(!cgroup.isEmpty && { type: 'oom', cgroup: cgroup.atLimit }),
     };
   }
 
@@ -154,6 +161,9 @@ export class KernelReport {
     // Mail can wrap these off the first line.
     const order = this.memInfo.isEmpty && /\border[=:](-?\d\d?)\b/.exec(text)?.[1];
     if (order && this.cause.task) this.cause = { order: Number(order), ...this.cause };
+    if (this.memInfo.isEmpty) this.flags ??= FLAGS.exec(text)?.[1];
+    const size = this.cause.type === 'vmalloc-failure' && VMALLOC_SIZE.exec(text)?.[1];
+    if (size) this.cause = { requestedBytes: Number(size), ...this.cause };
     const isConfined = /constraint=CONSTRAINT_(CPUSET|MEMORY_POLICY)/.test(text);
     if (isConfined) this.cause = { ...this.cause, isConfined };
     return OPENING.test(text) || MEM_INFO.test(text) || isConfined || release !== undefined;

@@ -1,6 +1,5 @@
 // The OOM killer's list of processes. Its columns vary by kernel, and its sizes are in pages.
 import type { ProcessUse } from '../../account/readings';
-import { overLimit } from '../../support/errors';
 import { sumOf } from '../../support/units';
 import { pageSizeNear } from '../counters/page-size';
 import { rejoined, type Line } from '../input/lines';
@@ -13,7 +12,8 @@ const COLUMNS_SINCE_6_8 = [
   ...[...FIRST_COLUMNS, 'rss_anon', 'rss_file', 'rss_shmem'],
   ...['pgtables_bytes', 'swapents', 'oom_score_adj'],
 ];
-const MOST_TASKS = 2 ** 20;
+// Of a longer table, the largest are kept.
+const MOST_TASKS = 32_768;
 
 interface Task {
   readonly name: string;
@@ -35,7 +35,8 @@ export interface Victim {
 }
 
 export class TaskTable {
-  private readonly tasks: Task[] = [];
+  private tasks: Task[] = [];
+  private hasDroppedTasks = false;
   private columns?: string[];
   /** A heading or a row that lacks its end, which mail may have wrapped onto the next line. */
   private unfinished?: { readonly text: string; readonly number: number };
@@ -85,13 +86,11 @@ export class TaskTable {
     victim?: Victim,
     { anonBytes = Infinity, mappedBytes = 0 } = {},
   ): ProcessUse[] {
-    // If the resident sizes count shared pages many times over, only what exceeds those is surely a task's own.
-    const isShared =
-      sumOf(this.tasks, ({ rssPages }) => rssPages * pageSize) > anonBytes + 2 * mappedBytes;
+    const ownShareOf = this.ownShares(pageSize, anonBytes, mappedBytes, victim);
     const listed = this.tasks.map(
       ({ name, pid, rssPages, anonPages, shmemPages, tableBytes, tablePages }) => {
         const exact = pid === victim?.pid ? victim : undefined;
-        const resident = Math.max(0, rssPages * pageSize - (isShared ? mappedBytes : 0));
+        const resident = ownShareOf(rssPages * pageSize);
         return {
           name,
           pid,
@@ -107,6 +106,34 @@ export class TaskTable {
     if (!victim?.anonBytes || listed.some(({ pid }) => pid === victim.pid)) return listed;
     const { name, pid, anonBytes: own, shmemBytes = 0 } = victim;
     return [...listed, { name, pid, anonBytes: own, shmemBytes, pageTableBytes: 0, threads: 0 }];
+  }
+
+  /**
+   * Resident sizes can count shared pages many times over. What exceeds all that is mapped is surely
+   * a task's own, and of the rest each gets the same share, so that together they have `anonBytes`.
+   */
+  private ownShares(
+    pageSize: number,
+    anonBytes: number,
+    mappedBytes: number,
+    victim?: Victim,
+  ): (residentBytes: number) => number {
+    const sizeOf = ({ rssPages }: Task): number => rssPages * pageSize;
+    if (sumOf(this.tasks, sizeOf) <= anonBytes + 2 * mappedBytes) return (bytes) => bytes;
+    // The kill line tells the victim's own exactly.
+    const known = victim?.anonBytes;
+    const sizes = this.tasks.filter(({ pid }) => !known || pid !== victim.pid).map(sizeOf);
+    const inDoubt = (bytes: number): number => Math.min(bytes, mappedBytes);
+    const unassigned = anonBytes - (known ?? 0) - sumOf(sizes, (bytes) => bytes - inDoubt(bytes));
+    const share = Math.min(1, Math.max(0, unassigned) / (sumOf(sizes, inDoubt) || 1));
+    return (bytes) => Math.floor(bytes - (1 - share) * inDoubt(bytes));
+  }
+
+  private dropSmallest(number: number): void {
+    this.tasks = this.tasks.sort((a, b) => b.rssPages - a.rssPages).slice(0, MOST_TASKS);
+    if (!this.hasDroppedTasks)
+      this.warn(number, 'the task table is so long that its smallest tasks are left out', '');
+    this.hasDroppedTasks = true;
   }
 
   private read(text: string, number: number): void {
@@ -129,8 +156,7 @@ export class TaskTable {
     }
     const value = (column: string): number | undefined =>
       columns.includes(column) ? Math.max(0, Number(words[columns.indexOf(column)])) : undefined;
-    if (this.tasks.length === MOST_TASKS)
-      throw overLimit(`line ${number}: a task table has over ${MOST_TASKS} rows`);
+    if (this.tasks.length === 2 * MOST_TASKS) this.dropSmallest(number);
     this.tasks.push({
       name: detached(name),
       pid: Number(pid),

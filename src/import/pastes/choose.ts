@@ -45,8 +45,9 @@ export function choose(found: Found, which: 'first' | 'last'): Chosen {
     vmallocinfo: one('/proc/vmallocinfo', found.vmallocinfo),
     buddyinfo: table(tables.buddyinfo),
     zoneinfo,
-    // All that is taken from it is in the zones as well.
-    vmstat: zoneinfo ? undefined : table(tables.vmstat),
+    vmstat: table(tables.vmstat),
+    arcstats: table(tables.arcstats),
+    abdstats: table(tables.abdstats),
     sockstat: table(tables.sockstat),
   };
 }

@@ -1,7 +1,9 @@
 // From what was found in some texts to the readings of one moment.
-import { CATEGORIES, type Input } from '../../account/model';
+import { accountOf } from '../../account/build';
+import { CATEGORIES, categoryOf, type Input } from '../../account/model';
 import type { Readings } from '../../account/readings';
 import { formatBytes, USUAL_PAGE_SIZE } from '../../support/units';
+import { balloonBytesOf } from '../counters/balloon';
 import { draftOfReport } from '../kernel-reports/readings';
 import { choose, inputOf, type Chosen } from './choose';
 import { draftOfAreas, draftOfCaches, draftOfPageCounts, merged, pageSizeIn } from './drafts';
@@ -9,11 +11,23 @@ import { gapsIn, mismatchNotes } from './gaps';
 import { countersOf } from './meminfo';
 import type { Found } from './scan';
 import { isWholeSlabinfo } from './slab';
+import { arcIn } from './zfs';
+
+const USUALLY_UNACCOUNTED = 0.05;
 
 export interface Pasted {
   readonly readings: Readings;
   /** A report in the log, if the readings are of another moment. */
   readonly otherReport?: { readonly readings: Readings; readonly input: Input };
+}
+
+/** A text does not say whether its balloon's pages are in MemTotal, but they show if they are. */
+function fillsWhatIsLeft(lentBytes: number, readings: Readings): boolean {
+  if (lentBytes === 0) return false;
+  const account = accountOf(readings);
+  const beyond = (categoryOf(account, 'unaccounted')?.bytes ?? -Infinity) - lentBytes;
+  const usual = USUALLY_UNACCOUNTED * (account.totalBytes ?? 0);
+  return lentBytes > usual && beyond >= -usual / 5 && beyond <= usual;
 }
 
 function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readings {
@@ -30,18 +44,25 @@ function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readi
     draftOfPageCounts(chosen, pageSize),
     { readings: { ...found.uname } },
   ].filter((draft) => draft !== undefined);
-  const all = merged(drafts);
+  const tables = merged(drafts);
+  const zfsArc = arcIn(
+    [chosen.arcstats?.value, chosen.abdstats?.value],
+    tables.meminfo?.SUnreclaim,
+  );
+  const all = { ...tables, ...(zfsArc && { zfsArc }) };
   const isSlabGuessed =
     drafts.find(({ readings }) => readings.meminfo?.Slab !== undefined) === caches;
 
-  const { Balloon: lent } = all.meminfo ?? {};
+  const lent = balloonBytesOf({ ...all, pageSize }) ?? 0;
+  const isInTotal = fillsWhatIsLeft(lent, { ...all, pageSize, gaps: [] });
   const notes = [
     ...drafts.flatMap((draft) => draft.notes ?? []),
     ...mismatchNotes(all),
     !!report &&
       !!(caches ?? vmallocinfo) &&
       "The lists of caches or areas are not from the moment of the kernel's report.",
-    !!lent &&
+    lent > 0 &&
+      !isInTotal &&
       `A balloon has lent ${formatBytes(lent)} to the hypervisor. With some drivers that is under unaccounted, and with others MemTotal is lower by that much.`,
     !knownPageSize &&
       !!(report ?? buddyinfo ?? zoneinfo ?? sockstat) &&
@@ -51,13 +72,21 @@ function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readi
     inputs: Object.values(chosen).flatMap((used) => (used ? inputOf(used) : [])),
     approximate: [
       ...drafts.flatMap((draft) => draft.approximate ?? []),
+      ...(isInTotal ? (['balloon'] as const) : []),
+      ...(zfsArc && !chosen.abdstats ? (['page-cache'] as const) : []),
       ...(isSlabGuessed ? (['slab'] as const) : []),
       ...(!knownPageSize && report?.value.memInfo.hasHostCounters ? CATEGORIES : []),
     ],
     hasAllCaches: !!slabinfo && isWholeSlabinfo(slabinfo.value),
     notes,
   };
-  const readings = { ...all, pageSize, paste, gaps: [] };
+  const readings = {
+    ...all,
+    ...(isInTotal && { balloon: { bytes: lent, isInTotal } }),
+    pageSize,
+    paste,
+    gaps: [],
+  };
   return { ...readings, gaps: gapsIn(readings, chosen) };
 }
 

@@ -6,7 +6,7 @@ import { frameText } from '../../profile/identity';
 import type { Profile } from '../../profile/model';
 import { sumOf } from '../../support/units';
 import { pageSizeNear } from '../counters/page-size';
-import { cachesByName, cachesOf } from '../counters/slabinfo';
+import { bytesOfSlabs, cachesByName, cachesOf } from '../counters/slabinfo';
 import { VmallocCallers } from '../counters/vmallocinfo';
 import type { Chosen } from './choose';
 import type { PageCount, ZoneBlocks } from './page-counts';
@@ -50,7 +50,12 @@ export function pageSizeIn({
 export function draftOfCaches({ slabinfo, slabtop }: Chosen, pageSize: number): Draft | undefined {
   if (slabinfo) return { readings: { slabCaches: cachesOf(slabinfo.value.rows, pageSize) } };
   if (!slabtop) return undefined;
-  const rows = slabtop.value.rows.map(({ mayRepeat, ...cache }) => cache);
+  const rows = slabtop.value.rows.map(({ mayRepeat, layout, ...cache }) => ({
+    ...cache,
+    bytes: layout?.slabs
+      ? Math.round(bytesOfSlabs(layout, cache.bytes / layout.slabs, pageSize))
+      : cache.bytes,
+  }));
   const caches = cachesByName(rows.filter(({ name }) => name !== SLABTOP_TOTAL));
   // That total is of objects, and leaves out the space between them.
   const total = rows.find(({ name }) => name === SLABTOP_TOTAL)?.bytes;
@@ -72,18 +77,22 @@ export function draftOfPageCounts(
   { buddyinfo, zoneinfo, vmstat, sockstat }: Chosen,
   pageSize: number,
 ): Draft {
-  const counts = [zoneinfo, vmstat, sockstat].flatMap((table) => table?.value.rows ?? []);
+  const counts = [zoneinfo, sockstat].flatMap((table) => table?.value.rows ?? []);
   const pages = (of: PageCount['of']): number | undefined => {
     const rows = counts.filter((row) => row.of === of);
     return rows.length > 0 ? sumOf(rows, (row) => row.pages) : undefined;
   };
   const [perCpu, tcp, udp = 0] = [pages('per-cpu free'), pages('tcp'), pages('udp')];
   const compressed = pages('compressed');
+  const counters = {
+    ...Object.fromEntries(vmstat?.value.rows.map(({ name, value }) => [name, value]) ?? []),
+    ...(compressed !== undefined && { nr_zspages: compressed }),
+  };
   return {
     readings: {
       freeBlocks: buddyinfo && freeBlocksOf(buddyinfo.value.rows),
       perCpuFreeBytes: perCpu && perCpu * pageSize,
-      vmstat: compressed === undefined ? undefined : { nr_zspages: compressed },
+      vmstat: Object.keys(counters).length > 0 ? counters : undefined,
       socketBytes: tcp === undefined ? undefined : { tcp: tcp * pageSize, udp: udp * pageSize },
     },
   };

@@ -1,7 +1,8 @@
 // Which files of a folder are worth reading.
 import { readdirSync, statSync, type Dirent } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
-import { incompatible, ioError, overLimit, reasonOf } from '../../support/errors';
+import { basename, join } from 'node:path';
+import { absolutePath } from '../../support/absolute-path';
+import { errnoOf, incompatible, ioError, overLimit, reasonOf } from '../../support/errors';
 import { formatCount, listedBriefly } from '../../support/units';
 
 const MOST_FILES = 10_000;
@@ -16,6 +17,8 @@ const IN_PROC = [
   'zoneinfo',
   'vmstat',
   'net/sockstat',
+  'spl/kstat/zfs/arcstats',
+  'spl/kstat/zfs/abdstats',
 ];
 // A sosreport has gigabytes of other files, and the host's own /proc has some that block or change when read.
 const IN_HOST: readonly (readonly [folder: string, names: RegExp])[] = [
@@ -25,12 +28,19 @@ const IN_HOST: readonly (readonly [folder: string, names: RegExp])[] = [
   ['sos_commands/memory', /^slabtop/],
 ];
 
-function entriesOf(folder: string, mayBeMissing = false): Dirent[] {
+type Warn = (problem: string) => void;
+
+const ignore: Warn = () => undefined;
+
+/** With `warn`, a folder that cannot be read costs only itself. */
+function entriesOf(folder: string, warn?: Warn): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch (cause) {
-    if (mayBeMissing) return [];
-    throw ioError(`${folder}: cannot read it: ${reasonOf(cause)}`, cause);
+    const problem = `${folder}: cannot read it: ${reasonOf(cause)}`;
+    if (!warn) throw ioError(problem, cause);
+    if (errnoOf(cause) !== 'ENOENT') warn(problem);
+    return [];
   }
 }
 
@@ -47,7 +57,7 @@ const isFile = (path: string): boolean => statOf(path)?.isFile() ?? false;
 
 /** Links are not followed, as they can lead out of the folder or in circles. */
 function subfoldersOf(folder: string): string[] {
-  return entriesOf(folder).flatMap((entry) =>
+  return entriesOf(folder, ignore).flatMap((entry) =>
     entry.isDirectory() ? join(folder, entry.name) : [],
   );
 }
@@ -75,10 +85,10 @@ function inOrder(paths: readonly string[]): string[] {
 const countersIn = (proc: string): string[] =>
   IN_PROC.map((name) => join(proc, name)).filter(isFile);
 
-function filesOfHost(root: string): string[] {
+function filesOfHost(root: string, warn: Warn): string[] {
   const others = IN_HOST.flatMap(([folder, names]) =>
     inOrder(
-      entriesOf(join(root, folder), true).flatMap((entry) =>
+      entriesOf(join(root, folder), warn).flatMap((entry) =>
         entry.isFile() && names.test(entry.name) ? join(root, folder, entry.name) : [],
       ),
     ),
@@ -86,14 +96,14 @@ function filesOfHost(root: string): string[] {
   return [...others, ...countersIn(join(root, 'proc'))];
 }
 
-function allFilesIn(top: string): string[] {
+function allFilesIn(top: string, warn: Warn): string[] {
   const files: string[] = [];
   for (
     let folder: string | undefined = top, waiting: string[] = [];
     folder;
     folder = waiting.pop()
   ) {
-    for (const entry of entriesOf(folder)) {
+    for (const entry of entriesOf(folder, folder === top ? undefined : warn)) {
       const path = join(folder, entry.name);
       if (entry.isDirectory() && entry.name !== '.git') waiting.push(path);
       // The kernel's own files, such as /proc/kmsg, have no size.
@@ -109,13 +119,13 @@ function allFilesIn(top: string): string[] {
 }
 
 /** Where two of them have the same counters, the later one is used. */
-export function filesIn(folder: string): string[] {
-  if (basename(resolve(folder)) === 'proc') return countersIn(folder);
+export function filesIn(folder: string, warn: Warn): string[] {
+  if (basename(absolutePath(folder)) === 'proc') return countersIn(folder);
   const [host, ...more] = hostsIn(folder);
   if (host && more.length > 0)
     throw incompatible(
       `${folder} holds several reports: ${listedBriefly([host, ...more])}`,
       'Name one, or compare two with --base.',
     );
-  return host ? filesOfHost(host) : allFilesIn(folder);
+  return host ? filesOfHost(host, warn) : allFilesIn(folder, warn);
 }

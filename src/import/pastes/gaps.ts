@@ -15,6 +15,7 @@ export function gapsIn(readings: Readings, { report, meminfo }: Chosen): Gap[] {
   const { incident, slabCaches, vmallocCallers, perCpuFreeBytes } = readings;
   if (incident?.cgroup) return [];
   const account = accountOf(readings);
+  if (account.isContainerView) return [];
   const untold = untoldCategories(account);
   const neverReported = untold.filter(
     (name) => report && (name === 'vmalloc' || name === 'percpu'),

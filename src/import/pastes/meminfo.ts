@@ -7,6 +7,8 @@ export interface MeminfoRow extends Row {
   readonly value: number;
 }
 
+// Their makers add these at the end.
+const OF_PHONES = ['Gpu', 'ION_heap', 'Zram'];
 // Other files have lines of this shape too, such as a process's status, so only these count.
 const SIZES = [
   ...['MemTotal', 'MemFree', 'MemAvailable', 'Buffers', 'Cached', 'SwapCached', 'Shmem', 'Zswap'],
@@ -22,6 +24,8 @@ const SIZES = [
   ...['KReclaimable', 'Slab', 'SReclaimable', 'SUnreclaim', 'KernelStack', 'ShadowCallStack'],
   ...['PageTables', 'SecPageTables', 'CommitLimit', 'VmallocUsed', 'VmallocChunk', 'Percpu'],
   ...['Hugepagesize', 'Hugetlb', 'Balloon', 'GPUActive', 'GPUReclaim'],
+  ...['Mlocked', 'CmaTotal', 'CmaFree', String.raw`(?:A|Ina)ctive\(file\)`],
+  ...OF_PHONES,
 ].join('|');
 const COUNTS = 'HugePages_(?:Total|Free|Rsvd)';
 // A NUMA node's meminfo has the same names, for a part of the host.
@@ -65,7 +69,7 @@ function countsVmallocMemory({ VmallocChunk, KReclaimable, CommitLimit }: Counte
 }
 
 /** As a kernel of today would put it, and the categories that an excerpt tells only in part. */
-export function countersOf({ rows }: Table<MeminfoRow>): {
+export function countersOf({ rows, isFromStart }: Table<MeminfoRow>): {
   meminfo: Counters;
   approximate: CategoryName[];
 } {
@@ -83,6 +87,9 @@ export function countersOf({ rows }: Table<MeminfoRow>): {
     lines.Slab = (SReclaimable ?? 0) + (SUnreclaim ?? 0);
     if (SReclaimable === undefined || SUnreclaim === undefined) approximate.push('slab');
   }
+  // It goes past the place of their lines, so its kernel has no huge pages.
+  const isWhole = isFromStart && 'VmallocUsed' in lines && OF_PHONES.some((name) => name in lines);
+  if (isWhole && lines.HugePages_Total === undefined) lines.Hugetlb ??= 0;
   // Without these, the size of a huge page would pass for an empty or a full pool.
   if (lines.HugePages_Total === undefined || lines.HugePages_Free === undefined)
     delete lines.Hugepagesize;

@@ -60,17 +60,17 @@ export const zoneinfo: TableFormat<PageCount> = {
   },
 };
 
-const VMSTAT_ROW = /^nr_zspages +(\d{1,12})$/;
+const VMSTAT_ROW = /^(nr_zspages|nr_memmap_pages|balloon_(?:in|de)flate) {1,2}(\d{1,12})$/;
 
-export const vmstat: TableFormat<PageCount> = {
+export const vmstat: TableFormat<Row & { readonly value: number }> = {
   name: '/proc/vmstat',
-  clues: ['nr_zspages'],
+  clues: ['nr_zspages', 'nr_memmap_pages', 'balloon_inflate'],
   signature: VMSTAT_ROW,
   newParser:
     () =>
     ({ text }) => {
-      const [, pages] = VMSTAT_ROW.exec(text) ?? [];
-      return pages ? [{ name: 'nr_zspages', of: 'compressed', pages: Number(pages) }] : undefined;
+      const [, name, value] = VMSTAT_ROW.exec(text) ?? [];
+      return name ? [{ name, value: Number(value) }] : undefined;
     },
 };
 

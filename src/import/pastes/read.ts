@@ -1,9 +1,11 @@
 // Reads what `explain` is given: texts, folders of them, or the file that --save wrote.
 import type { Readings } from '../../account/readings';
 import { SAVED_FORMAT_NAME, savedReadingsFrom } from '../../account/storage';
-import { chooseEntry, type Choice } from '../../record/choose';
+import { readEntry } from '../../record/choose';
+import { untilAborted } from '../../support/until-aborted';
 import { TracePagesError, unknownFormat } from '../../support/errors';
 import { shellQuoted } from '../../support/printable';
+import { listedBriefly } from '../../support/units';
 import { collect, withContent, type Content, type Source } from '../input/bytes';
 import { nameOf, named } from '../input/names';
 import { blocksOf, decoded } from '../input/text';
@@ -15,6 +17,7 @@ import { Found, scanText } from './scan';
 
 export interface PasteOptions {
   readonly pageSize?: number;
+  readonly signal?: AbortSignal;
   readonly onProgress?: (bytesRead: number, source: Source) => void;
 }
 
@@ -38,7 +41,7 @@ class InputReader {
   /** In a folder, most files are of no interest, and one that cannot be read costs only itself. */
   async readFolder(folder: string): Promise<void> {
     const before = this.found.count + this.saved.length;
-    for (const file of filesIn(folder))
+    for (const file of filesIn(folder, (problem) => this.found.warnings.push(problem)))
       await this.readOne(file).catch((error: unknown) => {
         if (!(error instanceof TracePagesError)) throw error;
         if (error.code !== 'ERR_UNKNOWN_FORMAT' || /compressed/.test(error.message))
@@ -58,7 +61,10 @@ class InputReader {
   }
 
   private readOne(source: Source): Promise<void> {
-    const onProgress = (bytes: number): void => this.options.onProgress?.(bytes, source);
+    const onProgress = (bytes: number): void => {
+      this.options.signal?.throwIfAborted();
+      this.options.onProgress?.(bytes, source);
+    };
     return named(source, () =>
       withContent(source, onProgress, (content) => this.readContent(content, nameOf(source))),
     );
@@ -87,26 +93,37 @@ class InputReader {
 }
 
 /** A record's first reading is the oldest of the same run, and so of the same boot. */
-async function readRecord(
-  { run, entry, file, notes }: Choice,
-  options: PasteOptions,
-): Promise<Inputs> {
+async function readRecord(path: string, options: PasteOptions): Promise<Inputs | undefined> {
+  const read = (file: string): Promise<Inputs> => readSources([file], options);
+  const chosen = await readEntry(path, 'counters', 'explain', read);
+  if (!chosen) return undefined;
+  const { run, entry, notes, warnings, result: last } = chosen;
   const oldest = run.length > 1 ? run[0]?.files.counters : undefined;
-  const last = await readSources([file], options);
   // The agent may remove it at any moment, and it is needed only as a base.
-  const first = oldest ? await readSources([oldest], options).catch(() => undefined) : undefined;
+  const first = oldest ? await read(oldest).catch(() => undefined) : undefined;
   const { profile } = entry.files;
   const stacks = profile && `For the stacks, run: trace-pages report ${shellQuoted(profile)}`;
-  return { ...last, first: () => first?.last(), notes: [...notes, ...(stacks ? [stacks] : [])] };
+  return {
+    ...last,
+    first: () => first?.last(),
+    notes: [...notes, ...(stacks ? [stacks] : [])],
+    warnings: [...warnings, ...last.warnings],
+  };
 }
 
 export function readInputs(sources: readonly Source[], options: PasteOptions): Promise<Inputs> {
   const [only, another] = sources;
-  const choice = typeof only === 'string' && !another && chooseEntry(only, 'counters', 'explain');
-  return choice ? readRecord(choice, options) : readSources(sources, options);
+  const read = async (): Promise<Inputs> =>
+    (typeof only === 'string' && !another && (await readRecord(only, options))) ||
+    readSources(sources, options);
+  return untilAborted(read(), options.signal);
 }
 
-async function readSources(sources: readonly Source[], options: PasteOptions): Promise<Inputs> {
+/** Files are taken as they are, even if they are entries of a record. */
+export async function readSources(
+  sources: readonly Source[],
+  options: PasteOptions,
+): Promise<Inputs> {
   const reader = new InputReader(options);
   for (const source of sources)
     await (typeof source === 'string' && isFolder(source)
@@ -117,6 +134,10 @@ async function readSources(sources: readonly Source[], options: PasteOptions): P
   if (refusal && !lastSaved && found.count === 0) throw refusal;
 
   const warnings = [...refusals.map(({ message }) => message), ...found.warnings];
+  if (found.hosts.size > 1)
+    warnings.push(
+      `The readings are of several hosts (${listedBriefly([...found.hosts])}), and only the last of each table is used. Explain each host's by itself, or give one as --base.`,
+    );
   if (lastSaved) {
     const { file, readings } = lastSaved;
     const isAlone = saved.length === 1 && found.count === 0;

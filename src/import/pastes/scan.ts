@@ -9,6 +9,7 @@ import { COUNTER_FORMATS, DUMP_FORMATS } from '../formats';
 import { ClueSearch } from '../input/clue-search';
 import { LIMITS } from '../input/limits';
 import { LineScanner, startsAsLog, type Line, type LineSink } from '../input/lines';
+import { withoutMailEncoding } from '../input/quoted-printable';
 import { detached } from '../input/text';
 import { Warnings } from '../input/warnings';
 import { KernelReport, kernelReport } from '../kernel-reports/report';
@@ -17,12 +18,17 @@ import { meminfo } from './meminfo';
 import { buddyinfo, sockstat, vmstat, zoneinfo } from './page-counts';
 import { slabinfo, slabtop } from './slab';
 import { TableCollector } from './tables';
+import { abdstats, arcstats } from './zfs';
 
 // /proc/version or a log's first line, and uname -a.
 const RELEASE = /^Linux (?:version |([\w.-]+) )(\d+\.\d+\S*) [(#]/;
+const PROMPTS_HOST = /^\[?[\w.-]+@([\w.-]+)[: ][^$#]{0,200}[$#] /;
+// What a bug tracker or a chat puts around a line to make it stand out.
+const EMPHASIS = /\*\*|<\/?(?:b|strong|em)>|^`+(?=[^`])|(?<=[^`])`+$/g;
 const STACK_FORMATS = DUMP_FORMATS.filter((format) => format !== vmallocinfo);
 // So far from the last line that was understood, whatever was being read is over.
 const MOST_LINES_BETWEEN = 1000;
+const MOST_HOSTS_NAMED = 100;
 
 /** What has been found in all of the texts so far. */
 export class Found {
@@ -34,12 +40,16 @@ export class Found {
     zoneinfo: new TableCollector(zoneinfo),
     vmstat: new TableCollector(vmstat),
     sockstat: new TableCollector(sockstat),
+    arcstats: new TableCollector(arcstats),
+    abdstats: new TableCollector(abdstats),
   };
   readonly reports = new Candidates<KernelReport>();
   readonly vmallocinfo = new Candidates<Profile>();
   /** The formats that only `report` reads, each with the first file that has it. */
   readonly stacks = new Map<Format, string>();
   readonly warnings: string[] = [];
+  /** The hosts whose prompts, or whose names in a log, came with a reading. */
+  readonly hosts = new Set<string>();
   uname?: { readonly host?: string; readonly kernel: string };
 
   /** How many readings of any kind. */
@@ -61,6 +71,7 @@ class Scan implements LineSink {
   private clues: ClueSearch;
   private sinceUnderstood = 0;
   private unknown?: Line;
+  private promptsHost?: string;
   hasFound = false;
 
   constructor(
@@ -78,7 +89,7 @@ class Scan implements LineSink {
   take(given: Line): void {
     if (given.text === '') return;
     // Editors and mail turn the spaces between columns into tabs.
-    const line = { ...given, text: given.text.replaceAll('\t', '  ') };
+    const line = { ...given, text: given.text.replaceAll('\t', '  ').replace(EMPHASIS, '') };
     // A damaged first row looks like nothing, until the next line shows whose it is.
     const before = this.unknown?.number === line.number - 1 ? this.unknown : undefined;
     if (
@@ -87,9 +98,13 @@ class Scan implements LineSink {
       this.takeRow(line, before)
     ) {
       [this.sinceUnderstood, this.hasFound] = [0, true];
+      const host = line.origin?.host ?? this.promptsHost;
+      const { hosts } = this.found;
+      if (host && hosts.size < MOST_HOSTS_NAMED && !hosts.has(host)) hosts.add(detached(host));
       return;
     }
     this.unknown = line;
+    this.promptsHost = PROMPTS_HOST.exec(line.text)?.[1] ?? this.promptsHost;
     if (this.sinceUnderstood++ >= MOST_LINES_BETWEEN) this.closeAll();
     const [, host, kernel] = RELEASE.exec(line.text) ?? [];
     if (kernel)
@@ -104,6 +119,10 @@ class Scan implements LineSink {
     if (!format) return;
     stacks.set(format, this.file);
     this.clues = this.cluesLeft();
+  }
+
+  skipLongLine(number: number): void {
+    this.warnings.add(number, `skipped a line of over ${LIMITS.lineCharacters} characters`);
   }
 
   end(): void {
@@ -190,7 +209,7 @@ export async function scanText(
   let [start, length] = ['', 0];
   let isLog: boolean | undefined;
   try {
-    for await (const block of blocks) {
+    for await (const block of withoutMailEncoding(blocks)) {
       if (length < LIMITS.lineCharacters) start += block;
       lines.scan(block);
       length += block.length;

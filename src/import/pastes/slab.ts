@@ -2,7 +2,7 @@
 import type { SlabCache } from '../../account/readings';
 import { sizeFrom } from '../../support/units';
 import { pageSizeFrom } from '../counters/page-size';
-import { parseSlabinfoRow, SLABINFO_ROW, type SlabinfoRow } from '../counters/slabinfo';
+import { parseSlabinfoRow, SLABINFO_ROW, type SlabinfoRow, type Slabs } from '../counters/slabinfo';
 import type { Row, Table, TableFormat } from './tables';
 
 // The kernel has one of each of these. A mount or a device can make a cache with a used name.
@@ -40,14 +40,14 @@ export const SLABTOP_TOTAL = 'Total Size';
 const SIZE = String.raw`(\d+(?:[.,]\d+)?(?:[KMGT]i?|B))`;
 // Objects, active ones, use, an object's size, slabs, objects a slab, the cache's size, and its name.
 const SLABTOP_ROW = new RegExp(
-  String.raw`(?:^|\s)\d{1,12}\s+(\d{1,12})\s+-?\d+%\s*${SIZE}\s+\d+\s+\d+\s+${SIZE}\s+(\S+)`,
+  String.raw`(?:^|\s)(\d{1,12})\s+(\d{1,12})\s+-?\d+%\s*${SIZE}\s+(\d+)\s+(\d+)\s+${SIZE}\s+(\S+)`,
 );
 const SLABTOP_SIZES = new RegExp(String.raw`^Active / Total Size .*: \S+ / ${SIZE}`);
 const SLABTOP_HEADING = /^Active \/ Total Objects/;
 // The decimal mark follows the locale.
 const bytesOf = (size = ''): number | undefined => sizeFrom(size.replace(',', '.'));
 
-export const slabtop: TableFormat<SlabCache & Row> = {
+export const slabtop: TableFormat<SlabCache & Row & { readonly layout?: Slabs }> = {
   name: 'slabtop',
   clues: ['Active / Total', 'OBJS ACTIVE', 'K kmalloc-', 'K dentry'],
   signature: new RegExp(`${SLABTOP_HEADING.source}|${SLABTOP_SIZES.source}|${SLABTOP_ROW.source}`),
@@ -57,10 +57,25 @@ export const slabtop: TableFormat<SlabCache & Row> = {
     ({ text, isCut }, warn) => {
       const total = bytesOf(SLABTOP_SIZES.exec(text)?.[1]);
       if (total !== undefined) return [{ name: SLABTOP_TOTAL, bytes: total, objectBytes: 0 }];
-      const [, objects, each, size, name] = SLABTOP_ROW.exec(text) ?? [];
+      const [, capacity, objects, each, slabs, perSlab, size, name] = SLABTOP_ROW.exec(text) ?? [];
       const [bytes, objectBytes = 0] = [bytesOf(size), bytesOf(each)];
+      const layout = {
+        slabs: Number(slabs),
+        capacity: Number(capacity),
+        objectsPerSlab: Number(perSlab),
+        objectBytes,
+      };
       if (name !== undefined && bytes !== undefined)
-        return [{ name, bytes, objects: Number(objects), objectBytes, mayRepeat: mayRepeat(name) }];
+        return [
+          {
+            name,
+            bytes,
+            objects: Number(objects),
+            objectBytes,
+            layout,
+            mayRepeat: mayRepeat(name),
+          },
+        ];
       const isRow = /^\d+\s+\d+\s+\d+%/.test(text) || (isCut && /^[\d\s]+$/.test(text));
       if (isRow) warn('skipped a row that is cut or unreadable');
       return isRow || /^(Active \/ Total|Minimum \/ Average|OBJS\s+ACTIVE)/.test(text)
