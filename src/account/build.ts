@@ -1,25 +1,12 @@
 // Puts every byte of MemTotal in one category.
 import { formatBytes } from '../support/units';
-import { free } from './categories/free';
-import { percpu, vmalloc } from './categories/kernel-buffers';
-import { anon, kernelStack, pageCache, pageTable, shmem } from './categories/programs';
-import { network, pipe } from './categories/queues';
-import { balloon, compressed, device, hugetlb } from './categories/set-aside';
-import { slab } from './categories/slab';
+import { countedCategories, FROM_WHAT_IS_LEFT } from './categories/list';
 import { unaccounted } from './categories/unaccounted';
 import { momentOf } from './findings/incident';
 import { CATEGORIES, type Account, type Category, type Part } from './model';
 import { bytesIn, category } from './parts';
-import type { Readings } from './readings';
-
-type Rule = (readings: Readings) => Category | undefined;
-
-const WITH_OWN_COUNTERS: readonly Rule[] = [
-  ...[free, anon, pageCache, shmem, slab, pageTable, kernelStack],
-  ...[vmalloc, percpu, hugetlb, compressed, balloon],
-];
-// These can overlap with the others, so each gets no more than is left. The surest comes first.
-const FROM_WHAT_IS_LEFT: readonly Rule[] = [pipe, device, network];
+import { shrinkableArcBytes, type Readings } from './readings';
+import { reconciled } from './reconcile';
 
 function asEstimate(whole: Category): Category {
   const basis = 'estimated';
@@ -30,7 +17,8 @@ function asEstimate(whole: Category): Category {
   return { ...whole, basis, parts };
 }
 
-function notesOn({ balloon: lent, paste }: Readings, leftBytes: number): string[] {
+function notesOn(readings: Readings, leftBytes: number): string[] {
+  const { balloon: lent, paste, meminfo: { CmaTotal = 0, CmaFree } = {} } = readings;
   return [
     ...(paste?.notes ?? []),
     leftBytes < 0 &&
@@ -38,13 +26,16 @@ function notesOn({ balloon: lent, paste }: Readings, leftBytes: number): string[
     !!lent?.bytes &&
       !lent.isInTotal &&
       `A balloon has lent ${formatBytes(lent.bytes)} to the hypervisor, and MemTotal is lower by that much.`,
+    CmaTotal > 0 &&
+      `CMA, an area for devices' buffers that programs and files borrow meanwhile, has ${formatBytes(CmaTotal)}${CmaFree === undefined ? '' : `, of which ${formatBytes(CmaFree)} is free`}.`,
   ].filter((note) => typeof note === 'string');
 }
 
-export function accountOf(readings: Readings): Account {
+export function accountOf(given: Readings): Account {
+  const { readings, isContainerView, notes: onLeftOut } = reconciled(given);
   const { host, kernel, pageSize, gaps, meminfo: { MemTotal, MemAvailable } = {} } = readings;
   const { paste, incident } = readings;
-  const categories = WITH_OWN_COUNTERS.flatMap((rule) => rule(readings) ?? []).map((each) =>
+  const categories = countedCategories(readings).map((each) =>
     paste?.approximate.includes(each.name) ? asEstimate(each) : each,
   );
   const leftBytes = (): number => (MemTotal ?? Infinity) - bytesIn(categories);
@@ -54,19 +45,22 @@ export function accountOf(readings: Readings): Account {
     const granted = fits ? claim : category(claim.name, most, claim.parts, { basis: 'estimated' });
     if (granted) categories.push(granted);
   }
-  const notes = notesOn(readings, leftBytes());
+  const notes = [...onLeftOut, ...notesOn(readings, leftBytes())];
   const rest = MemTotal !== undefined && unaccounted(readings, categories, leftBytes());
   const position = ({ name }: Category): number => CATEGORIES.indexOf(name);
   return {
     ...(paste && { inputs: paste.inputs }),
     ...(incident && { moment: momentOf(incident) }),
     ...(incident?.cgroup && { cgroup: incident.cgroup.path ?? '[unknown]' }),
+    ...(isContainerView && { isContainerView }),
     ...(host && { host }),
     ...(kernel && { kernel }),
     pageSize,
     depth: readings.census ? 'census' : 'counters',
     ...(MemTotal !== undefined && { totalBytes: MemTotal }),
-    ...(MemAvailable !== undefined && { availableBytes: MemAvailable }),
+    ...(MemAvailable !== undefined && {
+      availableBytes: Math.min(MemTotal ?? Infinity, MemAvailable + shrinkableArcBytes(readings)),
+    }),
     categories: [...categories, ...(rest ? [rest] : [])].sort((a, b) => position(a) - position(b)),
     gaps,
     notes,

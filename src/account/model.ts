@@ -49,6 +49,7 @@ export type PartType =
   | 'process'
   | 'unmapped'
   | 'zfs-arc'
+  | 'unevictable'
   | 'mount'
   | 'deleted-file'
   | 'memfd'
@@ -145,6 +146,8 @@ export interface Account {
   readonly moment?: string;
   /** Present if the figures are one cgroup's, and not the host's. */
   readonly cgroup?: string;
+  /** Present if the total is a container's limit, and the kernel's own memory is left out. */
+  readonly isContainerView?: boolean;
   /** The host's name. */
   readonly host?: string;
   /** The kernel's release. */
@@ -155,7 +158,7 @@ export interface Account {
   readonly depth: 'counters' | 'census';
   /** MemTotal, which the categories add up to. */
   readonly totalBytes?: number;
-  /** MemAvailable: what programs can still get without swapping. */
+  /** What programs can still get without swapping: MemAvailable, and what ZFS's ARC would give back. */
   readonly availableBytes?: number;
   /** A category that cannot be told is absent, and its memory is under `unaccounted`. */
   readonly categories: readonly Category[];
@@ -191,6 +194,8 @@ export interface Explanation extends Account {
   readonly durationMs?: number;
   /** The growth is since a reading that was given, and was not watched. */
   readonly isSinceBase?: boolean;
+  /** Present if the base is of another host. Each `growthBytes` is then a difference between the two. */
+  readonly baseHost?: string;
   /** Where an input was damaged or of no use. */
   readonly warnings?: readonly string[];
 }

@@ -110,6 +110,11 @@ export function partTitle({ name, process }: Pick<Part, 'name' | 'process'>): st
   return `${name} (pid ${process.pid}${process.count > 1 ? ` and ${process.count - 1} more` : ''})`;
 }
 
+/** Its title, which for a merged cache says that the name is only one of several. */
+export function partName(part: Part): string {
+  return part.aliases ? `${part.name} (shared)` : partTitle(part);
+}
+
 /** Sums the smallest parts under the rest. */
 export function withFewerParts(whole: Category): Category {
   const named = whole.parts.filter(({ type }) => type !== 'rest');

@@ -109,22 +109,35 @@ export interface Census {
   readonly cgroupBytesPerCpu: number;
 }
 
+export interface CgroupAtLimit {
+  readonly path?: string;
+  readonly bytes?: number;
+  readonly limitBytes?: number;
+  /** In cgroup v1, one that it reached before that on its memory. */
+  readonly otherLimit?: {
+    readonly name: 'memory+swap' | 'kernel memory';
+    readonly bytes: number;
+    readonly swappedBytes?: number;
+  };
+  readonly kernelBytes?: number;
+  readonly dirtyBytes?: number;
+}
+
 /** What made the kernel print its counters. A `listing` was asked for, or has lost its first line. */
 export interface Incident {
   readonly type: 'oom' | 'page-failure' | 'vmalloc-failure' | 'listing';
   /** The task that asked for memory, and for 2^order pages. An OOM that was asked for has order -1. */
   readonly task?: string;
   readonly order?: number;
+  /** Of a buffer from vmalloc. */
+  readonly requestedBytes?: number;
+  /** Whether the request allowed the kernel to free and move pages first. */
+  readonly couldWait?: boolean;
   /** The task may use only some NUMA nodes. */
   readonly isConfined?: boolean;
   readonly victim?: Process;
   /** Present if one cgroup ran out. The readings are then that cgroup's. */
-  readonly cgroup?: {
-    readonly path?: string;
-    readonly bytes?: number;
-    readonly limitBytes?: number;
-    readonly kernelBytes?: number;
-  };
+  readonly cgroup?: CgroupAtLimit;
 }
 
 /** What sets readings from text apart from a host's own, which are whole. */
@@ -151,6 +164,10 @@ export interface Readings {
   readonly ramBytes?: number;
   /** The process that took the readings, whose heap and BPF maps are never a finding. */
   readonly ownPid?: number;
+  /** Whether root can trace the host, if that was tried. */
+  readonly canTrace?: boolean;
+  /** /proc/meminfo is known to be a container's. */
+  readonly isContainerView?: boolean;
   readonly gaps: readonly Gap[];
 
   /** The lines of /proc/meminfo: in bytes, but for the counts of huge pages. */
@@ -197,4 +214,9 @@ export interface Readings {
 export function meminfoSum({ meminfo }: Readings, ...lines: string[]): number | undefined {
   if (meminfo?.[lines[0] ?? ''] === undefined) return undefined;
   return lines.reduce((bytes, line) => bytes + (meminfo[line] ?? 0), 0);
+}
+
+/** What ZFS gives back when memory runs short, which the kernel does not count as available. */
+export function shrinkableArcBytes({ zfsArc }: Readings): number {
+  return zfsArc ? Math.max(0, zfsArc.bytes - zfsArc.leastBytes) : 0;
 }

@@ -71,6 +71,7 @@ const FIELDS = {
     'zswapBytes',
     'negativeDentries',
   ),
+  ...all(v.optional(flag), 'canTrace', 'isContainerView'),
   gaps: list({ ...all(text, 'missing', 'source', 'reason'), needsRoot: flag }),
   ...all(COUNTERS, 'meminfo', 'vmstat'),
   freeBlocks: v.optional(v.array(count)),

@@ -7,9 +7,10 @@ const IN_MEMINFO: readonly CategoryName[] = [
   ...(['shmem', 'page-table', 'kernel-stack', 'vmalloc', 'percpu', 'hugetlb'] as const),
 ];
 
-/** The categories that /proc/meminfo has, and an account that was made from text lacks. */
+/** The categories that /proc/meminfo has, and an account that was made from text or in a container lacks. */
 export function untoldCategories(account: Account): CategoryName[] {
-  return account.inputs ? IN_MEMINFO.filter((name) => !categoryOf(account, name)) : [];
+  const isPartial = account.inputs ?? account.isContainerView;
+  return isPartial ? IN_MEMINFO.filter((name) => !categoryOf(account, name)) : [];
 }
 
 export function lacksMainCategory(account: Account): boolean {

@@ -1,4 +1,6 @@
 // Follows how much old memory each stack holds, and ranks the stacks by steady growth.
+import { isContradicted, type CountedRates } from '../account/findings/confirmation';
+import { placeKey, placeOf } from '../account/places';
 import type { Profile } from '../profile/model';
 import { GroupIds, groupSamples, type Group, type Grouping } from '../profile/transforms/group';
 import { overLimit } from '../support/errors';
@@ -23,6 +25,14 @@ export interface LeakReport {
   readonly others: readonly Grower[];
 }
 
+/** New objects that only replace ones from before the trace leave their cache's count as it was. */
+function isTurnover({ members }: Group, { bytesPerHour }: Trend, rates?: CountedRates): boolean {
+  const [place, ...others] = members.filter(({ inuseBytes }) => inuseBytes > 0).map(placeOf);
+  if (place?.category !== 'slab' || place.part === undefined) return false;
+  const isOneCache = others.every((other) => placeKey(other) === placeKey(place));
+  return isOneCache && isContradicted(bytesPerHour, rates?.(place));
+}
+
 export class LeakFinder {
   private readonly ids = new GroupIds();
   private readonly histories = new Histories<string | number>();
@@ -39,7 +49,8 @@ export class LeakFinder {
     this.last = profile;
   }
 
-  report(leastPages: number): LeakReport {
+  /** `rates` are those of the kernel's own counters over the same time. */
+  report(leastPages: number, rates?: CountedRates): LeakReport {
     const { last: profile, grouping, histories } = this;
     if (!profile || histories.length < FEWEST_POINTS) {
       const message = `the trace ended after ${counted(histories.length, 'snapshot')}, and a trend takes ${FEWEST_POINTS}: let it run for longer`;
@@ -49,7 +60,9 @@ export class LeakFinder {
     const growers = groupSamples(profile.samples, grouping).flatMap((group) => {
       const points = histories.pointsOf(this.keyOf(group));
       const trend = trendOf(points, leastBytes);
-      return trend.verdict === 'flat' ? [] : { group, points, ...trend };
+      const isQueue = trend.verdict === 'leak' && isTurnover(group, trend, rates);
+      const verdict = isQueue ? 'turnover' : trend.verdict;
+      return verdict === 'flat' ? [] : { group, points, ...trend, verdict };
     });
     return {
       profile,

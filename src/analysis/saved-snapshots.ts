@@ -2,7 +2,7 @@
 import { readProfile } from '../import/read';
 import { AGE_STEPS } from '../profile/ages';
 import { withNotes, type Profile } from '../profile/model';
-import { chooseEntry } from '../record/choose';
+import { readEntry } from '../record/choose';
 import { incompatible, invalidOption, overLimit, TracePagesError } from '../support/errors';
 import { evenlySpread } from '../support/spread';
 import { counted, formatDuration } from '../support/units';
@@ -11,15 +11,17 @@ import { FEWEST_POINTS } from './trend';
 export interface SavedSeries {
   readonly files: readonly string[];
   readonly notes: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 /**
  * A record's folder or one of its entries stands for a run of the agent, or for the last `spanMs`
  * of it. Other files are in order.
  */
-export function seriesIn(paths: readonly string[], spanMs?: number): SavedSeries {
+export async function seriesIn(paths: readonly string[], spanMs?: number): Promise<SavedSeries> {
   const [only, another] = paths;
-  const choice = only && !another ? chooseEntry(only, 'profile', 'leaks') : undefined;
+  const choice =
+    only && !another ? await readEntry(only, 'profile', 'leaks', readProfile) : undefined;
   if (!choice && spanMs !== undefined)
     throw invalidOption('--duration is for a trace or a record, and not for other files');
   const from = (choice?.entry.time ?? 0) - (spanMs ?? Infinity);
@@ -27,7 +29,7 @@ export function seriesIn(paths: readonly string[], spanMs?: number): SavedSeries
   const entries = choice?.run.filter(({ cause, time }) => cause === 'timer' && time >= from);
   const files = entries?.flatMap(({ files }) => files.profile ?? []) ?? paths;
   const notes = choice?.notes ?? [];
-  if (files.length >= FEWEST_POINTS) return { files, notes };
+  if (files.length >= FEWEST_POINTS) return { files, notes, warnings: choice?.warnings ?? [] };
   throw overLimit(
     choice
       ? `this run of the agent saved ${counted(files.length, 'profile')} at intervals${spanMs ? ' in that time' : ''}, and a trend takes ${FEWEST_POINTS}`
@@ -46,7 +48,14 @@ export class SavedSnapshots {
 
   static async open(series: SavedSeries): Promise<SavedSnapshots> {
     const file = series.files.at(-1) ?? [];
-    const last = await readProfile(file);
+    const last = await readProfile(file).catch((error: unknown) => {
+      if (!(error instanceof TracePagesError) || series.files.length <= FEWEST_POINTS) throw error;
+      return error;
+    });
+    if (last instanceof TracePagesError) {
+      const warnings = [...series.warnings, `Left out: ${last.message}`];
+      return SavedSnapshots.open({ ...series, files: series.files.slice(0, -1), warnings });
+    }
     if (last.traceId === undefined || last.durationMs === undefined)
       throw incompatible(`${String(file)} is not a snapshot of a trace`);
     for (const earlier of series.files) {
@@ -75,7 +84,7 @@ export class SavedSnapshots {
    */
   async *profiles(most: number, fromMs: number): AsyncGenerator<Profile> {
     const { series, last } = this;
-    const warnings = [...(last.warnings ?? [])];
+    const warnings = [...series.warnings, ...(last.warnings ?? [])];
     let previousMs = -1;
     for (const file of evenlySpread(series.files, most).slice(0, -1)) {
       const profile = await readProfile(file).catch((error: unknown) => {

@@ -1,4 +1,5 @@
 // Tells steady growth from a cache that fills and from bursts.
+import { HOUR_MS } from '../support/units';
 
 export interface Point {
   readonly timeMs: number;
@@ -6,7 +7,7 @@ export interface Point {
 }
 
 export interface Trend {
-  readonly verdict: 'leak' | 'levelled off' | 'burst' | 'erratic' | 'flat';
+  readonly verdict: 'leak' | 'levelled off' | 'burst' | 'erratic' | 'turnover' | 'flat';
   /** How much the floor rose in each sixth of the time. */
   readonly gains: readonly number[];
   /** The median over the last four sixths. */
@@ -15,14 +16,13 @@ export interface Trend {
   readonly steadiness: number;
 }
 
-const PARTS = 6;
+export const PARTS = 6;
 // A cache may fill in the first parts, or a leak begin there.
 const PARTS_JUDGED = 4;
 export const FEWEST_POINTS = 2 * PARTS + 1;
 
 const LEAST_STEADINESS = 0.8;
 const LEAST_SHARE_OF_PACE = { lastPart: 0.5, lastTwoParts: 0.75 };
-const HOUR_MS = 3_600_000;
 
 const total = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
@@ -49,7 +49,7 @@ function steadinessOf(points: readonly Point[]): number {
   return total(signs) / (total(signs.map(Math.abs)) || 1);
 }
 
-/** Needs FEWEST_POINTS. Growth of less than `leastBytes` is flat. */
+/** Needs a point more than PARTS, and is sure with FEWEST_POINTS. Growth of less than `leastBytes` is flat. */
 export function trendOf(points: readonly Point[], leastBytes: number): Trend {
   const floor = floorOf(points);
   const boundary = (part: number): number => Math.round((part * (points.length - 1)) / PARTS);
@@ -102,7 +102,7 @@ export class Histories<Key> {
     return this.times.map((timeMs, index) => ({ timeMs, bytes: values[index] ?? 0 }));
   }
 
-  trendOf(key: Key, leastBytes: number): Trend {
-    return trendOf(this.pointsOf(key), leastBytes);
+  has(key: Key): boolean {
+    return this.series.has(key);
   }
 }

@@ -3,19 +3,20 @@ import * as v from 'valibot';
 import { accountOf } from '../account/build';
 import { withGrowth } from '../account/compare';
 import { Context } from '../account/findings/context';
-import { findingsOf } from '../account/findings/rank';
+import { findingsOf, slightGrowthNotes } from '../account/findings/rank';
 import type { Gap } from '../account/model';
 import type { Readings } from '../account/readings';
 import type { Source } from '../import/input/bytes';
 import { requirePageSize } from '../profile/check';
-import { allWarnings, type Profile } from '../profile/model';
 import { invalidOption, ioError, TracePagesError } from '../support/errors';
-import { DAY_MS, formatBytes } from '../support/units';
+import { DAY_MS } from '../support/units';
 import { checkOptions, listOf, mustBe, trueOrFalse, wholeNumber } from '../support/validation';
+import { watchCounters } from './counter-watch';
 import { explainFiles, explainReadings, readBase } from './from-readings';
 import { GrowthTrace } from './growth-trace';
 import { gapOf, HostReader } from './reader';
 import { outcomeOf, type Explained, type Outcome } from './result';
+import { ownMemoryNote, shortfallNotes, topAllocatorsNotes } from './trace-notes';
 
 /** What `explain` tells its `onProgress`. */
 export interface Progress {
@@ -48,9 +49,12 @@ export interface ExplainOptions {
    * @defaultValue `false`
    */
   readonly countersOnly?: boolean;
-  /** Ends the watch early. The result then covers the time until then. */
+  /**
+   * Ends the watch early, and the result then covers the time until then. If `files` or `base` are
+   * still being read, `explain` rejects with the signal's reason.
+   */
   readonly signal?: AbortSignal;
-  /** Called as the work goes on, for a progress bar. */
+  /** Called as the work goes on, for a progress bar. If it throws, `explain` rejects with that. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -72,12 +76,6 @@ async function readHost(reader: HostReader, walking: (share: number) => void): P
   if (accountOf(readings).categories.length === 0)
     throw ioError('cannot read /proc/meminfo or any other counter: mount /proc');
   return readings;
-}
-
-export function ownMemoryNote(trace: Profile): string {
-  const own = formatBytes(trace.accuracy?.depot.kernelBytes ?? 0);
-  const sampling = trace.isEstimate ? '. To fit in that, it sampled the pages' : '';
-  return `The trace itself took ${own}, which is under vmalloc${sampling}.`;
 }
 
 /** The tracer runs during both accounts, so that its own memory does not show as growth. */
@@ -102,24 +100,30 @@ async function explainGrowth(
     onProgress?.({ step: 'watching', share: 0 });
     timer = setTimeout(end, signal?.aborted ? 0 : duration);
     signal?.addEventListener('abort', end);
-    const profile = await trace?.follow(duration, ending.signal).catch(lacksStacks);
+    const [profile, rates] = await Promise.all([
+      trace?.follow(duration, ending.signal).catch(lacksStacks),
+      trace && watchCounters(duration, ending.signal),
+    ]);
     await ended;
     const durationMs = Math.round(performance.now() - started);
     const readings = await readHost(reader, walking);
 
     const growers = profile && trace?.growers();
-    if (profile && !growers)
-      lacksStacks('it was too short to tell a trend, so use a longer --duration');
+    const isTooShort = !growers || !rates;
+    if (profile && isTooShort)
+      gaps.push(gapOf('a longer watch', 'steady growth', 'this one was too short to tell a trend'));
+    const traceNotes = profile
+      ? [
+          ...(isTooShort ? topAllocatorsNotes(profile) : []),
+          ownMemoryNote(profile),
+          ...shortfallNotes(profile),
+        ]
+      : [];
     const now = withGrowth(accountOf(readings), before);
-    const account = {
-      ...now,
-      gaps: [...now.gaps, ...gaps],
-      notes: [...now.notes, ...(profile ? [ownMemoryNote(profile), ...allWarnings(profile)] : [])],
-    };
-    const context = new Context(account, readings, {
-      durationMs,
-      wasTraced: growers !== undefined,
-    });
+    const withGaps = { ...now, gaps: [...now.gaps, ...gaps] };
+    const context = new Context(withGaps, readings, { durationMs, wasTraced: !isTooShort, rates });
+    const notes = [...now.notes, ...slightGrowthNotes(context, growers), ...traceNotes];
+    const account = { ...withGaps, notes };
     return outcomeOf(
       account,
       readings,
@@ -128,6 +132,7 @@ async function explainGrowth(
     );
   } finally {
     clearTimeout(timer);
+    end();
     signal?.removeEventListener('abort', end);
     await trace?.stop();
   }
@@ -136,12 +141,12 @@ async function explainGrowth(
 /** With the readings behind it, which the command can save. */
 export async function explainWithReadings(options: ExplainOptions): Promise<Outcome> {
   const { files, base = [] } = checkOptions(options, CHECKS);
-  const { duration, countersOnly, pageSize, onProgress, onRead } = options;
+  const { duration, countersOnly, pageSize, onProgress, onRead, signal } = options;
   requirePageSize(pageSize);
   if (files && (duration || countersOnly))
     throw invalidOption('duration and countersOnly are for this host, and not for files');
   if (duration && base.length > 0) throw invalidOption('give a duration or a base, and not both');
-  const reading = { pageSize, onProgress: onRead };
+  const reading = { pageSize, onProgress: onRead, signal };
   if (files) return explainFiles(files, base, reading);
 
   if (process.platform !== 'linux')

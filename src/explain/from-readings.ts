@@ -17,6 +17,7 @@ import { outcomeOf, type Outcome } from './result';
 
 // More than any host has, and few enough for sums to be exact.
 const MOST_BYTES = 2 ** 49;
+const OTHER_HOST_RATIO = 1.25;
 
 export interface Base {
   readonly readings: Readings;
@@ -44,13 +45,12 @@ function findingOn({ readings, input }: NonNullable<Pasted['otherReport']>): Fin
 }
 
 function comparisonNotes(later: Account, earlier: Account, durationMs?: number): string[] {
-  const differ = (name: 'host' | 'kernel' | 'totalBytes'): boolean =>
+  const differ = (name: 'kernel' | 'totalBytes'): boolean =>
     later[name] !== undefined && earlier[name] !== undefined && later[name] !== earlier[name];
   const lacking = later.categories.filter(
     ({ growthBytes, bytes }) => growthBytes === undefined && bytes !== 0,
   );
   return [
-    differ('host') && `The base is of another host, ${earlier.host}.`,
     differ('kernel') && `The base is of another kernel, ${earlier.kernel}.`,
     differ('totalBytes') &&
       `The base had ${formatBytes(earlier.totalBytes ?? 0)} of memory in all.`,
@@ -58,6 +58,14 @@ function comparisonNotes(later: Account, earlier: Account, durationMs?: number):
     lacking.length > 0 &&
       `The two readings do not tell the same things, so no growth is given for ${listed(lacking.map(({ name }) => name))}.`,
   ].filter((note) => typeof note === 'string');
+}
+
+/** By name, or else by size, which a balloon or added memory seldom changes by this much. */
+function otherHostOf(later: Account, { host, totalBytes = NaN }: Account): string | undefined {
+  if (host !== undefined && later.host !== undefined) return host === later.host ? undefined : host;
+  const ratio = totalBytes / (later.totalBytes ?? NaN);
+  const isOtherSize = Math.max(ratio, 1 / ratio) >= OTHER_HOST_RATIO;
+  return isOtherSize ? (host ?? `one with ${formatBytes(totalBytes)}`) : undefined;
 }
 
 function plausibleAccountOf(readings: Readings): Account {
@@ -89,7 +97,10 @@ export function explainReadings(
   )
     throw incompatible('the base has none of the same counters, so nothing can be compared');
 
-  const apartMs = readings.time && base?.readings.time && readings.time - base.readings.time;
+  const baseHost = before && otherHostOf(now, before.account);
+  const apartMs = baseHost
+    ? undefined
+    : readings.time && base?.readings.time && readings.time - base.readings.time;
   const durationMs = apartMs && apartMs > 0 ? apartMs : undefined;
   const account = {
     ...grown,
@@ -99,7 +110,7 @@ export function explainReadings(
       ...(before ? comparisonNotes(grown, before.account, apartMs) : []),
     ],
   };
-  const watch = base && { durationMs, wasTraced: false, isSinceBase: true };
+  const watch = base && { durationMs, wasTraced: false, isSinceBase: true, baseHost };
   const findings = [
     ...findingsOf(new Context(account, readings, watch)),
     ...(otherReport ? [findingOn(otherReport)] : []),
@@ -108,6 +119,7 @@ export function explainReadings(
   return outcomeOf(account, readings, {
     findings: otherReport ? largestFirst(findings) : findings,
     ...(base && { isSinceBase: true }),
+    ...(baseHost && { baseHost }),
     ...(durationMs && { durationMs }),
     ...(problems.length > 0 && { warnings: problems }),
   });
@@ -134,7 +146,7 @@ export async function explainFiles(
     !last.readings.incident?.cgroup
   )
     throw corrupt(
-      `${names}: what is there of ${listed(paste?.inputs.map(({ format }) => format) ?? ['its counters'])} gives the size of nothing; was it cut?`,
+      `${names}: what is there of ${listed(paste?.inputs.map(({ format }) => format) ?? ['its counters'])} gives the size of nothing; was it cut? Give /proc/meminfo too.`,
     );
 
   const isOwnBase =

@@ -1,32 +1,22 @@
-// A trace of all allocators that finds steady growth, and fits in the memory that is left.
+// A trace of all allocators that finds steady growth.
 import type { Grower } from '../account/findings/growth';
 import { GrowerFinder } from '../analysis/growers';
-import { readMeminfoBytes } from '../host/kernel-counters';
 import type { Profile } from '../profile/model';
-import type { TracerOptions } from '../tracer/options';
+import { wideningIntervals } from '../support/repeatedly';
 import { PageTracer } from '../tracer/page-tracer';
 import { snapshotsOf } from '../tracer/snapshot-series';
 
 const SNAPSHOTS = 30;
-// Memory counts towards a trend once it is this share of the duration old.
-const AGE_SHARE = 0.1;
 const LEAST_GROWTH_PAGES = 8;
-const SHARE_OF_AVAILABLE = 0.25;
-// This process's own heap grows by about this much while it traces.
-const HEAP_BYTES = 40 * 2 ** 20;
-const SMALL_DEPOT = { belowBytes: 64 * 2 ** 20, sizes: { maxStacks: 4096, maxSites: 8192 } };
+// Nobody asked for this trace by name, and the host may well be short of memory.
+const SHARE_OF_HEADROOM = 0.25;
 
-export function sizesFor(availableBytes: number): TracerOptions {
-  // With too little left the tracer refuses to start, which is better than waking the OOM killer.
-  const spare = Math.min(SHARE_OF_AVAILABLE * availableBytes, (availableBytes - HEAP_BYTES) / 2);
-  const maxMemory = Math.max(1, Math.floor(spare));
-  return { maxMemory, ...(maxMemory < SMALL_DEPOT.belowBytes && SMALL_DEPOT.sizes) };
-}
-
-function availableBytes(): number {
-  const onHost = readMeminfoBytes('MemAvailable');
-  // The maps also count against the limit of this process's cgroup.
-  return Math.min(onHost, (process.constrainedMemory() || Infinity) - process.memoryUsage.rss());
+/** The page cache grows on any busy host, and this process's heap as it works. */
+export function suspectsIn(profile: Profile): Profile {
+  const samples = profile.samples.filter(
+    ({ labels }) => labels.kind !== 'page-cache' && labels.pid !== process.pid,
+  );
+  return { ...profile, samples };
 }
 
 export class GrowthTrace {
@@ -35,34 +25,29 @@ export class GrowthTrace {
   private constructor(private readonly tracer: PageTracer) {}
 
   static async start(): Promise<GrowthTrace> {
-    const options = {
+    const tracer = await PageTracer.start({
       allocator: 'all',
-      labels: ['pid', 'age'],
-      ...sizesFor(availableBytes()),
-    } as const;
-    return new GrowthTrace(await PageTracer.start(options));
+      labels: ['age'],
+      lastingPids: true,
+      shareOfHeadroom: SHARE_OF_HEADROOM,
+    });
+    return new GrowthTrace(tracer);
   }
 
-  /** Until the signal. Resolves to the last snapshot, which has memory of any age. */
+  /** Until the signal. Resolves to the last snapshot. */
   async follow(durationMs: number, signal: AbortSignal): Promise<Profile> {
-    const minAge = Math.round(AGE_SHARE * durationMs);
+    const intervals = wideningIntervals(durationMs, SNAPSHOTS);
     // Where snapshots are slow they follow one another without a rest, as a trend takes many.
-    const old = { snapshot: () => this.tracer.snapshot({ minAge }) };
-    for await (const profile of snapshotsOf(old, durationMs / SNAPSHOTS, signal, 0)) {
-      // The page cache grows on any busy host, and this process's heap as it works.
-      const samples = profile.samples.filter(
-        ({ labels }) => labels.kind !== 'page-cache' && labels.pid !== process.pid,
-      );
-      if ((profile.durationMs ?? 0) >= minAge) this.finder.add({ ...profile, samples });
-    }
-    return this.tracer.snapshot();
+    for await (const profile of snapshotsOf(this.tracer, intervals, signal, 0))
+      this.finder.add(suspectsIn(profile));
+    const last = await this.tracer.snapshot();
+    this.finder.add(suspectsIn(last));
+    return last;
   }
 
   /** Undefined if there were too few snapshots to tell a trend. */
   growers(): Grower[] | undefined {
-    return this.finder.canJudge
-      ? this.finder.growers(LEAST_GROWTH_PAGES * this.tracer.pageSize)
-      : undefined;
+    return this.finder.growers(LEAST_GROWTH_PAGES * this.tracer.pageSize);
   }
 
   stop(): Promise<void> {

@@ -43,6 +43,7 @@ export class HostReader {
     private readonly usesBpf: boolean,
     private readonly census?: CensusTaker,
     private readonly gaps: readonly Gap[] = [],
+    private readonly canTrace?: boolean,
   ) {}
 
   static async open({
@@ -54,8 +55,11 @@ export class HostReader {
         gapOf('BPF', `BPF maps by name, ${CENSUS_ADDS}`, why),
       ]);
     return CensusTaker.load().then(
-      (census) => new HostReader(true, census),
-      (error: unknown) => new HostReader(true, undefined, [gapOf('BPF', CENSUS_ADDS, error)]),
+      (census) => new HostReader(true, census, [], true),
+      (error: unknown) => {
+        const gap = gapOf('BPF', CENSUS_ADDS, error);
+        return new HostReader(true, undefined, [gap], gap.needsRoot ? undefined : false);
+      },
     );
   }
 
@@ -69,16 +73,33 @@ export class HostReader {
     // The programs look processes up by id, which means nothing if /proc is another namespace's.
     const processes = targetOf('/proc/self') === String(process.pid) ? details.processes : [];
     const hasDyingCgroups = details.cgroups?.dying !== 0;
+    let isInCallback = false;
     const census = await this.census
-      ?.take(files, { processes, hasDyingCgroups }, onProgress)
-      .catch((error: unknown) => void files.gaps.push(gapOf('BPF', CENSUS_ADDS, error)));
+      ?.take(files, { processes, hasDyingCgroups }, (share) => {
+        isInCallback = true;
+        onProgress(share);
+        isInCallback = false;
+      })
+      .catch((error: unknown) => {
+        // The caller's own fault says nothing of this host.
+        if (isInCallback) throw error;
+        return void files.gaps.push(gapOf('BPF', CENSUS_ADDS, error));
+      });
     // These two are read together, as the caches must add up to Slab. The walk can stand in.
     const caches = readSlabCaches(files, pageSize) ?? census?.slabCaches;
     const totals = readTotals(files);
     const slabCaches = caches && describeCaches(files, caches);
     const bpfMaps = bpfMapsOf(details.openMaps, listedMaps, totals);
     const gaps = files.gaps.filter(({ source }) => source !== '/proc/slabinfo' || !slabCaches);
-    return { ...totals, ...details, slabCaches, bpfMaps, census, gaps: [...gaps, ...this.gaps] };
+    return {
+      ...totals,
+      ...details,
+      slabCaches,
+      bpfMaps,
+      census,
+      canTrace: this.canTrace,
+      gaps: [...gaps, ...this.gaps],
+    };
   }
 
   /** Adds hints at who owns the objects of the caches that stand out. */

@@ -19,8 +19,8 @@ const OTHERS_SHOWN = 5;
 const oldestAge = ({ members }: Group): number =>
   members.reduce((most, { labels }) => Math.max(most, labels.age ?? 0), 0);
 
-export function leakHeadline({ group, bytesPerHour }: Grower): string {
-  return `${formatBytes(bytesPerHour)} an hour: ${group.name} (${kindOrCacheCell(group)}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
+export function leakHeadline({ group, bytesPerHour }: Grower, { profile }: LeakReport): string {
+  return `${formatBytes(bytesPerHour)} an hour: ${group.name} (${kindOrCacheCell(group, profile)}), by ${labelCell(group, 'comm') || 'an unknown task'}`;
 }
 
 export function leakEvidence(
@@ -52,7 +52,7 @@ export function leakVerdict({ profile, snapshots, leaks }: LeakReport, top: numb
 
 function* leakLines(leak: Grower, rank: number, report: LeakReport): Generator<string> {
   const { by, skip } = report.grouping;
-  yield `${rank}. ${leakHeadline(leak)}`;
+  yield `${rank}. ${leakHeadline(leak, report)}`;
   yield* leakEvidence(leak, report).map((line) => `   ${line}`);
   if (by === 'stack') yield* stackLines(leak.group.stack, skip).map((line) => `     ${line}`);
   yield '';

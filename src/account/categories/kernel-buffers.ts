@@ -11,6 +11,7 @@ import {
   partsByName,
 } from '../parts';
 import { meminfoSum, type BpfMap, type Readings, type VmallocCaller } from '../readings';
+import { isJoinedName, withSimilarNamesJoined } from '../similar-names';
 
 const STACK_CALLERS =
   /^(alloc_thread_stack_node|dup_task_struct|copy_process|kernel_clone|_do_fork|fork_idle|create_io_thread|_*scs_alloc)\b/;
@@ -26,11 +27,11 @@ export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place']
 
 export function bpfMapParts(maps: readonly BpfMap[]): Part[] {
   const basis = maps.every((map) => map.basis === 'counted') ? 'counted' : 'estimated';
-  const each = maps.map((map) => ({ ...map, count: 1 }));
+  const each = withSimilarNamesJoined(maps).map((map) => ({ ...map, count: 1 }));
   return partsByName(
     'bpf-map',
     each,
-    ({ name, process }) => heldBy(`BPF map ${name}`, process),
+    ({ name, process }) => heldBy(`BPF ${isJoinedName(name) ? 'maps' : 'map'} ${name}`, process),
     basis,
   );
 }

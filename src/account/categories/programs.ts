@@ -1,8 +1,10 @@
 // The memory of processes and files.
+import { grouped } from '../../support/grouped';
 import { sumOf } from '../../support/units';
 import type { Category, Figure, Part } from '../model';
 import { bytesIn, category, countedPart, estimatedPart, heldBy, partsByName } from '../parts';
 import { meminfoSum, type ProcessUse, type Readings } from '../readings';
+import { isJoinedName, withSimilarNamesJoined } from '../similar-names';
 
 function byProcess(
   { processes = [] }: Readings,
@@ -36,14 +38,30 @@ export function anon(readings: Readings): Category | undefined {
   ]);
 }
 
+/** The least that is files of ramfs and the like. Unevictable also has locked and shared memory. */
+function unevictableBytes(readings: Readings, fileBytes: number): number {
+  const {
+    Unevictable = 0,
+    AnonPages = Infinity,
+    Mlocked = AnonPages,
+    Shmem = Infinity,
+  } = readings.meminfo ?? {};
+  const evictable = meminfoSum(readings, 'Active(file)', 'Inactive(file)') ?? Infinity;
+  const notLocked = Unevictable - Mlocked;
+  const least = Math.max(notLocked - Shmem, Math.min(notLocked, fileBytes - evictable));
+  return Math.min(fileBytes, Math.max(0, least));
+}
+
 export function pageCache(readings: Readings): Category | undefined {
   const cached = meminfoSum(readings, 'Cached', 'Buffers');
   if (cached === undefined) return undefined;
   const files = Math.max(0, cached - (meminfoSum(readings, 'Shmem') ?? 0));
   const arc = readings.zfsArc?.pageBytes ?? 0;
-  return category('page-cache', files + arc, [countedPart('zfs-arc', "ZFS's ARC", arc)], {
-    rest: 'other filesystems',
-  });
+  const parts = [
+    countedPart('zfs-arc', "ZFS's ARC", arc),
+    estimatedPart('unevictable', 'files that cannot be dropped', unevictableBytes(readings, files)),
+  ];
+  return category('page-cache', files + arc, parts, { rest: 'other filesystems' });
 }
 
 export function shmem(readings: Readings): Category | undefined {
@@ -52,12 +70,14 @@ export function shmem(readings: Readings): Category | undefined {
   // The kernel's list does not say which segments are in huge pages, but one larger than Shmem is.
   const segments = sysvSegments.filter((segment) => segment.bytes <= (bytes ?? Infinity));
   const files = unlinkedFiles.map((file) => ({ ...file, count: 1 }));
-  const onMount = (mount?: string): typeof files => files.filter((file) => file.mount === mount);
+  const byMount = grouped(files, ({ mount }) => mount ?? '');
+  const onMount = (mount?: string): typeof files =>
+    withSimilarNamesJoined(byMount.get(mount ?? '') ?? []);
   const parts = [
     ...tmpfsMounts.flatMap(({ name, bytes: used }) => [
       countedPart('mount', name, Math.max(0, used - bytesIn(onMount(name)))),
       ...partsByName('deleted-file', onMount(name), (file) =>
-        heldBy(`deleted file ${file.name}`, file.process),
+        heldBy(`deleted ${isJoinedName(file.name) ? 'files' : 'file'} ${file.name}`, file.process),
       ),
     ]),
     ...partsByName('memfd', onMount(undefined), ({ name, process }) => heldBy(name, process)),

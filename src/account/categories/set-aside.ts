@@ -3,7 +3,9 @@ import { formatBytes } from '../../support/units';
 import type { Category, Part } from '../model';
 import { bytesIn, category, categoryOfParts, countedPart, estimatedPart } from '../parts';
 import { heldBy, partsByName } from '../parts';
-import { meminfoSum, type HugePagePool, type Readings } from '../readings';
+import { meminfoSum, type HugePagePool, type NamedBytes, type Readings } from '../readings';
+
+export const GPU_POOL = 'GPU page pool';
 
 function poolInMeminfo({ meminfo = {} }: Readings): HugePagePool[] {
   const { Hugepagesize: pageBytes, HugePages_Total: total = 0 } = meminfo;
@@ -31,7 +33,11 @@ export function hugetlb(readings: Readings): Category | undefined {
 }
 
 export function compressed(readings: Readings): Category | undefined {
-  const { zram, vmstat, pageSize } = readings;
+  const { vmstat, pageSize } = readings;
+  // Some phones' kernels have a line for it.
+  const stated = meminfoSum(readings, 'Zram');
+  const zram: readonly NamedBytes[] | undefined =
+    readings.zram ?? (stated ? [{ name: 'zram', bytes: stated }] : undefined);
   const zswap = meminfoSum(readings, 'Zswap') ?? readings.zswapBytes;
   if (!zram && zswap === undefined && vmstat?.nr_zspages === undefined) return undefined;
   const parts = [
@@ -44,15 +50,18 @@ export function compressed(readings: Readings): Category | undefined {
 }
 
 export function device(readings: Readings): Category | undefined {
-  const { meminfo = {}, gpus, dmaBuffers } = readings;
-  const { GPUActive, GPUReclaim, KReclaimable = 0, SReclaimable = KReclaimable } = meminfo;
+  const { meminfo = {}, gpus, dmaBuffers, vmstat, pageSize } = readings;
+  const {
+    Gpu,
+    GPUActive = Gpu,
+    GPUReclaim,
+    KReclaimable = 0,
+    SReclaimable = KReclaimable,
+  } = meminfo;
   const ofGpus =
     GPUActive === undefined
       ? partsByName('gpu', gpus, ({ name }) => name, 'estimated')
-      : [
-          countedPart('gpu', 'GPU buffers', GPUActive),
-          countedPart('gpu', 'GPU page pool', GPUReclaim),
-        ];
+      : [countedPart('gpu', 'GPU buffers', GPUActive), countedPart('gpu', GPU_POOL, GPUReclaim)];
   const parts = [
     ...ofGpus,
     ...partsByName(
@@ -60,6 +69,13 @@ export function device(readings: Readings): Category | undefined {
       dmaBuffers,
       ({ name, process }) => heldBy(name, process),
       'estimated',
+    ),
+    countedPart('dma-buf', 'ION heap', dmaBuffers?.length ? 0 : meminfo.ION_heap),
+    // Those of the memory that was there at boot are outside MemTotal.
+    estimatedPart(
+      'other',
+      'struct pages of hot-added and device memory',
+      (vmstat?.nr_memmap_pages ?? 0) * pageSize,
     ),
     estimatedPart('other', "drivers' reclaimable pools", Math.max(0, KReclaimable - SReclaimable)),
   ];

@@ -7,22 +7,37 @@ export const LARGE_KMALLOC = 'large kmalloc';
 const RECLAIMABLE_NAMES =
   /^(dentry|buffer_head|radix_tree_node|extent_status|dquot|kmalloc-rcl-.*|xfs_(inode|ili|buf)|ovl_inode|btrfs_inode|fuse_inode|(?!shmem|hugetlbfs|mqueue)\w*inode_cache)$/;
 
-function cachePart(cache: SlabCache, { negativeDentries, pointerHints }: Readings): Part {
-  const { name, bytes, objects, objectBytes, aliases = [] } = cache;
-  const hint = pointerHints?.get(name);
-  const negative =
-    name === 'dentry' &&
-    negativeDentries &&
-    estimatedPart(
+// ZFS shrinks these with its ARC, though it does not mark them as reclaimable.
+const OF_ZFS_ARC =
+  /^(zio_(data_)?buf\w*|dnode_t|dmu_buf_impl_t|arc_buf\w*|abd_t|sa_cache|zfs_znode_cache)$/;
+
+/** A name that is too long for its dentry is in a cache that holds little else. */
+function negativeDentriesIn(cache: SlabCache, readings: Readings): Part | undefined {
+  const { negativeDentries: count = 0, slabCaches } = readings;
+  const { name, bytes, objectBytes } = cache;
+  if (count > 0 && name === 'dentry')
+    return estimatedPart(
       'negative-dentries',
       'negative dentries',
-      Math.min(bytes, negativeDentries * objectBytes),
-      { count: negativeDentries },
+      Math.min(bytes, count * objectBytes),
+      { count },
     );
+  if (count === 0 || !name.startsWith('kmalloc-rcl-')) return undefined;
+  const all = slabCaches?.find((each) => each.name === 'dentry');
+  const share = all ? Math.min(1, count / (all.objects ?? all.bytes / all.objectBytes)) : 0;
+  return share * bytes >= 1
+    ? estimatedPart('negative-dentries', 'names of negative dentries', share * bytes)
+    : undefined;
+}
+
+function cachePart(cache: SlabCache, readings: Readings): Part {
+  const { name, bytes, objects, aliases = [] } = cache;
+  const hint = readings.pointerHints?.get(name);
+  const negative = negativeDentriesIn(cache, readings);
   return countedPart('cache', name, bytes, {
     ...(objects !== undefined && { count: objects }),
     ...(aliases.length > 0 && { aliases }),
-    isReclaimable: cache.isReclaimable ?? RECLAIMABLE_NAMES.test(name),
+    isReclaimable: OF_ZFS_ARC.test(name) || (cache.isReclaimable ?? RECLAIMABLE_NAMES.test(name)),
     ...(hint && { hint }),
     ...(negative && { parts: [negative] }),
   });
@@ -33,20 +48,22 @@ const USUAL_DENTRY_BYTES = 192;
 
 /** What anyone may read, where the caches need root. `listed` are those of them that are known. */
 function coarseParts(readings: Readings, listed: readonly Part[] = []): Part[] {
-  const { meminfo = {}, negativeDentries: count = 0 } = readings;
-  const unlisted = (bytes: number | undefined, isReclaimable: boolean): number =>
-    Math.max(
-      0,
-      (bytes ?? 0) - bytesIn(listed.filter((part) => part.isReclaimable === isReclaimable)),
-    );
-  const [reclaimable, unreclaimable] = [
-    unlisted(meminfo.SReclaimable, true),
-    unlisted(meminfo.SUnreclaim, false),
-  ];
+  const { meminfo = {}, negativeDentries: count = 0, zfsArc } = readings;
+  const unlisted = (bytes = 0, isListed: (part: Part) => boolean | undefined): number =>
+    Math.max(0, bytes - bytesIn(listed.filter(isListed)));
+  const isOfArc = ({ name }: Part): boolean => OF_ZFS_ARC.test(name);
+  const reclaimable = unlisted(
+    meminfo.SReclaimable,
+    (part) => part.isReclaimable && !isOfArc(part),
+  );
+  const unmarked = unlisted(meminfo.SUnreclaim, (part) => !part.isReclaimable || isOfArc(part));
+  const ofArc = Math.min(unmarked, unlisted(zfsArc && zfsArc.bytes - zfsArc.pageBytes, isOfArc));
+  const unreclaimable = unmarked - ofArc;
   const negative = Math.min(reclaimable, count * USUAL_DENTRY_BYTES);
   const isReclaimable = true;
   return [
-    listed.length > 0
+    estimatedPart('zfs-arc', "ZFS's ARC", ofArc, { isReclaimable }),
+    listed.length > 0 || ofArc > 0
       ? estimatedPart('other', 'other unreclaimable', unreclaimable, { isReclaimable: false })
       : countedPart('other', 'unreclaimable', unreclaimable, { isReclaimable: false }),
     estimatedPart('negative-dentries', 'negative dentries', negative, { count, isReclaimable }),

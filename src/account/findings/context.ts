@@ -1,18 +1,22 @@
 // What every rule for findings works from.
-import { formatBytes, formatDuration } from '../../support/units';
-import { categoryOf, type Account, type CategoryName, type Part } from '../model';
+import { formatBytes, sumOf } from '../../support/units';
+import { categoryOf, type Account, type CategoryName, type Figure, type Part } from '../model';
 import { bytesIn } from '../parts';
 import type { Readings } from '../readings';
+import { reconciled } from '../reconcile';
+import type { CountedRates } from './confirmation';
 
 const LEAST_BYTES = 16 * 2 ** 20;
 // Past this much RAM, what a healthy kernel takes no longer grows in step with it.
 const LARGE_HOST_BYTES = 64 * 2 ** 30;
 /** The share of RAM from which most things stand out. */
 export const NOTABLE = 0.03;
-// Where the size of RAM is not known, something stands out from this share of all that is.
+// A healthy kernel has tens of megabytes in a sum, such as all unreclaimable slab, on any host.
+const LEAST_OF_SUM_BYTES = 64 * 2 ** 20;
+// Where the size of RAM is not known, something stands out from this share of all that is, if it
+// would also be much for any host.
 const NOTABLE_OF_KNOWN = 0.2;
-// A sum, such as all unreclaimable slab, always has that share, and so needs a size too.
-const LEAST_OF_SUM_BYTES = 256 * 2 ** 20;
+const LEAST_WITHOUT_TOTAL_BYTES = 2 ** 30;
 
 /** A finding, before what is known of its growth is added. */
 export interface Observation {
@@ -32,34 +36,56 @@ export interface Watch {
   readonly wasTraced: boolean;
   /** It compares two readings that were taken apart, and did not itself wait. */
   readonly isSinceBase?: boolean;
+  /** Present if the earlier of those is of another host. */
+  readonly baseHost?: string;
+  /** Of the kernel's counters during a trace. */
+  readonly rates?: CountedRates;
 }
 
 export class Context {
   readonly totalBytes: number;
+  readonly readings: Readings;
 
   constructor(
     readonly account: Account,
-    readonly readings: Readings,
+    readings: Readings,
     readonly watch?: Watch,
   ) {
+    this.readings = reconciled(readings).readings;
     this.totalBytes = account.totalBytes ?? readings.ramBytes ?? bytesIn(account.categories);
   }
 
-  private get knowsRam(): boolean {
+  get knowsRam(): boolean {
     return (this.account.totalBytes ?? this.readings.ramBytes) !== undefined;
   }
 
   threshold(share = NOTABLE): number {
-    if (!this.knowsRam) {
-      const least = share > NOTABLE ? LEAST_OF_SUM_BYTES : LEAST_BYTES;
-      return Math.max(least, Math.min(1, share / NOTABLE) * NOTABLE_OF_KNOWN * this.totalBytes);
+    const least = share > NOTABLE ? LEAST_OF_SUM_BYTES : LEAST_BYTES;
+    if (this.knowsRam) {
+      const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
+      return Math.max(least, share * scale);
     }
-    const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
-    return Math.max(LEAST_BYTES, share * scale);
+    const ofKnown = Math.min(1, share / NOTABLE) * NOTABLE_OF_KNOWN * this.totalBytes;
+    // A cgroup at its limit is all known, and growth needs no total to be seen as such.
+    const needsTotal = share >= NOTABLE && this.account.cgroup === undefined;
+    return Math.max(needsTotal ? LEAST_WITHOUT_TOTAL_BYTES : least, ofKnown);
+  }
+
+  /** Without what this program has in it. */
+  figureOf(name: CategoryName): Figure | undefined {
+    const whole = categoryOf(this.account, name);
+    if (!whole) return undefined;
+    const own = whole.parts.filter((part) => this.isOwn(part));
+    const { bytes, basis, growthBytes } = whole;
+    return {
+      bytes: bytes - bytesIn(own),
+      basis,
+      growthBytes: growthBytes && growthBytes - sumOf(own, (part) => part.growthBytes ?? 0),
+    };
   }
 
   bytesOf(name: CategoryName): number {
-    return categoryOf(this.account, name)?.bytes ?? 0;
+    return this.figureOf(name)?.bytes ?? 0;
   }
 
   /** Largest first, and without this program's own. */
@@ -78,25 +104,12 @@ export class Context {
   /** Such as "2.0 GiB (8% of RAM)". */
   amount(bytes: number): string {
     const share = (100 * bytes) / this.totalBytes;
-    const isShown = this.account.totalBytes !== undefined && share >= 1;
-    return `${formatBytes(bytes)}${isShown ? ` (${Math.round(share)}% of RAM)` : ''}`;
+    const isShown = this.account.totalBytes !== undefined && share >= 1 && share <= 100;
+    const whole = this.account.isContainerView ? 'its limit' : 'RAM';
+    return `${formatBytes(bytes)}${isShown ? ` (${Math.round(share)}% of ${whole})` : ''}`;
   }
 
   get needsRoot(): boolean {
     return this.account.gaps.some(({ needsRoot }) => needsRoot);
-  }
-
-  /** A command that traces, or another where not even root could run that. */
-  ifTraceable(command: string, otherwise: string): string {
-    return this.needsRoot ? `sudo ${command}` : this.readings.census ? command : otherwise;
-  }
-
-  /** The next step towards the code that takes some memory. `flags` narrow a trace down to it. */
-  findOwner(flags: string): string {
-    if (this.needsRoot) return 'sudo trace-pages explain --duration 30s';
-    if (this.watch?.durationMs === undefined || this.watch.isSinceBase)
-      return 'trace-pages explain --duration 30s';
-    if (this.watch.wasTraced) return `trace-pages leaks --duration 10m ${flags}`;
-    return `trace-pages explain --duration ${formatDuration(Math.max(600_000, 10 * this.watch.durationMs))}`;
   }
 }

@@ -2,12 +2,14 @@
 import { grouped } from '../../support/grouped';
 import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration, percent, sumOf } from '../../support/units';
-import { categoryOf, CATEGORY_MEANINGS } from '../model';
-import type { CategoryName, Figure, PartType } from '../model';
-import { PARTLY_COUNTED, placeKey, type Place } from '../places';
+import { CATEGORY_MEANINGS } from '../model';
+import type { CategoryName, PartType } from '../model';
+import { placeKey, type Place } from '../places';
 import { lacksMainCategory } from '../untold';
+import { confirmedGrowers, COUNTER_NOISE_BYTES, rateOfAll } from './confirmation';
 import type { Context, Observation } from './context';
 import { callerObservation, unaccountedObservation } from './kernel';
+import { findOwner } from './next-step';
 import { cacheObservation, unreclaimableObservation } from './slab';
 
 /** A function whose memory grew during the trace. */
@@ -15,6 +17,8 @@ export interface Grower extends Place {
   /** With its module, if it is in one. */
   readonly owner: string;
   readonly functionName: string;
+  /** Of the names of a merged cache, the one that the function knows it by. */
+  readonly cacheNameUsed?: string;
   readonly task?: string;
   readonly stack: readonly string[];
   readonly grownBytes: number;
@@ -29,6 +33,8 @@ export interface Growth {
   /** Continues the observation's lead. */
   readonly clause: string;
   readonly evidence?: string;
+  /** Too little to be a finding by itself. */
+  readonly isSlight?: boolean;
   readonly traced?: {
     readonly bytesPerHour: number;
     readonly stack: readonly string[];
@@ -45,9 +51,8 @@ export const FOLLOWS_PROGRAMS: readonly CategoryName[] = [
 ];
 const KERNEL_HELD: readonly CategoryName[] = ['slab', 'vmalloc', 'percpu', 'unaccounted'];
 const NOTABLE_GROWTH = 0.005;
-// The counters wander by about this much on a busy host, and so cannot contradict less.
-const COUNTER_NOISE_BYTES = 4 * 2 ** 20;
-const LEAST_CONFIRMED_SHARE = 0.25;
+// A healthy kernel's own lists drift by hundreds of kilobytes, steadily enough for a short watch.
+const DRIFT = { mostBytes: 2 ** 20, mostBytesPerHour: 32 * 1024 * 3600 };
 
 /** With what the account says of the place, or of its category if the account has no such part. */
 function observationAt(
@@ -69,31 +74,13 @@ function observationAt(
     bytes,
     lead: `Memory of the kind ${category} (${CATEGORY_MEANINGS[category]}) takes ${context.amount(bytes)}`,
     evidence: [],
-    next: context.findOwner(`--allocator all --kind ${category}`),
+    next: findOwner(context, `--allocator all --kind ${category}`, context.figureOf(category)),
   };
 }
 
 /** What the counters say that it gained, without what this program took. */
 function countedGrowth(context: Context, { category, part }: Observation): number | undefined {
-  const whole = categoryOf(context.account, category);
-  if (part || whole?.growthBytes === undefined) return part?.growthBytes;
-  const own: Figure[] = whole.parts.filter((each) => context.isOwn(each));
-  return whole.growthBytes - sumOf(own, ({ growthBytes = 0 }) => growthBytes);
-}
-
-function withTruePlace(context: Context, grower: Grower): Grower {
-  const counted = categoryOf(context.account, grower.category)?.growthBytes ?? 0;
-  const isElsewhere = PARTLY_COUNTED.includes(grower.category) && counted < grower.grownBytes / 2;
-  return isElsewhere ? { ...grower, category: 'unaccounted' } : grower;
-}
-
-/**
- * A trace sees no free of memory that is older than itself, so a queue that replaces old objects
- * with new ones looks like a leak. The counters tell the two apart, if the amount is large enough.
- */
-function isConfirmed({ grownBytes, isInDoubt }: Grower, counted = 0): boolean {
-  const isTooSmallToCheck = grownBytes < COUNTER_NOISE_BYTES && !isInDoubt;
-  return isTooSmallToCheck || counted >= LEAST_CONFIRMED_SHARE * grownBytes;
+  return (part ?? context.figureOf(category))?.growthBytes;
 }
 
 /** Why the traced rate may be wrong, if there is a sign that it is. */
@@ -110,28 +97,31 @@ export function tracedGrowth(
   known: readonly Observation[],
   given: readonly Grower[],
 ): Growth[] {
-  const placed = given.map((each) => withTruePlace(context, each));
-  return [...grouped(placed, placeKey).values()].flatMap((growers) => {
-    const steady = growers
-      .filter(({ isSteady }) => isSteady)
-      .sort((a, b) => b.bytesPerHour - a.bytesPerHour);
+  return [...grouped(confirmedGrowers(context, given), placeKey).values()].flatMap((steady) => {
     const [top] = steady;
     if (!top) return [];
     const observation = observationAt(context, known, top);
     const counted = countedGrowth(context, observation);
-    const isSlight =
+    const isOfPrograms =
       FOLLOWS_PROGRAMS.includes(top.category) && top.grownBytes < context.threshold(NOTABLE_GROWTH);
     // A cache that the kernel can shrink grows on any busy host.
     const isHarmless = observation.part?.isReclaimable && !known.includes(observation);
-    if (isSlight || isHarmless || !isConfirmed(top, counted)) return [];
+    if (isOfPrograms || isHarmless) return [];
 
-    const bytesPerHour = Math.round(sumOf(steady, (each) => each.bytesPerHour));
-    const share = percent(top.bytesPerHour / sumOf(steady, (each) => each.bytesPerHour));
+    const bytesPerHour = Math.round(rateOfAll(steady));
+    const share = percent(top.bytesPerHour / rateOfAll(steady));
     const focus = shellQuoted(`^${top.functionName.replaceAll('.', '\\.')}$`);
+    const { part } = observation;
+    const isRenamed = top.cacheNameUsed !== undefined && part?.type === 'cache';
     return {
-      observation,
+      observation: isRenamed ? cacheObservation(context, part, top.cacheNameUsed) : observation,
       clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${top.task ? `, in the task ${top.task}` : ''}`,
       evidence: caveatOn(steady, counted),
+      isSlight:
+        !known.includes(observation) &&
+        (counted ?? 0) < COUNTER_NOISE_BYTES &&
+        bytesPerHour < DRIFT.mostBytesPerHour &&
+        sumOf(steady, ({ grownBytes }) => grownBytes) < DRIFT.mostBytes,
       traced: {
         bytesPerHour,
         stack: top.stack,
@@ -144,7 +134,11 @@ export function tracedGrowth(
 export function countedClause(context: Context, observation: Observation): string {
   const growth = countedGrowth(context, observation);
   if (!context.watch || growth === undefined) return '';
-  const { durationMs } = context.watch;
+  const { durationMs, baseHost } = context.watch;
+  if (baseHost !== undefined)
+    return Math.abs(growth) < COUNTER_NOISE_BYTES
+      ? ', about as much as on the other host'
+      : `, which is ${formatBytes(Math.abs(growth))} ${growth > 0 ? 'more' : 'less'} than on the other host`;
   const time = durationMs === undefined ? 'since the base' : `in ${formatDuration(durationMs)}`;
   if (Math.abs(growth) < COUNTER_NOISE_BYTES)
     return ` and changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} ${time}`;
@@ -164,8 +158,7 @@ export function grownByCounters(context: Context, known: readonly Observation[])
     sumOf(context.partsOf(category), ({ growthBytes = 0 }) => growthBytes);
   // Where the two readings do not list the same parts, those can miss most of the growth.
   for (const name of ['slab', 'vmalloc'] as const)
-    if (explained(name) < (categoryOf(context.account, name)?.growthBytes ?? 0) / 2)
-      whole.push(name);
+    if (explained(name) < (context.figureOf(name)?.growthBytes ?? 0) / 2) whole.push(name);
   // With a trace, only steady growth of these is a finding.
   if (!context.watch?.wasTraced) whole.push(...FOLLOWS_PROGRAMS, 'network', 'pipe');
   const places = [

@@ -7,10 +7,12 @@ import { bytesIn, largestFirst, partTitle, withPid } from '../parts';
 import type { DyingCharge, Readings } from '../readings';
 import { lacksMainCategory, untoldCategories } from '../untold';
 import type { Context, Observation } from './context';
+import { holdingLead, standingOut } from './holdings';
+import { asRoot, findOwner } from './next-step';
 
-// Modules' code and the hash tables of boot do not leak, and per-CPU memory has a finding of its own.
+// Modules' code and the hash tables of boot do not leak. Per-CPU memory and ZFS have findings of their own.
 const EXPECTED_CALLERS =
-  /^(load_module|move_module|layout_and_allocate|module_(memory_)?alloc|execmem_\w+|alloc_large_system_hash|pcpu_\w+)\b/;
+  /^(load_module|move_module|layout_and_allocate|module_(memory_)?alloc|execmem_\w+|alloc_large_system_hash|pcpu_\w+|kv_alloc(?= \[spl))\b/;
 const ALL_VMALLOC_SHARE = { byCaller: 0.1, callersUnknown: 0.05 };
 // What a text leaves out is under `unaccounted`, even on a healthy host.
 const UNACCOUNTED_SHARE_OF_EXCERPT = 0.05;
@@ -36,7 +38,7 @@ export function callerObservation(context: Context, part: Part): Observation {
     bytes,
     lead: `${name} holds ${context.amount(bytes)} of vmalloc memory${count ? ` in ${counted(count, 'area')}` : ''}`,
     evidence: [],
-    next: context.findOwner(module ? `--module ${shellQuoted(module)}` : '--kind vmalloc'),
+    next: findOwner(context, module ? `--module ${shellQuoted(module)}` : '--kind vmalloc', part),
   };
 }
 
@@ -59,7 +61,7 @@ function vmalloc(context: Context): Observation[] {
       bytes,
       lead: `vmalloc, the source of large kernel buffers, holds ${context.amount(bytes)}`,
       evidence: [isByCaller && `Its largest users are ${listed(largest)}.`],
-      next: context.findOwner('--kind vmalloc'),
+      next: findOwner(context, '--kind vmalloc', context.figureOf('vmalloc')),
     },
   ];
 }
@@ -68,22 +70,24 @@ function bpfMaps(context: Context): Observation[] {
   const places: [CategoryName, Part[]][] = [
     ['vmalloc', context.partsOf('vmalloc', 'bpf-map')],
     ['percpu', context.partsOf('percpu', 'bpf-map')],
-    ['slab', bpfMapParts(bpfMapsIn(context.readings, 'slab'))],
+    [
+      'slab',
+      bpfMapParts(bpfMapsIn(context.readings, 'slab')).filter((part) => !context.isOwn(part)),
+    ],
   ];
   return places.flatMap(([category, parts]) =>
-    parts
-      .filter(({ bytes }) => bytes >= context.threshold())
-      .map((part) => ({
-        category,
-        part,
-        bytes: part.bytes,
-        lead: `The ${partTitle(part)} takes ${context.amount(part.bytes)}`,
-        evidence: [
-          !part.process &&
-            'No process was found to have it open. A BPF program or a file under /sys/fs/bpf can keep it.',
-        ],
-        next: 'bpftool map show',
-      })),
+    standingOut(parts, context.threshold()).map(({ part, besides }) => ({
+      category,
+      part,
+      bytes: part.bytes,
+      lead: holdingLead(context, part),
+      evidence: [
+        besides,
+        !part.process &&
+          'No process was found to have it open. A BPF program or a file under /sys/fs/bpf can keep it.',
+      ],
+      next: asRoot(context, 'bpftool map show'),
+    })),
   );
 }
 
@@ -103,7 +107,7 @@ function percpu(context: Context): Observation[] {
         records >= bytes / 10 &&
           `Its records take another ${formatBytes(records)} of vmalloc memory.`,
       ],
-      next: context.findOwner('--allocator percpu'),
+      next: findOwner(context, '--allocator percpu', context.figureOf('percpu')),
     },
   ];
 }
@@ -188,7 +192,7 @@ export function unaccountedObservation(context: Context): Observation {
       mayBeInPipes &&
         `${withPid(piper.process)} has ${formatCount(piper.count)} ends of pipes open.`,
     ],
-    next: context.findOwner('--kind other,device,network'),
+    next: findOwner(context, '--kind other,device,network', context.figureOf('unaccounted')),
   };
 }
 
@@ -196,7 +200,10 @@ export function kernelObservations(context: Context): Observation[] {
   const { account, readings } = context;
   const lacksSome = untoldCategories(account).length > 0 || lacksFreePagesOfCpus(readings);
   const least = context.threshold(lacksSome ? UNACCOUNTED_SHARE_OF_EXCERPT : undefined);
-  const isUnaccounted = !lacksMainCategory(account) && context.bytesOf('unaccounted') >= least;
+  const isUnaccounted =
+    !lacksMainCategory(account) &&
+    !account.isContainerView &&
+    context.bytesOf('unaccounted') >= least;
   return [
     ...[vmalloc, bpfMaps, percpu, dyingCgroups].flatMap((rule) => rule(context)),
     ...(isUnaccounted ? [unaccountedObservation(context)] : []),

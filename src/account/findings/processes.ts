@@ -2,14 +2,29 @@
 import { shellQuoted } from '../../support/printable';
 import { counted, formatBytes, sumOf } from '../../support/units';
 import type { CategoryName, Part } from '../model';
-import { bytesIn, partsByName, partTitle, withPid } from '../parts';
-import type { Process } from '../readings';
+import { bytesIn, largestFirst, partsByName, partTitle, withPid } from '../parts';
+import { shrinkableArcBytes, type Process } from '../readings';
 import { lacksMainCategory } from '../untold';
 import type { Context, Observation } from './context';
+import { holdingLead, standingOut, type Standing } from './holdings';
+import { asRoot } from './next-step';
 
-const SHARES = { mount: 0.05, unnamedShmem: 0.1, pageTable: 0.05, unmapped: 0.05 };
+const SHARES = {
+  mount: 0.05,
+  unnamedShmem: 0.1,
+  pageTable: 0.05,
+  unmapped: 0.05,
+  unevictable: 0.05,
+};
+// A process with less of the whole has no bearing on it.
+const BEARING_SHARE = 0.1;
 // Programs are meant to use memory, so theirs stands out only on a host that is running out.
 const SHORTAGE = { availableBelow: 0.1, anonFrom: 0.25 };
+
+/** The first of them, if it has enough of `bytes` to be worth naming. */
+function largestOf([largest]: readonly Part[], bytes: number): Part | undefined {
+  return largest && largest.bytes >= BEARING_SHARE * bytes ? largest : undefined;
+}
 
 function largestSentence(largest: Part | undefined, unit?: string): string | undefined {
   if (!largest) return undefined;
@@ -33,8 +48,8 @@ function processObservation(
   category: CategoryName,
   subject: string,
 ): Observation {
-  const [largest] = context.partsOf(category, 'process');
   const bytes = context.bytesOf(category);
+  const largest = largestOf(context.partsOf(category, 'process'), bytes);
   return {
     category,
     bytes,
@@ -59,9 +74,14 @@ function shortageIn(context: Context): string | undefined {
   )
     return undefined;
   // Kernels before 3.14 have no MemAvailable, and nor have the kernel's reports.
-  const bytes = availableBytes ?? context.bytesOf('free') + context.bytesOf('page-cache');
+  const droppable =
+    context.bytesOf('page-cache') -
+    bytesIn(context.partsOf('page-cache', 'unevictable', 'zfs-arc')) +
+    shrinkableArcBytes(context.readings) +
+    (context.readings.meminfo?.SReclaimable ?? 0);
+  const bytes = availableBytes ?? context.bytesOf('free') + droppable;
   if (bytes >= SHORTAGE.availableBelow * context.totalBytes) return undefined;
-  return `Only ${formatBytes(bytes)} is ${availableBytes === undefined ? 'free or in cached files' : 'available'}. `;
+  return `Only ${formatBytes(bytes)} is ${availableBytes === undefined ? 'free or in caches' : 'available'}. `;
 }
 
 function byProcess(context: Context): Observation[] {
@@ -69,7 +89,9 @@ function byProcess(context: Context): Observation[] {
   const rules: [CategoryName, number, string][] = [
     [
       'anon',
-      shortage !== undefined ? SHORTAGE.anonFrom * context.totalBytes : Infinity,
+      shortage === undefined
+        ? Infinity
+        : Math.max(SHORTAGE.anonFrom * context.totalBytes, context.threshold()),
       `${shortage}Programs' own memory`,
     ],
     [
@@ -99,7 +121,27 @@ function unmapped(context: Context): Observation[] {
   ];
 }
 
-function shmemPart(context: Context, part: Part): Pick<Observation, 'lead' | 'evidence' | 'next'> {
+function unevictableFiles(context: Context): Observation[] {
+  const [part] = context.partsOf('page-cache', 'unevictable');
+  if (!part || part.bytes < context.threshold(SHARES.unevictable)) return [];
+  return [
+    {
+      category: 'page-cache',
+      part,
+      bytes: part.bytes,
+      lead: `Cache that the kernel cannot drop takes ${context.amount(part.bytes)}`,
+      evidence: [
+        "free and top show it as cache, but it has no disk to go to. It is files in a ramfs, a virtual machine's private memory (guest_memfd), or secretmem.",
+      ],
+      next: 'grep -w ramfs /proc/mounts',
+    },
+  ];
+}
+
+function shmemPart(
+  context: Context,
+  { part, besides }: Standing,
+): Pick<Observation, 'lead' | 'evidence' | 'next'> {
   const amount = context.amount(part.bytes);
   if (part.type === 'mount') {
     const path =
@@ -117,25 +159,25 @@ function shmemPart(context: Context, part: Part): Pick<Observation, 'lead' | 'ev
       next: 'ipcs -mp',
     };
   return {
-    lead: `The ${part.type === 'memfd' ? 'in-memory file ' : ''}${partTitle(part)} takes ${amount}`,
-    evidence: ['No folder lists it, and it is freed when the last process closes it.'],
+    lead: holdingLead(context, part),
+    evidence: [besides, 'No folder lists it, and it is freed when the last process closes it.'],
     next: inspect(context, part, (pid) => `ls -l /proc/${pid}/fd`),
   };
 }
 
 function shmem(context: Context): Observation[] {
-  const large = context
-    .partsOf('shmem', 'mount', 'deleted-file', 'memfd', 'sysv')
-    .filter(
-      ({ type, bytes }) => bytes >= context.threshold(type === 'mount' ? SHARES.mount : undefined),
-    );
-  const named = large.map((part) => ({
+  const large = [
+    ...standingOut(context.partsOf('shmem', 'mount'), context.threshold(SHARES.mount)),
+    ...standingOut(context.partsOf('shmem', 'deleted-file', 'memfd'), context.threshold()),
+    ...standingOut(context.partsOf('shmem', 'sysv'), context.threshold()),
+  ];
+  const named = large.map((standing) => ({
     category: 'shmem' as const,
-    part,
-    bytes: part.bytes,
-    ...shmemPart(context, part),
+    part: standing.part,
+    bytes: standing.part.bytes,
+    ...shmemPart(context, standing),
   }));
-  const bytes = context.bytesOf('shmem') - bytesIn(large);
+  const bytes = context.bytesOf('shmem') - bytesIn(named);
   // Where processes' files could not be looked at, one of them may hold all of it.
   const wasSearched = context.readings.unlinkedFiles !== undefined && !context.needsRoot;
   if (bytes < context.threshold(wasSearched ? SHARES.unnamedShmem : SHARES.mount)) return named;
@@ -169,9 +211,8 @@ function sockets(context: Context): Observation[] {
     ? bytesIn(holders) + unowned
     : (socketBytes?.tcp ?? 0) + (socketBytes?.udp ?? 0);
   if (bytes < context.threshold()) return [];
-  const [largest] = partsByName('process', holders, ({ process }) => process.name).sort(
-    (a, b) => b.bytes - a.bytes,
-  );
+  const byName = partsByName('process', holders, ({ process }) => process.name);
+  const largest = largestOf(largestFirst(byName), bytes);
   const inSlab = sumOf(holders, ({ slabBytes = 0 }) => slabBytes);
   return [
     {
@@ -186,13 +227,14 @@ function sockets(context: Context): Observation[] {
       ],
       next: largest?.process
         ? `ss -tuxamp | grep -A1 pid=${largest.process.pid},`
-        : `${context.needsRoot ? 'sudo ' : ''}ss -tuxamp`,
+        : asRoot(context, 'ss -tuxamp'),
     },
   ];
 }
 
 function pipes(context: Context): Observation[] {
-  const [bytes, [largest]] = [context.bytesOf('pipe'), context.partsOf('pipe')];
+  const bytes = context.bytesOf('pipe');
+  const largest = largestOf(context.partsOf('pipe'), bytes);
   if (bytes < context.threshold()) return [];
   return [
     {
@@ -206,5 +248,7 @@ function pipes(context: Context): Observation[] {
 }
 
 export function processObservations(context: Context): Observation[] {
-  return [byProcess, unmapped, shmem, sockets, pipes].flatMap((rule) => rule(context));
+  return [byProcess, unmapped, unevictableFiles, shmem, sockets, pipes].flatMap((rule) =>
+    rule(context),
+  );
 }

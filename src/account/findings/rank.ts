@@ -1,4 +1,5 @@
 // From an account to what stands out in it, most important first.
+import { formatBytes } from '../../support/units';
 import type { Finding } from '../model';
 import { placeKey } from '../places';
 import type { Context, Observation } from './context';
@@ -40,10 +41,20 @@ function weightOf({ category, bytes, bytesPerHour = 0 }: Finding): number {
 
 export function findingsOf(context: Context, growers: readonly Grower[] = []): Finding[] {
   const held = RULES.flatMap((rule) => rule(context));
-  const growing = tracedGrowth(context, held, growers);
+  const growing = tracedGrowth(context, held, growers).filter(({ isSlight }) => !isSlight);
   const reported = new Set(growing.map(({ observation }) => keyOf(observation)));
   const others = [...new Set([...held, ...(context.watch ? grownByCounters(context, held) : [])])]
     .filter((observation) => !reported.has(keyOf(observation)))
     .map((observation) => ({ observation, clause: countedClause(context, observation) }));
   return [...growing, ...others].map(findingOf).sort((a, b) => weightOf(b) - weightOf(a));
+}
+
+/** On steady growth that is too slight to be a finding yet. */
+export function slightGrowthNotes(context: Context, growers: readonly Grower[] = []): string[] {
+  const held = RULES.flatMap((rule) => rule(context));
+  return tracedGrowth(context, held, growers).flatMap(({ isSlight, observation, traced }) =>
+    isSlight && traced
+      ? `${observation.part?.name ?? observation.category} grew at ${formatBytes(traced.bytesPerHour)} an hour, which is too little to judge in so short a time. To be sure, run: ${traced.next}`
+      : [],
+  );
 }

@@ -1,8 +1,10 @@
 // Findings on memory that a setting, a device or the hypervisor has taken.
 import { formatBytes, formatCount, percent } from '../../support/units';
+import { GPU_POOL } from '../categories/set-aside';
 import type { CategoryName, Part, PartType } from '../model';
 import { bytesIn, partTitle } from '../parts';
 import type { Context, Observation } from './context';
+import { asRoot, findOwner } from './next-step';
 
 const ARC_SHARE = 0.1;
 // A host whose memory is all in use has little free, and that little is always in pieces.
@@ -29,11 +31,12 @@ const BY_PART: readonly (readonly [CategoryName, PartType, Wording])[] = [
     'compressed',
     'zram',
     (part, context) => {
-      const stored =
-        context.readings.zram?.find(({ name }) => name === part.name)?.storedBytes ?? 0;
+      const stored = context.readings.zram?.find(({ name }) => name === part.name)?.storedBytes;
       return {
         lead: takes(`The compressed disk ${part.name}`, part, context),
-        evidence: [`It stores ${formatBytes(stored)}, of swap or of files.`],
+        evidence: [
+          stored !== undefined && `It stores ${formatBytes(stored)}, of swap or of files.`,
+        ],
         next: 'zramctl',
       };
     },
@@ -55,7 +58,7 @@ const BY_PART: readonly (readonly [CategoryName, PartType, Wording])[] = [
       evidence: [
         'These are buffers for receiving packets. Their number depends on the sizes of the rings, unless they leak.',
       ],
-      next: context.findOwner('--kind network'),
+      next: findOwner(context, '--kind network', part),
     }),
   ],
   [
@@ -64,7 +67,7 @@ const BY_PART: readonly (readonly [CategoryName, PartType, Wording])[] = [
     (part, context) => ({
       lead: takes(`The ${partTitle(part)}`, part, context),
       evidence: ['A dma-buf is a buffer that devices share.'],
-      next: 'cat /sys/kernel/debug/dma_buf/bufinfo',
+      next: asRoot(context, 'cat /sys/kernel/debug/dma_buf/bufinfo'),
     }),
   ],
   [
@@ -72,7 +75,10 @@ const BY_PART: readonly (readonly [CategoryName, PartType, Wording])[] = [
     'gpu',
     (part, context) => ({
       lead: takes(`RAM in the ${part.name}`, part, context),
-      evidence: [],
+      evidence: [
+        part.name === GPU_POOL &&
+          'Nothing uses it, and the kernel takes it back when memory runs short.',
+      ],
       next: "grep -E '^drm-(memory|resident)' /proc/*/fdinfo/*",
     }),
   ],
@@ -132,7 +138,7 @@ function fragmentation(context: Context): Observation[] {
       evidence: [
         'Larger allocations must wait for the kernel to move pages, and fail if it cannot.',
       ],
-      next: context.ifTraceable('trace-pages pins --duration 30s', 'cat /proc/pagetypeinfo'),
+      next: asRoot(context, 'cat /proc/pagetypeinfo'),
     },
   ];
 }

@@ -12,7 +12,7 @@ const isOfPresent = ({ inputs, moment }: Explanation): boolean => !inputs && !mo
 export function headline(explanation: Explanation): string {
   const { host, kernel, totalBytes, availableBytes, durationMs, moment, cgroup } = explanation;
   const isLive = isOfPresent(explanation);
-  const where = `${host ?? (isLive ? 'This host' : 'The host')}${kernel ? ` (Linux ${kernel})` : ''}`;
+  const where = `${explanation.isContainerView ? `The container${host ? ` ${host}` : ''}` : (host ?? (isLive ? 'This host' : 'The host'))}${kernel ? ` (Linux ${kernel})` : ''}`;
   if (cgroup !== undefined)
     return `${where} had a cgroup at its limit ${moment}. The figures are those of the cgroup ${cgroup}, and not the host's.`;
   const total = totalBytes === undefined ? 'an unknown amount' : formatBytes(totalBytes);
@@ -20,12 +20,13 @@ export function headline(explanation: Explanation): string {
     availableBytes === undefined
       ? ''
       : `, of which ${formatBytes(availableBytes)} ${isLive ? 'is' : 'was'} available`;
+  const other = `The base is of another host, ${explanation.baseHost}, so what follows compares the two, and is not growth. `;
   const span = durationMs
     ? explanation.isSinceBase
       ? ` The base is ${formatDuration(durationMs)} older.`
       : ` Watched for ${formatDuration(durationMs)}.`
     : '';
-  return `${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
+  return `${explanation.baseHost === undefined ? '' : other}${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
 }
 
 export function nothingStandsOut({ gaps }: Explanation): string {
@@ -51,6 +52,9 @@ export function sizeOf({ bytes, basis }: Figure): string {
 export function shareOf({ bytes }: Figure, { totalBytes }: Explanation): string {
   return totalBytes ? `${((100 * bytes) / totalBytes).toFixed(1).replace('-0.0', '0.0')}%` : '';
 }
+
+export const growthTitle = ({ baseHost }: Explanation): string =>
+  baseHost === undefined ? 'Growth' : 'Difference';
 
 export function growthOf({ growthBytes }: Pick<Figure, 'growthBytes'>): string {
   return growthBytes ? `${growthBytes > 0 ? '+' : ''}${formatBytes(growthBytes)}` : '';

@@ -1,13 +1,14 @@
 // The findings and then the account, on one screen or in full.
 import type { Category, Explanation, Figure, Finding } from '../../account/model';
-import { bytesIn, largestFirst, partTitle } from '../../account/parts';
+import { bytesIn, largestFirst, partName } from '../../account/parts';
 import { printable } from '../../support/printable';
-import { counted, formatBytes, sumOf } from '../../support/units';
+import { sumOf } from '../../support/units';
 import { tableLines, type Column } from '../text/table';
 import {
   caveats,
   ESTIMATE_LEGEND,
   growthOf,
+  growthTitle,
   headline,
   meaningOf,
   noFindings,
@@ -24,6 +25,7 @@ export interface Screen {
 const FEWEST_ROWS = 4;
 const FRAMES_SHOWN = 4;
 const FULL_WIDTH = 100;
+const ELISION = ' …';
 // A part is worth naming on its category's line from this share of it.
 const LEAST_PART_SHARE = 0.1;
 
@@ -60,11 +62,16 @@ function findingLines(
   return [...wrapped(label, text, columns), ...(frames ?? []), `${indent}Next: ${printable(next)}`];
 }
 
+function findingInOneLine({ text }: Finding, index: number, columns: number): string {
+  const [first = '', more] = wrapped(`${index + 1}. `, text, columns - ELISION.length);
+  return more === undefined ? first : first + ELISION;
+}
+
 function accountTable(explanation: Explanation, rows: readonly Row[]): string[] {
   const columns: Column<Row>[] = [
     { title: 'SIZE', cell: sizeOf },
     { title: 'SHARE', cell: (row) => shareOf(row, explanation) },
-    { title: 'GROWTH', cell: growthOf },
+    { title: growthTitle(explanation).toUpperCase(), cell: growthOf },
     { title: 'CATEGORY', alignLeft: true, cell: ({ name }) => name },
     { title: 'WHAT IT IS', alignLeft: true, cell: ({ about }) => about },
   ];
@@ -76,15 +83,17 @@ const rowOf = (category: Category, explanation: Explanation): Row => ({
   about: meaningOf(category, explanation),
 });
 
-/** `unaccounted` always has its row. The smallest of the others share one. */
+/** The largest, down to that of the first finding if need be. The others share one row. */
 function shortTable(explanation: Explanation, height: number, columns: number): string[] {
-  const { categories } = explanation;
-  const last = categories.filter(({ name }) => name === 'unaccounted');
-  const others = largestFirst(
-    categories.filter((each) => !last.includes(each) && (each.bytes || each.growthBytes)),
+  const { categories, findings } = explanation;
+  const isLast = ({ name }: Category): boolean => name === 'unaccounted';
+  const shown = largestFirst(
+    categories.filter((each) => each.bytes || each.growthBytes || isLast(each)),
   );
-  const room = Math.max(FEWEST_ROWS, height - 1) - last.length;
-  const small = others.length > room ? others.splice(room - 1) : [];
+  const ofFinding = shown.findIndex(({ name }) => name === findings[0]?.category);
+  const room = Math.max(FEWEST_ROWS, height - 1, ofFinding + 2);
+  const small = shown.length > room ? shown.splice(room - 1) : [];
+  const [others, last] = [shown.filter((each) => !isLast(each)), shown.filter(isLast)];
   const rest: Row = {
     name: `(${small.length} more)`,
     about: '',
@@ -105,7 +114,7 @@ function shortTable(explanation: Explanation, height: number, columns: number): 
       part.bytes < LEAST_PART_SHARE * category.bytes
     )
       return line;
-    const longer = `${line}: ${printable(partTitle(part))} ${sizeOf(part)}`;
+    const longer = `${line}: ${printable(partName(part))} ${sizeOf(part)}`;
     return longer.length <= columns ? longer : line;
   };
   return accountTable(explanation, rows).map(withLargestPart);
@@ -134,9 +143,10 @@ export function writeExplanationText(explanation: Explanation, screen?: Screen):
 
   const findingsPart = (shown: number): string[] => {
     if (blocks.length === 0) return [...paragraph(noFindings(explanation)), ''];
-    const hidden = explanation.findings.slice(shown);
-    const more = `--all shows ${counted(hidden.length, 'more finding')}, of up to ${formatBytes(largestFirst(hidden)[0]?.bytes ?? 0)} each.`;
-    return [...blocks.slice(0, shown).flat(), ...(hidden.length > 0 ? [more] : []), ''];
+    const brief = explanation.findings
+      .map((finding, index) => findingInOneLine(finding, index, columns))
+      .slice(shown);
+    return [...blocks.slice(0, shown).flat(), ...brief, ''];
   };
   const tableHeight = (shown: number): number =>
     (screen?.lines ?? Infinity) - head.length - findingsPart(shown).length - foot.length;

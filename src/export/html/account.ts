@@ -1,8 +1,8 @@
 // The account: a list that opens into parts without a script, and the tiles of its picture.
 import type { Category, Explanation, Figure } from '../../account/model';
-import { largestFirst, partTitle } from '../../account/parts';
+import { largestFirst, partName } from '../../account/parts';
 import { printable } from '../../support/printable';
-import { ESTIMATE_LEGEND, growthOf, meaningOf } from '../explanation/description';
+import { ESTIMATE_LEGEND, growthOf, growthTitle, meaningOf } from '../explanation/description';
 import { partDescription, shareOf, sizeOf } from '../explanation/description';
 import { markup, type Markup } from './markup';
 import type { Tile } from './page-data';
@@ -11,7 +11,7 @@ function remarkOn(category: Category, explanation: Explanation): string {
   const [largest] = category.parts;
   const isTelling = largest && largest.type !== 'rest' && category.name !== 'free';
   const part = isTelling
-    ? `; the largest part is ${partTitle(largest)}, with ${sizeOf(largest)}`
+    ? `; the largest part is ${partName(largest)}, with ${sizeOf(largest)}`
     : '';
   return printable(meaningOf(category, explanation) + part);
 }
@@ -26,7 +26,7 @@ export function tilesOf(explanation: Explanation): Tile[] {
     largestFirst(items).filter(({ bytes }) => bytes > 0);
   return withArea(explanation.categories).map((category) => ({
     ...tile(category.name, category),
-    parts: withArea(category.parts).map((part) => tile(partTitle(part), part)),
+    parts: withArea(category.parts).map((part) => tile(partName(part), part)),
     remark: remarkOn(category, explanation),
   }));
 }
@@ -57,7 +57,7 @@ export function accountMarkup(explanation: Explanation): Markup {
         : 'Each byte of RAM is in exactly one category.';
   return markup`<p class="quiet">${scope} Open a category to see its parts. ${ESTIMATE_LEGEND}</p>
 <div class="account"><div id="picture"></div><div id="categories">
-<div class="line heading"><span>Category</span>${cells(['Size', 'Share', 'Growth'])}</div>
+<div class="line heading"><span>Category</span>${cells(['Size', 'Share', growthTitle(explanation)])}</div>
 ${largestFirst(categories)
   .filter(({ bytes, growthBytes }) => bytes || growthBytes)
   .map(block)}</div></div>`;

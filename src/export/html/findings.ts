@@ -45,7 +45,7 @@ function ofFinding({ text, category, stack, next }: Finding): Item {
 function ofLeaks(report: LeakReport, top: number): Item[] {
   const { grouping, leaks } = report;
   return leaks.slice(0, top).map((leak) => ({
-    text: leakHeadline(leak),
+    text: leakHeadline(leak, report),
     kind: dominantLabel(leak.group, 'kind').value,
     evidence: leakEvidence(leak, report),
     stack: grouping.by === 'stack' ? stackLines(leak.group.stack, grouping.skip) : undefined,

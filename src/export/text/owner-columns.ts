@@ -1,5 +1,6 @@
 // The columns of a table of owners.
 import { frameText } from '../../profile/identity';
+import { cacheNameUsedBy } from '../../profile/merged-caches';
 import type { Profile, Values } from '../../profile/model';
 import { ownerIndex } from '../../profile/owner';
 import { dominantLabel, isInaccurate } from '../../profile/transforms/group';
@@ -17,10 +18,20 @@ export function labelCell(group: Group, label: string): string {
   return mixed ? `${value} …` : value;
 }
 
+/** A merged cache goes by the name that the group's own code uses, or else is said to be shared. */
+function cacheCell(group: Group, { cacheAliases = {} }: Profile): string {
+  const { value: cache = '', mixed } = dominantLabel(group, 'cache');
+  if (!Object.hasOwn(cacheAliases, cache)) return labelCell(group, 'cache');
+  const members = group.members.filter(({ labels }) => labels.cache === cache);
+  const names = new Set(members.map((sample) => cacheNameUsedBy(sample, cacheAliases)));
+  const [name] = names;
+  return `${name && names.size === 1 ? name : `${cache} (shared)`}${mixed ? ' …' : ''}`;
+}
+
 /** A group that is mostly of another kind may still have a few objects, whose cache would mislead. */
-export function kindOrCacheCell(group: Group): string {
+export function kindOrCacheCell(group: Group, profile: Profile): string {
   const kind = labelCell(group, 'kind');
-  return (kind === 'slab' && labelCell(group, 'cache')) || kind;
+  return (kind === 'slab' && cacheCell(group, profile)) || kind;
 }
 
 /** A stack is named by its owner and the next few callers. */
@@ -73,7 +84,10 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     grouping.by !== name && {
       title,
       alignLeft: true,
-      cell: (group) => (group.stack.length > 0 ? labelCell(group, name) : ''),
+      cell: (group) => {
+        if (group.stack.length === 0) return '';
+        return name === 'cache' ? cacheCell(group, profile) : labelCell(group, name);
+      },
     };
   const hasSizes = profile.measured.includes('inuseBytes');
   const isOfPages =
@@ -81,7 +95,7 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
   const kindOrCache: Column<Group> = {
     title: 'KIND OR CACHE',
     alignLeft: true,
-    cell: (group) => (group.stack.length > 0 ? kindOrCacheCell(group) : ''),
+    cell: (group) => (group.stack.length > 0 ? kindOrCacheCell(group, profile) : ''),
   };
   const total = sum(profile.samples).inuseBytes;
 
@@ -109,7 +123,8 @@ export function ownerColumns(profile: Profile, grouping: Grouping): Column<Group
     {
       title: groupingTitle(grouping.by),
       alignLeft: true,
-      cell: (group) => groupTitle(group, grouping),
+      cell: (group) =>
+        (grouping.by === 'cache' && cacheCell(group, profile)) || groupTitle(group, grouping),
     },
     label('TASK', 'comm'),
     {
