@@ -5,16 +5,24 @@ groups:
     rules:
       # The floor of each of the last three two-hour spans is 32 MiB above that of the one before.
       # A cache that levels off and a burst both fail that. Anonymous memory has its own alerts.
+      # A cache that the kernel can reclaim may fill for days. So the best-known ones are left out,
+      # and slab and drivers' pages count only if what cannot be reclaimed of them has grown too.
       - alert: KernelMemoryLeak
         expr: |
-          min_over_time(trace_pages_caller_inuse_bytes{kind!~"page-cache|anon", caller!="[other]"}[2h])
-            - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 2h) > 32 * 2^20
-          and
-          min_over_time(trace_pages_caller_inuse_bytes[2h] offset 2h)
-            - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 4h) > 32 * 2^20
-          and
-          min_over_time(trace_pages_caller_inuse_bytes[2h] offset 4h)
-            - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 6h) > 32 * 2^20
+          (
+            min_over_time(trace_pages_caller_inuse_bytes{kind!~"page-cache|anon", caller!="[other]",
+              caller!~"(__d_alloc|alloc_buffer_head|xas_[a-z_]+|(ext[24]|btrfs|nfs|ovl|fuse|f2fs|proc)_alloc_inode|xfs_inode_alloc|(abd|arc|spl_kmem_cache)_[a-z_]+)([ .].*)?"}[2h])
+              - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 2h) > 32 * 2^20
+            and
+            min_over_time(trace_pages_caller_inuse_bytes[2h] offset 2h)
+              - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 4h) > 32 * 2^20
+            and
+            min_over_time(trace_pages_caller_inuse_bytes[2h] offset 4h)
+              - min_over_time(trace_pages_caller_inuse_bytes[2h] offset 6h) > 32 * 2^20
+          )
+          unless ignoring (caller)
+          min_over_time(trace_pages_host_unreclaimable_bytes[2h])
+            - min_over_time(trace_pages_host_unreclaimable_bytes[2h] offset 6h) < 48 * 2^20
         for: 30m
         labels: { severity: warning }
         annotations:

@@ -25,7 +25,8 @@ spec:
           imagePullPolicy: IfNotPresent
           args:
             - serve
-            - --listen=0.0.0.0:9479
+            # Every address, of IPv6 and of IPv4.
+            - --listen=[::]:9479
             - --token-file=/etc/trace-pages/token
             - --labels=pod
             - --record=/var/lib/trace-pages
@@ -41,6 +42,8 @@ spec:
             seLinuxOptions: { type: spc_t }
           # The kernel's tables count against these, with 0.2% of the node's RAM and 24 MiB. That is
           # 550 MiB on a node of 256 GiB, which these suit. The process itself takes the rest.
+          # On a larger node the agent makes its tables fit the limit, and then estimates what is
+          # in use from a share of the pages. Raise both to keep it exact.
           resources:
             requests: { cpu: 50m, memory: 768Mi }
             limits: { memory: 1Gi }

@@ -22,6 +22,9 @@ export class Feed {
   pushes?: { succeeded: number; failed: number };
   /** Undefined until a recorder starts. */
   records?: { succeeded: number; failed: number };
+  /** Told of each of the trace's warnings, the first time that a snapshot has it. */
+  onWarning?: (warning: string) => void;
+  private readonly warned = new Set<string>();
 
   constructor(readonly source: ProfileSource) {}
 
@@ -40,7 +43,17 @@ export class Feed {
     const started = performance.now();
     const profile = await this.hider.hide(await this.source.snapshot());
     this.lastSnapshotMs = performance.now() - started;
+    this.tellOfWarnings(profile);
     return profile;
+  }
+
+  /** A warning's figures change from one snapshot to the next, and it is still the same one. */
+  private tellOfWarnings({ accuracy }: Profile): void {
+    for (const warning of accuracy?.warnings ?? []) {
+      const wording = warning.replace(/\d[\d.,]*( [KMGT]?i?B)?|s\b|\b(was|were)\b/g, '');
+      if (!this.warned.has(wording)) this.onWarning?.(warning);
+      this.warned.add(wording);
+    }
   }
 }
 

@@ -78,8 +78,9 @@ async function encodedWithin(bytes: number, profile: Profile): Promise<Uint8Arra
   await paced(profile.samples, (sample) =>
     set.add(fromOwner(sample.stack), seriesLabels(sample.labels), sample),
   );
-  return (await encodeCapped({ ...profile, samples: set.samples() }, { ...SIZE_LIMITS, bytes }))
-    .encoded;
+  // Pyroscope files all of a profile under its date, and what is in use was read at the end.
+  const capping = { ...SIZE_LIMITS, bytes, encoding: { snapshot: true } };
+  return (await encodeCapped({ ...profile, samples: set.samples() }, capping)).encoded;
 }
 
 async function post(target: Target, url: URL, encoded: Uint8Array): Promise<void> {
@@ -143,9 +144,5 @@ export async function ingest(target: Target, change: Profile, mostBytes: number)
     spyName: 'trace-pages',
   };
   for (const [name, value] of Object.entries(query)) url.searchParams.set(name, String(value));
-  await post(
-    target,
-    url,
-    await encodedWithin(mostBytes, { ...change, startTime: until - span, durationMs: span }),
-  );
+  await post(target, url, await encodedWithin(mostBytes, { ...change, startTime, durationMs }));
 }

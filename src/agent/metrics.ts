@@ -1,6 +1,9 @@
 // A snapshot as Prometheus metrics.
 import { Counter, Gauge, Registry } from 'prom-client';
 import { accountOf } from '../account/build';
+import { categoryOf } from '../account/model';
+import { bytesIn } from '../account/parts';
+import { PARTLY_COUNTED } from '../account/places';
 import { bytesWithAccess } from '../export/text/description';
 import { readTotals } from '../host/counters/totals';
 import type { Accuracy } from '../profile/accuracy';
@@ -152,10 +155,11 @@ function accuracyMetrics(accuracy: Accuracy): Metric[] {
     ],
     [
       'inuse_error_bytes',
-      'The most by which the memory in use can be wrong: missing from the profile, in excess, or by sampling.',
+      'The most by which the memory in use can be wrong: missing from the profile, missing of the kinds that never move, in excess, or by sampling.',
       inuseError &&
         by('error', {
           missing: inuseError.missing.most,
+          'missing-unmovable': (inuseError.missingUnmovable ?? inuseError.missing).most,
           excess: inuseError.excess.most,
           sampling: inuseError.samplingBytes,
         }),
@@ -222,12 +226,22 @@ function accuracyMetrics(accuracy: Accuracy): Metric[] {
 
 /** From counters alone, which cost about a millisecond to read. */
 function hostMetrics(): Metric[] {
-  const { categories, totalBytes } = accountOf(readTotals());
+  const account = accountOf(readTotals());
+  const { categories, totalBytes } = account;
+  const slab = categoryOf(account, 'slab')?.parts.filter(({ isReclaimable }) => !isReclaimable);
+  const other = categories.filter(
+    ({ name }) => name === 'unaccounted' || PARTLY_COUNTED.includes(name),
+  );
   return [
     [
       'host_memory_bytes',
       "All of the host's memory by category, whenever it was allocated.",
       categories.map(({ name, bytes }): Series => [{ category: name }, bytes]),
+    ],
+    [
+      'host_unreclaimable_bytes',
+      "What the kernel cannot reclaim of the host's slab, and of the pages that drivers take.",
+      by('kind', { slab: bytesIn(slab), other: bytesIn(other) }),
     ],
     ['host_memory_total_bytes', 'MemTotal, which the categories add up to.', totalBytes],
   ];

@@ -8,12 +8,13 @@ import type { Cause } from '../record/entries';
 import type { Ring } from '../record/ring';
 import { reasonOf } from '../support/errors';
 import { Queue } from '../support/queue';
-import { formatTime } from '../support/units';
+import { LEAST_REST_PER_WORK } from '../support/repeatedly';
+import { formatDuration, formatTime } from '../support/units';
 import { feedOf, type Feed, type ProfileSource } from './feed';
 
 // An incident that follows another of its type waits this long, and shares an entry with any more.
 const LEAST_GAP_MS = { oom: 10_000, failure: 60_000 };
-const LEAST_REST_PER_WORK = 9;
+const LATE_FACTOR = 1.5;
 type IncidentType = keyof typeof LEAST_GAP_MS;
 
 export interface RecorderOptions {
@@ -32,6 +33,8 @@ export class Recorder {
   private readonly stopped = new AbortController();
   private readonly counts = { succeeded: 0, failed: 0 };
   private problem?: string;
+  private lateCycles = 0;
+  private hasSaidLate = false;
 
   constructor(
     private readonly tracer: ProfileSource,
@@ -60,11 +63,24 @@ export class Recorder {
       for (;;) {
         const incident = await next(signal);
         const workMs = await this.queue.run(() => this.save(cause, incident));
-        await sleep(Math.max(gapMs - workMs, LEAST_REST_PER_WORK * workMs), undefined, { signal });
+        const restMs = Math.max(gapMs - workMs, LEAST_REST_PER_WORK * workMs);
+        if (cause === 'timer') this.noteCycle(workMs + restMs, gapMs);
+        await sleep(restMs, undefined, { signal });
       }
     } catch (error) {
       if (!signal.aborted) this.options.log(`recording has stopped: ${reasonOf(error)}`, true);
     }
+  }
+
+  /** The first entry is slow on any host, as all of its stacks are new. */
+  private noteCycle(cycleMs: number, intervalMs: number): void {
+    this.lateCycles = cycleMs > LATE_FACTOR * intervalMs ? this.lateCycles + 1 : 0;
+    if (this.lateCycles < 2 || this.hasSaidLate) return;
+    this.hasSaidLate = true;
+    this.options.log(
+      `the record gets an entry about every ${formatDuration(cycleMs)}, and not every ${formatDuration(intervalMs)}, so that recording takes at most a tenth of a CPU`,
+      true,
+    );
   }
 
   /** Never rejects. Resolves to the CPU time that it took, as a stalled host is no reason to rest. */

@@ -26,7 +26,7 @@ const digestOf = memoized((stack: Stack) =>
 
 /** Undefined for a sample with more labels, which has only values in use. */
 function keyOf({ stack, labels }: Sample): string | undefined {
-  const hasMore = labels.cgroup !== undefined || labels.accurate !== undefined;
+  const hasMore = ['cgroup', 'unit', 'pod', 'accurate'].some((name) => labels[name] !== undefined);
   return hasMore ? undefined : `${digestOf(stack)} ${labels.allocator} ${labels.kind}`;
 }
 

@@ -1,3 +1,4 @@
+import './surroundings';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { TracePagesError } from '../support/errors';

@@ -1,5 +1,6 @@
 // Which entries of a record a command reads, and what it says about the others.
 import { basename, dirname } from 'node:path';
+import { TracePagesError } from '../support/errors';
 import { shellQuoted } from '../support/printable';
 import { counted } from '../support/units';
 import { entriesAmong, entriesIn, type Content, type Entry } from './entries';
@@ -10,22 +11,36 @@ export interface Choice {
   readonly entry: Entry;
   readonly file: string;
   readonly notes: readonly string[];
+  /** On the newer entries that were passed over. */
+  readonly warnings: readonly string[];
+}
+
+// A crash damages the last entry or two. More than this is another problem, and an error.
+const MOST_PASSED_OVER = 10;
+
+/** For the command if the entry has what that reads, and otherwise for the one that reads what it has. */
+function commandFor({ files }: Entry, content: Content, command: string): string {
+  const other = content === 'profile' ? 'explain' : 'report';
+  const file = files[content] ?? files.profile ?? files.counters ?? '';
+  return `trace-pages ${files[content] ? command : other} ${shellQuoted(file)}`;
 }
 
 /** After a crash and a reboot, the newest entry is not the one that tells what happened. */
-function notesOn(entries: readonly Entry[], content: Content, command: string): string[] {
-  const newest = entries.at(-1);
+function notesOn(
+  entries: readonly Entry[],
+  chosen: Entry,
+  content: Content,
+  command: string,
+): string[] {
   const pointer = (what: string, entry: Entry | undefined): string[] =>
-    entry && entry !== newest
-      ? [`For ${what}, run: trace-pages ${command} ${shellQuoted(entry.files[content] ?? '')}`]
-      : [];
-  const last = (test: (entry: Entry) => boolean): Entry | undefined => entries.findLast(test);
-  const [oom, earlierRun] = [
-    last(({ cause }) => cause === 'oom'),
-    last(({ run }) => run !== newest?.run),
-  ];
+    entry && entry !== chosen ? [`For ${what}, run: ${commandFor(entry, content, command)}`] : [];
+  const oom = entries.findLast(({ cause }) => cause === 'oom');
+  const earlierRun = entries.findLast(
+    ({ run, number }) => run !== chosen.run && number < chosen.number,
+  );
+  const which = chosen === entries.at(-1) ? 'the newest' : 'the newest that can be read';
   return [
-    `The record has ${counted(entries.length, 'entry', 'entries')}, and this is as of the newest.`,
+    `The record has ${counted(entries.length, 'entry', 'entries')}, and this is as of ${which}.`,
     ...pointer('the last OOM kill', oom),
     ...pointer(
       'the time before the agent last started',
@@ -34,23 +49,62 @@ function notesOn(entries: readonly Entry[], content: Content, command: string): 
   ];
 }
 
-/** Of a record's folder, its newest entry, and of a file in one, that entry. Otherwise undefined. */
-export function chooseEntry(path: string, content: Content, command: string): Choice | undefined {
-  const having = (folder: string): Entry[] =>
-    entriesIn(folder).filter(({ files }) => files[content]);
-  const inFolder = having(path);
-  const isEntry = entriesAmong('', [basename(path)]).length > 0;
-  const entries = isEntry ? having(dirname(path)) : inFolder;
-  const entry =
-    inFolder.at(-1) ??
-    entries.find(({ files }) =>
-      Object.values(files).some((file) => basename(file) === basename(path)),
-    );
-  if (!entry) return undefined;
-  return {
-    run: entries.filter(({ run, number }) => run === entry.run && number <= entry.number),
-    entry,
-    file: entry.files[content] ?? path,
-    notes: inFolder.length > 0 ? notesOn(entries, content, command) : [],
-  };
+function runUpTo(entries: readonly Entry[], last: Entry, content: Content): Entry[] {
+  return entries.filter(
+    ({ run, number, files }) => run === last.run && number <= last.number && files[content],
+  );
+}
+
+/** Of a record's folder its entries, newest first, and of a file in one that entry. Otherwise none. */
+function* choicesIn(path: string, content: Content, command: string): Generator<Choice> {
+  const entries = entriesIn(path);
+  const warnings: string[] = [];
+  for (const entry of entries.toReversed()) {
+    const file = entry.files[content];
+    if (!file) {
+      warnings.push(`Passed over entry ${entry.number} (${entry.cause}), which has no ${content}.`);
+      continue;
+    }
+    const notes = notesOn(entries, entry, content, command);
+    yield {
+      run: runUpTo(entries, entry, content),
+      entry,
+      file,
+      notes,
+      warnings: warnings.slice(0, MOST_PASSED_OVER),
+    };
+  }
+  if (entries.length > 0 || entriesAmong('', [basename(path)]).length === 0) return;
+
+  const siblings = entriesIn(dirname(path));
+  const entry = siblings.find(({ files }) =>
+    Object.values(files).some((file) => basename(file) === basename(path)),
+  );
+  const file = entry?.files[content];
+  if (file) yield { run: runUpTo(siblings, entry, content), entry, file, notes: [], warnings: [] };
+}
+
+/** The first choice whose file `read` can read, with its result. Undefined if `path` is no record. */
+export async function readEntry<Result>(
+  path: string,
+  content: Content,
+  command: string,
+  read: (file: string) => Promise<Result>,
+): Promise<(Choice & { readonly result: Result }) | undefined> {
+  const failures: TracePagesError[] = [];
+  for (const choice of choicesIn(path, content, command)) {
+    try {
+      const passedOver = failures.map(({ message }) => `Passed over ${message}`);
+      return {
+        ...choice,
+        result: await read(choice.file),
+        warnings: [...choice.warnings, ...passedOver],
+      };
+    } catch (error) {
+      if (!(error instanceof TracePagesError)) throw error;
+      if (failures.push(error) > MOST_PASSED_OVER) break;
+    }
+  }
+  if (failures[0]) throw failures[0];
+  return undefined;
 }

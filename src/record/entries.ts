@@ -1,5 +1,5 @@
 // A record is a folder of entries. An entry is a profile and the host's counters, from one moment.
-import { readdirSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatTime } from '../support/units';
 
@@ -50,10 +50,21 @@ export function entriesAmong(folder: string, names: readonly string[]): Entry[] 
   return [...entries.values()].sort((a, b) => a.number - b.number);
 }
 
+const leadsToFile = (link: string): boolean =>
+  statSync(link, { throwIfNoEntry: false })?.isFile() ?? false;
+
 /** None if it is not a record, or not a folder that can be read. */
 export function entriesIn(folder: string): Entry[] {
   try {
-    return entriesAmong(folder, readdirSync(folder));
+    // Opening a FIFO that has an entry's name would wait for ever.
+    const files = readdirSync(folder, { withFileTypes: true }).filter(
+      (entry) =>
+        entry.isFile() || (entry.isSymbolicLink() && leadsToFile(join(folder, entry.name))),
+    );
+    return entriesAmong(
+      folder,
+      files.map(({ name }) => name),
+    );
   } catch {
     return [];
   }

@@ -10,6 +10,8 @@ import { entriesAmong, entryName, EXTENSIONS, type Cause, type Content } from '.
 import type { Entry } from './entries';
 
 const BLOCK_BYTES = 4096;
+// An agent that was started under sudo goes on long after that user has left.
+const OWN = { isForCaller: false };
 
 type Stored = Entry & { readonly bytes: number };
 
@@ -20,12 +22,24 @@ const isOutOfSpace = (error: unknown): boolean =>
   errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT';
 
 /**
- * The oldest of whichever cause takes most room. Quiet weeks then do not push out the entry of an
- * OOM, and a storm of failures pushes out neither that nor the history before it.
+ * Each time the oldest of whichever cause takes most room. Quiet weeks then do not push out the entry
+ * of an OOM, and a storm of failures pushes out neither that nor the history before it.
  */
-function nextToRemove(entries: readonly Stored[]): Stored | undefined {
+function entriesToRemove(entries: readonly Stored[], mostBytes: number): Set<Stored> {
   const byCause = grouped(entries, ({ cause }) => (isIncident(cause) ? cause : 'timer'));
-  return [...byCause.values()].sort((a, b) => bytesIn(b) - bytesIn(a))[0]?.[0];
+  const queues = [...byCause.values()].map((own) => ({
+    newestFirst: own.toReversed(),
+    bytes: bytesIn(own),
+  }));
+  const removed = new Set<Stored>();
+  while (sumOf(queues, ({ bytes }) => bytes) > mostBytes) {
+    const [largest] = queues.toSorted((a, b) => b.bytes - a.bytes);
+    const oldest = largest?.newestFirst.pop();
+    if (!largest || !oldest) break;
+    largest.bytes -= oldest.bytes;
+    removed.add(oldest);
+  }
+  return removed;
 }
 
 /** Without this, a power cut could undo a rename. Some file systems cannot do it. */
@@ -69,7 +83,7 @@ export class Ring {
     contents: Readonly<Record<Content, () => Promise<Uint8Array>>>,
   ): Promise<string> {
     try {
-      const older = await this.stored();
+      let older = await this.stored();
       this.lastNumber = Math.max(this.lastNumber, older.at(-1)?.number ?? 0) + 1;
       const name = entryName({ number: this.lastNumber, time, run: this.run, cause });
       let addedBytes = 0;
@@ -79,12 +93,15 @@ export class Ring {
           await contents[content](),
         ];
         addedBytes += onDisk(bytes.length);
-        await this.shrink(older, this.mostBytes - addedBytes);
-        await writeWhole(path, bytes).catch(async (error: unknown) => {
+        older = await this.shrunk(older, this.mostBytes - addedBytes);
+        await writeWhole(path, bytes, OWN).catch(async (error: unknown) => {
           // Only an incident is worth history: a disk that stays full would otherwise take it all.
           if (!isOutOfSpace(error) || !isIncident(cause)) throw error;
-          await this.shrink(older, Math.max(bytesIn(older) - 2 * addedBytes, bytesIn(older) / 2));
-          await writeWhole(path, bytes);
+          older = await this.shrunk(
+            older,
+            Math.max(bytesIn(older) - 2 * addedBytes, bytesIn(older) / 2),
+          );
+          await writeWhole(path, bytes, OWN);
         });
         await syncFolder(this.folder);
       }
@@ -123,11 +140,11 @@ export class Ring {
     }));
   }
 
-  /** Removes entries from the disk, and from the list. */
-  private async shrink(entries: Stored[], mostBytes: number): Promise<void> {
-    for (let entry; bytesIn(entries) > mostBytes && (entry = nextToRemove(entries));) {
-      for (const path of Object.values(entry.files)) await rm(path, { force: true });
-      entries.splice(entries.indexOf(entry), 1);
-    }
+  /** Removes entries from the disk, and resolves to the others. */
+  private async shrunk(entries: readonly Stored[], mostBytes: number): Promise<Stored[]> {
+    const removed = entriesToRemove(entries, mostBytes);
+    for (const { files } of removed)
+      for (const path of Object.values(files)) await rm(path, { force: true });
+    return entries.filter((entry) => !removed.has(entry));
   }
 }

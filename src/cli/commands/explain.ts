@@ -106,7 +106,7 @@ export const explain: Command = {
     },
     Output: {
       ...reportFlags(FORMATS),
-      all: switched('Show every finding and part, and not only one screen'),
+      all: switched('Show every finding whole and every part, and not only one screen'),
       save: valued(
         'FILE',
         "Also save this host's counters in this file, for someone else to explain",

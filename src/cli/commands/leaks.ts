@@ -1,6 +1,8 @@
 import { accessSync, constants } from 'node:fs';
+import type { CountedRates } from '../../account/findings/confirmation';
 import { LeakFinder } from '../../analysis/leaks';
 import { SavedSnapshots, seriesIn } from '../../analysis/saved-snapshots';
+import { watchCounters } from '../../explain/counter-watch';
 import type { HtmlContent } from '../../export/html/content';
 import { writeHtml } from '../../export/html/write';
 import { writeLeaksJson, writeLeaksText } from '../../export/leaks';
@@ -48,7 +50,7 @@ function suspectsIn(profile: Profile, keepsPageCache: boolean, isOwn: IsOwn): Pr
 type Feeder = (
   finder: LeakFinder,
   output: { stdoutIsTaken: boolean; isHtml: boolean },
-) => Promise<{ lifetime?: Lifetime; html?: HtmlContent }>;
+) => Promise<{ lifetime?: Lifetime; html?: HtmlContent; rates?: CountedRates }>;
 
 function fromTrace(given: Arguments): Feeder {
   const options = shared.tracerOptionsFrom(given);
@@ -65,13 +67,17 @@ function fromTrace(given: Arguments): Feeder {
     const tracer = await PageTracer.start({
       ...options,
       minAge,
-      labels: [...(options.labels ?? []), 'age', 'pid'],
+      labels: [...(options.labels ?? []), 'age'],
+      lastingPids: true,
       vmlinux: given.text('vmlinux'),
     });
     try {
       lifetime.begin(shared.whatIsTraced(tracer), { stdoutIsTaken });
       // The user has asked for a trend, so snapshots may take up to half of the time.
       const snapshots = snapshotsOf(tracer, (durationMs - minAge) / SNAPSHOTS, lifetime.signal, 1);
+      const counting = tracer.allocators.includes('slab')
+        ? watchCounters(durationMs, lifetime.signal)
+        : undefined;
       let last: Profile | undefined;
       for await (const snapshot of snapshots) {
         last = snapshot;
@@ -80,7 +86,8 @@ function fromTrace(given: Arguments): Feeder {
         const old = `${formatBytes(sum(profile.samples).inuseBytes)} older than ${formatDuration(minAge)}`;
         if (showsProgress()) showStatus(`${formatDuration(lifetime.remainingMs)} left, ${old}`);
       }
-      return { lifetime, html: isHtml && last ? await htmlContentOfHost(last) : undefined };
+      const html = isHtml && last ? await htmlContentOfHost(last) : undefined;
+      return { lifetime, html, rates: await counting };
     } finally {
       clearStatus();
       lifetime.end();
@@ -110,7 +117,9 @@ function fromFiles(given: Arguments): Feeder {
   const [filter, { groupBy, skip }] = [shared.filterFrom(given), shared.viewFrom(given)];
 
   return async (finder, { isHtml }) => {
-    const saved = await SavedSnapshots.open(seriesIn(given.operands, given.duration('duration')));
+    const saved = await SavedSnapshots.open(
+      await seriesIn(given.operands, given.duration('duration')),
+    );
     const minAge = saved.minAgeFor(filter.minAge, DEFAULTS.ageShare);
     if (minAge > (saved.last.durationMs ?? 0) / 2)
       throw invalidOption(
@@ -181,11 +190,11 @@ export const leaks: Command = {
     await requireWritable(path);
 
     const finder = new LeakFinder({ by: view.groupBy ?? 'stack', skip: view.skip });
-    const { lifetime, html } = await feed(finder, {
+    const { lifetime, html, rates } = await feed(finder, {
       stdoutIsTaken: path === STDOUT,
       isHtml: format === 'html',
     });
-    const report = finder.report(view.threshold ?? DEFAULTS.thresholdPages);
+    const report = finder.report(view.threshold ?? DEFAULTS.thresholdPages, rates);
     const text = writeLeaksText(report, view.top);
     const write = {
       text: () => text,

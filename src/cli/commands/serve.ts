@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { feedOf } from '../../agent/feed';
 import { createHandler } from '../../agent/handler';
 import { checkPusherOptions, startPusher, type PusherOptions } from '../../agent/pusher';
 import type { Recorder } from '../../agent/recorder';
 import { decodedText } from '../../import/input/text';
-import { invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
+import { errnoOf, invalidOption, ioError, reasonOf, TracePagesError } from '../../support/errors';
 import { checked, secretText } from '../../support/validation';
 import { PageTracer } from '../../tracer/page-tracer';
 import { switched, valued, type Arguments, type Command } from '../flags/arguments';
@@ -86,13 +87,18 @@ async function listen(
   server: Server,
   { host, port }: { host: string; port: number },
 ): Promise<string> {
-  await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (cause) {
+    // That address stands for all of them, IPv4's too, and a kernel can be without IPv6.
+    if (host === '::' && errnoOf(cause) === 'EAFNOSUPPORT')
+      return listen(server, { host: '0.0.0.0', port });
     const reason = reasonOf(cause).replace(/^listen E[A-Z]+: /, '');
     throw new TracePagesError('ERR_IO', `cannot listen: ${reason}`, {
       cause,
       fix: 'Choose another address with --listen.',
     });
-  });
+  }
   return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
 
@@ -156,6 +162,7 @@ export const serve: Command = {
         ? { ...options, labels: [...(options.labels ?? []), 'age'], incidents: true }
         : options,
     );
+    feedOf(tracer).onWarning = warn;
     let recorder: Recorder | undefined;
     const server = Object.assign(createServer(SERVER_LIMITS, createHandler(tracer, { token })), {
       maxConnections: MAX_CONNECTIONS,

@@ -1,10 +1,12 @@
 // Gathers what the HTML page shows beside a command's own result. Whatever fails costs only its part.
 import { readHistory } from '../../analysis/record-history';
-import { explain, ownMemoryNote } from '../../explain/explain';
+import { explain } from '../../explain/explain';
+import { ownMemoryNote } from '../../explain/trace-notes';
 import type { HtmlContent } from '../../export/html/content';
+import { readSources } from '../../import/pastes/read';
 import { readProfile } from '../../import/read';
 import type { Profile } from '../../profile/model';
-import { chooseEntry, type Choice } from '../../record/choose';
+import { readEntry, type Choice } from '../../record/choose';
 import type { Content } from '../../record/entries';
 import { reasonOf } from '../../support/errors';
 
@@ -25,8 +27,16 @@ export function htmlContentOfHost(trace: Profile): Promise<HtmlContent> {
   );
 }
 
-function entryNamed([path, another]: readonly string[], content: Content): Choice | undefined {
-  return path && !another ? chooseEntry(path, content, 'report') : undefined;
+const READERS = { profile: readProfile, counters: (file: string) => readSources([file], {}) };
+
+/** The entry that the command itself has read, which is the newest that can be. */
+async function entryNamed(
+  [path, another]: readonly string[],
+  content: Content,
+): Promise<Choice | undefined> {
+  return path && !another
+    ? readEntry<unknown>(path, content, 'report', READERS[content])
+    : undefined;
 }
 
 /** The account and the history, if the paths name one record or one entry of a record. */
@@ -35,7 +45,7 @@ export async function htmlContentOfRecord(
   select: (profile: Profile) => Profile,
   skip: HtmlContent['skip'],
 ): Promise<HtmlContent | undefined> {
-  const choice = entryNamed(paths, 'profile');
+  const choice = await entryNamed(paths, 'profile');
   if (!choice) return undefined;
   const { counters } = choice.entry.files;
   const account: HtmlContent = counters
@@ -46,7 +56,7 @@ export async function htmlContentOfRecord(
 
 /** For `explain`, which has the account: the stacks of the same entry, and the history. */
 export async function stacksOfRecord(paths: readonly string[]): Promise<HtmlContent | undefined> {
-  const choice = entryNamed(paths, 'counters');
+  const choice = await entryNamed(paths, 'counters');
   if (!choice) return undefined;
   const { profile } = choice.entry.files;
   const stacks: HtmlContent = profile
