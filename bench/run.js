@@ -1,4 +1,4 @@
-// usage: npm run bench -- [NAME...] [--rounds N] [--peer COMMAND]...
+// usage: npm run bench -- [NAME...] [--rounds N] [--watch TIME] [--peer COMMAND]...
 const os = require('node:os');
 const { parseArgs } = require('node:util');
 
@@ -11,6 +11,7 @@ const BENCHMARKS = {
   ...require('./dump'),
   ...require('./journal'),
   ...require('./explain'),
+  ...require('./verdicts'),
   ...require('./html'),
   ...require('./instructions'),
 };
@@ -20,13 +21,18 @@ async function main() {
     allowPositionals: true,
     options: {
       rounds: { type: 'string', default: '11' },
+      watch: { type: 'string', default: '30s' },
       peer: { type: 'string', multiple: true, default: [] },
     },
   });
-  const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
+  // That one takes hours, so it runs only by name.
+  const names =
+    positionals.length > 0
+      ? positionals
+      : Object.keys(BENCHMARKS).filter((name) => name !== 'verdicts');
   if (!names.every((name) => name in BENCHMARKS) || !(values.rounds >= 1)) {
     console.error(
-      `usage: npm run bench -- [${Object.keys(BENCHMARKS).join('|')}]... [--rounds N] [--peer COMMAND]...`,
+      `usage: npm run bench -- [${Object.keys(BENCHMARKS).join('|')}]... [--rounds N] [--watch TIME] [--peer COMMAND]...`,
     );
     process.exit(2);
   }
@@ -37,7 +43,11 @@ async function main() {
     `${os.availableParallelism()} × ${os.cpus()[0].model}, ${memory}, Linux ${os.release()}, Node ${process.version}`,
   );
   for (const name of names)
-    await BENCHMARKS[name]({ rounds: Number(values.rounds), peers: values.peer });
+    await BENCHMARKS[name]({
+      rounds: Number(values.rounds),
+      watch: values.watch,
+      peers: values.peer,
+    });
 }
 
 main();

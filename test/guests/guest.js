@@ -22,10 +22,15 @@ async function runInGuest(
   if (built.length > 0) buildModules(kernel.folder, folder, built);
   prepare?.(folder);
   if (machine.crossCompiler) execFileSync(machine.crossCompiler, { stdio: 'pipe' });
+  execFileSync(process.execPath, [
+    `${__dirname}/bundle-scenarios.js`,
+    `${folder}/scenarios.js`,
+    machine.checkout,
+  ]);
   fs.writeFileSync(
     `${folder}/job`,
     `export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run/tmp HOME=/run/tmp\n` +
-      `'${machine.node}' '${machine.checkout}/test/guests/run-scenarios.js' ${scenarios.join(' ')}\n`,
+      `'${machine.node}' /run/shared/scenarios.js ${scenarios.join(' ')}\n`,
   );
   const log = await runQemu(folder, {
     ...hardware,

@@ -3,6 +3,7 @@ const { execFileSync } = require('node:child_process');
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const os = require('node:os');
+const path = require('node:path');
 const { ROOT } = require('../support/cli');
 const { CACHE } = require('./kernels');
 
@@ -29,14 +30,16 @@ function stampsInCache(kernel, needsSystems) {
   );
 }
 
-function hashOfInputs({ name, kernel, file, reads }, accelerator) {
+function hashOfInputs({ name, kernel, suites, file, reads }, accelerator) {
   const hash = createHash('sha256');
   const facts = [name, accelerator, process.version, os.release(), ...stampsInCache(kernel, file)];
   hash.update(facts.join('\0'));
   // QEMU, the compilers, and every program that a guest runs from the host's files.
   hash.update(contentOf('/var/lib/dpkg/status'));
+  const isOfOtherSuite = (source) =>
+    path.dirname(source) === 'test/guests/suites' && !suites.includes(path.basename(source, '.js'));
   for (const source of sourcesIn([...INPUTS_OF_EVERY_SUITE, ...reads]))
-    if (fs.existsSync(`${ROOT}/${source}`))
+    if (!isOfOtherSuite(source) && fs.existsSync(`${ROOT}/${source}`))
       hash.update(`\0${source}\0`).update(fs.readFileSync(`${ROOT}/${source}`));
   return hash.digest('hex');
 }

@@ -21,7 +21,7 @@ const DRIP_BYTES_PER_HOUR = 64 * 1024 * 3600;
 function explainGuest(
   kernel,
   scenarios,
-  { hasModule = true, memory = '2G', balloon = 'deflate-on-oom=on' } = {},
+  { hasModule = true, memory = '2G', balloon = 'deflate-on-oom=on', more = [] } = {},
 ) {
   return guestWith({
     kernel,
@@ -29,7 +29,7 @@ function explainGuest(
     built: hasModule ? ['hoard'] : [],
     modules: ['zram', 'lzo-rle', 'virtio_balloon', 'fuse'],
     qemu: ['-device', `virtio-balloon-pci,${balloon}`],
-    scenarios: scenarios.map((name) => `explain.${name}`),
+    scenarios: [...scenarios.map((name) => `explain.${name}`), ...more],
   });
 }
 

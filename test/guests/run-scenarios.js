@@ -11,7 +11,7 @@ async function main() {
     const [file, scenario] = name.split('.');
     const started = Date.now();
     try {
-      results[name] = { value: await require(`./scenarios/${file}`)[scenario]() };
+      results[name] = { value: await require(`./scenarios/${file}.js`)[scenario]() };
     } catch (error) {
       results[name] = { error: `${error.stack}\n${error.log?.slice(-3000) ?? ''}` };
     }

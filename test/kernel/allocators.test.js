@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const { eventually, runCli } = require('../support/cli');
 const { describeKernel, expectWithin, managed } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 const { WORKLOAD } = require('../support/workload');
 
 const FILES = 5000;
@@ -20,7 +21,7 @@ describeKernel('several allocators', () => {
     await workload.run(`cd ${folder}`, `create ${FILES}`, 'shmem 16');
     const profile = await tracer.snapshot();
     expect(profile.allocators).toEqual(['page', 'slab', 'percpu']);
-    expect(totalOf(profile, { allocator: 'page', kind: 'shmem' }).inuseBytes).toBe(16 * MIB);
+    expectInUse(profile, { allocator: 'page', kind: 'shmem' }, 16 * MIB);
     expect(totalOf(profile, { allocator: 'slab', cache: 'shmem_inode_cache' }).inuseObjects).toBe(
       FILES + 1,
     );

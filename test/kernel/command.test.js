@@ -17,8 +17,8 @@ const { WORKLOAD } = require('../support/workload');
 describeKernel('the command', () => {
   const start = managed();
   const scratch = scratchFolder();
-  // The same call also takes slab pages, for the file's index.
-  const isOurs = (names) => names.includes('shmem_fallocate') && !names.includes('slab');
+  // Text has no stated error to go by, so these tests hold pipes, whose pages never move.
+  const isOurs = (names) => names.includes('pipe_write');
 
   async function traceWhile(args, work, signal = 'SIGINT') {
     const cli = startCli(args, { cwd: scratch() });
@@ -32,21 +32,21 @@ describeKernel('the command', () => {
     pprof: ({ bytes }) =>
       columnSums(
         readWithPprofFormat(bytes)
-          .samples.filter((each) => each.labels.kind === 'shmem' && isOurs(each.names.join()))
+          .samples.filter((each) => each.labels.kind === 'pipe' && isOurs(each.names.join()))
           .map((each) => each.values),
       )[3],
-    top: ({ stdout }) => sumOf(stdout, /% +([\d,]+) .* shmem +shmem_alloc_/g) * pageSize(),
+    top: ({ stdout }) => sumOf(stdout, /% +([\d,]+) .* pipe +\w*pipe_/g) * pageSize(),
     stacks: ({ stdout }) =>
       sumOf(stdout.split('\n\n').filter(isOurs).join(), /nr_base_pages: (\d+)/g) * pageSize(),
     folded: ({ stdout }) => sumOf(stdout.split('\n').filter(isOurs).join('\n'), / (\d+)$/gm),
     json: ({ stdout }) =>
-      totalOf(JSON.parse(stdout), { frame: /shmem_fallocate/, kind: 'shmem' }).inuseBytes,
+      totalOf(JSON.parse(stdout), { frame: /pipe_write/, kind: 'pipe' }).inuseBytes,
   };
 
-  test.each(Object.keys(HELD_BYTES))('256 MiB of tmpfs shows as that in %s', async (format) => {
+  test.each(Object.keys(HELD_BYTES))('256 MiB in pipes shows as that in %s', async (format) => {
     const workload = await start.workload('tp-format');
     const result = await traceWhile(['--format', format, '-o', '-'], () =>
-      workload.run('shmem 256'),
+      workload.run('pipe 256'),
     );
     expect(result.status).toBe(0);
     expectWithin(HELD_BYTES[format](result), 256 * MIB, 0.001);
@@ -70,15 +70,15 @@ describeKernel('the command', () => {
   test('its HTML page has the account of the host, and can filter a known amount by age', async () => {
     const workload = await start.workload('tp-html');
     const { stdout } = await traceWhile(['--format', 'html'], async () => {
-      await workload.run('shmem 8');
+      await workload.run('pipe 8');
       await sleep(1500);
     });
     const browser = await launchBrowser();
     try {
       const page = await browser.newPage();
       await page.setContent(stdout);
-      expect(await page.innerText('#categories')).toMatch(/^shmem .*\s+[\d.]+ [MG]iB/m);
-      await press(page, /^shmem [\d.]+ .iB$/);
+      expect(await page.innerText('#categories')).toMatch(/^pipe .*\s+[\d.]+ [MG]iB/m);
+      await press(page, /^pipe [\d.]+ .iB$/);
       await page.getByLabel('Task').first().selectOption('tp-html');
       await page.getByLabel('Age').first().selectOption({ index: 1 });
       expect(await column(page, 'In use')).toEqual(['8.0 MiB']);
@@ -100,11 +100,11 @@ describeKernel('the command', () => {
   test('--interval saves snapshots whose difference is what was allocated in between', async () => {
     const workload = await start.workload('tp-series');
     const cli = startCli(
-      ['--interval', '200ms', '-o', 'p.json', '--pid', workload.pid, '--kind', 'shmem'],
+      ['--interval', '200ms', '-o', 'p.json', '--pid', workload.pid, '--kind', 'pipe'],
       { cwd: scratch() },
     );
     await cli.tracing();
-    await workload.run('shmem 32');
+    await workload.run('pipe 32');
     const heldIn = (name) => totalOf(JSON.parse(fs.readFileSync(scratch(name)))).inuseBytes;
     const base = await eventually(
       () =>
@@ -113,7 +113,7 @@ describeKernel('the command', () => {
           .find((name) => /^p\.\d{3}\.json$/.test(name) && heldIn(name) === 32 * MIB),
       'a snapshot',
     );
-    await workload.run('shmem 8');
+    await workload.run('pipe 8');
     cli.child.kill('SIGINT');
     await cli.done;
     const { stdout, stderr } = await runCli(['report', 'p.json', '--base', base], {

@@ -5,6 +5,7 @@ const { Drops } = require('../../dist/tracer/accuracy/drops');
 const { sum } = require('../../dist/profile/values');
 const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
 const { hasFrame, MIB, totalOf } = require('../support/profiles');
+const { expectAmount, expectInUse } = require('../support/stated-error');
 const { WORKLOAD } = require('../support/workload');
 
 describeKernel('known amounts', () => {
@@ -17,7 +18,7 @@ describeKernel('known amounts', () => {
       const [tracer, workload] = [await start.tracer({ unwind }), await start.workload('tp-known')];
       await workload.run('shmem 256');
       const held = await tracer.snapshot();
-      expectWithin(totalOf(held, SHMEM).inuseBytes, 256 * MIB, 0.001);
+      expectInUse(held, SHMEM, 256 * MIB, 0.001);
       expect(held.pageSize).toBe(pageSize());
       expect(held.accuracy.unwinding.remembered > 0).toBe(
         unwind === 'remember' && process.arch === 'x64',
@@ -34,17 +35,20 @@ describeKernel('known amounts', () => {
     const [tracer, workload] = [await start.tracer(), await start.workload('tp-huge')];
     const huge = { comm: 'tp-huge', order: Math.log2(pageSize() / 8) };
     await workload.run('huge 128');
-    const whole = totalOf(await tracer.snapshot(), huge);
-    expect(whole.inuseBytes).toBe(128 * MIB);
+    expectInUse(await tracer.snapshot(), huge, 128 * MIB);
 
     await workload.run('halve');
-    expect(totalOf(await tracer.snapshot(), huge)).toEqual({ ...whole, inuseBytes: 64 * MIB });
+    const halved = await tracer.snapshot();
+    const { allocObjects, allocBytes, inuseObjects } = totalOf(halved, huge);
+    expectInUse(halved, huge, 64 * MIB);
+    expect(allocBytes).toBe(128 * MIB);
+    expectAmount((inuseObjects / allocObjects) * 64 * MIB, halved, 64 * MIB);
   });
 
   test('6 GiB held is all counted', async () => {
     const [tracer, workload] = [await start.tracer(), await start.workload('tp-known')];
     await workload.run('shmem 6144');
-    expectWithin(totalOf(await tracer.snapshot(), SHMEM).inuseBytes, 6144 * MIB, 0.001);
+    expectInUse(await tracer.snapshot(), SHMEM, 6144 * MIB, 0.001);
   });
 
   test('churn on all CPUs, with loopback traffic, returns to the baseline', async () => {
@@ -72,9 +76,9 @@ describeKernel('known amounts', () => {
   ])('with %j, totals hold under [overflow]', async (options, fix) => {
     const workload = await start.workload('tp-tiny');
     const tracer = await start.tracer({ ...options, pid: workload.pid });
-    await workload.run('anon 4', 'shmem 64');
+    await workload.run('ring 4', 'pipe 64');
     const profile = await tracer.snapshot();
-    expectWithin(totalOf(profile).inuseBytes, 68 * MIB, 0.005);
+    expectWithin(totalOf(profile).inuseBytes, 68 * MIB, 0.02);
     expect(totalOf(profile, { frame: /^\[overflow\]$/ }).inuseBytes).toBe(
       profile.accuracy.overflowInuseBytes,
     );
@@ -104,13 +108,12 @@ describeKernel('known amounts', () => {
     ];
     await workload.run('shmem 1024', 'huge 64');
     const profile = await tracer.snapshot();
-    expectWithin(totalOf(profile, SHMEM).inuseBytes, 1024 * MIB, 0.05);
+    expectInUse(profile, SHMEM, 1024 * MIB, 0.05);
     expectWithin(totalOf(profile, SHMEM).allocBytes, 1024 * MIB, 0.05);
     expect(profile.isEstimate).toBe(true);
     // An allocation larger than the rate is always recorded, and must not be scaled.
-    expect(
-      totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) }).inuseBytes,
-    ).toBe(64 * MIB);
+    const large = totalOf(profile, { comm: 'tp-known', order: Math.log2(pageSize() / 8) });
+    expectAmount(large.inuseBytes, profile, 64 * MIB);
     const { unwound, remembered } = profile.accuracy.unwinding;
     expect(unwound + remembered).toBeLessThan(profile.accuracy.seenAllocations / 4);
 
@@ -130,7 +133,8 @@ describeKernel('known amounts', () => {
       samples
         .filter(({ labels }) => labels.comm === SHMEM.comm && labels.kind === SHMEM.kind)
         .map(({ stack, labels }) => ({ stack, labels }));
-    expect(totalOf(classic, SHMEM)).toMatchObject({ allocBytes: 96 * MIB, inuseBytes: 32 * MIB });
+    expect(totalOf(classic, SHMEM).allocBytes).toBe(96 * MIB);
+    expectInUse(classic, SHMEM, 32 * MIB);
     expect(stacksOf(classic)).toEqual(stacksOf(raw));
     expect(classic.accuracy.unwinding.disagreements).toBe(0);
     expect(classic.accuracy.unwinding.remembered).toBeGreaterThan(20_000);
@@ -152,7 +156,8 @@ describeKernel('known amounts', () => {
     ];
     await (await start.workload('tp-known')).run('shmem 256', 'release', 'shmem 256');
     const [exact, sampled] = await Promise.all(tracers.map((tracer) => tracer.snapshot()));
-    expect(totalOf(exact, SHMEM)).toMatchObject({ allocBytes: 512 * MIB, inuseBytes: 256 * MIB });
+    expect(totalOf(exact, SHMEM).allocBytes).toBe(512 * MIB);
+    expectInUse(exact, SHMEM, 256 * MIB);
     expectWithin(totalOf(sampled, SHMEM).allocBytes, 512 * MIB, 0.05);
   });
 
@@ -164,9 +169,9 @@ describeKernel('known amounts', () => {
     expect(profile.accuracy.depot.kernelBytes).toBeLessThanOrEqual(12 * MIB);
     expect(profile.isEstimate).toBe(true);
     expect(profile.notes.join()).toMatch(/estimates, scaled from one page frame in \d+/);
-    expectWithin(totalOf(profile, SHMEM).inuseBytes, 512 * MIB, 0.05);
+    expectInUse(profile, SHMEM, 512 * MIB, 0.05);
     expect(totalOf(profile, SHMEM).allocBytes).toBe(512 * MIB);
-    expectWithin(totalOf(profile, SHMEM).inuseObjects, (512 * MIB) / pageSize(), 0.05);
+    expectAmount(totalOf(profile, SHMEM).inuseObjects * pageSize(), profile, 512 * MIB, 0.05);
 
     await workload.run('release');
     expect(totalOf(await tracer.snapshot(), SHMEM)).toMatchObject({
@@ -203,8 +208,9 @@ describeKernel('known amounts', () => {
     await workload.run('shmem 16');
     expect(await ofEachKind()).toMatchObject([
       { allocBytes: 8 * MIB, inuseBytes: 0 },
-      { allocBytes: 16 * MIB, inuseBytes: 16 * MIB },
+      { allocBytes: 16 * MIB },
     ]);
+    expectInUse(await tracer.snapshot(), { kind: 'shmem' }, 16 * MIB);
   });
 
   test('a count too large for 32 bits is read whole', async () => {

@@ -1,4 +1,4 @@
-const { execFileSync } = require('node:child_process');
+const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const os = require('node:os');
 const { explain, readProfile } = require('../..');
@@ -7,6 +7,7 @@ const { CLI, ROOT, runCli, scratchFolder, startCli } = require('../support/cli')
 const { startHolder } = require('../support/holder');
 const { describeKernel, expectWithin } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 
 const after = (setUp) => ['unshare', '--mount', 'sh', '-c', `${setUp} && exec "$@"`, 'sh'];
 
@@ -102,12 +103,14 @@ describeKernel('explain', () => {
     const { status, stdout } = await run.done;
     expect([status, stdout]).toEqual([
       0,
-      expect.stringMatching(/GROWTH[^]*too short to tell a trend[^]*Wrote /),
+      expect.stringMatching(
+        /GROWTH[^]*these have most:\sshmem_[^]*too\sshort\sto\stell\sa\strend[^]*Wrote /,
+      ),
     ]);
 
     const profile = await readProfile(scratch('all.pb.gz'));
     expect(totalOf(profile).inuseBytes).toBe(os.totalmem());
-    expect(totalOf(profile, { comm: 'tp-memfd', kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
+    expectInUse(profile, { comm: 'tp-memfd', kind: 'shmem' }, 32 * MIB);
     const top = String(
       execFileSync('go', ['tool', 'pprof', '-top', '-nodefraction=0', scratch('all.pb.gz')]),
     );
@@ -185,6 +188,21 @@ describeKernel('explain', () => {
       status: 2,
       stderr: expect.stringMatching(message),
     });
+  });
+
+  test("an error of the caller's onProgress is the caller's, and no gap", async () => {
+    const fault = new Error('no terminal');
+    const onProgress = () => {
+      throw fault;
+    };
+    await expect(explain({ onProgress })).rejects.toBe(fault);
+  });
+
+  test('in a worker thread it prints nothing', () => {
+    const work = `require('${ROOT}').explain({ duration: 1000 })`;
+    const script = `new (require('worker_threads').Worker)(${JSON.stringify(work)}, { eval: true })`;
+    const { status, stderr } = spawnSync(process.execPath, ['-e', script], { encoding: 'utf8' });
+    expect([status, stderr]).toEqual([0, '']);
   });
 
   test('the library refuses an unknown option', () =>

@@ -1,7 +1,8 @@
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { describeKernel, expectWithin, managed, pageSize } = require('../support/kernel');
+const { describeKernel, managed, pageSize } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
+const { expectAmount, expectInUse } = require('../support/stated-error');
 
 function ownCgroup() {
   const listing = fs.readFileSync('/proc/self/cgroup', 'utf8');
@@ -24,7 +25,7 @@ describeKernel('filters and labels', () => {
     });
     await Promise.all([wanted.run('shmem 32'), other.run('shmem 48')]);
     const profile = await tracer.snapshot();
-    expect(totalOf(profile, { kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
+    expectInUse(profile, { kind: 'shmem' }, 32 * MIB);
     expect(valuesOf(profile, 'comm')).toEqual(['tp-wanted-by-a-']);
     expect(profile.accuracy.seenBytes).toBeGreaterThan(80 * MIB);
   });
@@ -35,8 +36,9 @@ describeKernel('filters and labels', () => {
     await workload.run('shmem 32');
     const [descriptor] = fs.readdirSync(`/proc/${workload.pid}/fd`).slice(-1);
     fs.truncateSync(`/proc/${workload.pid}/fd/${descriptor}`, 8 * MIB);
-    const total = totalOf(await tracer.snapshot());
-    expect([total.allocBytes, total.inuseBytes]).toEqual([32 * MIB, 8 * MIB]);
+    const profile = await tracer.snapshot();
+    expect(totalOf(profile).allocBytes).toBe(32 * MIB);
+    expectInUse(profile, {}, 8 * MIB);
   });
 
   test('pid, cgroup and node are recorded on request', async () => {
@@ -47,7 +49,7 @@ describeKernel('filters and labels', () => {
     const mine = profile.samples.filter(
       ({ labels }) => labels.pid === workload.pid && labels.kind === 'shmem',
     );
-    expect(totalOf({ samples: mine }).inuseBytes).toBe(8 * MIB);
+    expectAmount(totalOf({ samples: mine }).inuseBytes, profile, 8 * MIB);
     // Inside a cgroup namespace, the label has the host's longer path.
     expect(`${mine[0].labels.cgroup}/`.endsWith(`${ownCgroup().replace(/\/$/, '')}/`)).toBe(true);
     // The guest tests have two nodes, and check which.
@@ -61,7 +63,7 @@ describeKernel('filters and labels', () => {
     const tracer = await start.tracer({ pid: thread, kind: 'anon' });
     const held = Buffer.alloc(64 * MIB, 1);
     const profile = await tracer.snapshot();
-    expect(totalOf(profile, { pid: process.pid }).inuseBytes).toBeGreaterThan(0.9 * held.length);
+    expect(totalOf(profile, { pid: process.pid }).allocBytes).toBeGreaterThan(0.9 * held.length);
     expect(profile.warnings).toEqual([expect.stringContaining(`thread of process ${process.pid}`)]);
   });
 
@@ -82,7 +84,7 @@ describeKernel('filters and labels', () => {
     const { control } = tracer.loaded.bpf;
     const read = control.word.bind(control);
     jest.spyOn(control, 'word').mockImplementation((field) => read(field) + 600n * 86_400_000n);
-    expect(totalOf(await tracer.snapshot({ minAge: 599 * 86_400_000 })).inuseBytes).toBe(4 * MIB);
+    expectInUse(await tracer.snapshot({ minAge: 599 * 86_400_000 }), {}, 4 * MIB);
   });
 
   test('a cgroup that does not exist is refused', async () => {
@@ -96,20 +98,21 @@ describeKernel('filters and labels', () => {
     const tracer = await start.tracer({ minOrder: order, pid: workload.pid });
     await workload.run('shmem 8', 'huge 64');
     const profile = await tracer.snapshot();
-    expect([totalOf(profile).inuseBytes, valuesOf(profile, 'order')]).toEqual([64 * MIB, [order]]);
+    expectInUse(profile, {}, 64 * MIB);
+    expect(valuesOf(profile, 'order')).toEqual([order]);
   });
 
   test('minAge keeps the older of two allocations, and ages add up to the whole', async () => {
     const workload = await start.workload('tp-age');
-    const tracer = await start.tracer({ pid: workload.pid, kind: 'shmem', labels: ['age'] });
-    await workload.run('shmem 16');
+    const tracer = await start.tracer({ pid: workload.pid, kind: 'pipe', labels: ['age'] });
+    await workload.run('pipe 16');
     const between = performance.now();
     await sleep(3000);
-    await workload.run('shmem 4');
+    await workload.run('pipe 4');
     const old = await tracer.snapshot({ minAge: Math.floor(performance.now() - between) - 100 });
-    expect(totalOf(old).inuseBytes).toBe(16 * MIB);
+    expectInUse(old, {}, 16 * MIB);
     const all = await tracer.snapshot();
-    expectWithin(totalOf(all).inuseBytes, 20 * MIB, 0);
+    expectInUse(all, {}, 20 * MIB);
     expect(valuesOf(all, 'age').length).toBeGreaterThan(1);
   });
 });

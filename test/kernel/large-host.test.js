@@ -4,7 +4,8 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { KernelTables } = require('../../dist/tracer/sites/tables');
 const { describeKernel, managed } = require('../support/kernel');
 const { markChanged, startAsLargeHost } = require('../support/large-host');
-const { MIB, totalOf } = require('../support/profiles');
+const { MIB } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 
 const SHMEM = { comm: 'tp-large', kind: 'shmem' };
 const PLANTED = { firstSite: 60_000, slots: 64 * 512 };
@@ -22,12 +23,12 @@ describeKernel('a host with 128 GiB', () => {
         await startHost({ tracepoints }),
         await start.workload('tp-large'),
       ];
-      const held = [];
-      for (const command of ['shmem 64', 'cpu 0', 'thin 4', 'release', 'shmem 8']) {
+      const heldAfter = { 'shmem 64': 64, 'cpu 0': 64, 'thin 4': 16, release: 0, 'shmem 8': 8 };
+      for (const [command, mib] of Object.entries(heldAfter)) {
         await workload.run(command);
-        held.push(totalOf(await tracer.snapshot(), SHMEM).inuseBytes / MIB);
+        expectInUse(await tracer.snapshot(), SHMEM, mib * MIB);
       }
-      expect([tracer.loaded.plan.notesChangedChunks, held]).toEqual([true, [64, 64, 16, 0, 8]]);
+      expect(tracer.loaded.plan.notesChangedChunks).toBe(true);
     },
   );
 
@@ -39,7 +40,7 @@ describeKernel('a host with 128 GiB', () => {
     await workload.run('shmem 64');
     await tracer.snapshot();
     await sleep(3100);
-    expect(totalOf(await tracer.snapshot(), SHMEM).inuseBytes).toBe(64 * MIB);
+    expectInUse(await tracer.snapshot(), SHMEM, 64 * MIB);
   });
 
   /** Writes blocks into the part of the table that no memory stands behind. */

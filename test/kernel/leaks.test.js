@@ -11,7 +11,8 @@ const TICK_MS = 50;
 describeKernel('leaks', () => {
   const start = managed();
 
-  /** Churn, a cache that fills and a burst that stays. A leak has the same stack as the churn. */
+  /** Churn, a cache that fills and a burst that stays. A leak has the same stack as the churn.
+   * None of their pages can move, which would take them out of a trace that has no hooks. */
   async function watch(leaks, ...flags) {
     const [churn, rest] = [await start.workload('tp-leaks'), await start.workload('tp-leaks')];
     const cli = startCli(['leaks', '-d', `${SECONDS}s`, '--comm', 'tp-leaks', ...flags]);
@@ -23,9 +24,9 @@ describeKernel('leaks', () => {
       !isDone;
       await sleep(Math.max(0, started + ++ticks * TICK_MS - performance.now()))
     ) {
-      await churn.run('release', 'shmem 2', ...(leaks ? [`leak ${leaks}`] : []));
-      if (ticks % 4 === 0 && ticks * TICK_MS < 400 * SECONDS) await rest.run('anon 1');
-      if (ticks * TICK_MS === 600 * SECONDS) await rest.run('huge 32');
+      await churn.run('pipe 2', 'unpipe', ...(leaks ? [`leak ${leaks}`] : []));
+      if (ticks % 4 === 0 && ticks * TICK_MS < 400 * SECONDS) await rest.run('ring 1');
+      if (ticks * TICK_MS === 600 * SECONDS) await rest.run('vector 32');
     }
     return cli.done;
   }
@@ -35,13 +36,15 @@ describeKernel('leaks', () => {
     const report = JSON.parse((await watch(pages, '--format', 'json')).stdout);
     const { leaks, others } = report;
     expect(lostFields(JSON.parse(fixtureText('7ef5563/leaks.json')), report)).toEqual([]);
-    expect(leaks[0]).toMatchObject({ kind: 'shmem', comm: 'tp-leaks', verdict: 'leak' });
-    expect(leaks[0].stack.map((frame) => frame.name)).toContain('shmem_fallocate');
+    expect(leaks[0]).toMatchObject({ kind: 'pipe', comm: 'tp-leaks', verdict: 'leak' });
+    expect(leaks[0].stack.map((frame) => frame.name)).toContain('ksys_write');
     expectWithin(leaks[0].bytesPerHour, (pages * pageSize() * 3_600_000) / TICK_MS, 0.2);
     expect(leaks[0].oldestAgeMs).toBeGreaterThanOrEqual(5000);
-    expect(leaks.filter(({ kind }) => kind === 'anon')).toEqual([]);
+    const isOfRest = ({ stack, kind }) =>
+      kind !== 'slab' && stack.some(({ name }) => /^(packet_set_ring|do_writev)/.test(name));
+    expect(leaks.filter(isOfRest)).toEqual([]);
     // Which other verdict each gets depends on when the snapshots fall. The tests of trends cover that.
-    expect(others.filter(({ kind }) => kind === 'anon')).toHaveLength(2);
+    expect(others.filter(isOfRest)).toHaveLength(2);
   });
 
   test('the same churn alone reports none', async () => {

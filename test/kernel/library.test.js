@@ -4,7 +4,8 @@ const { setImmediate: nextTurn } = require('node:timers/promises');
 const { promisify } = require('node:util');
 const { ROOT } = require('../support/cli');
 const { describeKernel, managed } = require('../support/kernel');
-const { MIB, totalOf } = require('../support/profiles');
+const { MIB } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 
 const runNode = (...args) =>
   promisify(execFile)(process.execPath, args, { cwd: ROOT, env: process.env });
@@ -19,11 +20,11 @@ describeKernel('the library', () => {
     await workload.run('shmem 8');
     const second = await start.tracer({ ...options, unwind: 'check' });
     await workload.run('shmem 16');
-    expect(totalOf(await first.snapshot()).inuseBytes).toBe(24 * MIB);
+    expectInUse(await first.snapshot(), {}, 24 * MIB);
     await first.stop();
     await workload.run('shmem 4');
     const profile = await second.snapshot();
-    expect(totalOf(profile).inuseBytes).toBe(20 * MIB);
+    expectInUse(profile, {}, 20 * MIB);
     expect(profile.accuracy.unwinding.disagreements).toBe(0);
     for (const { stack } of profile.samples)
       expect(stack[0].name).toMatch(/^__alloc_(frozen_)?pages/);

@@ -6,7 +6,8 @@ const { entriesIn } = require('../../dist/record/entries');
 const { eventually, ROOT, scratchFolder, startCli } = require('../support/cli');
 const { get } = require('../support/http');
 const { describeKernel, managed } = require('../support/kernel');
-const { MIB, totalOf } = require('../support/profiles');
+const { MIB } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 
 describeKernel('the record', () => {
   const [start, scratch] = [managed(), scratchFolder()];
@@ -48,7 +49,16 @@ describeKernel('the record', () => {
     const sizes = fs.readdirSync(scratch()).map((name) => fs.statSync(scratch(name)).size);
     expect(sizes.reduce((a, b) => a + b)).toBeLessThanOrEqual(64 * 1024);
     expect(entriesIn(scratch()).at(-1).cause).toBe('exit');
-    expect(totalOf(await readProfile(scratch()), { kind: 'shmem' }).inuseBytes).toBe(32 * MIB);
+    expectInUse(await readProfile(scratch()), { kind: 'shmem' }, 32 * MIB);
+  });
+
+  test('says once that it cannot keep its interval', async () => {
+    const { child, says, done } = await serve();
+    await says(/warning: the record gets an entry about every [\d.]+m?s, and not every 100ms/);
+    const { length } = entriesIn(scratch());
+    await eventually(() => entriesIn(scratch()).length > length + 1, 'more entries');
+    child.kill('SIGTERM');
+    expect((await done).stderr.match(/the record gets an entry/g)).toHaveLength(1);
   });
 
   test('kill -9 in the middle of a write leaves every entry whole, and the next run clears up', async () => {

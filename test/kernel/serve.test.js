@@ -21,7 +21,8 @@ describeKernel('the agent', () => {
     const cli = startCli(['serve', '--listen', '127.0.0.1:0', '--comm', 'tp-served', ...flags]);
     children.push(cli.child);
     const [, url] = await cli.says(/^Serving on (\S+)\/\nTracing/m);
-    await workload.run('shmem 64');
+    // The servers' answers have no stated error to go by, and a pipe's pages never move.
+    await workload.run('pipe 64');
     return { ...cli, url, workload };
   }
 
@@ -38,13 +39,13 @@ describeKernel('the agent', () => {
 
   test('go tool pprof fetches a snapshot and a difference, and shows why a request is bad', async () => {
     const { url, child, done } = await serve();
-    const top = (path) => goPprof('-top', '-symbolize=none', '-tagfocus', 'kind=shmem', url + path);
-    expect(top('/debug/pprof/heap')).toMatch(/Type: inuse_space.*\n +64MB .* shmem_alloc_/s);
+    const top = (path) => goPprof('-top', '-symbolize=none', '-tagfocus', 'kind=pipe', url + path);
+    expect(top('/debug/pprof/heap')).toMatch(/Type: inuse_space.*\n +64MB .* \w*pipe_/s);
     expect(top('/debug/pprof/allocs?seconds=1')).toMatch(/Type: alloc_space.*accounting for 0,/s);
     expect(() => top('/debug/pprof/heap?seconds=999')).toThrow(
       /400 Bad Request - "seconds" must be/,
     );
-    expect((await get(url)).text).toMatch(/^<!doctype html>.*shmem_fallocate/s);
+    expect((await get(url)).text).toMatch(/^<!doctype html>.*pipe_write/s);
     child.kill('SIGTERM');
     expect((await done).status).toBe(0);
   });
@@ -56,14 +57,10 @@ describeKernel('the agent', () => {
     const { message, text } = readWithPprofFormat(
       (await get(`${(await serve()).url}/debug/pprof/heap`)).bytes,
     );
-    const { id, systemName } = message.function.find(
-      ({ name }) => text(name) === 'shmem_fallocate',
-    );
+    const { id, systemName } = message.function.find(({ name }) => text(name) === 'ksys_write');
     const { address } = message.location.find(({ line }) => line[0].functionId === id);
     const offset =
-      addressOf('shmem_fallocate') -
-      addressOf('_s?text') +
-      BigInt(/\+(\w+)/.exec(text(systemName))[1]);
+      addressOf('ksys_write') - addressOf('_s?text') + BigInt(/\+(\w+)/.exec(text(systemName))[1]);
     expect(BigInt.asUintN(64, BigInt(address))).toBe(0xffffffff81000000n + offset);
   });
 
@@ -84,8 +81,7 @@ describeKernel('the agent', () => {
     execFileSync('promtool', ['check', 'metrics'], { input: metrics.bytes });
 
     const prometheus = await startPrometheus(scratch, new URL(url).host, scratch('token'));
-    const scraped = async () =>
-      (await prometheus.query('trace_pages_inuse_bytes{kind="shmem"}'))[0];
+    const scraped = async () => (await prometheus.query('trace_pages_inuse_bytes{kind="pipe"}'))[0];
     const { value } = await eventually(scraped, 'a scrape').finally(prometheus.stop);
     expect(value[1]).toBe(String(64 * MIB));
   });
@@ -106,19 +102,19 @@ describeKernel('the agent', () => {
     );
     await eventually(() => server.accepted.length > 1, 'pushes');
     server.mode = 'down';
-    await workload.run('release', 'shmem 16');
+    await workload.run('unpipe', 'pipe 16');
     await says(/warning: cannot push to .*503/);
     server.mode = 'up';
-    await workload.run('release', 'shmem 8');
+    await workload.run('unpipe', 'pipe 8');
     child.kill('SIGTERM');
     expect((await done).status).toBe(0);
 
-    const shmem = server.accepted.map(({ samples }) =>
+    const ofPipes = server.accepted.map(({ samples }) =>
       columnSums(
-        samples.filter(({ labels }) => labels.kind === 'shmem').map(({ values }) => values),
+        samples.filter(({ labels }) => labels.kind === 'pipe').map(({ values }) => values),
       ),
     );
-    expect([columnSums(shmem)[1], shmem.at(-1)[3]]).toEqual([88 * MIB, 8 * MIB]);
+    expect([columnSums(ofPipes)[1], ofPipes.at(-1)[3]]).toEqual([88 * MIB, 8 * MIB]);
     expect(server.accepted[0].headers).toMatchObject({
       authorization: 'Bearer abc',
       'x-scope-orgid': 'team',

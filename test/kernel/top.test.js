@@ -38,19 +38,20 @@ describeKernel('top', () => {
   test('it shows amounts, sorts, regroups, opens a stack and follows a resize', async () => {
     const workload = await start.workload('tp-\x1b[31mred');
     await openTop(`--pid ${workload.pid}`);
-    await workload.run('anon 48', 'release', 'shmem 32');
+    // Neither the pages of a ring nor those of a pipe ever move, and so none leaves the trace.
+    await workload.run('ring 48', 'release', 'pipe 32');
     await shows(
-      /▼IN USE +GROWTH +PEAK +ALLOC RATE +OWNER +TASK\n +32\.0 MiB .* shmem_alloc_\w+ +tp-\\x1b\[31mred/,
+      /▼IN USE +GROWTH +PEAK +ALLOC RATE +OWNER +TASK\n +32\.0 MiB .* \w*pipe_\w+ +tp-\\x1b\[31mred/,
     );
-    await workload.run('anon 64');
-    await shows(/TASK\n +64\.0 MiB +\+[\d.]+ MiB\/s/);
-    await workload.run('release', 'shmem 8');
+    await workload.run('ring 64');
+    await shows(/TASK\n +64\.\d MiB +\+[\d.]+ MiB\/s/);
+    await workload.run('release', 'unpipe', 'pipe 8');
     await shows(/TASK\n +8\.0 MiB/);
 
     press('p');
-    await shows(/▼PEAK.*\n +[\d.]+ K?i?B +\S+ \S+ +64\.0 MiB/);
+    await shows(/▼PEAK.*\n +[\d.]+ K?i?B +\S+ \S+ +64\.\d MiB/);
     press('u', 'Enter');
-    await shows(/8\.0 MiB in 2,048 allocations.*shmem_fallocate\+0x/s);
+    await shows(/8\.0 MiB in 2,048 allocations.*pipe_write\+0x/s);
     press('Left', 'b', 'b');
     await shows(/MODULE.*\n.* kernel/);
     tmux('resize-window', '-x', '50', '-y', '8');

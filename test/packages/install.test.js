@@ -3,7 +3,8 @@ const fs = require('node:fs');
 const { readProfile } = require('../..');
 const { NAMED_COMMANDS } = require('../../dist/cli/commands/list');
 const { eventually, ROOT } = require('../support/cli');
-const { MIB, totalOf } = require('../support/profiles');
+const { MIB } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 const { archive, copySystem, deb, inSystem, rpm, sh, sharedFolder, version } = require('./release');
 
 const scratch = sharedFolder();
@@ -12,7 +13,7 @@ const TRACE = `--comm fallocate --format json -- fallocate -l 16M /mnt/held`;
 async function expectTraces(root, command) {
   const json = inSystem(root, `mount -t tmpfs tmpfs /mnt; ${command} ${TRACE}`);
   const profile = await readProfile(Buffer.from(json));
-  expect(totalOf(profile, { frame: /^shmem_fallocate$/, kind: 'shmem' }).inuseBytes).toBe(16 * MIB);
+  expectInUse(profile, { frame: /^shmem_fallocate$/, kind: 'shmem' }, 16 * MIB);
   expect(String(profile.warnings)).not.toMatch(/no file and line/);
 }
 
@@ -108,6 +109,11 @@ describe('the archive', () => {
     fs.symlinkSync(home('bin/trace-pages'), scratch('link'));
     const output = sh(`env -i PATH=/usr/bin "$1" -o /dev/null -- env`, scratch('link'));
     expect(output.match(/^[A-Z_]+(?==)/gm).sort()).toEqual(['PATH', 'PWD']);
+  });
+
+  test("keeps the caller's NODE_OPTIONS from its own Node, and gives them to a traced command", () => {
+    const line = 'NODE_OPTIONS=--require=/absent "$1" -o /dev/null -- printenv NODE_OPTIONS';
+    expect(sh(line, home('bin/trace-pages'))).toMatch(/^--require=\/absent$/m);
   });
 
   test('has a Node that is an LTS release, and the licence of everything in it', () => {

@@ -4,6 +4,7 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { PageTracer } = require('../..');
 const { keepHeapSmall } = require('../../dist/cli/heap');
 const { MIB, totalOf } = require('../support/profiles');
+const { expectInUse } = require('../support/stated-error');
 const { Workload } = require('../support/workload');
 const { growthText, settledMemory } = require('./memory');
 
@@ -49,7 +50,7 @@ async function main(count) {
     depot.reclaimedSites > depot.siteCapacity,
     'the load would have fitted without reclaiming',
   );
-  assert.equal(totalOf(profile, { pid: holder.pid, kind: 'shmem' }).inuseBytes, 32 * MIB);
+  expectInUse(profile, { pid: holder.pid, kind: 'shmem' }, 32 * MIB);
   // The snapshot allocates a little between the two readings.
   const surplus = totalOf(profile).allocBytes - seenBytes;
   assert.ok(

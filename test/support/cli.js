@@ -8,10 +8,15 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const ROOT = path.join(__dirname, '..', '..');
 const CLI = path.join(ROOT, 'bin', 'trace-pages');
 
+// A command that a failed test left running would keep Jest from ending.
+const running = new Set();
+globalThis.afterAll?.(() => running.forEach((child) => child.kill('SIGKILL')));
+
 /** Starts the command. `through` is a command line that runs it, such as unshare. */
 function startCli(args, { through = [], node = [], input, ...options } = {}) {
   const [program, ...rest] = [...through, process.execPath, ...node, CLI, ...args];
   const child = spawn(program, rest, { env: process.env, ...options });
+  running.add(child.on('exit', () => running.delete(child)));
   const chunks = [];
   let stderr = '';
   child.stdout.on('data', (chunk) => chunks.push(chunk));

@@ -1,5 +1,6 @@
 // Holds memory in one of the ways that programs do, says "ready", and waits to be killed.
-// usage: holder NAME WAY AMOUNT [PATH]      The amount is in MiB, or a count of cgroups.
+// usage: holder NAME WAY AMOUNT [PATH]      The amount is in MiB, or a count of cgroups,
+// descriptors or epoll items.
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <linux/bpf.h>
@@ -26,6 +27,8 @@
 
 #define MIB (1L << 20)
 #define DENTRY_BYTES 192
+// Only root may go past the usual limit.
+#define MOST_DESCRIPTORS 200000
 
 static char buffer[MIB];
 static const char *path;
@@ -265,6 +268,9 @@ static void churn(long bytes) {
   }
 }
 
+#include "holder_piles.h"
+#include "holder_steady.h"
+
 #define WAY(name) \
   { #name, name }
 static const struct {
@@ -285,7 +291,20 @@ static const struct {
             WAY(negative_dentries),
             WAY(dying_cgroups),
             WAY(hung_mount),
-            WAY(churn)};
+            WAY(churn),
+            WAY(many_deleted),
+            WAY(many_memfds),
+            WAY(many_bpf_maps),
+            WAY(bpf_empty_percpu),
+            WAY(long_negative_dentries),
+            WAY(descriptors),
+            WAY(epoll_items),
+            WAY(messages_in_fragments),
+            WAY(short_connections),
+            WAY(fixed_queue),
+            WAY(warming_cache),
+            WAY(leaked_messages),
+            WAY(leaked_epoll_items)};
 
 int main(int count, char **arguments) {
   struct rlimit files;
@@ -294,6 +313,7 @@ int main(int count, char **arguments) {
   MUST(getrlimit(RLIMIT_NOFILE, &files));
   files.rlim_cur = files.rlim_max;
   MUST(setrlimit(RLIMIT_NOFILE, &files));
+  setrlimit(RLIMIT_NOFILE, &(struct rlimit){MOST_DESCRIPTORS, MOST_DESCRIPTORS});
   // Before Linux 5.11, maps count against this. Only root may raise it, and only root makes maps.
   setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY});
   MUST(prctl(PR_SET_NAME, arguments[1]));

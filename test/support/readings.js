@@ -1,7 +1,7 @@
 const { accountOf } = require('../../dist/account/build');
 const { withGrowth } = require('../../dist/account/compare');
 const { Context } = require('../../dist/account/findings/context');
-const { findingsOf } = require('../../dist/account/findings/rank');
+const { findingsOf, slightGrowthNotes } = require('../../dist/account/findings/rank');
 const { MIB } = require('./profiles');
 
 const HEALTHY_MIB = {
@@ -35,12 +35,25 @@ const EMPTY_CENSUS = {
   marks: { hugetlb: true, compressed: true, largeKmalloc: true },
 };
 
-/** With `before`, as if it had been watched for 30 s; with `growers` too, as if traced. */
-function explanationOf(readings, { before, growers } = {}) {
+/** With `before`, as if it had been watched for 30 s; with `growers` too, as if traced. By default the
+ * kernel's counters then rose as fast as those did. `countedPerHour` gives all of them another rate. */
+function explanationOf(readings, { before, growers, countedPerHour } = {}) {
   const account = before ? withGrowth(accountOf(readings), accountOf(before)) : accountOf(readings);
-  const watch = before && { durationMs: 30_000, wasTraced: growers !== undefined };
-  const findings = findingsOf(new Context(account, readings, watch), growers);
-  return { ...account, findings, durationMs: watch?.durationMs };
+  const steady = (growers ?? []).filter(({ isSteady }) => isSteady);
+  const rate = countedPerHour ?? steady.reduce((sum, each) => sum + each.bytesPerHour, 0);
+  const rates = ({ category }) =>
+    ['slab', 'vmalloc', 'percpu', 'unaccounted'].includes(category)
+      ? { least: rate, likely: rate, most: rate, ...(typeof rate === 'object' && rate) }
+      : undefined;
+  const watch = before && { durationMs: 30_000, wasTraced: growers !== undefined, rates };
+  const context = new Context(account, readings, watch);
+  const notes = [...account.notes, ...slightGrowthNotes(context, growers)];
+  return {
+    ...account,
+    notes,
+    findings: findingsOf(context, growers),
+    durationMs: watch?.durationMs,
+  };
 }
 
 module.exports = { EMPTY_CENSUS, explanationOf, readingsWith };

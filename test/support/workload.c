@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
+#include <linux/if_packet.h>
 #include <linux/mempolicy.h>
 #include <sched.h>
 #include <signal.h>
@@ -12,6 +13,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -55,6 +57,9 @@ static void map_aligned(long size) {
   char *start = map_anonymous(size + huge_size);
   area = start + -(uintptr_t)start % huge_size;
   area_size = size;
+  // What is left over would add up, until fork() is refused for want of memory.
+  if (area > start) MUST(munmap(start, area - start));
+  MUST(munmap(area + size, start + huge_size - area));
 }
 
 static void touch(long size, int advice) {
@@ -79,14 +84,6 @@ static void release(long unused __attribute__((unused))) {
   if (area) munmap(area, area_size);
   file = -1;
   area = NULL;
-}
-
-// The same stack as shmem's, but to a file that is never closed.
-static void leak(long pages) {
-  static int kept;
-
-  if (!kept) kept = MUST(memfd_create("leak", 0));
-  MUST(fallocate(kept, 0, lseek(kept, 0, SEEK_END), pages * page_size));
 }
 
 static void map(long unused __attribute__((unused))) {
@@ -171,12 +168,55 @@ static void pin(long stride) {
     MUST(vmsplice(pins[1], &(struct iovec){area + at, page_size}, 1, 0));
 }
 
-static void fill_pipe(long mib) {
+// A larger pipe takes CAP_SYS_RESOURCE, so an amount is spread over pipes of 1 MiB.
+struct pipes {
+  int ends[1024][2];
+  long count, room;
+};
+static struct pipes filled, leaked;
+
+static int pipe_with_room(struct pipes *pipes, long bytes) {
+  if (pipes->room < bytes) {
+    MUST(pipe(pipes->ends[pipes->count]));
+    pipes->room = MUST(fcntl(pipes->ends[pipes->count++][1], F_SETPIPE_SZ, MIB));
+  }
+  pipes->room -= bytes;
+  return pipes->ends[pipes->count - 1][1];
+}
+
+static void write_pages(struct pipes *pipes, long bytes) {
   static char block[4096];
 
-  MUST(pipe(pins));
-  MUST(fcntl(pins[1], F_SETPIPE_SZ, mib * MIB));
-  for (long at = 0; at < mib * MIB; at += sizeof(block)) MUST(write(pins[1], block, sizeof(block)));
+  for (long at = 0; at < bytes; at += sizeof(block))
+    MUST(write(pipe_with_room(pipes, sizeof(block)), block, sizeof(block)));
+}
+
+// The kernel never moves the pages of a pipe, so a trace keeps them even where it has no hooks.
+static void fill_pipes(long mib) { write_pages(&filled, mib * MIB); }
+
+// The same stack, but to pipes that are never closed.
+static void leak(long pages) { write_pages(&leaked, pages * page_size); }
+
+// By another system call, and so with another stack.
+static void fill_pipes_by_vector(long mib) {
+  static char block[MIB];
+
+  while (mib--) MUST(writev(pipe_with_room(&filled, MIB), &(struct iovec){block, MIB}, 1));
+}
+
+static void close_pipes(long unused __attribute__((unused))) {
+  for (; filled.count > 0; filled.count--)
+    for (int end = 0; end < 2; end++) close(filled.ends[filled.count - 1][end]);
+}
+
+// Pages that never move either, from another function. `release` frees them.
+static void packet_ring(long mib) {
+  int blocks = mib * MIB / page_size;
+  struct tpacket_req ring = {page_size, blocks, page_size, blocks};
+
+  // Without a protocol it receives nothing.
+  file = MUST(socket(AF_PACKET, SOCK_RAW, 0));
+  MUST(setsockopt(file, SOL_PACKET, PACKET_RX_RING, &ring, sizeof(ring)));
 }
 
 // Sends this much over loopback, on as many connections as it takes, and never receives it.
@@ -287,7 +327,10 @@ static const struct {
     {"map", map},
     {"touch", keep_touching},
     {"pin", pin},
-    {"pipe", fill_pipe},
+    {"pipe", fill_pipes},
+    {"vector", fill_pipes_by_vector},
+    {"unpipe", close_pipes},
+    {"ring", packet_ring},
     {"unpin", unpin},
     {"create", create},
     {"remove", remove_files},

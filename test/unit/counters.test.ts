@@ -147,7 +147,7 @@ test('vmalloc counts pages and not address space, and repeats no address', async
 
 test('a cache is as large as its slabs, and caches of one name are summed', () => {
   const row = (name) =>
-    `${name}  10  42  192  42  2 : tunables    0    0    0 : slabdata      3      3      0\n`;
+    `${name}  10  126  192  42  2 : tunables    0    0    0 : slabdata      3      3      0\n`;
   const files = hostWith({
     '/proc/slabinfo': `slabinfo - version: 2.1\n${row('bio-160')}${row('bio-160')}`,
   });
@@ -182,8 +182,8 @@ describe('dying cgroups', () => {
 
 test.each([
   ['an array whose size an old kernel overstates', [2, 8, 0, 16 * MIB], { vmalloc: 8 * MIB }],
-  ['a hash that grows, on an old kernel', [1, 8, 1, 16 * MIB], {}],
-  ['a hash that grows, on a new one', [1, 8, 1, 5_000_000], { slab: 5_000_000 }],
+  ['a hash that grows, on an old kernel', [1, 8, 1, 16 * MIB], { vmalloc: 16 * MIB }],
+  ['a hash that grows, on a new one', [1, 8, 1, 21 * MIB], { vmalloc: 16 * MIB, slab: 5 * MIB }],
   ['a per-CPU array', [6, 8, 0, 40 * MIB], { percpu: 32 * MIB, vmalloc: 8 * MIB }],
 ])('a BPF map is put where its memory is: %s', (_, [type, value, flags, memlock], places) => {
   const fdinfo = `map_type:\t${type}\nkey_size:\t4\nvalue_size:\t${value}\nmax_entries:\t${MIB}\nmap_flags:\t0x${flags}\nmemlock:\t${memlock}\n`;

@@ -1,6 +1,7 @@
 // The command on files and folders, and the counters that it saves.
 import fs from 'node:fs';
 import path from 'node:path';
+import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { explain } from '../../src';
 import { saveReadings } from '../../src/account/storage';
@@ -98,7 +99,7 @@ describe('a folder', () => {
     const { inputs, warnings } = await explain({ files: scratch('a') });
     expect([inputs.map(({ format }) => format), warnings]).toEqual([
       ['/proc/meminfo', 'slabtop'],
-      [expect.stringMatching(/long: line 1 is longer/)],
+      [expect.stringMatching(/long: .*line 1: skipped a line of over/)],
     ]);
   });
 
@@ -160,5 +161,34 @@ describe('saved counters', () => {
       3_600_000,
       expect.stringMatching(/grew by 64.0 MiB in 1h/),
     ]);
+  });
+});
+
+test('a subfolder that cannot be read costs only itself', async () => {
+  write({ 'case/meminfo.txt': paste('meminfo'), 'case/locked/more.txt': 'x' });
+  fs.chmodSync(scratch('case/locked'), 0);
+  const through = process.getuid() === 0 ? ['setpriv', '--bounding-set=-all'] : [];
+  const { status, stdout } = await run(['case'], { through });
+  fs.chmodSync(scratch('case/locked'), 0o700);
+  expect([status, stdout]).toEqual([
+    0,
+    expect.stringMatching(/case\/locked: cannot read it: permission/),
+  ]);
+});
+
+test('a signal ends the wait for a stream that says nothing', async () => {
+  const signal = AbortSignal.timeout(10);
+  await expect(explain({ files: new PassThrough(), signal })).rejects.toMatchObject({
+    name: 'TimeoutError',
+  });
+});
+
+test('in a working folder that has been removed, whole paths work and others get a plain error', async () => {
+  write({ 'a.txt': paste('meminfo') });
+  const through = ['sh', '-c', 'mkdir gone && cd gone && rmdir ../gone && exec "$@"', 'sh'];
+  expect(await run([scratch('a.txt')], { through })).toMatchObject({ status: 0, stderr: '' });
+  expect(await run(['a.txt'], { through })).toMatchObject({
+    status: 1,
+    stderr: 'trace-pages: a.txt: cannot read it: no such file or directory\n',
   });
 });

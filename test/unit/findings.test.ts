@@ -80,20 +80,24 @@ test('a program is named once memory runs short', () => {
   );
 });
 
-test('the next step is root, then a watch, then a longer and narrower trace', () => {
+test('the next step is root, then a watch, and a longer trace only for what grows, where one can run', () => {
   const readings = withCache(1000);
   const denied = { ...readings, gaps: [{ needsRoot: true }] };
   const runs = [
     [denied],
     [readings],
     [readings, { before: readings, growers: [] }],
+    [readings, { before: withCache(990), growers: [] }],
     [readings, { before: readings }],
+    [{ ...readings, kernel: '5.10.0' }],
   ];
   expect(runs.map((given) => findingsOf(...given)[0].next)).toEqual([
     'sudo trace-pages explain --duration 30s',
     'trace-pages explain --duration 30s',
+    'trace-pages explain --save counters.json',
     'trace-pages leaks --duration 10m --cache kmalloc-64',
     'trace-pages explain --duration 10m',
+    'trace-pages explain --counters-only --duration 10m',
   ]);
 });
 
@@ -108,6 +112,31 @@ test('each thing that pins dying cgroups has its own example, and cached files c
   );
   expect(findingsOf(readings)[0].text).toContain(
     'pinned by 12.0 MiB of tmpfs files and shared memory (one was /jobs/job-7), and by 50.0 MiB of cached files (one was /system.slice/boot.service).',
+  );
+});
+
+test('a process with little of the whole is not named, nor what all objects of a type point at', () => {
+  const sockets = [{ process: { name: 'handoff', pid: 7 }, bytes: 100_000, count: 1 }];
+  const inFlight = readingsWith(
+    { unaccounted: 400 },
+    { socketBytes: { tcp: 300 * MIB, udp: 0 }, sockets },
+  );
+  const hint = { sampledObjects: 1000, targets: [{ symbol: 'dl_task_timer', share: 1 }] };
+  const zombies = {
+    ...withCache(500, 'task_struct'),
+    pointerHints: new Map([['task_struct', hint]]),
+  };
+  for (const readings of [inFlight, zombies])
+    expect(findingsOf(readings)).toMatchObject([
+      { text: expect.not.stringMatching(/handoff|dl_task/) },
+    ]);
+});
+
+test('a merged cache is said to be shared, in its finding and in the table', () => {
+  const slabCaches = [cache('pid', 500, { aliases: ['eventpoll_epi'] })];
+  const explanation = explanationOf(readingsWith({ Slab: 510 }, { slabCaches }));
+  expect(writeExplanationText(explanation, { lines: 99, columns: 100 }).join('')).toMatch(
+    /The slab cache pid, which is shared with eventpoll_epi, holds [^]*: pid \(shared\) 500/,
   );
 });
 
@@ -132,19 +161,59 @@ describe('growth', () => {
     );
     const findings = findingsOf(readings, {
       before: readings,
-      growers: [grower('foo_submit', 40)],
+      growers: [grower('foo_submit', 225)],
     });
     expect(findings.map(({ category }) => category)).toEqual(['slab', 'unaccounted']);
   });
 
+  test('a slow drift of a small cache is a finding only once it adds up', () => {
+    const drifted = (grownBytes) =>
+      explanationOf(withCache(2), {
+        before: withCache(2),
+        growers: [grower('foo_submit', 50, { grownBytes })],
+      });
+    expect(drifted(MIB / 2)).toMatchObject({
+      findings: [],
+      notes: [expect.stringMatching(/^kmalloc-64 grew at 50.0 MiB an hour, which is too little/)],
+    });
+    expect(drifted(2 * MIB)).toMatchObject({ findings: [{ stack: ['foo_submit'] }], notes: [] });
+  });
+
   test.each([
-    ['new objects that replace old ones', grower('enqueue', 6000), 50],
-    ['objects whose frees go unseen', grower('rcu_user', 40, { isInDoubt: true }), 1],
-  ])('%s are a finding only if the cache itself has grown', (_, suspect, grownMib) => {
-    const options = { before: withCache(100), growers: [suspect] };
-    expect(findingsOf(withCache(100), options)).toEqual([]);
-    expect(findingsOf(withCache(100 + grownMib), options)).toMatchObject([
-      { stack: suspect.stack },
+    ['stands still', 0, []],
+    ['only wanders', { least: -90 * MIB, likely: 100 * MIB, most: 300 * MIB }, []],
+    ['rises far more slowly', 30 * MIB, []],
+    ['rises as fast', 120 * MIB, [{ stack: ['enqueue'] }]],
+  ])('what grows in a trace, in a cache whose count %s', (_, countedPerHour, findings) => {
+    const options = { before: withCache(100), growers: [grower('enqueue', 124)], countedPerHour };
+    expect(findingsOf(withCache(100), options)).toMatchObject(findings);
+  });
+
+  test("a driver's pages need only not be contradicted, and a pipe's must be confirmed", () => {
+    const rough = { least: -900 * MIB, likely: 0, most: 900 * MIB };
+    const found = (category, countedPerHour) =>
+      findingsOf(readingsWith(), {
+        before: readingsWith(),
+        growers: [grower('fill', 200, { category, part: undefined })],
+        countedPerHour,
+      }).length;
+    expect([found('unaccounted', rough), found('unaccounted', 0), found('pipe', rough)]).toEqual([
+      1, 0, 0,
+    ]);
+  });
+
+  test("a finding on all of vmalloc leaves out the trace's own", () => {
+    const own = {
+      name: 'owners',
+      bytes: 100 * MIB,
+      place: 'vmalloc',
+      basis: 'counted',
+      process: { name: 'node', pid: 99 },
+    };
+    const readings = readingsWith({ VmallocUsed: 150 }, { bpfMaps: [own] });
+    const growers = [grower('fill', 200, { category: 'vmalloc' })];
+    expect(findingsOf(readings, { before: readings, growers })).toMatchObject([
+      { bytes: 40 * MIB },
     ]);
   });
 
@@ -169,7 +238,7 @@ describe('growth', () => {
   });
 
   test("a driver's network pages that no socket or pool holds are put under unaccounted", () => {
-    const growers = [grower('rx_refill', 40, { category: 'network', part: undefined })];
+    const growers = [grower('rx_refill', 225, { category: 'network', part: undefined })];
     expect(findingsOf(readingsWith(), { before: readingsWith(), growers })).toMatchObject([
       { category: 'unaccounted' },
     ]);
@@ -201,7 +270,7 @@ test('the text fits a screen with the findings first, and in full has them all',
   const lines = writeExplanationText(explanation, { lines: 22, columns: 80 });
   expect([lines.length <= 22, lines.every((line) => line.length <= 81)]).toEqual([true, true]);
   expect(lines[2]).toMatch(/^1\. The slab cache leak-\\x1b8 holds 308.0 MiB/);
-  expect(lines.join('')).toMatch(/--all shows \d more findings[^]*unaccounted/);
+  expect(lines.join('')).toMatch(/^9\. The slab cache leak-\\x1b0 [^]* slab /m);
   expect(
     writeExplanationText(explanation)
       .join('')

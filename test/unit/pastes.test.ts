@@ -304,7 +304,7 @@ describe("the kernel's reports", () => {
   test("shared memory in resident sizes is not taken for programs' own", async () => {
     const explained = await read(paste('oom-3.10-64k'));
     expect([partIn(explained, 'anon', 'app').bytes, partIn(explained, 'anon', 'db').bytes]).toEqual(
-      [479_360 * KIB, 40 * LARGE_PAGE],
+      [479_360 * KIB, 510 * LARGE_PAGE],
     );
   });
 
@@ -339,7 +339,7 @@ describe("the kernel's reports", () => {
 
   test('a large block that was not to be had is a finding, with what was free', async () => {
     expect(textsOf(await read(paste('failure-7.3')))).toMatch(
-      /block of 2.0 MiB \(order 9\) failed although 86.6 MiB \(9% of RAM\) was free. 22.0 MiB of that/,
+      /block of 2.0 MiB \(order 9\) failed although 86.6 MiB \(9% of RAM\) was free. 22.0 MiB was free in blocks that large/,
     );
   });
 
@@ -378,7 +378,7 @@ describe("the kernel's reports", () => {
     expect([explained.cgroup, explained.totalBytes, sizesOf(explained)]).toEqual([
       '/pod',
       undefined,
-      { anon: 61_432 * KIB, 'page-cache': 8 * KIB },
+      { anon: 61_432 * KIB, 'page-cache': 8 * KIB, slab: 40_960 * KIB },
     ]);
     expect(textsOf(explained)).toMatch(/limit of 100.0 MiB.* The kernel holds 40.0 MiB/);
   });
@@ -507,7 +507,7 @@ test.each([
 );
 
 test.each([
-  ['one line', MEMINFO, Buffer.alloc(4096, 'x'), /is longer than 65536/],
+  ['one line', MEMINFO, Buffer.alloc(4096, 'x'), /is longer than 16777216/],
   [
     'text of no format',
     '',

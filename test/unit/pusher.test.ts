@@ -7,7 +7,7 @@ import { fc, profile as anyProfile } from '../support/arbitraries';
 import { eventually, ROOT } from '../support/cli';
 import { localServers, pyroscopeStandIn } from '../support/http';
 import { columnSums } from '../support/pprof-readers';
-import { MIB, profileOf, sampleOf } from '../support/profiles';
+import { MIB, profileOf, sampleOf, totalOf } from '../support/profiles';
 
 const listen = localServers();
 
@@ -165,4 +165,29 @@ test.each([
   expect(() => startPusher(growingTracer(), { url, ...options })).toThrow(
     expect.objectContaining({ code: 'ERR_INVALID_OPTION' }),
   );
+});
+
+test("over the limit, stacks give way and each pod's total stays right", () => {
+  const samples = Array.from({ length: 3000 }, (_, index) => {
+    const pod = `pod-${index % 300}`;
+    return sampleOf(
+      `f${index}`,
+      { kind: 'slab', pod, cgroup: `/${pod}/${index % 900}` },
+      4096 * (1 + index),
+    );
+  });
+  const byPod = (some) =>
+    Array.from({ length: 300 }, (_, pod) => totalOf({ samples: some }, { pod: `pod-${pod}` }));
+  for (const most of [1000, 400]) {
+    const capped = capSamples(profileOf(samples), most).samples;
+    expect([capped.length <= most, byPod(capped)]).toEqual([true, byPod(samples)]);
+  }
+});
+
+test('a push is dated when its memory was read, however long ago the last one was', async () => {
+  const [server, started] = [pyroscopeStandIn(), Date.now()];
+  await startPusher(growingTracer(started - 300_000), {
+    url: await listen(server.listener),
+  }).stop();
+  expect(Number(server.accepted[0].message.timeNanos) / 1e6).toBeGreaterThanOrEqual(started - 1);
 });

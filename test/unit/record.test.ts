@@ -1,4 +1,5 @@
 // The ring of files that serve --record keeps, and the commands that read it.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { explain, readProfile } from '../../src';
 import { entriesIn } from '../../src/record/entries';
@@ -39,6 +40,16 @@ describe('the ring', () => {
     await add(ring, 'failure', 20);
     expect(causes()).toEqual(['oom', ...Array(3).fill('timer'), ...Array(5).fill('failure')]);
   });
+
+  (process.getuid() === 0 ? test : test.skip)(
+    "under sudo, its files are still the agent's own",
+    async () => {
+      Object.assign(process.env, { SUDO_UID: '1234', SUDO_GID: '1234' });
+      await add(await Ring.open(scratch(), MIB), 'timer', 1);
+      for (const name of ['SUDO_UID', 'SUDO_GID']) delete process.env[name];
+      expect(fs.statSync(entriesIn(scratch())[0].files.profile).uid).toBe(0);
+    },
+  );
 
   test('makes its folder again if that is removed, and refuses a file', async () => {
     const ring = await Ring.open(scratch('a/b'), MIB);
@@ -92,6 +103,33 @@ describe('reading a record', () => {
     expect(await leaks(scratch(), '--duration', '20m')).toMatchObject({
       leaks: ONE_LEAK,
       warnings: [expect.stringMatching(/^Left out: .*000091-/)],
+    });
+  });
+
+  test('a damaged newest entry, or a FIFO, is passed over by each command with a warning', async () => {
+    await recordRun(30);
+    const { files } = entriesIn(scratch()).at(-1);
+    for (const file of Object.values(files)) fs.truncateSync(file, 30);
+    execFileSync('mkfifo', [files.profile.replace('000031', '000032')]);
+    const warnings = [expect.stringMatching(/^Passed over .*000031-.* cut short/)];
+    const notes = expect.arrayContaining([expect.stringMatching(/the newest that can be read/)]);
+    expect(await readProfile(scratch())).toMatchObject({
+      warnings,
+      notes,
+      durationMs: 29 * MINUTE,
+    });
+    expect(await explain({ files: scratch() })).toMatchObject({ warnings, notes });
+    expect(await leaks(scratch())).toMatchObject({ warnings, leaks: ONE_LEAK });
+  });
+
+  test('an OOM that has only its profile is pointed to, and not passed over in silence', async () => {
+    const oom = await addEntry(await recordRun(2), 'oom', 3, []);
+    fs.rmSync(`${oom}.counters.json.gz`);
+    expect(await explain({ files: scratch() })).toMatchObject({
+      warnings: ['Passed over entry 4 (oom), which has no counters.'],
+      notes: expect.arrayContaining([
+        `For the last OOM kill, run: trace-pages report ${oom}.pb.gz`,
+      ]),
     });
   });
 

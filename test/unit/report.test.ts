@@ -135,3 +135,10 @@ describe('sort', () => {
     });
   });
 });
+
+test("Pyroscope's answer when nothing matches is a profile with no samples", async () => {
+  const { status, stdout } = await runCli(['report', '-'], {
+    input: Buffer.from('0a0032005a00', 'hex'),
+  });
+  expect([status, stdout]).toEqual([0, expect.stringContaining('The profile has no samples.')]);
+});

@@ -12,7 +12,7 @@ const STACKS = [
 
 async function decode(...keys) {
   const layouts = await inspectBpfObject(loadAddon(), (bpf) => bpf.layouts);
-  const loaded = { bpf: { layouts }, plan: { machine: { possibleCpus: 1 } } };
+  const loaded = { bpf: { layouts }, settings: {}, plan: { machine: { possibleCpus: 1 } } };
   const siteKeys = new SiteKeys(loaded, new Set(['pid']), { cache() {} }, (id) => STACKS[id]);
   const bytes = Uint8Array.from(keys.flatMap((key) => [...layouts.site_key.encode(key)]));
   const decoder = siteKeys.decoderOf(Buffer.from(bytes.buffer));

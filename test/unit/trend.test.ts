@@ -74,7 +74,7 @@ test('a task that leaks pages is not said to leak the slab cache of which it has
     finder.add(profileOf(samples, { durationMs: 1000 * seconds }));
   }
   const report = finder.report(8);
-  expect(leakHeadline(report.leaks[0])).toBe('3.5 GiB an hour: app (shmem …), by app');
+  expect(leakHeadline(report.leaks[0], report)).toBe('3.5 GiB an hour: app (shmem …), by app');
   const [{ kind, cache }] = JSON.parse(writeLeaksJson(report).join('')).leaks;
   expect([kind, cache]).toEqual(['shmem', undefined]);
 });

@@ -14,6 +14,12 @@ const bytesIn = (file, line) =>
 const meminfo = (line) => bytesIn('/proc/meminfo', line);
 const pageSize = () => bytesIn('/proc/self/smaps', 'KernelPageSize');
 
+function slabBytes(cache) {
+  const row = new RegExp(`^${cache} +\\d+ +(\\d+) +(\\d+)`, 'm');
+  const [, objects, size] = row.exec(fs.readFileSync('/proc/slabinfo'));
+  return objects * size;
+}
+
 function leaky(...commands) {
   if (!fs.existsSync('/proc/leaky')) shell('busybox insmod /run/shared/module/leaky.ko');
   for (const command of commands) set('/proc/leaky', command);
@@ -43,6 +49,7 @@ module.exports = {
   pageSize,
   set,
   shell,
+  slabBytes,
   vmstat,
   startTracer: (options) => keep(PageTracer.start({ unwind: 'check', ...options })),
   startWorkload: (name) => keep(Workload.start(name)),

@@ -29,7 +29,8 @@ while grep -q '^oom_kill 0$' /proc/vmstat; do
   leaked=$((leaked + 32))
 done
 echo $leaked >leaked-mib.txt
-has_oom() { ls /var/lib/trace-pages/*-oom.counters.json.gz; }
+# A file can be listed before its name is safe on the disk, so this waits for the agent's word.
+has_oom() { journalctl --unit trace-pages --output cat | grep '^Saved .*-oom'; }
 until_true has_oom
 # Nothing more is written to the disk.
 echo b >/proc/sysrq-trigger
