@@ -5,6 +5,7 @@ const { explain } = require('../../..');
 const { CLI, eventually } = require('../../support/cli');
 const { startHolder } = require('../../support/holder');
 const { MIB } = require('../../support/profiles');
+const { watchedLongEnough } = require('./long-enough');
 const { hasModule, hoard, keep, meminfo, set, shell, stopAll, vmstat } = require('./tools');
 
 const EACH_MIB = 64;
@@ -162,7 +163,10 @@ exports.slowLeaks = async () => {
   const results = {};
   for (const way of ['pages', 'kmalloc', 'vmalloc', 'percpu']) {
     hoard('drip', way);
-    const { findings, gaps } = await explain({ duration: WATCH_MS });
+    const { findings, gaps } = await watchedLongEnough(
+      (duration) => explain({ duration }),
+      WATCH_MS,
+    );
     results[way] = { findings, gaps };
   }
   hoard('drip', 'none');
@@ -177,7 +181,7 @@ exports.nearlyFull = async () => {
   const [freeShare, kills] = [meminfo('MemAvailable') / meminfo('MemTotal'), vmstat('oom_kill')];
   const now = explained();
   hoard('drip', 'kmalloc');
-  const watched = explained(['--duration', `${WATCH_MS}ms`]);
+  const watched = await watchedLongEnough((ms) => explained(['--duration', `${ms}ms`]), WATCH_MS);
   hoard('drip', 'none');
   return { freeShare, now, watched, kills: vmstat('oom_kill') - kills };
 };

@@ -1,6 +1,7 @@
 // Memory that is large only in sum, or whose name or size the kernel gives wrongly.
 const { explain } = require('../../..');
 const { startHolder } = require('../../support/holder');
+const { watchedLongEnough } = require('./long-enough');
 const { keep, meminfo, set, shell, stopAll } = require('./tools');
 
 const hold = (...given) => keep(startHolder(...given));
@@ -36,7 +37,7 @@ exports.longNames = async () => {
 
 exports.mergedCache = async () => {
   await hold('tp-epoll', 'leaked_epoll_items', 0);
-  return explained({ duration: 15_000 });
+  return watchedLongEnough((duration) => explained({ duration }), 15_000);
 };
 
 /** Its objects are in slabs of one page, where the kernel prefers eight. */
