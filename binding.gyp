@@ -10,6 +10,7 @@
               "native/addon.cc",
               "native/kernel/alarm.cc",
               "native/kernel/classic.cc",
+              "native/kernel/fields.cc",
               "native/kernel/host_maps.cc",
               "native/kernel/libbpf.cc",
               "native/kernel/types.cc",

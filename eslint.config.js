@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   input: ['support'],
   symbols: ['support', 'profile'],
   'kernel-files': ['support', 'profile', 'input'],
+  'kernel-memory': ['support', 'kernel-files'],
   import: ['support', 'profile', 'record', 'input', 'kernel-files'],
   host: ['support', 'kernel-files'],
   analysis: ['support', 'profile', 'input', 'import'],
@@ -21,6 +22,7 @@ const MAY_IMPORT = {
     'record',
     'input',
     'kernel-files',
+    'kernel-memory',
     'import',
     'host',
     'growth',
@@ -49,7 +51,17 @@ const layering = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
 });
 
 // From the readings on, `explain` is pure: it reads no file, and asks nothing of the host.
-const IMPURE = ['collect', 'host', 'tracer', 'import', 'record', 'export', 'agent', 'cli'];
+const IMPURE = [
+  'collect',
+  'kernel-memory',
+  'host',
+  'tracer',
+  'import',
+  'record',
+  'export',
+  'agent',
+  'cli',
+];
 const pureExplain = {
   files: ['src/explain/{account,findings,readings,output}/**', 'src/explain/explanation.ts'],
   rules: {

@@ -189,6 +189,9 @@ struct timespec64 {
 
 enum pageflags {
   PG_head,
+  PG_dirty,
+  PG_writeback,
+  PG_unevictable,
   PG_lru,
   PG_private,
   PG_swapbacked,

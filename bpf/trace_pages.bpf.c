@@ -4,6 +4,8 @@
 #include "allocators/percpu.h"
 #include "allocators/slab.h"
 #include "calibration.h"
+#include "census/cache_fills.h"
+#include "census/copy.h"
 #include "census/object_pointers.h"
 #include "census/open_files.h"
 #include "census/pages.h"

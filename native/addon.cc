@@ -7,10 +7,13 @@
 #include <cstring>
 #include <ctime>
 #include <memory>
+#include <utility>
 
 #include "alarm_handle.h"
 #include "convert.h"
 #include "kernel/classic.h"
+#include "kernel/fields.h"
+#include "window.h"
 
 namespace {
 
@@ -39,6 +42,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
                            InstanceMethod<&BpfObject::OnAlarm>("onAlarm"),
                            InstanceMethod<&BpfObject::ReadMapped>("readMapped"),
                            InstanceMethod<&BpfObject::WriteMapped>("writeMapped"),
+                           InstanceMethod<&BpfObject::OpenWindow>("openWindow"),
                            InstanceMethod<&BpfObject::ReadAll>("readAll"),
                            InstanceMethod<&BpfObject::UpdateAll>("updateAll"),
                            InstanceMethod<&BpfObject::DeleteAll>("deleteAll"),
@@ -156,6 +160,16 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     __atomic_store_n(reinterpret_cast<Word *>(target.data), word, __ATOMIC_SEQ_CST);
   }
 
+  // The Buffer shares the mapping, and so may outlive this object.
+  Napi::Value OpenWindow(Call call) {
+    Now(call, [&](Session &s) {
+      windows_.push_back(std::make_shared<Window>(s.Descriptor(TextOf(call[0])), CountOf(call[1])));
+    });
+    std::shared_ptr<Window> window = windows_.back();
+    return Napi::Buffer<uint8_t>::New(call.Env(), window->data, window->size,
+                                      [window](Napi::Env, uint8_t *) {});
+  }
+
   Napi::Value ReadAll(Call call) {
     return Later(call, [map = TextOf(call[0])](Session &s) { return s.ReadAll(map); });
   }
@@ -205,11 +219,13 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
 
   Napi::Value Close(Call call) {
     if (alarm_) alarm_->Cancel();
+    for (const auto &window : std::exchange(windows_, {})) window->Blank();
     return InBackground(call.Env(), [session = std::move(session_)] { return Nothing{}; });
   }
 
   std::shared_ptr<Session> session_;
   std::optional<AlarmHandle> alarm_;
+  std::vector<std::shared_ptr<Window>> windows_;
 };
 
 Napi::Value LibbpfVersion(Call call) {
@@ -223,6 +239,12 @@ Napi::Value PossibleCpus(Call call) {
 Napi::Value DescribeKernelTypes(Call call) {
   return InBackground(call.Env(), [functions = TextsOf(call[0]), typedefs = TextsOf(call[1])] {
     return DescribeKernel(functions, typedefs);
+  });
+}
+
+Napi::Value DescribeKernelFields(Call call) {
+  return InBackground(call.Env(), [paths = TextsOf(call[0]), module = TextOf(call[1])] {
+    return DescribeFields(paths, module);
   });
 }
 
@@ -274,6 +296,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("libbpfVersion", Napi::Function::New<LibbpfVersion>(env));
   exports.Set("possibleCpus", Napi::Function::New<PossibleCpus>(env));
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
+  exports.Set("describeFields", Napi::Function::New<DescribeKernelFields>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
   exports.Set("tracefsNumber", Napi::Function::New<TracefsNumber>(env));
   exports.Set("nextMapId", Napi::Function::New<NextHostMapId>(env));

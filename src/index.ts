@@ -1,5 +1,6 @@
 export type {
   Account,
+  CacheFill,
   Category,
   Explanation,
   Finding,
@@ -10,6 +11,7 @@ export type {
   Outlier,
   Part,
   Severity,
+  Workload,
 } from './explain/model';
 export { createHandler, type HandlerOptions } from './agent/handler';
 export { startPusher, type Pusher, type PusherOptions } from './agent/pusher';

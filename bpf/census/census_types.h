@@ -63,7 +63,12 @@ struct files_struct {
 
 struct inode {
   unsigned short i_mode;
+  unsigned long i_ino;
   struct pipe_inode_info *i_pipe;
+};
+
+struct address_space {
+  struct inode *host;
 };
 
 struct file {

@@ -12,12 +12,19 @@ struct cursor {
   __u64 end;
   __u64 stride;
   __u64 wanted_cache;
+  __u64 sample_seed;
+  __u32 slab_stride;   // 0 if the walk takes no samples
+  __u32 page_samples;  // how many the last run took
+  __u32 cache_fills;
   __u32 records;  // how many the last run wrote
   __u32 work_left;
   __u32 looks_for_dying_cgroups;
 };
 
 volatile struct cursor cursor SEC(".data.cursor");
+
+// Multiples of the golden ratio spread evenly, and fall in step with no pattern of allocation.
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15
 
 #define MAX_RECORDS 64
 #define RECORD_BYTES 128

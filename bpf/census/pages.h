@@ -2,9 +2,11 @@
 // Walks every struct page, and counts those that tell something which no counter does.
 #pragma once
 
+#include "page_samples.h"
 #include "tallies.h"
 
 #define STEPS_PER_RUN 4096
+SHARE(STEPS_PER_RUN);
 #define WINDOW_FRAMES 32
 #define MAX_PAGE_STRUCT 128
 #define PAGE_WINDOW_BYTES (WINDOW_FRAMES * MAX_PAGE_STRUCT)
@@ -64,6 +66,28 @@ static __always_inline __u32 order_in_copy(__u8 *copy) {
   return FIELD(__u64, copy, folio___order_in_flags, _flags_1) & FOLIO_ORDER_MASK;
 }
 
+// A large folio counts its mappings in its second struct page. Some kernels count there only the
+// mappings of the whole folio, and those of its first page in the usual place.
+static __always_inline bool is_mapped(__u8 *copy, __u32 order) {
+  bool has_first_page = (int)FIELD(__u32, copy, page, _mapcount) >= 0;
+
+  if (!order || !bpf_core_field_exists(((struct folio___counted *)0)->_large_mapcount))
+    return has_first_page;
+  return (int)FIELD(__u32, copy, folio___counted, _large_mapcount) >= 0;
+}
+
+static __always_inline void sample_file_page(__u64 frame, __u8 *copy, __u32 order, __u32 use,
+                                             __u64 owner) {
+  struct page_sample *sample = sample_folio(frame, order, use, owner);
+  __u64 flags = AT(__u64, copy, 0);
+
+  if (!sample) return;
+  sample->mapping = FIELD(__u64, copy, page, mapping);
+  if (HAS_FLAG(flags, PG_dirty) || HAS_FLAG(flags, PG_writeback)) sample->flags |= IS_DIRTY;
+  if (is_mapped(copy, order)) sample->flags |= IS_MAPPED;
+  if (HAS_FLAG(flags, PG_unevictable)) sample->flags |= IS_UNEVICTABLE;
+}
+
 // Counts the page or the block that starts at a frame, and returns how many frames that is.
 __noinline __u64 visit_frame(__u64 frame) {
   __u64 size = bpf_core_type_size(struct page), first = frame & -WINDOW_FRAMES;
@@ -102,6 +126,8 @@ __noinline __u64 visit_frame(__u64 frame) {
 
   if (bpf_core_field_exists(((struct page *)0)->memcg_data))
     owner = FIELD(__u64, copy, page, memcg_data);
+  if (cursor.slab_stride && (use == USE_PAGE_CACHE || use == USE_SHMEM))
+    sample_file_page(frame, copy, order, use, owner);
   // A page that has been cut off from its file is still on the kernel's lists, and in their counts.
   if (use == USE_UNMARKED && HAS_FLAG(flags, PG_lru)) use = USE_PAGE_CACHE;
 
@@ -109,6 +135,7 @@ __noinline __u64 visit_frame(__u64 frame) {
     if (HAS_NUMBERED_TYPE(type, large_kmalloc)) return 1ULL << order;
     if (!bpf_core_field_exists(((struct slab *)0)->slab_cache)) return 1ULL << order;
     owner = FIELD(__u64, copy, slab, slab_cache);
+    if (cursor.slab_stride) sample_folio(frame, order, use, owner);
   } else if (use != USE_UNMARKED) {
     if (!cursor.looks_for_dying_cgroups) return 1ULL << order;
   } else if ((link & POOL_MAGIC_MASK) == POOL_MAGIC) {
@@ -140,6 +167,7 @@ static long walk_step(__u32 index, void *unused) {
 SEC("raw_tp")
 int walk_pages(void *context) {
   walk.window_frame = NO_WINDOW;
+  cursor.page_samples = 0;
   bpf_loop(STEPS_PER_RUN, walk_step, NULL, 0);
   if (walk.block_frames && cursor.position >= cursor.end) end_block();
   flush_all_recent();

@@ -131,7 +131,7 @@ static __always_inline void flush_all_recent(void) {
 
 // For pages that are charged, the owner is their memcg_data as it stands.
 static __always_inline void count_pages(__u64 owner, union page_class class, __u32 pages) {
-  __u64 index = (owner + class.word) * 0x9e3779b97f4a7c15 >> (64 - RECENT_BITS);
+  __u64 index = (owner + class.word) * GOLDEN_RATIO >> (64 - RECENT_BITS);
   struct recent *recent = &gathered.recent[masked(index, (1 << RECENT_BITS) - 1)];
 
   if (unlikely(recent->owner != owner || recent->class.word != class.word)) {

@@ -46,6 +46,9 @@ using libbpf_print_fn_t = int (*)(libbpf_print_level, const char *, va_list);
     (const bpf_map *, const void *, size_t, const void *, size_t, __u64))                     \
   X(int, bpf_map__delete_elem, (const bpf_map *, const void *, size_t, __u64))                \
   X(btf *, btf__load_vmlinux_btf, (void))                                                     \
+  X(btf *, btf__load_module_btf, (const char *, btf *))                                       \
+  X(int, btf__resolve_type, (const btf *, __u32))                                             \
+  X(__s64, btf__resolve_size, (const btf *, __u32))                                           \
   X(void, btf__free, (btf *))                                                                 \
   X(__s32, btf__find_by_name_kind, (const btf *, const char *, __u32))                        \
   X(const btf_type *, btf__type_by_id, (const btf *, __u32))                                  \

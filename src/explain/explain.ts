@@ -5,7 +5,14 @@ import type { Profile } from '../profile/model';
 import { invalidOption, TracePagesError } from '../support/errors';
 import { suggestion } from '../support/nearest';
 import { DAY_MS } from '../support/units';
-import { checkOptions, listOf, mustBe, trueOrFalse, wholeNumber } from '../support/validation';
+import {
+  checkOptions,
+  listOf,
+  mustBe,
+  someText,
+  trueOrFalse,
+  wholeNumber,
+} from '../support/validation';
 import { wholeProfile } from './account/whole-profile';
 import { readInputs } from './collect/files/inputs';
 import type { PasteOptions } from './collect/files/read';
@@ -14,6 +21,9 @@ import { collectFromHost, type Progress } from './collect/from-host';
 import { explanationOf } from './explanation';
 import { FINDING_IDS } from './findings/rank';
 import type { Explanation } from './model';
+import { option } from '../support/wording';
+import { CHOICE_KINDS, type Choice } from './readings/choice';
+import { withoutPaths } from './readings/without-paths';
 import type { Collected } from './readings/collected';
 import { explainHosts, type ExplainedReadings } from './several-hosts';
 
@@ -46,6 +56,19 @@ export interface ExplainOptions {
    * @defaultValue `false`
    */
   readonly countersOnly?: boolean;
+  /** Explain this cgroup, and not the host: its path, or its folder. */
+  readonly cgroup?: string;
+  /** Explain this Kubernetes pod: its name, `namespace/name`, or its UID. */
+  readonly pod?: string;
+  /** Explain this container: its name, `namespace/pod/name`, or the start of its id. */
+  readonly container?: string;
+  /** Explain this systemd unit. A service needs no `.service`. */
+  readonly unit?: string;
+  /**
+   * Leave out the names of files and directories.
+   * @defaultValue `false`
+   */
+  readonly hidePaths?: boolean;
   /** Leave out the findings with these ids. */
   readonly ignore?: string | readonly string[];
   /**
@@ -73,6 +96,8 @@ const CHECKS = {
   onRead: mustBe('a function', v.function()),
   duration: wholeNumber(SHORTEST_WATCH_MS, DAY_MS),
   countersOnly: trueOrFalse,
+  ...{ cgroup: someText, pod: someText, container: someText, unit: someText },
+  hidePaths: trueOrFalse,
   ignore: FINDING_ID_LIST,
   signal: mustBe('an AbortSignal', v.instance(AbortSignal)),
   onProgress: mustBe('a function', v.function()),
@@ -81,6 +106,13 @@ const CHECKS = {
 /** With what it was made from, which the command can save. */
 export interface Outcome extends Collected {
   readonly explained: Explained;
+}
+
+function choiceIn(options: ExplainOptions): Choice | undefined {
+  const [kind, another] = CHOICE_KINDS.filter((each) => options[each] !== undefined);
+  if (kind && another)
+    throw invalidOption(`give ${option(kind)} or ${option(another)}, and not both`);
+  return kind && { kind, name: options[kind] ?? '' };
 }
 
 async function collectHere(
@@ -95,7 +127,7 @@ async function collectHere(
       { fix: 'Name files that have them.' },
     );
   const earlier = base.length > 0 ? await readInputs(base, reading, true) : undefined;
-  const collected = await collectFromHost(options);
+  const collected = await collectFromHost({ ...options, choice: choiceIn(options) });
   return { ...collected, ...(earlier && baseIn(earlier, collected.readings.host)) };
 }
 
@@ -107,12 +139,12 @@ export async function explainWithReadings(options: ExplainOptions): Promise<Outc
     throw invalidOption('duration and countersOnly are for this host, and not for files');
   if (duration && base.length > 0) throw invalidOption('give a duration or a base, and not both');
   const reading = { pageSize, onProgress: onRead, signal };
-  const explainOne = (collected: Collected): ExplainedReadings => ({
-    collected,
-    explanation: explanationOf(collected, ignore),
-  });
+  const explainOne = (given: Collected): ExplainedReadings => {
+    const collected = options.hidePaths ? withoutPaths(given) : given;
+    return { collected, explanation: explanationOf(collected, ignore) };
+  };
   const { collected, explanation } = files
-    ? explainHosts(await collectFromFiles(files, base, reading), explainOne)
+    ? explainHosts(await collectFromFiles(files, base, reading, choiceIn(options)), explainOne)
     : explainOne(await collectHere(options, base, reading));
   const profile = wholeProfile(explanation, collected.watched?.trace);
   return { ...collected, explained: { ...explanation, profile } };
@@ -120,7 +152,8 @@ export async function explainWithReadings(options: ExplainOptions): Promise<Outc
 
 /**
  * Tells where this host's memory is, and what stands out. It needs no privilege, and tells more as
- * root. With `files`, it tells the same of the host that they are from.
+ * root. With `files`, it tells the same of the host that they are from. In a container that has no
+ * privilege, it tells of that container.
  */
 export async function explain(options: ExplainOptions = {}): Promise<Explained> {
   return (await explainWithReadings(options)).explained;

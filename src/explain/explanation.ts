@@ -4,6 +4,7 @@ import { shellQuoted } from '../support/printable';
 import { formatBytes, listed } from '../support/units';
 import { UNNAMED } from '../input/names';
 import { accountOf } from './account/build';
+import { cacheFillsOf, withRatesOver } from './account/cache-traffic';
 import { comparisonNotes, otherHostOf, withGrowth, withGrowthSince } from './account/compare';
 import { largestFirst, withFewerParts } from './account/parts';
 import { notesOnTrace } from './account/trace-notes';
@@ -11,7 +12,8 @@ import { Context, type GrowthSpan } from './findings/context';
 import { findingsOf, OTHER_IDS, ranked } from './findings/rank';
 import type { Account, Explanation, Finding } from './model';
 import type { Collected, Watched } from './readings/collected';
-import type { Readings } from './readings/readings';
+import { chosenWorkload, type Readings } from './readings/readings';
+import { UNKNOWN_CGROUP } from './readings/workloads';
 
 // More than any host has, and few enough for sums to be exact.
 const MOST_BYTES = 2 ** 49;
@@ -31,16 +33,35 @@ function plausibleAccountOf(readings: Readings): Account {
   return account;
 }
 
-function afterWatch(account: Account, watched: Watched): Compared {
+function afterWatch(account: Account, readings: Readings, watched: Watched): Compared {
   const { before, durationMs, gaps, trace, growers, rates } = watched;
+  const cacheFills = cacheFillsOf(readings, watched);
   return {
     account: { ...withGrowth(account, accountOf(before)), gaps: [...account.gaps, ...gaps] },
-    watch: { durationMs, wasTraced: growers !== undefined, rates },
+    watch: { durationMs, wasTraced: growers !== undefined, rates, cacheFills },
     notes: trace && notesOnTrace(trace, growers !== undefined),
   };
 }
 
-function sinceBase(now: Account, readings: Readings, base: Readings): Compared {
+/** With the same cgroup chosen, or none. A paste may not tell the path of the only one that it has. */
+function inSameScope(base: Readings, { chosenCgroup }: Readings): Readings {
+  if (chosenCgroup === undefined) return { ...base, chosenCgroup };
+  const own = chosenWorkload(base);
+  const isSame = own && [own.cgroup, chosenCgroup].includes(UNKNOWN_CGROUP);
+  const match = isSame ? own : base.workloads?.find(({ cgroup }) => cgroup === chosenCgroup);
+  if (!match)
+    throw incompatible(
+      `the base has nothing of the cgroup ${chosenCgroup}, so nothing can be compared`,
+    );
+  return {
+    ...base,
+    chosenCgroup,
+    workloads: [{ ...match, cgroup: chosenCgroup }, ...(base.workloads ?? [])],
+  };
+}
+
+function sinceBase(now: Account, readings: Readings, given: Readings): Compared {
+  const base = inSameScope(given, readings);
   const before = plausibleAccountOf(base);
   const account = withGrowthSince({ account: now, readings }, { account: before, readings: base });
   const figures = account.categories.flatMap((category) => [category, ...category.parts]);
@@ -82,10 +103,11 @@ function findingOn({ readings, input }: NonNullable<Collected['otherReport']>): 
 
 /** `ignored` are the ids of findings to leave out. */
 export function explanationOf(collected: Collected, ignored: readonly string[] = []): Explanation {
-  const { readings, moment, otherReport, base, watched, notes = [], warnings = [] } = collected;
+  const { moment, otherReport, base, watched, notes = [], warnings = [] } = collected;
+  const readings = watched ? withRatesOver(collected.readings, watched) : collected.readings;
   const now = { ...(moment && { moment }), ...plausibleAccountOf(readings) };
   const compared: Compared = watched
-    ? afterWatch(now, watched)
+    ? afterWatch(now, readings, watched)
     : base
       ? sinceBase(now, readings, base)
       : { account: now };
@@ -93,13 +115,14 @@ export function explanationOf(collected: Collected, ignored: readonly string[] =
   const found = findingsOf(new Context(account, readings, watch), watched?.growers);
   const all = ranked([...found.findings, ...(otherReport ? [findingOn(otherReport)] : [])]);
   const leftOut = ignored.filter((id) => all.some((finding) => finding.id === id));
-  const { isSinceBase, baseHost, durationMs } = watch ?? {};
+  const { isSinceBase, baseHost, durationMs, cacheFills } = watch ?? {};
   return {
     ...account,
     categories: account.categories.map(withFewerParts),
     notes: [
       ...account.notes,
       ...notes,
+      ...(readings.arePathsHidden ? ['The names of files were left out as asked.'] : []),
       ...found.notes,
       ...(compared.notes ?? []),
       ...(leftOut.length > 0
@@ -107,6 +130,7 @@ export function explanationOf(collected: Collected, ignored: readonly string[] =
         : []),
     ],
     findings: all.filter(({ id }) => !ignored.includes(id)),
+    ...(cacheFills && { cacheFills }),
     ...(isSinceBase && { isSinceBase }),
     ...(baseHost && { baseHost }),
     ...(durationMs !== undefined && { durationMs }),

@@ -10,12 +10,72 @@ export interface Figure {
   readonly growthBytes?: number;
 }
 
+/** A cgroup, and what it is or is in. */
+export interface WorkloadName {
+  /** Its path. */
+  readonly cgroup: string;
+  /** The Kubernetes pod as `namespace/name`, or else its UID. */
+  readonly pod?: string;
+  /** The container's name, or else the start of its id. */
+  readonly container?: string;
+  /** The systemd unit. */
+  readonly unit?: string;
+}
+
+/** The memory of a pod, a container, a unit or another cgroup, with all that is below it. */
+export interface Workload extends WorkloadName {
+  /** Its usage: all that it is charged for. */
+  readonly bytes: number;
+  /** How much that grew, with a `duration` or a `base`. */
+  readonly growthBytes?: number;
+  /** The lowest limit that applies to it. */
+  readonly limitBytes?: number;
+  /** Present if that is the limit of a cgroup above it: its path, or `..` if that is out of sight. */
+  readonly limitedBy?: string;
+  /** The cached files and unused slab that the kernel can take back. */
+  readonly reclaimableBytes: number;
+  /** What Kubernetes counts: the usage, less the cached files that are inactive. */
+  readonly workingSetBytes?: number;
+  /** An estimate of what would stay in memory if all of its processes ended. */
+  readonly survivingBytes: number;
+  /** The share of that which the kernel cannot drop: files in a tmpfs, and System V segments. */
+  readonly survivingShmemBytes: number;
+  /** What it has in swap, which is not part of its usage. */
+  readonly swapBytes?: number;
+  /** How many of its processes the OOM killer has ended. */
+  readonly oomKills?: number;
+  /** Of the last minute, the share from 0 to 1 for which some task of it waited for memory. */
+  readonly stalledShare?: number;
+  /** How much it has had to read back after an eviction, since it was made. */
+  readonly refaultedBytes?: number;
+  /** The rate of that, during a watch or if it may be thrashing. */
+  readonly refaultedBytesPerSecond?: number;
+}
+
+/** What the processes of one name and cgroup brought into the page cache during a watch. */
+export interface CacheFill {
+  /** The last of them that was seen. */
+  readonly process: {
+    readonly name: string;
+    readonly pid: number;
+    readonly workload?: WorkloadName;
+  };
+  /** The cgroup that was charged. */
+  readonly cgroup?: string;
+  /** An estimate of what they read or wrote. It may have been evicted since. */
+  readonly bytes: number;
+  /** The same by directory and file. */
+  readonly parts: readonly Part[];
+}
+
 /** The processes that hold a part. */
 export interface Holder {
   /** The name of the one that holds most. */
   readonly name: string;
   /** Its id. */
   readonly pid: number;
+  /** The pod, container or unit that it runs in. */
+  readonly workload?: WorkloadName;
   /** How many processes there are. */
   readonly count: number;
 }
@@ -29,6 +89,9 @@ export type PartType =
   | 'zfs-arc'
   | 'unevictable'
   | 'mount'
+  | 'directory'
+  | 'file'
+  | 'missing-files'
   | 'deleted-file'
   | 'memfd'
   | 'sysv'
@@ -58,7 +121,7 @@ export interface PointerHint {
 
 /** A piece of a category, such as one slab cache or one process. */
 export interface Part extends Figure {
-  /** Such as `kmalloc-192`. */
+  /** Such as `kmalloc-192`. That of a directory or a file is its path on the host. */
   readonly name: string;
   /** What sort of thing it is. */
   readonly type: PartType;
@@ -78,6 +141,20 @@ export interface Part extends Figure {
   readonly order?: number;
   /** The cgroup that it is charged to. */
   readonly cgroup?: string;
+  /** Of files: how much has yet to be written to disk. */
+  readonly dirtyBytes?: number;
+  /** Of files: how much is mapped by programs. */
+  readonly mappedBytes?: number;
+  /** Of files: how much is in those that have been deleted. */
+  readonly deletedBytes?: number;
+  /** The volume that its path is in, such as `emptyDir "scratch"`. */
+  readonly volume?: string;
+  /** Its path as a container sees it, if it is in the container's own files. */
+  readonly containerPath?: string;
+  /** Of dentries and inodes: the type of their filesystem. */
+  readonly filesystem?: string;
+  /** Of dying cgroups: the files that have pages charged to them, and how many cgroups those pin. */
+  readonly pinnedBy?: readonly { readonly pattern: string; readonly count: number }[];
   /** Pieces of this part, which its `bytes` already includes. */
   readonly parts?: readonly Part[];
 }
@@ -124,6 +201,8 @@ export interface Account {
   readonly moment?: string;
   /** Present if the figures are one cgroup's, and not the host's. */
   readonly cgroup?: string;
+  /** That cgroup's usage and limit, unless the figures are from a report of the OOM killer. */
+  readonly workload?: Workload;
   /** Present if the figures are those of these NUMA nodes, and the host may have others. */
   readonly numaNodes?: readonly number[];
   /** Present if the total is a container's limit, and the kernel's own memory is left out. */
@@ -136,12 +215,14 @@ export interface Account {
   readonly pageSize: number;
   /** `census` if BPF programs looked at the pages themselves. */
   readonly depth: 'counters' | 'census';
-  /** MemTotal, which the categories add up to. */
+  /** MemTotal or a cgroup's usage, which the categories add up to. */
   readonly totalBytes?: number;
   /** What programs can still get without swapping: MemAvailable, and what ZFS's ARC would give back. */
   readonly availableBytes?: number;
   /** A category that cannot be told is absent, and its memory is under `unaccounted`. */
   readonly categories: readonly Category[];
+  /** The 100 that use most, on the host or below the cgroup. No byte is in two of them. */
+  readonly workloads?: readonly Workload[];
   /** What could not be read. */
   readonly gaps: readonly Gap[];
   /** What a reader must know about the figures. */
@@ -159,11 +240,15 @@ export interface FindingHolder {
   readonly name?: string;
   /** The path of the cgroup. */
   readonly cgroup?: string;
+  /** The Kubernetes pod as `namespace/name`, or else its UID. */
+  readonly pod?: string;
+  /** The container's name, or else the start of its id. */
+  readonly container?: string;
   /** The systemd unit. */
   readonly unit?: string;
   /** A device, such as `zram0`. */
   readonly device?: string;
-  /** A folder on the host, such as the place of a tmpfs. */
+  /** A file or a folder on the host, such as the place of a tmpfs. */
   readonly path?: string;
 }
 
@@ -227,6 +312,8 @@ export interface Explanation extends Account {
   readonly findings: readonly Finding[];
   /** How long it watched for growth, or the time since the base if both readings tell theirs. */
   readonly durationMs?: number;
+  /** Who brought most into the host's page cache during the watch, largest first. */
+  readonly cacheFills?: readonly CacheFill[];
   /** The growth is since a reading that was given, and was not watched. */
   readonly isSinceBase?: boolean;
   /** Present if the base is of another host. Each `growthBytes` is then a difference between the two. */

@@ -19,6 +19,8 @@ export interface Grower extends Place {
   /** Of the names of a merged cache, the one that the function knows it by. */
   readonly cacheNameUsed?: string;
   readonly task?: string;
+  /** Of the process that nearly all of it comes from, if there is one. */
+  readonly pid?: number;
   readonly stack: readonly string[];
   readonly grownBytes: number;
   readonly bytesPerHour: number;
@@ -95,12 +97,14 @@ export class GrowerFinder {
       const [sample] = largest?.members ?? [];
       if (!whole || !sample) return [];
       const { value: task, mixed } = dominantLabel(whole, 'comm');
+      const process = dominantLabel(whole, 'pid');
       return {
         ...placeOf(sample),
         owner: whole.name,
         functionName: ownerOf(sample.stack).name,
         cacheNameUsed: cacheNameUsedBy(sample, this.cacheAliases),
         ...(!mixed && { task }),
+        ...(!process.mixed && process.value !== undefined && { pid: Number(process.value) }),
         stack: sample.stack.slice(ownerIndex(sample.stack)).map(frameText),
         grownBytes: growthOf(trend),
         bytesPerHour: trend.bytesPerHour,

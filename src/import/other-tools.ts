@@ -1,15 +1,11 @@
 // What people send about memory that is not read, and what to send instead.
 const MEMINFO = 'give /proc/meminfo';
 const OF_PROCESSES = `which leaves out the kernel's memory: ${MEMINFO}`;
-const OF_CONTAINERS = `which has one figure for each container: ${MEMINFO} from the host, or the OOM killer's report from its dmesg`;
+const OF_CONTAINERS = `which has one figure for each container: give the container's memory.stat, or the OOM killer's report from the host's dmesg`;
 
 /** The first that matches counts. Each text follows "it is". */
 export const OTHER_TOOLS: readonly (readonly [RegExp, string])[] = [
   [/^slabinfo - version: 1/m, "Linux 2.4's slabinfo, which trace-pages does not read"],
-  [
-    /^(slab_unreclaimable|total_inactive_file|workingset_refault\w*|inactive_file) \d+$/m,
-    `a cgroup's memory.stat, which trace-pages does not read: ${MEMINFO} for the host's memory`,
-  ],
   [/^(Pss|Rss):\s+\d+ kB/m, `smaps, with one process's memory: ${MEMINFO} for the host's`],
   [
     /^Vm(RSS|Size|HWM):\s+\d+ kB/m,

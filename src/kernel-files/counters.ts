@@ -17,12 +17,21 @@ export const list = <Entries extends v.ObjectEntries>(
 export type Counters = Readonly<Partial<Record<string, number>>>;
 const COUNTERS: Schema<Counters> = v.record(text, number);
 
-export const PROCESS = { name: text, pid: count };
+// A cgroup's path, and what it is or is in. A pod's name has its namespace, as in `shop/render`.
+export const WORKLOAD_NAMES = {
+  cgroup: text,
+  ...all(v.optional(text), 'pod', 'container', 'unit'),
+};
+export type WorkloadNames = Fields<typeof WORKLOAD_NAMES>;
+
+export const PROCESS = { name: text, pid: count, workload: v.optional(v.object(WORKLOAD_NAMES)) };
 export type Process = Fields<typeof PROCESS>;
 
 export const PROCESS_USE = {
   ...PROCESS,
   ...all(count, 'anonBytes', 'shmemBytes', 'pageTableBytes', 'threads'),
+  /** The size of its table of descriptors, which is more than their highest number. */
+  descriptorSlots: v.optional(count),
 };
 export type ProcessUse = Fields<typeof PROCESS_USE>;
 
@@ -53,6 +62,14 @@ export const BPF_MAP_SIZE = {
 };
 export type BpfMapSize = Fields<typeof BPF_MAP_SIZE>;
 
+export const CGROUP_COUNTERS = {
+  version: v.picklist([1, 2]),
+  /** Some lines of memory.stat, by their names in cgroup v2. */
+  stat: COUNTERS,
+  ...all(v.optional(number), 'bytes', 'limitBytes', 'swapBytes'),
+};
+export type CgroupCounters = Fields<typeof CGROUP_COUNTERS>;
+
 export const KERNEL_READINGS = {
   /** The lines of /proc/meminfo: in bytes, but for the counts of huge pages. */
   meminfo: COUNTERS,
@@ -70,6 +87,8 @@ export const KERNEL_READINGS = {
 export interface KernelReadings extends Partial<Fields<typeof KERNEL_READINGS>> {
   /** Whose memory the counters are of, if it is not the whole host's. It is never saved. */
   readonly scope?: { readonly cgroup?: string; readonly numaNodes?: readonly number[] };
+  /** A pasted memory.stat. It is never saved. */
+  readonly memoryStat?: CgroupCounters & { readonly cgroup?: string };
   /** Present if some of `meminfo` is from a tool such as free. It is never saved. */
   readonly summary?: {
     /** Cached includes reclaimable slab. */

@@ -3,6 +3,7 @@ import { buddyinfo } from './buddyinfo';
 import type { KernelReadings } from './counters';
 import type { Draft, KernelFile, Tables } from './kernel-file';
 import { meminfo } from './meminfo';
+import { memoryStat } from './memory-stat';
 import { nodeMeminfo } from './node-meminfo';
 import { pagetypeinfo } from './pagetypeinfo';
 import { slabinfo } from './slabinfo';
@@ -35,6 +36,7 @@ export const KERNEL_FILES: readonly KernelFile[] = [
   arcSummary,
   abdstats,
   sockstat,
+  memoryStat,
 ];
 
 /** All that is read under /proc. vmallocinfo can have millions of rows, so it is no table. */

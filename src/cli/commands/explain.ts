@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { CHOICE_KINDS } from '../../explain/readings/choice';
 import { saveReadings } from '../../explain/readings/storage';
 import {
   explainWithReadings,
@@ -106,7 +107,7 @@ function requireSensible(
 export const explain: Command = {
   name: 'explain',
   usage: '$0 explain [--duration TIME] [FLAGS]\n$0 explain [FLAGS] FILE...',
-  summary: "Say where this host's memory is, or that of a bug report",
+  summary: 'Say where the memory of this host, a pod or a bug report is',
   examples: {
     'trace-pages explain': 'Where is the memory now?',
     'trace-pages explain --duration 30s': 'What is growing, and which kernel code is behind it?',
@@ -122,6 +123,12 @@ export const explain: Command = {
         'd',
       ),
       'counters-only': switched('Read only /proc and /sys, and load no BPF program'),
+    },
+    'One workload': {
+      pod: valued('NAME', 'Explain this Kubernetes pod, and not the host'),
+      container: valued('NAME', 'Explain this container, by its name or id'),
+      unit: valued('NAME', 'Explain this systemd unit'),
+      cgroup: valued('PATH', 'Explain this cgroup'),
     },
     Files: {
       base: valued('FILE', 'Show what has grown since the reading in this file or folder'),
@@ -146,6 +153,7 @@ export const explain: Command = {
         'FILE',
         "Also save this host's counters in this file, for someone else to explain",
       ),
+      'hide-paths': switched('Leave the names of files out of all that is printed and saved'),
     },
   },
 
@@ -173,6 +181,8 @@ export const explain: Command = {
       onRead: progressBar(),
       duration,
       countersOnly: given.isSet('counters-only'),
+      ...Object.fromEntries(CHOICE_KINDS.map((kind) => [kind, given.text(kind)])),
+      hidePaths: given.isSet('hide-paths'),
       ignore: given.list('ignore', FINDING_ID_LIST),
       signal: duration ? new Lifetime().signal : undefined,
       onProgress: (progress) => bar.update(progress),

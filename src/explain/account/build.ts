@@ -1,11 +1,13 @@
 // Puts every byte of MemTotal in one category.
 import { formatBytes } from '../../support/units';
+import { accountOfCgroup } from './cgroup/build';
+import { listedWorkloads } from './cgroup/summary';
 import { countedCategories, FROM_WHAT_IS_LEFT } from './categories/list';
 import { unaccounted } from './categories/unaccounted';
 import type { Account, Category, Part } from '../model';
 import { CATEGORIES } from '../../profile/model';
 import { bytesIn, category, withPid } from './parts';
-import { shrinkableArcBytes, type Readings } from '../readings/readings';
+import { chosenWorkload, shrinkableArcBytes, type Readings } from '../readings/readings';
 import type { Incident } from '../../kernel-files/counters';
 import { reconciled } from './reconcile';
 
@@ -42,7 +44,10 @@ function notesOn(readings: Readings, leftBytes: number): string[] {
   ].filter((note) => typeof note === 'string');
 }
 
+/** Of the chosen cgroup, or else of the host. */
 export function accountOf(given: Readings): Account {
+  const chosen = chosenWorkload(given);
+  if (chosen) return accountOfCgroup(given, chosen);
   const { readings, isContainerView, notes: onLeftOut } = reconciled(given);
   const { host, kernel, pageSize, gaps, meminfo: { MemTotal, MemAvailable } = {} } = readings;
   const { inputs, approximate, incident, scope } = readings;
@@ -58,6 +63,7 @@ export function accountOf(given: Readings): Account {
   }
   const notes = [...onLeftOut, ...notesOn(readings, leftBytes())];
   const rest = MemTotal !== undefined && unaccounted(readings, categories, leftBytes());
+  const workloads = listedWorkloads(readings);
   const position = ({ name }: Category): number => CATEGORIES.indexOf(name);
   return {
     ...(inputs && { inputs }),
@@ -73,6 +79,7 @@ export function accountOf(given: Readings): Account {
       availableBytes: Math.min(MemTotal ?? Infinity, MemAvailable + shrinkableArcBytes(readings)),
     }),
     categories: [...categories, ...(rest ? [rest] : [])].sort((a, b) => position(a) - position(b)),
+    ...(workloads.length > 0 && { workloads }),
     gaps,
     notes,
   };

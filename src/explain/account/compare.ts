@@ -1,7 +1,8 @@
 // What changed between two accounts.
 import { formatBytes, listed } from '../../support/units';
-import { categoryOf, type Account, type Category, type Part } from '../model';
+import { categoryOf, type Account, type Category, type Part, type Workload } from '../model';
 import type { CategoryName } from '../../profile/model';
+import { isPathPart } from './paths';
 import { isPartial, type Readings } from '../readings/readings';
 
 const OTHER_HOST_RATIO = 1.25;
@@ -14,6 +15,9 @@ export interface Reading {
 // The size of one of these means the same in any reading. That of "the rest" depends on what is named.
 const NAMED_TYPES: readonly Part['type'][] = ['cache', 'caller', 'process', 'mount', 'bpf-map'];
 
+const isSampled = (part: Part): boolean =>
+  isPathPart(part) || (part.type === 'cache' && part.basis === 'estimated');
+
 /** `areAll` if a part that the earlier list lacks was 0 then, and was not merely left out. */
 function partsWithGrowth(
   now: readonly Part[],
@@ -23,7 +27,10 @@ function partsWithGrowth(
   const before = new Map(earlier.map((part) => [part.name, part]));
   const isAlike =
     areAll || (before.size === now.length && now.every(({ name }) => before.has(name)));
+  // Two samples differ by chance, in their sizes and in which paths they list.
+  const hasSamples = [...now, ...earlier].some(isSampled);
   return now.map((part) => {
+    if (isSampled(part) || (hasSamples && part.type === 'rest')) return part;
     const { bytes = 0, parts } = before.get(part.name) ?? {};
     if (!isAlike && !(before.has(part.name) && NAMED_TYPES.includes(part.type))) return part;
     return {
@@ -39,10 +46,23 @@ function grown(now: Category, before?: Category, hasAllParts = true): Category {
   return { ...now, growthBytes, parts: partsWithGrowth(now.parts, before?.parts, hasAllParts) };
 }
 
+function workloadsWithGrowth(later: Account, earlier: Account): Partial<Account> {
+  const withGrowthOf = (now: Workload): Workload => {
+    const before = [earlier.workload, ...(earlier.workloads ?? [])].find(
+      (each) => each?.cgroup === now.cgroup,
+    );
+    return before ? { ...now, growthBytes: now.bytes - before.bytes } : now;
+  };
+  return {
+    ...(later.workload && { workload: withGrowthOf(later.workload) }),
+    ...(later.workloads && { workloads: later.workloads.map(withGrowthOf) }),
+  };
+}
+
 /** The later account, with what each category and part has gained. Both must have been read alike. */
 export function withGrowth(later: Account, earlier: Account): Account {
   const categories = later.categories.map((now) => grown(now, categoryOf(earlier, now.name)));
-  return { ...later, categories };
+  return { ...later, ...workloadsWithGrowth(later, earlier), categories };
 }
 
 /** The same for any two readings. Where they do not tell a thing in the same way, it has no growth. */
@@ -77,7 +97,7 @@ export function withGrowthSince(later: Reading, earlier: Reading): Account {
       NAMED_TYPES.includes(part.type) ? (whole.parts[index] ?? part) : part;
     return { ...now, parts: now.parts.map(named) };
   });
-  return { ...later.account, categories };
+  return { ...later.account, ...workloadsWithGrowth(later.account, earlier.account), categories };
 }
 
 export function comparisonNotes(later: Account, earlier: Account, durationMs?: number): string[] {
@@ -89,6 +109,7 @@ export function comparisonNotes(later: Account, earlier: Account, durationMs?: n
   return [
     differ('kernel') && `The base is of another kernel, ${earlier.kernel}.`,
     differ('totalBytes') &&
+      !later.workload &&
       `The base had ${formatBytes(earlier.totalBytes ?? 0)} of memory in all.`,
     durationMs !== undefined && durationMs < 0 && 'The base is the later of the two readings.',
     lacking.length > 0 &&
@@ -102,6 +123,7 @@ export function otherHostOf(
   { host, totalBytes = NaN }: Account,
 ): string | undefined {
   if (host !== undefined && later.host !== undefined) return host === later.host ? undefined : host;
+  if (later.workload) return undefined;
   const ratio = totalBytes / (later.totalBytes ?? NaN);
   const isOtherSize = Math.max(ratio, 1 / ratio) >= OTHER_HOST_RATIO;
   return isOtherSize ? (host ?? `one with ${formatBytes(totalBytes)}`) : undefined;

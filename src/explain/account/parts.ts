@@ -4,6 +4,7 @@ import { sumOf } from '../../support/units';
 import type { Category, Figure, Holder, Part, PartType } from '../model';
 import type { CategoryName } from '../../profile/model';
 import type { Process } from '../../kernel-files/counters';
+import { homeTitle } from './workload-names';
 
 export const REST = 'the rest';
 // Counters that are read a moment apart differ by this much without either being wrong.
@@ -92,23 +93,32 @@ export function partsByName<Item extends Holding>(
 }
 
 /** The largest of them must come first. */
-function holderOf(members: readonly Holding[]): Holder | undefined {
+export function holderOf(members: readonly Holding[]): Holder | undefined {
   const processes = members.flatMap(({ process }) => process ?? []);
   const [largest] = processes;
   const count = new Set(processes.map(({ pid }) => pid)).size;
-  return largest && { name: largest.name, pid: largest.pid, count };
+  if (!largest) return undefined;
+  const { name, pid, workload } = largest;
+  return { name, pid, ...(homeTitle(workload) && { workload }), count };
 }
 
 export function heldBy(what: string, process?: Process): string {
   return process ? `${what} held by ${process.name}` : what;
 }
 
-export const withPid = ({ name, pid }: Process): string => `${name} (pid ${pid})`;
+/** Whoever reads of a process must also learn its pod, container or unit. */
+function identityOf({ pid, workload }: Process): string {
+  const home = homeTitle(workload);
+  return `pid ${pid}${home ? ` in the ${home}` : ''}`;
+}
+
+export const withPid = (process: Process): string => `${process.name} (${identityOf(process)})`;
 
 /** A part's name, with the ids of its processes. */
 export function partTitle({ name, process }: Pick<Part, 'name' | 'process'>): string {
   if (!process) return name;
-  return `${name} (pid ${process.pid}${process.count > 1 ? ` and ${process.count - 1} more` : ''})`;
+  const more = `${process.workload ? ',' : ''} and ${process.count - 1} more`;
+  return `${name} (${identityOf(process)}${process.count > 1 ? more : ''})`;
 }
 
 /** Its title, which for a merged cache says that the name is only one of several. */
@@ -124,9 +134,11 @@ export function withFewerParts(whole: Category): Category {
   if (kept.length === 0) return { ...whole, parts: [] };
   const isExact = whole.parts.every((part) => part.basis === 'counted');
   const { growthBytes } = whole;
-  const growth = growthBytes !== undefined && {
-    growthBytes: growthBytes - sumOf(kept, (part) => part.growthBytes ?? 0),
-  };
+  const hasGrowth = kept.every((part) => part.growthBytes !== undefined);
+  const growth = growthBytes !== undefined &&
+    hasGrowth && {
+      growthBytes: growthBytes - sumOf(kept, (part) => part.growthBytes ?? 0),
+    };
   const bytes = whole.bytes - bytesIn(kept);
   const rest = (isExact ? countedPart : estimatedPart)('rest', REST, bytes, { ...growth });
   return { ...whole, parts: largestFirst([...kept, rest]) };

@@ -89,6 +89,9 @@ function fittedToTotal(given: Readings, notes: string[]): Readings {
 }
 
 export const reconciled = memoized((given: Readings): Reconciled => {
+  // A cgroup's account rests on its own counters.
+  if (given.chosenCgroup !== undefined)
+    return { readings: given, isContainerView: false, notes: [] };
   const isContainer = isContainerView(given);
   const notes = isContainer
     ? [

@@ -10,7 +10,7 @@ const IN_MEMINFO: readonly CategoryName[] = [
 
 /** The categories that /proc/meminfo has, and an account that was made from text or in a container lacks. */
 export function untoldCategories(account: Account): CategoryName[] {
-  const isPartial = account.inputs ?? account.isContainerView;
+  const isPartial = !account.workload && (account.inputs ?? account.isContainerView);
   return isPartial ? IN_MEMINFO.filter((name) => !categoryOf(account, name)) : [];
 }
 

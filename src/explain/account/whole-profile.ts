@@ -3,8 +3,10 @@ import { allocatorsOf, noteOnStart } from '../../profile/allocators';
 import { KINDS, type Profile, type Sample, type CategoryName } from '../../profile/model';
 import { emptyTally } from '../../profile/values';
 import { grouped } from '../../support/grouped';
-import type { Account, Category } from '../model';
-import { bytesIn, partTitle } from './parts';
+import type { Account, Category, Part } from '../model';
+import { bytesIn, largestFirst, partTitle } from './parts';
+import { isPathPart } from './paths';
+import { workloadTitle } from './workload-names';
 import { PARTLY_COUNTED, placeKey, placeOf, type Place } from '../../growth/places';
 
 const OLDER = '[older than the trace]';
@@ -12,21 +14,38 @@ const OLDER = '[older than the trace]';
 interface Untraced {
   readonly category: CategoryName;
   readonly part?: string;
-  readonly title?: string;
+  /** Of the part and of those that it is in, innermost first. */
+  readonly titles: readonly string[];
   readonly isRest: boolean;
   bytes: number;
 }
 
+/** A part keeps what its own pieces do not have. They may be estimates, and claim more than there is. */
+function piecesOf(
+  part: Part,
+  bytes: number,
+  outer: readonly string[],
+): Pick<Untraced, 'titles' | 'bytes'>[] {
+  // pprof takes what is in parentheses for a function's arguments, and hides it.
+  const title = partTitle(part).replace(/ \((.*?)\)/g, ', $1');
+  const titles = [isPathPart(part) ? title.replace(/[()<>]/g, '_') : title, ...outer];
+  const scale = Math.min(1, bytes / (bytesIn(part.parts) || 1));
+  const pieces = (part.parts ?? []).flatMap((each) =>
+    piecesOf(each, Math.floor(scale * each.bytes), titles),
+  );
+  return [{ titles, bytes: bytes - bytesIn(pieces) }, ...pieces];
+}
+
 function untracedIn({ name: category, bytes, parts }: Category): Untraced[] {
-  if (parts.length === 0) return [{ category, bytes, isRest: true }];
-  return parts.map((part) => ({
-    category,
-    part: part.name,
-    // pprof takes what is in parentheses for a function's arguments, and hides it.
-    title: partTitle(part).replace(/ \((.*?)\)/g, ', $1'),
-    bytes: part.bytes,
-    isRest: part.type === 'rest',
-  }));
+  if (parts.length === 0) return [{ category, titles: [], bytes, isRest: true }];
+  return parts.flatMap((part) =>
+    piecesOf(part, part.bytes, []).map((piece) => ({
+      ...piece,
+      category,
+      part: part.name,
+      isRest: part.type === 'rest',
+    })),
+  );
 }
 
 /** Takes traced memory out of the account, from its own part first, so that no byte counts twice. */
@@ -57,11 +76,14 @@ export function wholeProfile(account: Account, trace?: Profile): Profile {
   for (const members of grouped(traced, placeKey).values())
     if (members[0]) subtract(untraced, members[0], bytesIn(members));
   // A profile has no negative values, so counters that overlap make its free memory smaller.
-  for (const { bytes } of untraced) if (bytes < 0) subtract(untraced, { category: 'free' }, -bytes);
+  // A cgroup has none, and there its largest category gives way.
+  const roomiest = account.workload ? largestFirst(account.categories)[0]?.name : undefined;
+  for (const { bytes } of untraced)
+    if (bytes < 0) subtract(untraced, { category: roomiest ?? 'free' }, -bytes);
 
-  const sampleOf = ({ category, title, bytes }: Untraced): Sample => {
+  const sampleOf = ({ category, titles, bytes }: Untraced): Sample => {
     const names = [
-      title && `[${category}: ${title}]`,
+      ...titles.map((title) => `[${category}: ${title}]`),
       `[${category}]`,
       trace && category !== 'free' && OLDER,
     ];
@@ -83,7 +105,7 @@ export function wholeProfile(account: Account, trace?: Profile): Profile {
       ...untraced.filter(({ bytes }) => bytes > 0).map(sampleOf),
     ],
     notes: [
-      'This is all of the memory, [free] included. Frames in brackets are parts of the account, and not functions.',
+      `This is all of ${account.workload ? `the memory of the ${workloadTitle(account.workload)}` : 'the memory, [free] included'}. Frames in brackets are parts of the account, and not functions.`,
       ...notes,
       ...ofTrace.filter((note) => trace && note !== noteOnStart(allocatorsOf(trace))),
     ],

@@ -3,6 +3,11 @@ import type { Source } from '../../input/bytes';
 import { corrupt, incompatible } from '../../support/errors';
 import { formatTime, listed } from '../../support/units';
 import { accountOf } from '../account/build';
+import { isUnder } from '../../support/paths';
+import { chosenAmong, type Choice } from '../readings/choice';
+import type { Readings } from '../readings/readings';
+import { UNKNOWN_CGROUP, type WorkloadReading } from '../readings/workloads';
+import type { Pasted } from './paste/combine';
 import type { Collected } from '../readings/collected';
 import { readInputs, type HostInput, type Inputs } from './files/inputs';
 import type { PasteOptions } from './files/read';
@@ -23,8 +28,27 @@ function ownBaseOf(host: HostInput): Base {
   throw incompatible(`${host.files.join(', ')} holds one reading, so it cannot be its own base`);
 }
 
-function lastOf(host: HostInput): Collected {
-  const last = host.last();
+function withChoice(readings: Readings, choice: Choice, files: string): Readings {
+  const { workloads = [] } = readings;
+  const [only, another] = workloads;
+  // The user tells what a paste does not.
+  if (only?.cgroup === UNKNOWN_CGROUP && !another)
+    return { ...readings, chosenCgroup: only.cgroup };
+  const { cgroup } = chosenAmong(workloads, choice, `among the workloads in ${files}`);
+  const isListed = (each: WorkloadReading): boolean =>
+    !!each.isListed && each.cgroup !== cgroup && isUnder(each.cgroup, cgroup);
+  return {
+    ...readings,
+    chosenCgroup: cgroup,
+    workloads: workloads.map((each) => ({ ...each, isListed: isListed(each) })),
+  };
+}
+
+function lastOf(host: HostInput, choice?: Choice): Collected {
+  const given = host.last();
+  const last: Pasted = choice
+    ? { readings: withChoice(given.readings, choice, host.files.join(', ')) }
+    : given;
   const { inputs, time, occasion, scope } = last.readings;
   if (accountOf(last.readings).categories.length === 0 && !last.otherReport && !scope?.cgroup)
     throw corrupt(
@@ -45,6 +69,7 @@ export async function collectFromFiles(
   files: readonly Source[],
   bases: readonly Source[],
   options: PasteOptions,
+  choice?: Choice,
 ): Promise<HostInFiles[]> {
   const isOwnBase =
     bases.length === files.length && bases.every((each, index) => each === files[index]);
@@ -57,7 +82,7 @@ export async function collectFromFiles(
   return inputs.hosts.map((host) => ({
     ...host,
     collect: () => {
-      const last = lastOf(host);
+      const last = lastOf(host, choice);
       const { base, warnings = [] } = isOwnBase
         ? ownBaseOf(host)
         : earlier

@@ -1,6 +1,7 @@
 // Collects this host's readings, once or at both ends of a watch.
 import { once } from 'node:events';
-import { GrowerFinder } from '../../growth/growers';
+import { GrowerFinder, type Grower } from '../../growth/growers';
+import { LARGE_KMALLOC } from '../../growth/places';
 import { LEAST_GROWTH_PAGES } from '../../growth/trend';
 import { briefSeries, watchGrowth } from '../../growth/watch';
 import { ioError } from '../../support/errors';
@@ -8,7 +9,9 @@ import { PageTracer } from '../../tracer/page-tracer';
 import { accountOf } from '../account/build';
 import type { Gap } from '../model';
 import type { Collected } from '../readings/collected';
-import type { Readings } from '../readings/readings';
+import { chosenWorkload, type Readings } from '../readings/readings';
+import type { Choice } from '../readings/choice';
+import { chargedOnly, hasObjectsIn } from './host/charged';
 import { gapOf, HostReader } from './host/reader';
 import { watchCounters } from './host/counter-watch';
 
@@ -23,6 +26,7 @@ export interface Progress {
 interface HostOptions {
   readonly duration?: number;
   readonly countersOnly?: boolean;
+  readonly choice?: Choice;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
 }
@@ -54,12 +58,15 @@ async function watch(
   const finder = new GrowerFinder();
   const tracer = countersOnly
     ? lacksStacks('only counters were asked for')
-    : await PageTracer.start(TRACE).catch(lacksStacks);
+    : await PageTracer.start({ ...TRACE, cgroup: reader.chosen?.folder }).catch(lacksStacks);
   const ending = new AbortController();
   const end = (): void => ending.abort();
   let timer: NodeJS.Timeout | undefined;
   try {
-    const before = await reader.read(walking);
+    const before = await reader.read(walking, true);
+    const lacksFills = (error: unknown): undefined =>
+      void gaps.push(gapOf('BPF', 'who fills the page cache', error));
+    const fills = await reader.watchCacheFills().catch(lacksFills);
     const started = performance.now();
     const ended = once(ending.signal, 'abort');
     onProgress?.({ step: 'watching', share: 0 });
@@ -68,16 +75,25 @@ async function watch(
     const [profile, rates] = await Promise.all([
       tracer &&
         watchGrowth(briefSeries(tracer, duration, ending.signal), finder).catch(lacksStacks),
-      tracer && watchCounters(duration, ending.signal),
+      tracer && watchCounters(duration, ending.signal, reader.chosen?.folder),
+      fills?.drainUntil(ending.signal).catch(lacksFills),
     ]);
     await ended;
     const durationMs = Math.round(performance.now() - started);
     const readings = await readHost(reader, walking);
 
-    const growers = profile && rates && finder.growers(LEAST_GROWTH_PAGES * profile.pageSize);
+    const chosen = chosenWorkload(readings);
+    const mayBeCharged = ({ category, part }: Grower): boolean =>
+      !chosen || category !== 'slab' || part === LARGE_KMALLOC || hasObjectsIn(chosen, part);
+    const growers =
+      profile &&
+      rates &&
+      finder.growers(LEAST_GROWTH_PAGES * profile.pageSize)?.filter(mayBeCharged);
     if (profile && !growers)
       gaps.push(gapOf('a longer watch', 'steady growth', 'this one was too short to tell a trend'));
-    return { readings, watched: { before, durationMs, gaps, trace: profile, growers, rates } };
+    const trace = profile && chosen ? chargedOnly(profile, chosen) : profile;
+    const cacheFillers = fills?.list();
+    return { readings, watched: { before, durationMs, gaps, trace, growers, rates, cacheFillers } };
   } finally {
     clearTimeout(timer);
     end();
@@ -89,7 +105,11 @@ async function watch(
 export async function collectFromHost(options: HostOptions): Promise<Collected> {
   const { duration, onProgress } = options;
   const walking = (share: number): void => onProgress?.({ step: 'walking', share });
-  const reader = await HostReader.open(options);
+  const reader = await HostReader.open({
+    countersOnly: options.countersOnly,
+    willWatch: duration !== undefined,
+    choice: options.choice ?? 'own',
+  });
   try {
     if (duration) return await watch(reader, walking, { ...options, duration });
     return { readings: await readHost(reader, walking) };

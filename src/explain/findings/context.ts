@@ -1,6 +1,6 @@
 // What every rule for findings works from.
 import { formatBytes, sumOf } from '../../support/units';
-import { categoryOf, type Account, type Figure, type Part } from '../model';
+import { categoryOf, type Account, type CacheFill, type Figure, type Part } from '../model';
 import type { CategoryName } from '../../profile/model';
 import { bytesIn } from '../account/parts';
 import type { Readings } from '../readings/readings';
@@ -8,6 +8,7 @@ import { reconciled } from '../account/reconcile';
 import type { CountedRates } from '../../growth/counted-rate';
 
 const LEAST_BYTES = 16 * 2 ** 20;
+const LEAST_IN_CGROUP_BYTES = 4 * 2 ** 20;
 // Past this much RAM, what a healthy kernel takes no longer grows in step with it.
 const LARGE_HOST_BYTES = 64 * 2 ** 30;
 /** The share of RAM from which most things stand out. */
@@ -29,6 +30,7 @@ export interface GrowthSpan {
   readonly baseHost?: string;
   /** Of the kernel's counters during a trace. */
   readonly rates?: CountedRates;
+  readonly cacheFills?: readonly CacheFill[];
 }
 
 export class Context {
@@ -41,7 +43,11 @@ export class Context {
     readonly watch?: GrowthSpan,
   ) {
     this.readings = reconciled(readings).readings;
-    this.totalBytes = account.totalBytes ?? readings.ramBytes ?? bytesIn(account.categories);
+    this.totalBytes =
+      account.workload?.limitBytes ??
+      account.totalBytes ??
+      readings.ramBytes ??
+      bytesIn(account.categories);
   }
 
   get knowsRam(): boolean {
@@ -49,6 +55,7 @@ export class Context {
   }
 
   threshold(share = NOTABLE): number {
+    if (this.account.workload) return Math.max(LEAST_IN_CGROUP_BYTES, share * this.totalBytes);
     const least = share > NOTABLE ? LEAST_OF_SUM_BYTES : LEAST_BYTES;
     if (this.knowsRam) {
       const scale = Math.min(this.totalBytes, Math.sqrt(this.totalBytes * LARGE_HOST_BYTES));
@@ -99,8 +106,15 @@ export class Context {
   amount(bytes: number): string {
     const share = (100 * bytes) / this.totalBytes;
     const isShown = this.account.totalBytes !== undefined && share >= 1 && share <= 100;
-    const { isContainerView, numaNodes } = this.account;
-    const whole = isContainerView ? 'its limit' : numaNodes ? 'that memory' : 'RAM';
+    const { isContainerView, numaNodes, workload } = this.account;
+    const ofCgroup = workload && (workload.limitBytes === undefined ? 'its usage' : 'its limit');
+    const whole = ofCgroup
+      ? ofCgroup
+      : isContainerView
+        ? 'its limit'
+        : numaNodes
+          ? 'that memory'
+          : 'RAM';
     return `${formatBytes(bytes)}${isShown ? ` (${Math.round(share)}% of ${whole})` : ''}`;
   }
 

@@ -7,9 +7,10 @@ import type { PartType } from '../model';
 import type { Grower } from '../../growth/growers';
 import { placeKey, type Place } from '../../growth/places';
 import { lacksMainCategory } from '../account/untold';
+import { homeTitle } from '../account/workload-names';
 import { confirmedGrowers, COUNTER_NOISE_BYTES, rateOfAll } from './confirmation';
 import type { Context } from './context';
-import { findOwner } from './next-step';
+import { cgroupFilter, findOwner } from './next-step';
 import type { Observation } from './rule';
 import { cacheObservation } from './rules/slab-cache';
 import { unaccountedObservation } from './rules/unaccounted';
@@ -49,13 +50,16 @@ function observationAt(
   { category, part: name }: Place,
 ): Observation {
   const part = context.partsOf(category).find((each) => each.name === name);
+  // A cgroup's finding names a holder, such as a process, where a trace knows only the category.
+  const isOfWhole = name === undefined && context.account.workload !== undefined;
   const isAboutIt = ({ part: other }: Observation): boolean =>
-    other === part || !!part?.parts?.some((inner) => inner === other);
+    isOfWhole || other === part || !!part?.parts?.some((inner) => inner === other);
   const found = known.find((each) => each.category === category && isAboutIt(each));
   if (found) return found;
   if (part?.type === 'other') return unreclaimableObservation(context);
   if (part) return (category === 'slab' ? cacheObservation : callerObservation)(context, part);
-  if (category === 'unaccounted') return { ...unaccountedObservation(context), evidence: [] };
+  if (category === 'unaccounted' && !context.account.workload)
+    return { ...unaccountedObservation(context), evidence: [] };
   const bytes = context.bytesOf(category);
   return {
     category,
@@ -78,6 +82,16 @@ function caveatOn(steady: readonly Grower[], counted = 0): string | undefined {
   return steady[0]?.isInDoubt
     ? 'Some of its frees cannot be seen on this kernel, so the rate may be too high.'
     : undefined;
+}
+
+function taskClause({ readings: { processes = [] } }: Context, { task, pid }: Grower): string {
+  if (!task) return '';
+  const alike = processes.filter((each) =>
+    pid === undefined ? each.name === task : each.pid === pid,
+  );
+  const home = homeTitle(alike[0]?.workload);
+  const isOnly = home && alike.every(({ workload }) => homeTitle(workload) === home);
+  return `, in the task ${task}${isOnly ? ` of the ${home}` : ''}`;
 }
 
 export function tracedGrowth(
@@ -105,7 +119,7 @@ export function tracedGrowth(
       observation: isRenamed
         ? { ...observation, ...cacheObservation(context, part, top.cacheNameUsed) }
         : observation,
-      clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${top.task ? `, in the task ${top.task}` : ''}`,
+      clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${taskClause(context, top)}`,
       evidence: caveatOn(steady, counted),
       isSlight:
         !known.includes(observation) &&
@@ -115,7 +129,7 @@ export function tracedGrowth(
       traced: {
         bytesPerHour,
         stack: top.stack,
-        next: `trace-pages leaks --duration 10m --allocator all --focus ${focus}`,
+        next: `trace-pages leaks --duration 10m --allocator all${cgroupFilter(context)} --focus ${focus}`,
       },
     };
   });
@@ -151,11 +165,18 @@ export function grownByCounters(context: Context, known: readonly Observation[])
     if (explained(name) < (context.figureOf(name)?.growthBytes ?? 0) / 2) whole.push(name);
   // With a trace, only steady growth of these is a finding.
   if (!context.watch?.wasTraced) whole.push(...FOLLOWS_PROGRAMS, 'network', 'pipe');
-  const places = [
-    ...byPart('slab', 'cache', 'large-kmalloc', 'other'),
-    ...byPart('vmalloc', 'caller'),
-    ...whole.map((category) => ({ category })),
+  // A cgroup's caches are known only by a sample, and its slab has much that is reclaimable.
+  const ofCgroup: CategoryName[] = [
+    ...whole.filter((name) => name !== 'slab' && name !== 'vmalloc'),
+    'vmalloc',
   ];
+  const places = context.account.workload
+    ? ofCgroup.map((category) => ({ category }))
+    : [
+        ...byPart('slab', 'cache', 'large-kmalloc', 'other'),
+        ...byPart('vmalloc', 'caller'),
+        ...whole.map((category) => ({ category })),
+      ];
   return places
     .map((place) => observationAt(context, known, place))
     .filter((observation) => {

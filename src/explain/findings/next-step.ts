@@ -1,6 +1,7 @@
 // Commands to suggest. Each must work on the host that the readings are from, and add something.
 import { shellQuoted } from '../../support/printable';
 import { DAY_MS, formatDuration } from '../../support/units';
+import { choosingFlag } from '../account/workload-names';
 import type { Figure } from '../model';
 import type { Readings } from '../readings/readings';
 import type { Process } from '../../kernel-files/counters';
@@ -30,23 +31,31 @@ export function ifTraceable(context: Context, command: string, otherwise: string
   return canTrace(context.readings) ? asRoot(context, command) : otherwise;
 }
 
+/** For a trace of the cgroup that the account is of. It has a space before it, or is empty. */
+export function cgroupFilter({ account: { workload } }: Context): string {
+  return workload && choosingFlag(workload) ? ` --cgroup ${shellQuoted(workload.cgroup)}` : '';
+}
+
 /** The next step towards the code that takes some memory. `filters` narrow a trace down to it. */
 export function findOwner(context: Context, filters: Filters, figure?: Figure): string {
   const { watch, needsRoot, readings } = context;
+  const { workload } = context.account;
+  const explain = `trace-pages explain${workload ? choosingFlag(workload) : ''}`;
   const watchedMs = watch?.isSinceBase ? undefined : watch?.durationMs;
   // Without a trace, a watch still tells whether it grows.
   if (!canTrace(readings)) {
-    if (needsRoot) return 'sudo trace-pages explain';
-    return watch ? SAVE : 'trace-pages explain --counters-only --duration 10m';
+    if (needsRoot) return `sudo ${explain}`;
+    return watch ? SAVE : `${explain} --counters-only --duration 10m`;
   }
-  if (needsRoot || watchedMs === undefined)
-    return asRoot(context, 'trace-pages explain --duration 30s');
+  if (needsRoot || watchedMs === undefined) return asRoot(context, `${explain} --duration 30s`);
   if (!watch?.wasTraced)
-    return `trace-pages explain --duration ${formatDuration(Math.min(DAY_MS, Math.max(LONG_WATCH_MS, 10 * watchedMs)))}`;
+    return `${explain} --duration ${formatDuration(Math.min(DAY_MS, Math.max(LONG_WATCH_MS, 10 * watchedMs)))}`;
   // A trace has stacks only for what is allocated while it runs.
   const isGrowing = (figure?.growthBytes ?? 0) >= COUNTER_NOISE_BYTES;
   const flags = Object.entries(filters).map(([name, value]) => `--${name} ${shellQuoted(value)}`);
-  return isGrowing ? `trace-pages leaks --duration 10m ${flags.join(' ')}` : SAVE;
+  return isGrowing
+    ? `trace-pages leaks --duration 10m${cgroupFilter(context)} ${flags.join(' ')}`
+    : SAVE;
 }
 
 export function inspectProcess(

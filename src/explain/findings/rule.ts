@@ -19,6 +19,8 @@ export interface Observation extends Statement {
   readonly category: CategoryName;
   readonly part?: Part;
   readonly bytes: number;
+  /** Present if the memory is this cgroup's, and so not a category or a part of the account. */
+  readonly otherCgroup?: string;
   /** Absent if only its growth stands out. */
   readonly rule?: Rule;
 }

@@ -11,7 +11,7 @@ export function shortageIn(context: Context): string | undefined {
   const { account } = context;
   const { incident, scope } = context.readings;
   // A cgroup or a node can be full while the host has plenty.
-  if (scope) return undefined;
+  if (scope ?? account.workload) return undefined;
   if (incident?.type === 'oom' && incident.order !== -1) return '';
   const { availableBytes } = account;
   if (

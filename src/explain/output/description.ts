@@ -1,9 +1,18 @@
 // The sentences that the text and the HTML of an explanation share.
 import { CATEGORY_MEANINGS } from '../../profile/model';
 import type { Category, Explanation, Figure, Gap, Input, Part } from '../model';
-import { partTitle } from '../account/parts';
+import { partName, partTitle } from '../account/parts';
 import { untoldCategories } from '../account/untold';
-import { counted, formatBytes, formatDuration, listed, percent } from '../../support/units';
+import {
+  counted,
+  formatBytes,
+  formatCount,
+  formatDuration,
+  listed,
+  percent,
+} from '../../support/units';
+import { workloadHeadline } from './workloads';
+import { isPathPart, mainPathIn, placeName } from '../account/paths';
 import { option } from '../../support/wording';
 
 export const ESTIMATE_LEGEND = '~ marks an estimate.';
@@ -11,10 +20,11 @@ export const ESTIMATE_LEGEND = '~ marks an estimate.';
 const isOfPresent = ({ inputs, moment }: Explanation): boolean => !inputs && !moment;
 
 export function headline(explanation: Explanation): string {
-  const { host, kernel, totalBytes, availableBytes, durationMs, moment, cgroup } = explanation;
+  const { host, kernel, totalBytes, availableBytes, durationMs, moment, cgroup, workload } =
+    explanation;
   const isLive = isOfPresent(explanation);
   const where = `${explanation.isContainerView ? `The container${host ? ` ${host}` : ''}` : (host ?? (isLive ? 'This host' : 'The host'))}${kernel ? ` (Linux ${kernel})` : ''}`;
-  if (cgroup !== undefined)
+  if (cgroup !== undefined && !workload)
     return `${where} had a cgroup at its limit ${moment}. The figures are those of the cgroup ${cgroup}, and not the host's.`;
   const total = totalBytes === undefined ? 'an unknown amount' : formatBytes(totalBytes);
   const { numaNodes } = explanation;
@@ -30,7 +40,12 @@ export function headline(explanation: Explanation): string {
       ? ` The base is ${formatDuration(durationMs)} older.`
       : ` Watched for ${formatDuration(durationMs)}.`
     : '';
-  return `${explanation.baseHost === undefined ? '' : other}${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
+  const preface = explanation.baseHost === undefined ? '' : other;
+  if (workload) {
+    const place = `${host && cgroup !== '/' ? ` on ${host}` : ''}${moment ? `, ${moment},` : ''}`;
+    return `${preface}${workloadHeadline(workload, isLive, place)}${span}`;
+  }
+  return `${preface}${where} ${isLive ? 'has' : 'had'} ${total} of memory${available}${moment ? `${available && ','} ${moment}` : ''}.${span}`;
 }
 
 export function nothingStandsOut({ gaps }: Explanation): string {
@@ -75,6 +90,9 @@ const UNITS: Readonly<Partial<Record<Part['type'], string>>> = {
   'negative-dentries': 'object',
   'deleted-file': 'file',
   memfd: 'file',
+  directory: 'file',
+  file: 'file',
+  'missing-files': 'lookup',
   process: 'open file',
 };
 
@@ -82,10 +100,19 @@ const unitOf = ({ type, order }: Part): string => UNITS[type] ?? (order ? 'block
 
 /** With all else that is known of it. */
 export function partDescription(part: Part): string {
-  const { count, aliases, hint, parts = [] } = part;
+  const { count, aliases, hint, volume, containerPath, filesystem, pinnedBy = [] } = part;
+  const states = (['dirty', 'mapped', 'deleted'] as const).flatMap((state) => {
+    const bytes = part[`${state}Bytes`];
+    return bytes ? (bytes >= part.bytes ? state : `${formatBytes(bytes)} ${state}`) : [];
+  });
   const details = [
-    count !== undefined && counted(count, unitOf(part)),
-    ...parts.map((each) => `${sizeOf(each)} of it ${each.name}`),
+    volume,
+    containerPath && `${containerPath} in the container`,
+    filesystem !== part.name && filesystem,
+    count !== undefined &&
+      `${isPathPart(part) && part.basis === 'estimated' ? '~' : ''}${counted(count, unitOf(part))}`,
+    ...states,
+    ...pinnedBy.map(({ pattern, count: pinned }) => `${formatCount(pinned)} pinned by ${pattern}`),
     aliases && `merged with ${aliases.join(', ')}`,
     ...(hint?.targets ?? []).map(
       ({ symbol, share }) => `hint: ${percent(share)} point at ${symbol}`,
@@ -132,3 +159,12 @@ export function caveats(explanation: Explanation): string[] {
     ...warnings.map((warning) => `Warning: ${warning}`),
   ];
 }
+
+/** Its largest part, or the most exact path in that. Free memory has none worth naming. */
+export function tellingPartOf({ name, parts }: Category): Part | undefined {
+  const part = name === 'free' ? undefined : parts.find(({ type }) => type !== 'rest');
+  return (part && mainPathIn([part], 0)) ?? part;
+}
+
+export const shortNameOf = (part: Part): string =>
+  isPathPart(part) || part.volume ? placeName(part) : partName(part);

@@ -1,10 +1,10 @@
 // The findings and then the account, on one screen or in full.
-import type { Category, Explanation, Figure, Finding, HostSummary } from '../model';
-import { bytesIn, largestFirst, partName } from '../account/parts';
+import type { Category, Explanation, Figure, Finding, HostSummary, Part } from '../model';
+import { bytesIn, largestFirst } from '../account/parts';
 import { printable } from '../../support/printable';
 import { listedBriefly, sumOf } from '../../support/units';
 import { tableLines, type Column } from '../../support/table';
-import { option } from '../../support/wording';
+import { option, present } from '../../support/wording';
 import {
   caveats,
   ESTIMATE_LEGEND,
@@ -15,9 +15,12 @@ import {
   noFindings,
   partDescription,
   shareOf,
+  shortNameOf,
   sizeOf,
+  tellingPartOf,
 } from './description';
 import { hostsHeadline, hostTable } from './hosts';
+import { fillSentences, largestWorkloads, workloadTable } from './workloads';
 
 export interface Screen {
   readonly lines: number;
@@ -30,6 +33,8 @@ const FULL_WIDTH = 100;
 const ELISION = ' …';
 // A part is worth naming on its category's line from this share of it.
 const LEAST_PART_SHARE = 0.1;
+// Of a category. The JSON and the page have smaller pieces of a part too.
+const LEAST_PIECE = { bytes: 256 * 1024, share: 0.02 };
 
 interface Row extends Figure {
   readonly name: string;
@@ -113,24 +118,29 @@ function shortTable(explanation: Explanation, height: number, columns: number): 
 
   const withLargestPart = (line: string, index: number): string => {
     const category = categories.find(({ name }) => name === rows[index - 1]?.name);
-    const part = category?.parts.find(({ type }) => type !== 'rest');
-    if (
-      !category ||
-      !part ||
-      category.name === 'free' ||
-      part.bytes < LEAST_PART_SHARE * category.bytes
-    )
-      return line;
-    const longer = `${line}: ${printable(partName(part))} ${sizeOf(part)}`;
+    const part = category && tellingPartOf(category);
+    if (!part || part.bytes < LEAST_PART_SHARE * category.bytes) return line;
+    const longer = `${line}: ${printable(shortNameOf(part))} ${sizeOf(part)}`;
     return longer.length <= columns ? longer : line;
   };
   return accountTable(explanation, rows).map(withLargestPart);
 }
 
+function partRows(parts: readonly Part[], leastBytes: number, indent = '  '): Row[] {
+  return parts.flatMap((part) => [
+    { ...part, name: '', about: indent + partDescription(part) },
+    ...partRows(
+      part.parts?.filter(({ bytes }) => bytes >= leastBytes) ?? [],
+      leastBytes,
+      `${indent}  `,
+    ),
+  ]);
+}
+
 function fullTable(explanation: Explanation): string[] {
   const rows = explanation.categories.flatMap((category) => [
     rowOf(category, explanation),
-    ...category.parts.map((part) => ({ ...part, name: '', about: `  ${partDescription(part)}` })),
+    ...partRows(category.parts, Math.max(LEAST_PIECE.bytes, LEAST_PIECE.share * category.bytes)),
   ]);
   return accountTable(explanation, rows);
 }
@@ -178,7 +188,16 @@ export function writeExplanationText(explanation: Explanation, screen?: Screen):
   const legend = screen
     ? `${ESTIMATE_LEGEND} ${option('all')} lists the parts of each category.`
     : ESTIMATE_LEGEND;
-  const foot = [legend, ...caveats(explanation)].flatMap(paragraph);
+  const others = screen ? [] : workloadTable(explanation);
+  const foot = [
+    ...(others.length > 0 ? ['', ...others, ''] : []),
+    ...present([
+      screen && largestWorkloads(explanation),
+      ...fillSentences(explanation, screen && 1),
+      legend,
+      ...caveats(explanation),
+    ]).flatMap(paragraph),
+  ];
 
   const findingsPart = (shown: number): string[] => {
     if (blocks.length === 0) return [...paragraph(noFindings(explanation)), ''];

@@ -2,6 +2,7 @@ import type { CountedRates } from '../../growth/counted-rate';
 import type { Grower } from '../../growth/growers';
 import type { Profile } from '../../profile/model';
 import type { Gap, Input } from '../model';
+import type { CacheFiller } from './contents';
 import type { Readings } from './readings';
 
 /** What was seen while this host was watched. */
@@ -13,6 +14,7 @@ export interface Watched {
   /** Present if the trace had enough snapshots, and the counters enough readings, to tell a trend. */
   readonly growers?: readonly Grower[];
   readonly rates?: CountedRates;
+  readonly cacheFillers?: readonly CacheFiller[];
 }
 
 /** All that an explanation is made from, whether it comes from this host, a paste or a record. */

@@ -19,6 +19,8 @@ import {
   type Schema,
 } from '../../kernel-files/counters';
 import type { Input } from '../model';
+import { CONTENTS, DYING_GROUP } from './contents';
+import { WORKLOAD, type WorkloadReading } from './workloads';
 
 const mapOf = <Value>(value: Schema<Value>): Schema<ReadonlyMap<string, Value>> =>
   v.pipe(
@@ -41,7 +43,7 @@ const SOCKET_USE = {
 export type SocketUse = Fields<typeof SOCKET_USE>;
 
 // The path is where this process can list the mount's files.
-const TMPFS_MOUNT = { ...NAMED, path: text };
+const TMPFS_MOUNT = { ...NAMED, path: text, device: v.optional(text) };
 export type TmpfsMount = Fields<typeof TMPFS_MOUNT>;
 
 // A file in memory that no folder lists. A memfd has no mount.
@@ -121,6 +123,16 @@ export const READINGS = v.object({
       openPipes: list(OPENED),
       bpfMaps: list(BPF_MAP),
       census: v.object(CENSUS),
+      contents: v.object(CONTENTS),
+      dyingGroups: list(DYING_GROUP),
+      /** Those of the host's cgroups that are large, near a limit, or had an OOM kill. */
+      workloads: list(WORKLOAD),
+      /** The path of the one among those that is to be explained, in place of the host. */
+      chosenCgroup: text,
+      /** They were taken in that cgroup's container, which shows little else. */
+      isInChosenCgroup: flag,
+      /** The paths of files have been taken out, as was asked. */
+      arePathsHidden: flag,
       /** By the name of the cache. */
       pointerHints: mapOf(
         v.object({ sampledObjects: count, targets: list({ symbol: text, share: number }) }),
@@ -145,6 +157,10 @@ export interface Readings extends Readonly<v.InferOutput<typeof READINGS>> {
   /** The lists that may lack entries, as an excerpt does. */
   readonly partialLists?: readonly ListName[];
   readonly notes?: readonly string[];
+}
+
+export function chosenWorkload({ workloads, chosenCgroup }: Readings): WorkloadReading | undefined {
+  return workloads?.find(({ cgroup }) => cgroup === chosenCgroup);
 }
 
 export const isPartial = ({ partialLists = [] }: Readings, name: ListName): boolean =>

@@ -1,6 +1,6 @@
 // The account: a list that opens into parts without a script, and the tiles of its picture.
-import type { Category, Explanation, Figure } from '../../explain/model';
-import { largestFirst, partName } from '../../explain/account/parts';
+import type { Category, Explanation, Figure, Part } from '../../explain/model';
+import { bytesIn, largestFirst, REST } from '../../explain/account/parts';
 import { printable } from '../../support/printable';
 import {
   ESTIMATE_LEGEND,
@@ -8,16 +8,22 @@ import {
   growthTitle,
   meaningOf,
 } from '../../explain/output/description';
-import { partDescription, shareOf, sizeOf } from '../../explain/output/description';
+import {
+  partDescription,
+  shareOf,
+  shortNameOf,
+  sizeOf,
+  tellingPartOf,
+} from '../../explain/output/description';
 import { hostsHeadline, hostTable } from '../../explain/output/hosts';
-import { markup, type Markup } from './markup';
+import { fillSentences, workloadTable } from '../../explain/output/workloads';
+import { markup, paragraphs, type Markup } from './markup';
 import type { Tile } from './page-data';
 
 function remarkOn(category: Category, explanation: Explanation): string {
-  const [largest] = category.parts;
-  const isTelling = largest && largest.type !== 'rest' && category.name !== 'free';
-  const part = isTelling
-    ? `; the largest part is ${partName(largest)}, with ${sizeOf(largest)}`
+  const largest = category.parts[0]?.type === 'rest' ? undefined : tellingPartOf(category);
+  const part = largest
+    ? `; the largest part is ${shortNameOf(largest)}, with ${sizeOf(largest)}`
     : '';
   return printable(meaningOf(category, explanation) + part);
 }
@@ -30,9 +36,15 @@ export function tilesOf(explanation: Explanation): Tile[] {
   });
   const withArea = <Item extends Figure>(items: readonly Item[]): Item[] =>
     largestFirst(items).filter(({ bytes }) => bytes > 0);
+  const partTile = (part: Part): Tile => {
+    const pieces = withArea(part.parts ?? []).map(partTile);
+    const rest = { bytes: part.bytes - bytesIn(pieces), basis: 'estimated' } as const;
+    const parts = [...pieces, ...(rest.bytes > 0 ? [tile(REST, rest)] : [])];
+    return { ...tile(shortNameOf(part), part), ...(pieces.length > 0 && { parts }) };
+  };
   return withArea(explanation.categories).map((category) => ({
     ...tile(category.name, category),
-    parts: withArea(category.parts).map((part) => tile(partName(part), part)),
+    parts: withArea(category.parts).map(partTile),
     remark: remarkOn(category, explanation),
   }));
 }
@@ -45,14 +57,16 @@ export function accountMarkup(explanation: Explanation): Markup {
   const figures = (figure: Figure): Markup[] =>
     cells([sizeOf(figure), shareOf(figure, explanation), growthOf(figure)]);
 
+  const partBlock = (part: Part): Markup => {
+    const title = markup`<span>${partDescription(part)}</span>${figures(part)}`;
+    if (!part.parts?.length) return markup`<div class="line">${title}</div>\n`;
+    return markup`<details class="pieces"><summary class="line">${title}</summary>\n${part.parts.map(partBlock)}</details>\n`;
+  };
   const block = (category: Category): Markup => {
     const { name, parts } = category;
     const title = markup`<span><i class="swatch" data-kind="${name}"></i><b>${name}</b> <span class="quiet">${meaningOf(category, explanation)}</span></span>${figures(category)}`;
     if (parts.length === 0) return markup`<div class="line">${title}</div>\n`;
-    const lines = parts.map(
-      (part) =>
-        markup`<div class="line"><span>${partDescription(part)}</span>${figures(part)}</div>\n`,
-    );
+    const lines = parts.map(partBlock);
     return markup`<details data-category="${name}"><summary class="line">${title}</summary>\n${lines}</details>\n`;
   };
   const scope =
@@ -77,4 +91,11 @@ export function hostsMarkup({
     hosts &&
     markup`<p>${hostsHeadline(hosts)}</p><pre class="table">${hostTable(hosts).map((line) => markup`${line}\n`)}</pre><p>${whoseAccount}</p>`
   );
+}
+
+export function workloadsMarkup(explanation: Explanation): Markup | false {
+  const [lines, fills] = [workloadTable(explanation), fillSentences(explanation)];
+  const table =
+    lines.length > 0 && markup`<pre class="table">${lines.map((line) => markup`${line}\n`)}</pre>`;
+  return lines.length + fills.length > 0 && markup`${table}${paragraphs(fills)}`;
 }

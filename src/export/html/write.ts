@@ -7,9 +7,10 @@ import { depotLine, type Accuracy } from '../../profile/accuracy';
 import { allWarnings, type Profile } from '../../profile/model';
 import { PACKAGE_ROOT } from '../../support/package-root';
 import { formatTime } from '../../support/units';
+import { workloadTitle } from '../../explain/account/workload-names';
 import { caveats, headline } from '../../explain/output/description';
 import { caveatLines, originLine, remarkLines, totalsLine } from '../text/description';
-import { accountMarkup, hostsMarkup, tilesOf } from './account';
+import { accountMarkup, hostsMarkup, tilesOf, workloadsMarkup } from './account';
 import type { HtmlContent } from './content';
 import { findingsMarkup } from './findings';
 import { markup, Markup, paragraphs } from './markup';
@@ -65,6 +66,7 @@ function sectionsOf(content: HtmlContent, data: PageData): Section[] {
     { id: 'hosts', title: 'Hosts', body: explanation && hostsMarkup(explanation) },
     { id: 'findings', title: 'Findings', body: findingsMarkup(content) },
     { id: 'account', title: 'Where the memory is', body: account },
+    { id: 'workloads', title: 'Workloads', body: explanation && workloadsMarkup(explanation) },
     { id: 'growth', title: 'Growth over time', body: data.timelines.length > 0 && NEEDS_SCRIPT },
     { id: 'stacks', title: 'Who holds it', body: profile && stacksMarkup(profile, coverage) },
     { id: 'limits', title: 'What this leaves out', body: limitsMarkup(content) },
@@ -97,7 +99,8 @@ export function writeHtml(content: HtmlContent): string[] {
     timelines: timelinesOf(content),
     stacks: profile && stacksDataOf(profile, content),
   };
-  const title = `The memory of ${explanation?.host ?? profile?.host ?? 'a host'}`;
+  const workload = explanation?.workload && `the ${workloadTitle(explanation.workload)}`;
+  const title = `The memory of ${workload ?? explanation?.host ?? profile?.host ?? 'a host'}`;
   const sections = sectionsOf(content, data);
   // Only this one script may run, whatever the data holds.
   const hash = new Markup(createHash('sha256').update(script).digest('base64'));

@@ -34,6 +34,21 @@ export function workloadOf(cgroup: string, names = NO_NAMES): Workload {
   };
 }
 
+export interface CgroupNames {
+  readonly cgroup: string;
+  readonly pod?: string;
+  readonly container?: string;
+  readonly unit?: string;
+}
+
+/** As `explain` has them: a pod's name has its namespace, and what is not known is absent. */
+export function namesOfCgroup(cgroup: string, names = NO_NAMES): CgroupNames {
+  const labels = cgroup.startsWith('/') ? workloadOf(cgroup, names) : {};
+  const { container, unit } = labels;
+  const pod = qualifiedName(labels, 'pod');
+  return { cgroup, ...(pod && { pod }), ...(container && { container }), ...(unit && { unit }) };
+}
+
 /** Gives each sample that has a cgroup its workload's labels. Those that it has already are kept. */
 export function workloadLabeller(names?: WorkloadNames): (sample: Sample) => Sample {
   const known = new Map<string, Workload>();

@@ -38,6 +38,8 @@ export interface BpfObject {
   onAlarm(listener: () => void): void;
   readMapped(map: MapName, offset: number, length: number): Buffer;
   writeMapped(map: MapName, offset: number, value: Buffer): void;
+  /** The map itself, to read and never to write. It is kept out of core dumps, and is blank after `close`. */
+  openWindow(map: MapName, length: number): Buffer;
   readAll(map: MapName): Promise<Entries>;
   updateAll(map: MapName, keys: ArrayBufferView, values: ArrayBufferView): Promise<void>;
   deleteAll(map: MapName, keys: Buffer): Promise<void>;
@@ -81,6 +83,11 @@ export interface Addon {
   describeMap(id: number): { readonly name: string; readonly fdinfo: string };
   readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
+  /** A row for each path, as native/kernel/fields.h has it. `module` may be empty. */
+  describeFields(
+    paths: readonly string[],
+    module: string,
+  ): Promise<Readonly<Record<'isFound' | 'bitOffset' | 'bits' | 'value', ArrayLike<number>>>>;
   probeHook(functionId: number, attach: boolean): Promise<number>;
 }
 

@@ -77,8 +77,17 @@ export function percpu(readings: Readings): Category | undefined {
   const bytes = meminfoSum(readings, 'Percpu');
   if (bytes === undefined) return undefined;
   const ofDying = dying * possibleCpus * (census?.cgroupBytesPerCpu ?? USUAL_CGROUP_BYTES_PER_CPU);
+  const parts = readings.dyingGroups?.map(({ pattern, count, pins }) =>
+    estimatedPart('dying-cgroups', pattern, (ofDying * count) / Math.max(count, dying), {
+      count,
+      ...(pins.length > 0 && { pinnedBy: pins }),
+    }),
+  );
   return category('percpu', bytes, [
     ...bpfMapParts(bpfMapsIn(readings, 'percpu')),
-    estimatedPart('dying-cgroups', 'dying cgroups', ofDying, { count: dying }),
+    estimatedPart('dying-cgroups', 'dying cgroups', ofDying, {
+      count: dying,
+      ...(parts && { parts }),
+    }),
   ]);
 }

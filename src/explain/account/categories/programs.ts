@@ -3,13 +3,16 @@ import { grouped } from '../../../support/grouped';
 import { sumOf } from '../../../support/units';
 import type { Category, Figure, Part } from '../../model';
 import { bytesIn, category, countedPart, estimatedPart, heldBy, partsByName } from '../parts';
-import { meminfoSum, type Readings } from '../../readings/readings';
+import { volumeOf } from '../../../profile/workloads/volumes';
+import type { Contents, FileUse } from '../../readings/contents';
+import { fileParts } from '../paths';
+import { meminfoSum, type Readings, type TmpfsMount } from '../../readings/readings';
 import type { ProcessUse } from '../../../kernel-files/counters';
 import { isJoinedName, withSimilarNamesJoined } from '../similar-names';
 import { slab } from './slab';
 
-function byProcess(
-  { processes = [] }: Readings,
+export function byProcess(
+  { processes = [] }: Pick<Readings, 'processes'>,
   bytesOf: (process: ProcessUse) => number,
   basis?: Figure['basis'],
 ): Part[] {
@@ -72,26 +75,48 @@ export function pageCache(readings: Readings): Category | undefined {
     return readings.meminfo?.MemFree ? undefined : category('page-cache', undefined, [arc]);
   const shared = meminfoSum(readings, 'Shmem') ?? 0;
   const files = Math.max(0, withoutSlab(readings, cached) - shared);
-  const parts = [
-    arc,
-    estimatedPart('unevictable', 'files that cannot be dropped', unevictableBytes(readings, files)),
-  ];
-  return category('page-cache', files + arc.bytes, parts, { rest: 'other filesystems' });
+  const parts = [arc, ...cachedFileParts(readings.contents, unevictableBytes(readings, files))];
+  const rest = readings.contents?.files.length ? 'other files' : 'other filesystems';
+  return category('page-cache', files + arc.bytes, parts, { rest });
 }
 
-export function shmem(readings: Readings): Category | undefined {
-  const { tmpfsMounts = [], unlinkedFiles = [], sysvSegments = [] } = readings;
-  const bytes = meminfoSum(readings, 'Shmem');
+/** `pinnedBytes` are those that the counters say cannot be dropped. */
+export function cachedFileParts(contents: Contents | undefined, pinnedBytes: number): Part[] {
+  const partsOf = (wanted: FileUse['use']): Part[] =>
+    fileParts(contents?.files.filter(({ use }) => use === wanted) ?? [], contents?.containerRoots);
+  const parts = partsOf('unevictable');
+  return [
+    estimatedPart('unevictable', 'files that cannot be dropped', pinnedBytes, {
+      ...(parts.length > 0 && { parts }),
+    }),
+    ...partsOf('cache'),
+  ];
+}
+
+type SharedMemory = Pick<Readings, 'tmpfsMounts' | 'unlinkedFiles' | 'sysvSegments' | 'contents'>;
+
+function mountPart({ name, path, device }: TmpfsMount, bytes: number, contents?: Contents): Part {
+  const files = contents?.files.filter((file) => file.device === device && !file.isDeleted) ?? [];
+  const parts = fileParts(files, contents?.containerRoots, path);
+  const volume = volumeOf(path)?.name;
+  return countedPart('mount', name, bytes, {
+    ...(volume && { volume }),
+    ...(parts.length > 0 && { parts }),
+  });
+}
+
+export function shmemParts(readings: SharedMemory, bytes = Infinity): Part[] {
+  const { tmpfsMounts = [], unlinkedFiles = [], sysvSegments = [], contents } = readings;
   // The kernel's list does not say which segments are in huge pages, but one larger than Shmem is.
-  const segments = sysvSegments.filter((segment) => segment.bytes <= (bytes ?? Infinity));
+  const segments = sysvSegments.filter((segment) => segment.bytes <= bytes);
   const files = unlinkedFiles.map((file) => ({ ...file, count: 1 }));
   const byMount = grouped(files, ({ mount }) => mount ?? '');
   const onMount = (mount?: string): typeof files =>
     withSimilarNamesJoined(byMount.get(mount ?? '') ?? []);
-  const parts = [
-    ...tmpfsMounts.flatMap(({ name, bytes: used }) => [
-      countedPart('mount', name, Math.max(0, used - bytesIn(onMount(name)))),
-      ...partsByName('deleted-file', onMount(name), (file) =>
+  return [
+    ...tmpfsMounts.flatMap((mount) => [
+      mountPart(mount, Math.max(0, mount.bytes - bytesIn(onMount(mount.name))), contents),
+      ...partsByName('deleted-file', onMount(mount.name), (file) =>
         heldBy(`deleted ${isJoinedName(file.name) ? 'files' : 'file'} ${file.name}`, file.process),
       ),
     ]),
@@ -100,7 +125,11 @@ export function shmem(readings: Readings): Category | undefined {
       process ? `${name} made by ${process.name}` : name,
     ),
   ];
-  return category('shmem', bytes, parts, {
+}
+
+export function shmem(readings: Readings): Category | undefined {
+  const bytes = meminfoSum(readings, 'Shmem');
+  return category('shmem', bytes, shmemParts(readings, bytes), {
     rest: 'shared mappings and the rest',
   });
 }

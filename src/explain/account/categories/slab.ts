@@ -1,6 +1,8 @@
 import { LARGE_KMALLOC } from '../../../growth/places';
 import type { Category, Part } from '../../model';
 import { bytesIn, category, countedPart, estimatedPart } from '../parts';
+import { dentryParts } from '../paths';
+import type { Contents } from '../../readings/contents';
 import { isPartial, meminfoSum, type Readings } from '../../readings/readings';
 import type { SlabCache } from '../../../kernel-files/counters';
 
@@ -11,6 +13,9 @@ const RECLAIMABLE_NAMES =
 // ZFS shrinks these with its ARC, though it does not mark them as reclaimable.
 const OF_ZFS_ARC =
   /^(zio_(data_)?buf\w*|dnode_t|dmu_buf_impl_t|arc_buf\w*|abd_t|sa_cache|zfs_znode_cache)$/;
+
+/** A sample that falls short of a counter by more than this has missed a part of what is counted. */
+export const MOST_STRETCH = 1.2;
 
 /** A name that is too long for its dentry is in a cache that holds little else. */
 function negativeDentriesIn(cache: SlabCache, readings: Readings): Part | undefined {
@@ -31,16 +36,45 @@ function negativeDentriesIn(cache: SlabCache, readings: Readings): Part | undefi
     : undefined;
 }
 
+export function isReclaimable(cache: Pick<SlabCache, 'name' | 'isReclaimable'>): boolean {
+  return OF_ZFS_ARC.test(cache.name) || (cache.isReclaimable ?? RECLAIMABLE_NAMES.test(cache.name));
+}
+
+/** What a cache has for the files that exist, by folder. It is scaled, and cut down to `mostBytes`. */
+export function dentryPartsOf(
+  contents: Contents | undefined,
+  cache: string,
+  mostBytes: number,
+  scale = 1,
+): Part[] {
+  const own = contents?.dentries.filter((each) => each.cache === cache && each.state !== 'missing');
+  if (!own?.length || mostBytes <= 0) return [];
+  return dentryParts(own, contents?.containerRoots, Math.min(scale, mostBytes / bytesIn(own)));
+}
+
+/** The kernel counts them exactly, so the sample gives only their shares. */
+function withFolders(negative: Part, cache: string, contents?: Contents): Part {
+  const own = contents?.dentries.filter((each) => each.cache === cache && each.state === 'missing');
+  if (!own?.length) return negative;
+  const scale = Math.min(MOST_STRETCH, negative.bytes / bytesIn(own));
+  return { ...negative, parts: dentryParts(own, contents?.containerRoots, scale) };
+}
+
 function cachePart(cache: SlabCache, readings: Readings): Part {
   const { name, bytes, objects, aliases = [] } = cache;
-  const hint = readings.pointerHints?.get(name);
+  const { contents, pointerHints } = readings;
+  const hint = pointerHints?.get(name);
   const negative = negativeDentriesIn(cache, readings);
+  const parts = [
+    ...(negative ? [withFolders(negative, name, contents)] : []),
+    ...dentryPartsOf(contents, name, bytes - (negative?.bytes ?? 0)),
+  ];
   return countedPart('cache', name, bytes, {
     ...(objects !== undefined && { count: objects }),
     ...(aliases.length > 0 && { aliases }),
-    isReclaimable: OF_ZFS_ARC.test(name) || (cache.isReclaimable ?? RECLAIMABLE_NAMES.test(name)),
+    isReclaimable: isReclaimable(cache),
     ...(hint && { hint }),
-    ...(negative && { parts: [negative] }),
+    ...(parts.length > 0 && { parts }),
   });
 }
 
@@ -61,14 +95,16 @@ function coarseParts(readings: Readings, listed: readonly Part[] = []): Part[] {
   const ofArc = Math.min(unmarked, unlisted(zfsArc && zfsArc.bytes - zfsArc.pageBytes, isOfArc));
   const unreclaimable = unmarked - ofArc;
   const negative = Math.min(reclaimable, count * USUAL_DENTRY_BYTES);
-  const isReclaimable = true;
   return [
-    estimatedPart('zfs-arc', "ZFS's ARC", ofArc, { isReclaimable }),
+    estimatedPart('zfs-arc', "ZFS's ARC", ofArc, { isReclaimable: true }),
     listed.length > 0 || ofArc > 0
       ? estimatedPart('other', 'other unreclaimable', unreclaimable, { isReclaimable: false })
       : countedPart('other', 'unreclaimable', unreclaimable, { isReclaimable: false }),
-    estimatedPart('negative-dentries', 'negative dentries', negative, { count, isReclaimable }),
-    estimatedPart('other', 'other reclaimable', reclaimable - negative, { isReclaimable }),
+    estimatedPart('negative-dentries', 'negative dentries', negative, {
+      count,
+      isReclaimable: true,
+    }),
+    estimatedPart('other', 'other reclaimable', reclaimable - negative, { isReclaimable: true }),
   ];
 }
 

@@ -4,8 +4,17 @@ import { largestFirst } from '../../account/parts';
 import type { Census } from '../../readings/readings';
 import type { Process } from '../../../kernel-files/counters';
 import type { HostFiles } from '../../../host/host-files';
+import type { KernelMemory } from '../../../kernel-memory/memory';
+import { cgroupsIn } from '../../../kernel-memory/objects';
+import { unsupported } from '../../../support/errors';
+import { C } from '../../../tracer/bpf/generated/bindings';
+import { structs } from '../../../tracer/bpf/struct';
 import { readChargedAreas } from '../host/kernel-objects';
 import { numbersIn } from '../../../host/system-files';
+import { CacheFills, type Lookups } from './cache-fills';
+import { ContentsReader, objectsAfter, type ContentsRequest, type FoundContents } from './contents';
+import type { HostPaths } from './host-paths';
+import { openKernelMemory } from './kernel-memory';
 import { samplePointers } from './object-pointers';
 import { measureOpenFiles } from './open-files';
 import { walkPages, type WalkedPages } from './pages';
@@ -14,33 +23,63 @@ import { loadCensusPrograms, type CensusPrograms } from './programs';
 // Reading a cgroup's counters makes the kernel bring them up to date, which takes time.
 const CGROUPS_READ = 50;
 
+export interface CensusRequest {
+  readonly processes: readonly Process[];
+  readonly hasDyingCgroups: boolean;
+  readonly contents: ContentsRequest;
+  readonly onProgress: (share: number) => void;
+  /** Hears why the contents cannot be told. The rest of the census goes on. */
+  readonly onNoContents: (error: unknown) => void;
+}
+
+export interface TakenCensus {
+  readonly census: Census;
+  readonly contents?: FoundContents;
+}
+
 export class CensusTaker {
   private walked?: WalkedPages;
+  private memory?: Promise<KernelMemory>;
+  private records?: Buffer;
 
   private constructor(private readonly programs: CensusPrograms) {}
 
   /** Throws where tracing is not possible. */
-  static async load(): Promise<CensusTaker> {
-    return new CensusTaker(await loadCensusPrograms());
+  static async load(willWatch: boolean): Promise<CensusTaker> {
+    return new CensusTaker(await loadCensusPrograms(willWatch));
   }
 
-  async take(
-    files: HostFiles,
-    { processes, hasDyingCgroups }: { processes: readonly Process[]; hasDyingCgroups: boolean },
-    onProgress: (share: number) => void,
-  ): Promise<Census> {
+  async take(files: HostFiles, request: CensusRequest): Promise<TakenCensus> {
     const { object, cursor } = this.programs;
+    const { processes, hasDyingCgroups, onProgress, onNoContents } = request;
+    let reader: ContentsReader | undefined;
+    const giveUp = (error: unknown): undefined => {
+      cursor.set('slab_stride', 0);
+      onNoContents(error);
+      return (reader = undefined);
+    };
+    reader = await this.readerFor(request.contents).catch(giveUp);
     cursor.set('looks_for_dying_cgroups', hasDyingCgroups);
-    this.walked = await walkPages(this.programs, onProgress);
+    this.walked = await walkPages(this.programs, (share) => {
+      try {
+        reader?.samples.take();
+      } catch (error) {
+        giveUp(error);
+      }
+      onProgress(share);
+    });
+    const contents = await reader?.read(this.walked).catch(giveUp);
+
     const { cacheAddresses, cgroupsByAddress, ...pages } = this.walked;
     const cgroups = new Set(largestFirst(pages.unmarked).flatMap(({ cgroup }) => cgroup ?? []));
     const nodes = Math.max(1, numbersIn('/sys/devices/system/node', 'node').length);
-    return {
+    const census = {
       ...pages,
       ...(await measureOpenFiles(this.programs, processes, cgroupsByAddress)),
       explainedByCgroup: readChargedAreas(files, [...cgroups].slice(0, CGROUPS_READ)),
       cgroupBytesPerCpu: object.run('size_cgroup', BigInt(nodes)),
     };
+    return { census, contents };
   }
 
   /** There is a hint only for a cache that the last census found. */
@@ -49,7 +88,31 @@ export class CensusTaker {
     return address === undefined ? undefined : samplePointers(this.programs, { address, bytes });
   }
 
+  /** Call it once, after a census. */
+  async watchCacheFills(paths: HostPaths): Promise<CacheFills> {
+    const { walked, programs } = this;
+    const memory = await this.memory;
+    if (!walked || !memory) throw unsupported('the census failed');
+    const lookups = (): Lookups => ({
+      objects: objectsAfter(memory, walked),
+      cgroups: cgroupsIn(memory),
+    });
+    // A kernel whose structs differ must fail here, and not in a timer.
+    lookups();
+    const fills = new CacheFills(programs, paths, lookups);
+    await programs.object.attach('on_cache_fill');
+    return fills;
+  }
+
   close(): Promise<void> {
     return this.programs.object.close();
+  }
+
+  private async readerFor(request: ContentsRequest): Promise<ContentsReader> {
+    const { programs } = this;
+    const memory = await (this.memory ??= openKernelMemory(programs));
+    const length = C.STEPS_PER_RUN * structs.page_sample.size;
+    this.records ??= programs.object.openWindow('page_samples', length);
+    return new ContentsReader(programs, this.records, memory, request);
   }
 }

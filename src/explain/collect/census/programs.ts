@@ -1,4 +1,5 @@
-// Loads the census's programs. None is attached to anything: they run only when they are asked to.
+// Loads the census's programs. They run only when they are asked to, but for the one that a watch
+// attaches to the page cache.
 import { joinedSections, readMemoryMap } from '../../../host/memory-map';
 import type { FrameRange } from '../../../kernel-files/zoneinfo';
 import { requirePrivileges } from '../../../host/privileges';
@@ -14,20 +15,30 @@ import { loadBpf, type LoadRequest } from '../../../tracer/bpf/loader';
 import * as prerequisites from '../../../tracer/bpf/prerequisites';
 import { structs, type FieldOf } from '../../../tracer/bpf/struct';
 
-const REQUEST: LoadRequest = {
-  functions: [
-    { name: 'walk_pages' },
-    { name: 'list_page_marks' },
-    { name: 'size_cgroup' },
-    { name: 'measure_open_files' },
-    { name: 'find_direct_map' },
-    { name: 'sample_objects' },
-    { name: 'name_pointer' },
-  ],
-  // For slab caches, page pools, and each order of a cgroup's pages. That does not grow with RAM.
-  capacities: { tallies: 2048 },
-  settings: {},
-};
+export const WINDOW_BLOCKS = 128;
+
+const FUNCTIONS: readonly ProgramName[] = [
+  ...(['walk_pages', 'list_page_marks', 'size_cgroup', 'measure_open_files'] as const),
+  ...(['find_direct_map', 'sample_objects', 'name_pointer', 'copy_block'] as const),
+];
+
+function requestFor(willWatch: boolean): LoadRequest {
+  return {
+    functions: [...FUNCTIONS, ...(willWatch ? (['on_cache_fill'] as const) : [])].map((name) => ({
+      name,
+    })),
+    // None of these grows with RAM.
+    capacities: {
+      // For slab caches, page pools, and each order of a cgroup's pages.
+      tallies: 2048,
+      window: WINDOW_BLOCKS,
+      strides: 2 ** C.STRIDE_BITS,
+      page_samples: C.STEPS_PER_RUN,
+      cache_fills: willWatch ? C.FILL_RECORDS : 1,
+    },
+    settings: {},
+  };
+}
 
 export interface CensusPrograms extends Bpf<PagesField | 'symbol'> {
   readonly cursor: SharedStruct<FieldOf<'cursor'>>;
@@ -45,14 +56,14 @@ function requirePrivilegesThatHelp(): void {
   }
 }
 
-export async function loadCensusPrograms(): Promise<CensusPrograms> {
+export async function loadCensusPrograms(willWatch = false): Promise<CensusPrograms> {
   requirePrivilegesThatHelp();
   requireRoomForCensus();
   const addon = loadAddon();
   prerequisites.requireLibbpf(addon);
   await prerequisites.requireUsableKernel(addon, []);
   const { pageSize } = addon;
-  return loadBpf(addon, REQUEST, (bpf) => {
+  return loadBpf(addon, requestFor(willWatch), (bpf) => {
     const ranges = readMemoryMap(pageSize);
     if (!locatePages(bpf, ranges)) throw pagesNotFound();
     const cursor = new SharedStruct(bpf.object, structs.cursor, '.data.cursor');

@@ -8,6 +8,9 @@ import { countedRateOf, FEWEST_READINGS } from '../../../growth/counted-rate';
 import { Histories } from '../../../growth/trend';
 import { HostFiles } from '../../../host/host-files';
 import { cachesOf, slabinfo } from '../../../kernel-files/slabinfo';
+import { cgroupCountersOf } from '../../../kernel-files/memory-stat';
+import { statSum } from '../../readings/workloads';
+import { readCgroupCounters } from './workloads';
 import { readTotals } from './totals';
 import { readObjectBytesByCache } from '../../../host/slab-caches';
 import {
@@ -40,6 +43,29 @@ function* readPlaces(): Generator<[Place, bytes: number]> {
     yield [{ category: 'slab', part }, bytes];
 }
 
+function* readPlacesOfCgroup(folder: string): Generator<[Place, bytes: number]> {
+  const { stat, bytes = 0 } = cgroupCountersOf(readCgroupCounters(new HostFiles(), folder));
+  const lines = {
+    slab: stat.slab_unreclaimable ?? stat.kernel,
+    vmalloc: stat.vmalloc,
+    percpu: stat.percpu,
+  };
+  for (const category of ['slab', 'vmalloc', 'percpu'] as const)
+    yield [{ category }, lines[category] ?? stat.kernel ?? 0];
+  const known = statSum(
+    { stat },
+    'anon',
+    'file',
+    'slab_reclaimable',
+    'slab_unreclaimable',
+    'vmalloc',
+    'percpu',
+    'pagetables',
+    'kernel_stack',
+  );
+  yield [{ category: 'unaccounted' }, bytes - known];
+}
+
 /** Slow readings are spread out to spare the host, but not so far that they cannot tell a rate. */
 export function intervalOfReadings(durationMs: number): Interval {
   const usual = wideningIntervals(durationMs, READINGS);
@@ -52,10 +78,14 @@ export function intervalOfReadings(durationMs: number): Interval {
 export async function watchCounters(
   durationMs: number,
   signal: AbortSignal,
+  cgroupFolder?: string,
 ): Promise<CountedRates | undefined> {
   const histories = new Histories<string>();
   const read = (): [string, number][] =>
-    [...readPlaces()].map(([place, bytes]) => [placeKey(place), bytes]);
+    [...(cgroupFolder ? readPlacesOfCgroup(cgroupFolder) : readPlaces())].map(([place, bytes]) => [
+      placeKey(place),
+      bytes,
+    ]);
   for await (const amounts of repeatedly(read, intervalOfReadings(durationMs), signal, 1))
     histories.add(performance.now(), amounts);
   if (histories.length < FEWEST_READINGS) return undefined;

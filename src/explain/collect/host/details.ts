@@ -1,15 +1,21 @@
 // All that /proc and /sys can tell of who holds the memory. Much of it needs root.
 import type { BpfMap, Readings } from '../../readings/readings';
-import type { Process } from '../../../kernel-files/counters';
+import type { Process, ProcessUse } from '../../../kernel-files/counters';
 import { sizesOfMap } from '../../../kernel-files/bpf-map';
 import type { HostFiles } from '../../../host/host-files';
+import type { CgroupTree } from './cgroup-tree';
 import { readCgroupCounts, readVmallocCallers } from './kernel-objects';
 import { readOpenFiles, type OpenFiles } from './open-files';
 import { readProcesses } from './process-use';
 import { readSocketQueues } from './socket-queues';
 import { readTmpfs } from './tmpfs';
 
-export type Details = Partial<Readings> & OpenFiles & Required<Pick<Readings, 'processes'>>;
+export type Details = Partial<Readings> &
+  OpenFiles &
+  Required<Pick<Readings, 'processes'>> & {
+    /** Those whose links in /proc can be read without waiting. */
+    readonly unblocked: readonly ProcessUse[];
+  };
 
 function readSysvSegments(
   files: HostFiles,
@@ -44,14 +50,17 @@ export function bpfMapsOf(
 export async function readDetails(
   files: HostFiles,
   pageSize: number,
-  { listsSockets = false } = {},
+  { listsSockets = false, tree }: { listsSockets?: boolean; tree?: CgroupTree } = {},
 ): Promise<Details> {
-  const { all: processes, inspectable } = await readProcesses(files);
+  const cgroups = tree?.nodes.filter(({ parent }) => parent ?? !tree.isWhole) ?? [];
+  const workloads = new Map(cgroups.flatMap(({ pids, names }) => pids.map((pid) => [pid, names])));
+  const { all: processes, inspectable } = await readProcesses(files, workloads);
   const unblocked = inspectable.map(({ process }) => process);
   const tmpfs = await readTmpfs(files, unblocked);
   const queues = listsSockets ? await readSocketQueues(files, unblocked) : undefined;
   return {
     processes,
+    unblocked,
     tmpfsMounts: tmpfs.mounts,
     ...(await readOpenFiles(files, inspectable, tmpfs, queues)),
     sysvSegments: readSysvSegments(files, processes),

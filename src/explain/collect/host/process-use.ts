@@ -1,7 +1,7 @@
 // Each process's memory, from its status file alone. Its maps, smaps, stat and cmdline files all
 // wait for locks that a hung process can hold.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ProcessUse } from '../../../kernel-files/counters';
+import type { ProcessUse, WorkloadNames } from '../../../kernel-files/counters';
 import { paced } from '../../../support/pacing';
 import { listedBriefly } from '../../../support/units';
 import { numbersIn, targetOf } from '../../../host/system-files';
@@ -14,7 +14,6 @@ const RECHECKS = { count: 3, pauseMs: 20 };
 
 export interface Inspectable {
   readonly process: ProcessUse;
-  /** The size of its table of descriptors, which is more than their highest number. */
   readonly descriptorSlots: number;
 }
 
@@ -45,24 +44,34 @@ function parseStatus(pid: number, status: string): ProcessUse {
     shmemBytes: 1024 * number(/^RssShmem:\s+(\d+)/m),
     pageTableBytes: 1024 * number(/^VmPTE:\s+(\d+)/m),
     threads: number(/^Threads:\s+(\d+)/m),
+    descriptorSlots: number(/^FDSize:\s+(\d+)/m),
   };
 }
 
-export async function readProcesses(files: HostFiles): Promise<Processes> {
+export function isInHostPidNamespace(files: HostFiles): boolean {
+  return (targetOf(files.path('/proc/self/ns/pid')) ?? HOST_PID_NAMESPACE) === HOST_PID_NAMESPACE;
+}
+
+/** `workloads` are by the id of a process. */
+export async function readProcesses(
+  files: HostFiles,
+  workloads?: ReadonlyMap<number, WorkloadNames>,
+): Promise<Processes> {
   const statusOf = (pid: number): string => files.optional(`/proc/${pid}/status`);
   const all: ProcessUse[] = [];
   const inspectable: Inspectable[] = [];
   const waiting: ProcessUse[] = [];
   const sort = (process: ProcessUse, status: string): void => {
     if (!hasMemory(status)) return;
-    const descriptorSlots = Number(/^FDSize:\s+(\d+)/m.exec(status)?.[1] ?? 0);
+    const { descriptorSlots = 0 } = process;
     if (mayBeStuckInExec(status)) waiting.push(process);
     else inspectable.push({ process, descriptorSlots });
   };
   await paced(numbersIn(files.path('/proc'), ''), (pid) => {
     const status = statusOf(pid);
     if (!status) return;
-    const process = parseStatus(pid, status);
+    const workload = workloads?.get(pid);
+    const process = { ...parseStatus(pid, status), ...(workload && { workload }) };
     all.push(process);
     sort(process, status);
   });
@@ -81,8 +90,7 @@ export async function readProcesses(files: HostFiles): Promise<Processes> {
     );
   }
 
-  const namespace = targetOf(files.path('/proc/self/ns/pid')) ?? HOST_PID_NAMESPACE;
-  if (namespace !== HOST_PID_NAMESPACE)
+  if (!isInHostPidNamespace(files))
     files.lacks('/proc', 'the processes outside this container', 'it shows one pid namespace');
   else if (!all.some(({ pid }) => pid === 1))
     files.lacks('/proc', "other users' processes", 'it hides them', true);

@@ -11,11 +11,23 @@ import { hasCapability } from '../../../host/privileges';
 import { targetOf } from '../../../host/system-files';
 import { reasonOf, TracePagesError } from '../../../support/errors';
 import { loadAddon } from '../../../tracer/bpf/addon';
-import { CensusTaker } from '../census/census';
+import type { Choice } from '../../readings/choice';
+import type { CacheFills } from '../census/cache-fills';
+import { CensusTaker, type TakenCensus } from '../census/census';
+import type { CgroupToRead } from '../census/contents';
+import { HostPaths } from '../census/host-paths';
+import { readCgroupTree } from './cgroup-tree';
+import { findChosen, type ChosenCgroup } from './chosen-cgroup';
+import { WorkloadReader } from './workloads';
 import { listAllMaps } from '../census/map-names';
 
 const CENSUS_ADDS =
-  'pipes, page pools, what pins dying cgroups, hints at the owners of slab, and a description of unaccounted pages';
+  'memory by file and directory, pipes, page pools, what pins dying cgroups, hints at the owners of slab, and a description of unaccounted pages';
+const CONTENTS = "memory by file and directory, and a cgroup's slab by cache";
+// The account of a cgroup needs none of these.
+const OF_HOST_ONLY =
+  /^\/proc\/(slabinfo|vmallocinfo|zoneinfo|buddyinfo|pagetypeinfo)|^\/sys\/fs\/cgroup/;
+const DYING_NAMED_FROM = 50;
 const CACHES_SAMPLED = 3;
 const SOCKETS_LISTED_FROM_BYTES = 4 * 2 ** 20;
 
@@ -37,68 +49,100 @@ async function listMaps(files: HostFiles): Promise<Details['openMaps'] | undefin
   }
 }
 
+export interface ReaderOptions {
+  readonly countersOnly?: boolean;
+  /** Why only counters are read, if the user did not ask for that. */
+  readonly why?: string;
+  readonly willWatch?: boolean;
+  /** The cgroup to explain. `own` stands for that of the container, if it runs in one without privilege. */
+  readonly choice?: Choice | 'own';
+}
+
 export class HostReader {
+  private paths?: HostPaths;
+
   private constructor(
-    private readonly usesBpf: boolean,
+    private readonly options: ReaderOptions,
+    readonly chosen?: ChosenCgroup,
     private readonly census?: CensusTaker,
     private readonly gaps: readonly Gap[] = [],
     private readonly canTrace?: boolean,
   ) {}
 
-  static async open({
-    countersOnly = false,
-    why = 'only counters were asked for',
-  }): Promise<HostReader> {
+  /** A name that no cgroup has is refused before anything is loaded. */
+  static async open(options: ReaderOptions): Promise<HostReader> {
+    const { countersOnly, willWatch = false, why = 'only counters were asked for' } = options;
+    const chosen = options.choice && (await findChosen(new HostFiles(), options.choice));
+    const adds = chosen ? `${CONTENTS}, and pipes` : CENSUS_ADDS;
     if (countersOnly)
-      return new HostReader(false, undefined, [
-        gapOf('BPF', `BPF maps by name, ${CENSUS_ADDS}`, why),
+      return new HostReader(options, chosen, undefined, [
+        gapOf('BPF', `BPF maps by name, ${adds}`, why),
       ]);
-    return CensusTaker.load().then(
-      (census) => new HostReader(true, census, [], true),
+    return CensusTaker.load(willWatch).then(
+      (census) => new HostReader(options, chosen, census, [], true),
       (error: unknown) => {
-        const gap = gapOf('BPF', CENSUS_ADDS, error);
-        return new HostReader(true, undefined, [gap], gap.needsRoot ? undefined : false);
+        const gap = gapOf('BPF', adds, error);
+        return new HostReader(options, chosen, undefined, [gap], gap.needsRoot ? undefined : false);
       },
     );
   }
 
-  async read(onProgress: (share: number) => void): Promise<Readings> {
+  /** `isEarlier` is for the start of a watch, where nothing needs a name. */
+  async read(onProgress: (share: number) => void, isEarlier = false): Promise<Readings> {
     const files = new HostFiles();
-    const { pageSize, socketBytes: { tcp = 0, udp = 0 } = {} } = readTotals();
+    const first = readTotals();
+    const { pageSize, socketBytes: { tcp = 0, udp = 0 } = {} } = first;
     const listsSockets = !this.census && tcp + udp >= SOCKETS_LISTED_FROM_BYTES;
-    const details = await readDetails(files, pageSize, { listsSockets });
-    const listedMaps = this.usesBpf ? await listMaps(files) : undefined;
+    const tree = await readCgroupTree(files);
+    const { unblocked, ...details } = await readDetails(files, pageSize, { listsSockets, tree });
+    const listedMaps = this.options.countersOnly ? undefined : await listMaps(files);
+    const cgroups = new WorkloadReader(files, tree, first);
+    const chosenCgroup = this.chosen?.names.cgroup;
+    const known = {
+      ...first,
+      ...details,
+      chosenCgroup,
+      workloads: await cgroups.read(chosenCgroup),
+    };
 
-    // The programs look processes up by id, which means nothing if /proc is another namespace's.
-    const processes = targetOf('/proc/self') === String(process.pid) ? details.processes : [];
-    const hasDyingCgroups = details.cgroups?.dying !== 0;
-    let isInCallback = false;
-    const census = await this.census
-      ?.take(files, { processes, hasDyingCgroups }, (share) => {
-        isInCallback = true;
-        onProgress(share);
-        isInCallback = false;
-      })
-      .catch((error: unknown) => {
-        // The caller's own fault says nothing of this host.
-        if (isInCallback) throw error;
-        return void files.gaps.push(gapOf('BPF', CENSUS_ADDS, error));
-      });
+    this.paths = this.census && (await HostPaths.read(files, unblocked));
+    const suspects = isEarlier ? [] : cgroups.toRead(known);
+    const { census, contents } =
+      (await this.takeCensus(files, known, suspects, onProgress, isEarlier)) ?? {};
     // These two are read together, as the caches must add up to Slab. The walk can stand in.
     const caches = readSlabCaches(files, pageSize) ?? census?.slabCaches;
     const totals = readTotals(files);
     const slabCaches = caches && describeCaches(files, caches);
     const bpfMaps = bpfMapsOf(details.openMaps, listedMaps, totals);
-    const gaps = files.gaps.filter(({ source }) => source !== '/proc/slabinfo' || !slabCaches);
+    const gaps = files.gaps.filter(
+      ({ source }) =>
+        (source !== '/proc/slabinfo' || !slabCaches) && !(this.chosen && OF_HOST_ONLY.test(source)),
+    );
+    const workloads = this.options.willWatch
+      ? known.workloads
+      : await cgroups.withRates(known.workloads);
     return {
       ...totals,
       ...details,
       slabCaches,
       bpfMaps,
       census,
+      contents: contents?.ofHost,
+      dyingGroups: contents?.dyingGroups,
+      workloads: workloads.map((each) => ({
+        ...each,
+        contents: contents?.byCgroup.get(each.cgroup),
+      })),
+      chosenCgroup,
+      ...(this.chosen?.isOwn && { isInChosenCgroup: true }),
       canTrace: this.canTrace,
-      gaps: [...gaps, ...this.gaps],
+      gaps: [...gaps.filter((gap) => !this.chosen?.isOwn || gap.needsRoot), ...this.gaps],
     };
+  }
+
+  /** Call it once, after a reading. Nothing if there is no census, which is a gap already. */
+  async watchCacheFills(): Promise<CacheFills | undefined> {
+    return this.paths && this.census?.watchCacheFills(this.paths);
   }
 
   /** Adds hints at who owns the objects of the caches that stand out. */
@@ -114,5 +158,43 @@ export class HostReader {
 
   async close(): Promise<void> {
     await this.census?.close();
+  }
+
+  private async takeCensus(
+    files: HostFiles,
+    known: Readings,
+    cgroups: readonly CgroupToRead[],
+    onProgress: (share: number) => void,
+    isEarlier: boolean,
+  ): Promise<TakenCensus | undefined> {
+    const { census, paths } = this;
+    if (!census || !paths) return undefined;
+    const { dying } = known.cgroups ?? {};
+    const ofHost = !isEarlier && !this.chosen;
+    let isInCallback = false;
+    const request = {
+      // The programs look processes up by id, which means nothing if /proc is another namespace's.
+      processes: (targetOf('/proc/self') === String(process.pid) && known.processes) || [],
+      hasDyingCgroups: dying !== 0,
+      contents: {
+        totals: known,
+        paths,
+        cgroups,
+        ofHost,
+        ofDyingCgroups: ofHost && (dying ?? 0) >= DYING_NAMED_FROM,
+      },
+      onProgress: (share: number): void => {
+        isInCallback = true;
+        onProgress(share);
+        isInCallback = false;
+      },
+      onNoContents: (error: unknown): void =>
+        void files.gaps.push(gapOf("a look at the kernel's objects", CONTENTS, error)),
+    };
+    return census.take(files, request).catch((error: unknown) => {
+      // The caller's own fault says nothing of this host.
+      if (isInCallback) throw error;
+      return void files.gaps.push(gapOf('BPF', CENSUS_ADDS, error));
+    });
   }
 }

@@ -4,7 +4,7 @@ import type { TmpfsMount } from '../../readings/readings';
 import type { ProcessUse } from '../../../kernel-files/counters';
 import { paced } from '../../../support/pacing';
 import { listedBriefly } from '../../../support/units';
-import { unescapedPath } from '../../../host/system-files';
+import { parseMountinfo, type Mount } from '../../../host/mounts';
 import { isDenied, type HostFiles } from '../../../host/host-files';
 import { onePerNamespace } from './process-use';
 
@@ -14,27 +14,10 @@ const IN_MEMORY = /^(tmpfs|devtmpfs|rootfs)$/;
 const LOCAL =
   /^(tmpfs|devtmpfs|rootfs|ramfs|sysfs|proc|cgroup2?|ext[234]|xfs|btrfs|bcachefs|zfs|f2fs|vfat|overlay|squashfs|erofs)$/;
 
-interface Mount {
-  readonly id: number;
-  readonly device: string;
-  readonly folder: string;
-  readonly type: string;
-}
-
 export interface Tmpfs {
   readonly mounts: readonly TmpfsMount[];
   /** For the id of each mount of any type: the name in `mounts`, if it has one. */
   readonly namesById: ReadonlyMap<number, string | undefined>;
-}
-
-function parseMountinfo(text: string): Mount[] {
-  const lines = text.matchAll(/^(\d+) \d+ (\d+:\d+) \S+ (\S+) .*? - (\S+)/gm);
-  return [...lines].map(([, id, device = '', folder = '', type = '']) => ({
-    id: Number(id),
-    device,
-    folder: unescapedPath(folder),
-    type,
-  }));
 }
 
 export function isOnTmpfs(path: string): boolean {
@@ -78,7 +61,7 @@ export async function readTmpfs(
         const bytes = risky.some(isBehind)
           ? void unsafe.set(device, name)
           : usedBytes(files.path(path), device);
-        if (bytes !== undefined) measured.set(device, { name, path, bytes });
+        if (bytes !== undefined) measured.set(device, { name, path, bytes, device });
       } catch (error) {
         if (isDenied(error)) denied.set(device, name);
       }

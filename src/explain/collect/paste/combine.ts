@@ -13,6 +13,9 @@ import { option } from '../../../support/wording';
 import { accountOf } from '../../account/build';
 import { categoryOf, type Input } from '../../model';
 import type { Readings } from '../../readings/readings';
+import type { KernelReadings } from '../../../kernel-files/counters';
+import { namesOfCgroup } from '../../../profile/workloads/labels';
+import { UNKNOWN_CGROUP } from '../../readings/workloads';
 import type { Which } from './candidates';
 import type { Chosen, Found } from './found';
 import { gapsIn, mismatchNotes } from './gaps';
@@ -47,6 +50,21 @@ function callersIn({ samples, pageSize }: Profile): Readings['vmallocCallers'] {
     callers.add({ caller, pages: inuseBytes / pageSize }, inuseObjects);
   }
   return callers.list(pageSize);
+}
+
+/** Beside the host's counters a cgroup is one of its workloads, and otherwise it is the subject. */
+function workloadOf({
+  memoryStat,
+  meminfo = {},
+  scope,
+}: Partial<Readings> & KernelReadings): Partial<Readings> {
+  if (!memoryStat || scope) return {};
+  const names = namesOfCgroup(memoryStat.cgroup ?? UNKNOWN_CGROUP);
+  const isSubject = Object.keys(meminfo).length === 0;
+  return {
+    workloads: [{ ...memoryStat, ...names, isListed: !isSubject }],
+    ...(isSubject && { chosenCgroup: names.cgroup }),
+  };
 }
 
 function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readings {
@@ -90,6 +108,7 @@ function readingsOf(chosen: Chosen, found: Found, givenPageSize?: number): Readi
   const inputs = [report?.input, ...files.map((file) => chosen.inputs.get(file))];
   const readings: Readings = {
     ...all,
+    ...workloadOf(all),
     ...(isInTotal && { balloon: { bytes: lent, isInTotal } }),
     pageSize,
     inputs: [...inputs, vmallocinfo?.input].filter((input) => input !== undefined),

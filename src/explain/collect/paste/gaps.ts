@@ -21,6 +21,12 @@ export function gapsIn(readings: Readings, { report, tables }: Chosen): Gap[] {
   const { scope, slabCaches, vmallocCallers, perCpuFreeBytes } = readings;
   const account = accountOf(readings);
   if (scope?.numaNodes) return gap(['any other node', 'vmalloc', 'percpu'], '/proc/meminfo');
+  if (account.workload)
+    return gap(
+      ['which files, processes and caches hold it'],
+      'trace-pages on that host',
+      'memory.stat does not tell',
+    );
   if (scope || account.isContainerView) return [];
   const untold = untoldCategories(account);
   const neverReported = untold.filter((name) => report && ['vmalloc', 'percpu'].includes(name));

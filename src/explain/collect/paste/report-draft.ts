@@ -1,11 +1,10 @@
 // From a report in the kernel's log to what the account is made of.
 import { cachesByName } from '../../../kernel-files/slabinfo';
+import { ONE_FIGURE } from '../../account/cgroup/build';
 import type { Readings } from '../../readings/readings';
 import type { Draft } from '../../../kernel-files/kernel-file';
 import type { KernelReport } from '../../../kernel-files/kernel-log/report';
 
-const ONE_FIGURE =
-  "cgroup v1 has one figure for all of the kernel's memory. It is shown as slab, which is usually most of it.";
 const RESIDENT =
   "This kernel's task table gives resident sizes, which include the files and shared memory that a process maps.";
 

@@ -1,7 +1,7 @@
 import { shellQuoted } from '../../../support/printable';
 import { formatBytes } from '../../../support/units';
 import { largestFirst, partTitle } from '../../account/parts';
-import { ownersOfCgroup } from '../../../profile/workloads/cgroup-path';
+import { namesOfCgroup } from '../../../profile/workloads/labels';
 import type { CgroupAtLimit } from '../../../kernel-files/counters';
 import type { Context } from '../context';
 import type { Observation, Rule } from '../rule';
@@ -30,7 +30,7 @@ function observationOn(context: Context, cgroup: CgroupAtLimit): Observation {
     category: largest?.name ?? 'anon',
     bytes,
     lead: `${path ? `The cgroup ${path}` : 'A cgroup'} reached ${limitReached(cgroup)}`,
-    holder: path === undefined ? undefined : { cgroup: path, unit: ownersOfCgroup(path).unit },
+    holder: path === undefined ? undefined : namesOfCgroup(path),
     evidence: [
       largest &&
         !isKernels &&

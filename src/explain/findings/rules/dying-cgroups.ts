@@ -1,5 +1,8 @@
 import { formatBytes, formatCount, sumOf } from '../../../support/units';
 import { bytesIn, largestFirst, withPid } from '../../account/parts';
+import { parentOf } from '../../../support/paths';
+import { placeName } from '../../account/paths';
+import type { DyingGroup } from '../../readings/contents';
 import type { DyingCharge } from '../../readings/readings';
 import type { Context } from '../context';
 import type { Rule } from '../rule';
@@ -17,6 +20,17 @@ const PINNED_BY: Readonly<Record<DyingCharge['use'], string>> = {
   // Last, as any host has some of these, and the kernel frees them when it needs to.
   'page-cache': 'cached files',
 };
+
+const GROUPS_NAMED = 2;
+
+const fixedFolderOf = (pattern: string): string => parentOf(pattern.replace(/\*.*/s, '*'));
+
+function groupSentence({ pattern, count, pins: [pin] }: DyingGroup): string {
+  const files =
+    pin &&
+    `, and ${pin.pattern.includes('*') ? 'files like ' : ''}${placeName({ name: pin.pattern })} ${pin.pattern.includes('*') ? 'pin' : 'pins'} ${formatCount(pin.count)} of those`;
+  return `${formatCount(count)} were ${pattern}${files ?? ''}.`;
+}
 
 function pinsOfDying({ readings: { census }, needsRoot }: Context): string {
   if (!census) return `Only BPF${needsRoot ? ', which needs root,' : ''} can tell what pins them.`;
@@ -56,13 +70,24 @@ export const dyingCgroups: Rule = {
     );
     const isCostly = bytes + pinning >= DYING.leastShare * context.totalBytes;
     if (dying < (isCostly ? DYING.fewest : DYING.alwaysFrom) || dying < living) return [];
+    const groups = context.readings.dyingGroups ?? [];
+    const [largest] = groups;
     return [
       {
         category: 'percpu',
         part,
         bytes,
         lead: `The kernel has yet to free ${formatCount(dying)} dying cgroups, which were removed but take about ${context.amount(bytes)} of per-CPU memory`,
-        evidence: [pinsOfDying(context)],
+        holder: largest?.pins[0]?.pattern.startsWith('/')
+          ? { path: fixedFolderOf(largest.pins[0].pattern) }
+          : undefined,
+        evidence: [
+          ...groups
+            .slice(0, GROUPS_NAMED)
+            .filter(({ count }) => count >= dying / 10)
+            .map(groupSentence),
+          pinsOfDying(context),
+        ],
         next: context.needsRoot ? 'sudo trace-pages explain' : COUNT_DYING[version],
       },
     ];

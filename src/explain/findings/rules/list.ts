@@ -1,7 +1,12 @@
 import type { Rule } from '../rule';
 import { balloon } from './balloon';
 import { bpfMaps } from './bpf-maps';
+import { cacheEviction } from './cache-eviction';
 import { cgroupLimit } from './cgroup-limit';
+import { cgroupNearLimit } from './cgroup-near-limit';
+import { cgroupOomKill } from './cgroup-oom-kill';
+import { cgroupThrashing } from './cgroup-thrashing';
+import { cgroupUsage } from './cgroup-usage';
 import { dmaBuf } from './dma-buf';
 import { dyingCgroups } from './dying-cgroups';
 import { failedAllocation } from './failed-allocation';
@@ -34,8 +39,13 @@ import { zfsArc } from './zfs-arc';
 import { zram } from './zram';
 import { zswap } from './zswap';
 
+/** These alone judge the account of a cgroup. */
+export const WORKLOAD_RULES: readonly Rule[] = [
+  ...[cgroupOomKill, cgroupThrashing, cgroupNearLimit, cgroupUsage, cacheEviction],
+];
+
 /** A rule sees what those before it have found. */
-export const RULES: readonly Rule[] = [
+export const HOST_RULES: readonly Rule[] = [
   ...[cgroupLimit, failedAllocation, failedVmalloc],
   ...[negativeDentries, slabCache, reclaimableSlab, unreclaimableSlab],
   ...[vmalloc, bpfMaps, percpu, dyingCgroups, unaccounted],
@@ -45,3 +55,5 @@ export const RULES: readonly Rule[] = [
   ...[balloon, zfsArc, fragmentation],
   ...[kernelNotCache, littleAvailable],
 ];
+
+export const RULES = [...HOST_RULES, ...WORKLOAD_RULES];

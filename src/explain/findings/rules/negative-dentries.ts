@@ -1,5 +1,7 @@
 import { formatBytes, formatCount } from '../../../support/units';
 import { bytesIn } from '../../account/parts';
+import { mainPathIn } from '../../account/paths';
+import { folderOfLookups, lookupsOf, roughCount } from '../paths';
 import { ifTraceable } from '../next-step';
 import type { Rule } from '../rule';
 
@@ -13,13 +15,17 @@ export const negativeDentries: Rule = {
     const bytes = bytesIn(withNames);
     if (!part || bytes < context.threshold()) return [];
     const nameBytes = bytes - part.bytes;
+    const main = mainPathIn(part.parts, part.bytes);
     return [
       {
         category: 'slab',
         part,
         bytes,
         lead: `The dentry cache holds ${context.amount(bytes)} in ${formatCount(part.count ?? 0)} negative dentries`,
+        holder: main && { path: folderOfLookups(main) },
         evidence: [
+          main &&
+            `About ${roughCount(main.count ?? 0)} are lookups of missing files ${lookupsOf(main)}.`,
           'Each records a lookup of a file that does not exist. The kernel frees them when memory runs short.',
           nameBytes >= bytes / 10 &&
             `${formatBytes(nameBytes)} of that is their long names, in the caches kmalloc-rcl-*.`,

@@ -8,6 +8,7 @@ import {
 } from '../../../support/units';
 import { bpfMapsIn } from '../../account/categories/kernel-buffers';
 import { largestFirst } from '../../account/parts';
+import { mainPathIn, placeName } from '../../account/paths';
 import type { Part } from '../../model';
 import type { Context } from '../context';
 import { findOwner } from '../next-step';
@@ -80,6 +81,8 @@ function tenantSentences({ readings }: Context, { name, bytes }: Part): (string 
 export function cacheObservation(context: Context, part: Part, nameUsed?: string): Observation {
   const { name, bytes, count, isReclaimable, type } = part;
   const isCache = type === 'cache';
+  const main = mainPathIn(part.parts, bytes);
+  const folder = main?.name.startsWith('/') ? main : undefined;
   const subject = isCache
     ? cacheSubject(part, nameUsed)
     : 'Large kmalloc, which no slab cache lists,';
@@ -88,6 +91,7 @@ export function cacheObservation(context: Context, part: Part, nameUsed?: string
     part,
     bytes,
     isHarmless: isReclaimable,
+    holder: folder && { path: folder.name },
     lead: `${subject} holds ${context.amount(bytes)}${count ? ` in ${formatCount(count)} objects` : ''}`,
     evidence: [
       !isCache &&
@@ -95,6 +99,7 @@ export function cacheObservation(context: Context, part: Part, nameUsed?: string
         'That is what the caches leave of Slab, so it is right only if both were read at one moment.',
       emptinessSentence(context, part),
       hintSentence(part),
+      folder && `${formatBytes(folder.bytes)} of it is for the files under ${placeName(folder)}.`,
       ...tenantSentences(context, part),
       isReclaimable &&
         'The kernel can shrink it when memory runs short, unless its objects are in use.',
@@ -107,12 +112,13 @@ export const slabCache: Rule = {
   id: 'slab-cache',
   severity: 'warning',
   find(context, found) {
-    const hasNegativeDentries = found.some(({ part }) => part?.type === 'negative-dentries');
+    const isNegative = (part?: Part): boolean => part?.type === 'negative-dentries';
+    const hasNegativeDentries = found.some(({ part }) => isNegative(part));
     const isLarge = ({ bytes, isReclaimable }: Part): boolean =>
       bytes >= (isReclaimable ? leastReclaimable(context) : context.threshold());
     return context
       .partsOf('slab', 'cache', 'large-kmalloc')
-      .filter((part) => isLarge(part) && !(part.parts && hasNegativeDentries))
+      .filter((part) => isLarge(part) && !(hasNegativeDentries && part.parts?.some(isNegative)))
       .map((part) => cacheObservation(context, part));
   },
 };

@@ -1,4 +1,4 @@
-// All of memory as a treemap, in which a category opens into its parts.
+// All of memory as a treemap, in which a category opens into its parts, and a folder into its own.
 import { hierarchy, treemap, type HierarchyRectangularNode } from 'd3-hierarchy';
 import type { Tile } from '../page-data';
 import { button, element, onWidthChange, type Child } from './dom';
@@ -43,17 +43,23 @@ function labelOf(placed: Placed): Child {
 
 export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readonly Tile[]): void {
   const lines = new Map(
-    [...list.querySelectorAll('details')].map((details) => [details.dataset.category, details]),
+    [...list.querySelectorAll<HTMLDetailsElement>('details[data-category]')].map((details) => [
+      details.dataset.category,
+      details,
+    ]),
   );
   const [path, area] = [element('p', { class: 'path' }), element('div', { class: 'tiles' })];
   const withFree = element('input', { type: 'checkbox', checked: '' });
   const freeSwitch = element('label', {}, withFree, ' Include free memory');
   freeSwitch.hidden = !tiles.some(({ name }) => name === 'free');
   let opened: Tile | undefined;
+  // The parts that have been opened within that category, outermost first.
+  let within: Tile[] = [];
 
   const open = (tile: Tile | undefined): void => {
     const closed = opened?.name;
     opened = tile;
+    within = [];
     for (const [name, details] of lines) details.open = name === tile?.name;
     draw();
     const tiles = [...area.querySelectorAll('button')];
@@ -61,6 +67,23 @@ export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readon
       ? path.querySelector('button')
       : tiles.find((each) => each.dataset.kind === closed);
     next?.focus({ preventScroll: true });
+  };
+  const openWithin = (parts: Tile[]): void => {
+    within = parts;
+    draw();
+    path.querySelector('button')?.focus({ preventScroll: true });
+  };
+  const goUp = (): void => (within.length > 0 ? openWithin(within.slice(0, -1)) : open(undefined));
+  const partTile = (placed: Placed, kind: string): HTMLElement => {
+    const { data } = placed;
+    const [attributes, label] = [attributesOf(placed, kind), labelOf(placed)];
+    return data.parts?.length
+      ? button(
+          { ...attributes, tabindex: hasRoom(placed) ? 0 : -1 },
+          () => openWithin([...within, data]),
+          label,
+        )
+      : element('div', attributes, label);
   };
   const categoryTile = (placed: Placed): HTMLElement => {
     const { data } = placed;
@@ -71,11 +94,12 @@ export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readon
       : element('div', attributes, label);
   };
   const draw = (): void => {
+    const [shown, above] = [...(opened ? [opened] : []), ...within].reverse();
     path.replaceChildren(
-      ...(opened
+      ...(shown
         ? [
-            button({}, () => open(undefined), '← All categories'),
-            ` ${opened.name}: ${opened.amount}`,
+            button({}, goUp, `← ${above?.name ?? 'All categories'}`),
+            ` ${shown.name}: ${shown.amount}`,
           ]
         : [freeSwitch]),
     );
@@ -83,10 +107,12 @@ export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readon
   };
   const drawTiles = (): void => {
     const kind = opened?.name;
-    const shown = opened?.parts ?? tiles.filter(({ name }) => withFree.checked || name !== 'free');
+    const shown =
+      (within.at(-1) ?? opened)?.parts ??
+      tiles.filter(({ name }) => withFree.checked || name !== 'free');
     area.replaceChildren(
       ...layOut(shown, area.clientWidth, area.clientHeight).map((placed) =>
-        kind ? element('div', attributesOf(placed, kind), labelOf(placed)) : categoryTile(placed),
+        kind ? partTile(placed, kind) : categoryTile(placed),
       ),
     );
   };
@@ -95,9 +121,10 @@ export function showPicture(place: HTMLElement, list: HTMLElement, tiles: readon
     details.ontoggle = () => {
       if (details.open === (opened?.name === name)) return;
       opened = details.open ? tiles.find((tile) => tile.name === name) : undefined;
+      within = [];
       draw();
     };
-  place.onkeydown = ({ key }) => (key === 'Escape' && opened ? open(undefined) : undefined);
+  place.onkeydown = ({ key }) => (key === 'Escape' && opened ? goUp() : undefined);
   withFree.onchange = drawTiles;
   place.append(path, area);
   draw();

@@ -1,0 +1,40 @@
+// Who is evicting whom: a workload that reads back what it lost, and the program that took its place.
+import { isUnder } from '../../../support/paths';
+import { formatBytes } from '../../../support/units';
+import { usageOf } from '../../account/cgroup/summary';
+import { withPid } from '../../account/parts';
+import { mainPathIn, placeName } from '../../account/paths';
+import type { CacheFill } from '../../model';
+import type { WorkloadReading } from '../../readings/workloads';
+import type { Context } from '../context';
+import { NEAR_LIMIT_SHARE } from './trouble';
+
+/** Such as "tar (pid 7) brought 2.0 GiB into the page cache, mostly from /data". */
+export function fillClause({ process, bytes, parts }: CacheFill): string {
+  const main = mainPathIn(parts, bytes);
+  const share = main && main.bytes > bytes / 2 ? 'mostly' : 'much of it';
+  return `${withPid(process)} brought about ${formatBytes(bytes)} into the page cache${main ? `, ${share} for ${placeName(main)}` : ''}`;
+}
+
+export function refaultedDuring({ watch }: Context, { rates }: WorkloadReading): number {
+  return Math.round(((rates?.refaultedBytes ?? 0) * (watch?.durationMs ?? 0)) / 1000);
+}
+
+/** The largest filler that competes with it. A cgroup at its own limit evicts only from itself. */
+export function evictorOf(context: Context, victim: WorkloadReading): CacheFill | undefined {
+  const full = (context.readings.workloads ?? []).filter(
+    (each) => !each.limitedBy && usageOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity),
+  );
+  return context.watch?.cacheFills?.find(
+    ({ cgroup = '/', bytes }) =>
+      !isUnder(cgroup, victim.cgroup) &&
+      bytes >= refaultedDuring(context, victim) / 2 &&
+      full.every((each) => isUnder(cgroup, each.cgroup) === isUnder(victim.cgroup, each.cgroup)),
+  );
+}
+
+export function evictionSentence(context: Context, victim: WorkloadReading): string | undefined {
+  const own = context.watch?.cacheFills?.find(({ cgroup = '/' }) => isUnder(cgroup, victim.cgroup));
+  const fill = evictorOf(context, victim) ?? own;
+  return fill && `Meanwhile ${fillClause(fill)}.`;
+}

@@ -1,0 +1,157 @@
+// The finding on a cgroup: the state that it is in, and then what fills it.
+import { CATEGORY_MEANINGS } from '../../../profile/model';
+import { counted, formatBytes, formatSeconds, HOUR_MS, percent } from '../../../support/units';
+import { formatDuration } from '../../../support/units';
+import { accountOfCgroup } from '../../account/cgroup/build';
+import { usageOf } from '../../account/cgroup/summary';
+import { bytesIn, largestFirst, withPid } from '../../account/parts';
+import { choosingFlag, usageClause, workloadTitle } from '../../account/workload-names';
+import type { Account, Category } from '../../model';
+import { UNKNOWN_CGROUP, type WorkloadReading } from '../../readings/workloads';
+import type { Context } from '../context';
+import { asRoot } from '../next-step';
+import type { Observation, Rule } from '../rule';
+import { evictionSentence } from './evictions';
+import { namedOccupantsOf, type Occupant } from './occupants';
+import { troubledIn, type Trouble, type Troubled } from './trouble';
+
+// A holder stands for its category if it has this share of it, and is worth a word from that of all.
+const SHARE = { ofCategory: 1 / 3, ofUsage: 0.2 };
+
+const roughly = (agoMs: number): string =>
+  agoMs < HOUR_MS ? formatSeconds(agoMs) : formatDuration(Math.round(agoMs / HOUR_MS) * HOUR_MS);
+
+function killSentence({ lastOomKill }: WorkloadReading, count: number): string | undefined {
+  if (!lastOomKill) return undefined;
+  const { agoMs, victim, wasHostOut, isEarlier } = lastOomKill;
+  const which = count > 1 ? 'The last' : 'It';
+  if (isEarlier || !victim) return `${which} was over ${roughly(agoMs)} ago.`;
+  return `${which} ended ${withPid(victim)} ${roughly(agoMs)} ago${wasHostOut ? ', when the whole host had run out' : ''}.`;
+}
+
+function stateOf(
+  { workload, trouble, oomKills, fullContainer }: Troubled,
+  account: Account,
+): string {
+  const { reclaimableBytes = 0, workingSetBytes = 0 } = account.workload ?? {};
+  const { rates, stalledShare } = workload;
+  const stall =
+    stalledShare === undefined
+      ? ''
+      : `, and waited for memory for ${percent(stalledShare)} of the last minute`;
+  const killed = `, and had ${counted(oomKills, 'OOM kill')}`;
+  const clauses: Record<Trouble, string> = {
+    killed,
+    'once-killed': killed,
+    thrashing: `, and is thrashing: it reads back ${formatBytes(rates?.refaultedBytes ?? 0)} a second that the kernel had to evict${stall}`,
+    'near-limit': `, and the kernel can take back only ${formatBytes(reclaimableBytes)} of that`,
+    'looks-full': `. It looks full by its working set of ${formatBytes(workingSetBytes)}, but the kernel can take back ${formatBytes(reclaimableBytes)}`,
+    none: '',
+  };
+  const usage = (each: WorkloadReading): string => usageClause({ ...each, bytes: usageOf(each) });
+  return [
+    `The ${workloadTitle(workload)} uses ${usage(workload)}${clauses[trouble]}.`,
+    clauses[trouble] === killed && killSentence(workload, oomKills),
+    fullContainer && `Its container ${fullContainer.container} uses ${usage(fullContainer)}.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function ofCategory({ name, bytes, parts }: Category, ownBytes: number): Occupant {
+  const isReclaimable =
+    name === 'page-cache' || bytesIn(parts.filter((part) => part.isReclaimable)) > bytes / 2;
+  const rest = bytes - (name === 'anon' ? ownBytes : 0);
+  return {
+    ...{ category: name, bytes: rest, isReclaimable, evidence: [] },
+    lead: `Its ${name} (${CATEGORY_MEANINGS[name]}) takes ${formatBytes(rest)}`,
+  };
+}
+
+/** The largest first, and then any other that has much. For a limit, only what cannot be reclaimed matters. */
+function occupantsOf(
+  context: Context,
+  { workload, trouble }: Troubled,
+  account: Account,
+): Occupant[] {
+  const { readings } = context;
+  const own = account.categories
+    .flatMap(({ parts }) => parts)
+    .filter((part) => context.isOwn(part));
+  const named = namedOccupantsOf(readings, workload, account);
+  const all = account.categories.flatMap((category) => {
+    const whole = ofCategory(category, bytesIn(own));
+    const inIt = named.filter((each) => each.category === whole.category);
+    return (inIt[0]?.bytes ?? 0) >= SHARE.ofCategory * whole.bytes
+      ? inIt
+      : [whole, ...inIt.slice(0, 1)];
+  });
+  const bears = ({ bytes }: Occupant): boolean =>
+    bytes >= SHARE.ofUsage * (account.totalBytes ?? 0);
+  const sorted = largestFirst(all);
+  const stuck =
+    trouble === 'killed' || trouble === 'near-limit'
+      ? sorted.find((each) => !each.isReclaimable && bears(each))
+      : undefined;
+  const main = stuck ?? sorted[0];
+  const next = sorted.find(
+    (each) => each !== main && bears(each) && each.category !== main?.category,
+  );
+  // A category that no one holder fills still has a largest one.
+  const largest = main?.next
+    ? undefined
+    : sorted.find((each) => each.next && each.category === main?.category);
+  return [main, largest, next].filter((each) => each !== undefined);
+}
+
+function nextFor(context: Context, workload: WorkloadReading, isChosen: boolean): string {
+  const { inputs, isInChosenCgroup, census } = context.readings;
+  const closer = `trace-pages explain${choosingFlag(workload)}`;
+  if (inputs ?? isInChosenCgroup) return `sudo ${closer}`;
+  return asRoot(
+    context,
+    isChosen && census
+      ? `${closer} --duration 30s`
+      : `${closer}${isChosen && !context.needsRoot ? ' --all' : ''}`,
+  );
+}
+
+function observationOn(context: Context, troubled: Troubled): Observation {
+  const { workload, trouble } = troubled;
+  const isChosen = workload.cgroup === context.account.workload?.cgroup;
+  const account = isChosen ? context.account : accountOfCgroup(context.readings, workload);
+  const [main, ...others] = occupantsOf(context, troubled, account);
+  const { cgroup, pod, container, unit } = workload;
+  const known = cgroup === UNKNOWN_CGROUP ? {} : { cgroup, pod, container, unit };
+  const state = stateOf(troubled, account);
+  const lasting = account.workload?.survivingShmemBytes ?? 0;
+  const outlives = main?.category === 'shmem' && !!main.holder?.path && lasting >= main.bytes / 2;
+  return {
+    category: main?.category ?? 'anon',
+    part: main?.part,
+    bytes: main?.bytes ?? 0,
+    // With no trouble, the state is only what the headline has said.
+    lead: main ? `${trouble === 'none' ? '' : `${state} `}${main.lead}` : state.slice(0, -1),
+    holder: { ...known, ...main?.holder },
+    evidence: [
+      ...(main?.evidence ?? []),
+      outlives && workload.contents && 'They outlive a restart.',
+      ...others.map(({ lead }) => `${lead}.`),
+      trouble === 'thrashing' && evictionSentence(context, workload),
+    ],
+    next:
+      main?.next && !context.readings.inputs
+        ? asRoot(context, main.next)
+        : nextFor(context, workload, isChosen),
+    isHarmless: trouble === 'once-killed',
+    ...(!isChosen && { otherCgroup: cgroup }),
+  };
+}
+
+/** Finds the cgroups that have one of these troubles. */
+export function cgroupsWith(...troubles: Trouble[]): Rule['find'] {
+  return (context) =>
+    troubledIn(context.readings)
+      .filter(({ trouble }) => troubles.includes(trouble))
+      .map((troubled) => observationOn(context, troubled));
+}

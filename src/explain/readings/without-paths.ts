@@ -1,0 +1,49 @@
+// Takes the names of files and folders out of what was collected, so that no output can have them.
+import type { Collected } from './collected';
+import type { Contents } from './contents';
+import type { Readings } from './readings';
+
+const HIDDEN = '[hidden]';
+
+/** A dentry's state still tells how much slab can be reclaimed. */
+function contentsWithoutPaths({ dentries, slabCaches }: Contents): Contents {
+  return {
+    files: [],
+    dentries: dentries.map(({ pattern, ...use }) => ({ ...use, path: use.filesystem })),
+    containerRoots: [],
+    slabCaches,
+  };
+}
+
+/** The places where a tmpfs is mounted stay, as do the paths of cgroups. */
+export function readingsWithoutPaths(readings: Readings): Readings {
+  const { contents, workloads, unlinkedFiles, dyingGroups } = readings;
+  return {
+    ...readings,
+    arePathsHidden: true,
+    contents: contents && contentsWithoutPaths(contents),
+    workloads: workloads?.map((workload) => ({
+      ...workload,
+      contents: workload.contents && contentsWithoutPaths(workload.contents),
+    })),
+    unlinkedFiles: unlinkedFiles?.map((file) => ({
+      ...file,
+      name: file.mount === undefined ? `memfd:${HIDDEN}` : HIDDEN,
+    })),
+    dyingGroups: dyingGroups?.map((group) => ({ ...group, pins: [] })),
+  };
+}
+
+export function withoutPaths(collected: Collected): Collected {
+  const { readings, base, watched } = collected;
+  return {
+    ...collected,
+    readings: readingsWithoutPaths(readings),
+    base: base && readingsWithoutPaths(base),
+    watched: watched && {
+      ...watched,
+      before: readingsWithoutPaths(watched.before),
+      cacheFillers: watched.cacheFillers?.map((filler) => ({ ...filler, files: [] })),
+    },
+  };
+}
