@@ -151,6 +151,8 @@ export interface Part extends Figure {
   readonly volume?: string;
   /** Its path as a container sees it, if it is in the container's own files. */
   readonly containerPath?: string;
+  /** Whose container that is, such as `pod shop/render`, if a process of it was found. */
+  readonly containerOf?: string;
   /** Of dentries and inodes: the type of their filesystem. */
   readonly filesystem?: string;
   /** Of dying cgroups: the files that have pages charged to them, and how many cgroups those pin. */

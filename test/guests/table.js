@@ -46,6 +46,9 @@ const SUITES = {
   'small-holdings':   { seconds:  60, kernels: [OLDEST], more: [NEWEST] },
   'small-slabs':      { seconds:  25, kernels: [STABLE] },
   'no-hooks':         { seconds:  55, kernels: [STABLE] },
+  pods:               { seconds: 200, kernels: [OLDEST, STABLE, NEWEST] },
+  'pods-on-v1':       { seconds:  90, kernels: [OLDEST] },
+  'cache-traffic':    { seconds: 150, kernels: [STABLE], more: [OLDEST, NEWEST] },
   'large-memory':     { seconds:  90, kernels: [ARM64_OLDEST], more: [ARM64] },
 
   install:            { seconds:  35, kernels: ['host'], file: 'packages/install', reads: [...PACKAGED, ...MANUAL] },

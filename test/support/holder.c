@@ -1,6 +1,6 @@
 // Holds memory in one of the ways that programs do, says "ready", and waits to be killed.
 // usage: holder NAME WAY AMOUNT [PATH]      The amount is in MiB, or a count of cgroups,
-// descriptors or epoll items.
+// descriptors, sockets or epoll items.
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <linux/bpf.h>
@@ -268,6 +268,7 @@ static void churn(long bytes) {
   }
 }
 
+#include "holder_files.h"
 #include "holder_piles.h"
 #include "holder_steady.h"
 
@@ -292,6 +293,10 @@ static const struct {
             WAY(dying_cgroups),
             WAY(hung_mount),
             WAY(churn),
+            WAY(missing_files),
+            WAY(idle_sockets),
+            WAY(random_reads),
+            WAY(growing_file),
             WAY(many_deleted),
             WAY(many_memfds),
             WAY(many_bpf_maps),

@@ -5,8 +5,12 @@ const path = require('node:path');
 const HOLDER = path.join(__dirname, '..', '..', 'build', 'test', 'holder');
 
 /** A process of this name that holds memory until it is stopped. holder.c lists the ways. */
-async function startHolder(name, way, amount, ...more) {
-  const child = spawn(HOLDER, [name, way, String(amount), ...more], {
+const startHolder = (...given) => startHolderThrough([], ...given);
+
+/** `launcher` is a command that ends by running its arguments in its own place. */
+async function startHolderThrough(launcher, name, way, amount, ...more) {
+  const [program, ...words] = [...launcher, HOLDER, name, way, String(amount), ...more];
+  const child = spawn(program, words, {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   const exited = once(child, 'exit');
@@ -15,4 +19,4 @@ async function startHolder(name, way, amount, ...more) {
   return { pid: child.pid, stop: () => (child.kill('SIGKILL'), exited) };
 }
 
-module.exports = { HOLDER, startHolder };
+module.exports = { HOLDER, startHolder, startHolderThrough };

@@ -3,7 +3,7 @@ import { isUnder } from '../../support/paths';
 import type { CacheFill, Part } from '../model';
 import type { Watched } from '../readings/collected';
 import type { Readings } from '../readings/readings';
-import { refaultedPages, statSum, type WorkloadReading } from '../readings/workloads';
+import { ratesBetween, refaultedPages, type WorkloadReading } from '../readings/workloads';
 import { fileParts } from './paths';
 
 /** Each workload's rates are then over the whole watch. */
@@ -13,13 +13,7 @@ export function withRatesOver(readings: Readings, { before, durationMs }: Watche
   const withRates = (now: WorkloadReading): WorkloadReading => {
     const then = earlier.get(now.cgroup);
     if (!then || refaultedPages(now) === undefined) return now;
-    const rateOf = (pagesOf: (each: WorkloadReading) => number | undefined): number =>
-      Math.round(
-        (1000 * readings.pageSize * Math.max(0, (pagesOf(now) ?? 0) - (pagesOf(then) ?? 0))) /
-          apartMs,
-      );
-    const evictedBytes = rateOf((each) => statSum(each, 'pgsteal'));
-    return { ...now, rates: { refaultedBytes: rateOf(refaultedPages), evictedBytes } };
+    return { ...now, rates: ratesBetween(then, now, apartMs, readings.pageSize) };
   };
   return { ...readings, workloads: readings.workloads?.map(withRates) };
 }

@@ -4,7 +4,7 @@ import { grouped } from '../../support/grouped';
 import { isUnder, joinedPath, lastNameOf, movedPath, parentOf } from '../../support/paths';
 import { sumOf } from '../../support/units';
 import type { Part, PartType } from '../model';
-import type { DentryUse, FileUse } from '../readings/contents';
+import type { ContainerRoot, DentryUse, FileUse } from '../readings/contents';
 import { bytesIn, largestFirst } from './parts';
 
 // A folder is left out if one folder in it has this share of it.
@@ -36,7 +36,7 @@ function stepTowards(folder: string, path: string): string {
 
 class Tree {
   constructor(
-    private readonly containerRoots: readonly string[],
+    private readonly containerRoots: readonly ContainerRoot[],
     private readonly leastBytes: number,
     private readonly isOfMissingFiles: boolean,
   ) {}
@@ -86,7 +86,7 @@ class Tree {
       .map((field) => [field, Math.round(sumOf(leaves, (leaf) => leaf[field] ?? 0))] as const)
       .filter(([, bytes]) => bytes > 0);
     const [filesystem, another] = new Set(leaves.map((leaf) => leaf.filesystem));
-    const root = this.containerRoots.find((each) => isUnder(name, each));
+    const root = this.containerRoots.find((each) => isUnder(name, each.path));
     const volume = volumeOf(name)?.name;
     const count = Math.round(sumOf(leaves, (leaf) => leaf.count));
     return {
@@ -98,12 +98,17 @@ class Tree {
       ...Object.fromEntries(sums),
       ...(filesystem && !another && { filesystem }),
       ...(volume && { volume }),
-      ...(root && { containerPath: movedPath(name, root, '/') }),
+      ...(root && { containerPath: movedPath(name, root.path, '/') }),
+      ...(root?.owner && { containerOf: root.owner }),
     };
   }
 }
 
-function treeOf(leaves: readonly Leaf[], containerRoots: readonly string[], top: string): Part[] {
+function treeOf(
+  leaves: readonly Leaf[],
+  containerRoots: readonly ContainerRoot[],
+  top: string,
+): Part[] {
   const tree = new Tree(
     containerRoots,
     LISTED.leastShare * bytesIn(leaves),
@@ -116,17 +121,19 @@ function treeOf(leaves: readonly Leaf[], containerRoots: readonly string[], top:
 /** What is in the folder `top`. */
 export function fileParts(
   files: readonly FileUse[],
-  containerRoots: readonly string[] = [],
+  containerRoots: readonly ContainerRoot[] = [],
   top = '/',
 ): Part[] {
-  const leaves = files.map(({ path, isFile, isDeleted, files: count, ...sizes }): Leaf => {
-    const place = !path.startsWith('/')
-      ? { name: path }
-      : isFile
-        ? { folder: parentOf(path), name: lastNameOf(path) }
-        : { folder: path };
-    return { ...sizes, ...place, type: 'file', count, deletedBytes: isDeleted ? sizes.bytes : 0 };
-  });
+  const leaves = files
+    .filter(({ path }) => path !== '')
+    .map(({ path, isFile, isDeleted, files: count, ...sizes }): Leaf => {
+      const place = !path.startsWith('/')
+        ? { name: path }
+        : isFile
+          ? { folder: parentOf(path), name: lastNameOf(path) }
+          : { folder: path };
+      return { ...sizes, ...place, type: 'file', count, deletedBytes: isDeleted ? sizes.bytes : 0 };
+    });
   const areSumsExact = files.every(({ isExact }) => isExact);
   const withBasis = (part: Part): Part =>
     part.type === 'directory' && !areSumsExact
@@ -138,7 +145,7 @@ export function fileParts(
 /** Scaled, so that they take `scale` times what the sample says. */
 export function dentryParts(
   dentries: readonly DentryUse[],
-  containerRoots: readonly string[] = [],
+  containerRoots: readonly ContainerRoot[] = [],
   scale = 1,
 ): Part[] {
   const leaves = dentries.map(({ path, filesystem, state, pattern, bytes, count }): Leaf => {
@@ -168,9 +175,10 @@ export function mainPathIn(parts: readonly Part[] = [], bytes: number): Part | u
 }
 
 /** As its owner knows it: by its volume, or by its path in the container. */
-export function placeName({ name, containerPath }: Pick<Part, 'name' | 'containerPath'>): string {
+export function placeName(part: Pick<Part, 'name' | 'containerPath' | 'containerOf'>): string {
+  const { name, containerPath, containerOf = 'container' } = part;
   const volume = volumeOf(name);
-  if (!volume) return containerPath ? `${containerPath} in the container` : name;
+  if (!volume) return containerPath ? `${containerPath} in the ${containerOf}` : name;
   const inside = name.slice(volume.root.length + 1);
   return `${inside && `${inside} in `}the ${volume.name}`;
 }

@@ -50,5 +50,5 @@ export function usageClause({
   if (limitBytes === undefined) return formatBytes(bytes);
   if (!limitedBy) return `${formatBytes(bytes)} of its limit of ${formatBytes(limitBytes)}`;
   const above = limitedBy.startsWith('/') ? `the cgroup ${limitedBy}` : 'a cgroup';
-  return `${formatBytes(bytes)}, and ${above} above it has a limit of ${formatBytes(limitBytes)}`;
+  return `${formatBytes(bytes)} of the ${formatBytes(limitBytes)} that ${above} above it may have`;
 }

@@ -71,8 +71,22 @@ function observationAt(
 }
 
 /** What the counters say that it gained, without what this program took. */
-function countedGrowth(context: Context, { category, part }: Observation): number | undefined {
-  return (part ?? context.figureOf(category))?.growthBytes;
+function countedGrowth(context: Context, observation: Observation): number | undefined {
+  const { category, part } = observation;
+  const isOfPart = part && !namesOtherSubject(context, observation);
+  return (isOfPart ? part : context.figureOf(category))?.growthBytes;
+}
+
+/** A cgroup's finding names its largest holder, which need not be what grows in that category. */
+function namesOtherSubject({ account }: Context, { rule, holder }: Observation): boolean {
+  return !!account.workload && !!rule && (holder?.pid ?? holder?.path) !== undefined;
+}
+
+/** Joins the lead to a verb of growth. */
+function andOf(context: Context, observation: Observation): string {
+  return namesOtherSubject(context, observation)
+    ? `, and the cgroup's ${observation.category}`
+    : ' and';
 }
 
 /** Why the traced rate may be wrong, if there is a sign that it is. */
@@ -116,10 +130,11 @@ export function tracedGrowth(
     const { part } = observation;
     const isRenamed = top.cacheNameUsed !== undefined && part?.type === 'cache';
     return {
-      observation: isRenamed
-        ? { ...observation, ...cacheObservation(context, part, top.cacheNameUsed) }
-        : observation,
-      clause: ` and grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${taskClause(context, top)}`,
+      observation:
+        isRenamed && !context.account.workload
+          ? { ...observation, ...cacheObservation(context, part, top.cacheNameUsed) }
+          : observation,
+      clause: `${andOf(context, observation)} grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${taskClause(context, top)}`,
       evidence: caveatOn(steady, counted),
       isSlight:
         !known.includes(observation) &&
@@ -145,8 +160,8 @@ export function countedClause(context: Context, observation: Observation): strin
       : `, which is ${formatBytes(Math.abs(growth))} ${growth > 0 ? 'more' : 'less'} than on the other host`;
   const time = durationMs === undefined ? 'since the base' : `in ${formatDuration(durationMs)}`;
   if (Math.abs(growth) < COUNTER_NOISE_BYTES)
-    return ` and changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} ${time}`;
-  return ` and ${growth > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(growth))} ${time}`;
+    return `${andOf(context, observation)} changed by less than ${formatBytes(COUNTER_NOISE_BYTES)} ${time}`;
+  return `${andOf(context, observation)} ${growth > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(growth))} ${time}`;
 }
 
 /** Two readings cannot tell a leak from a burst, so only a large gain counts. */

@@ -2,8 +2,10 @@
 import { lastNameOf, parentOf } from '../../support/paths';
 import { shellQuoted } from '../../support/printable';
 import { counted, formatBytes, formatCount, listed } from '../../support/units';
+import { bytesIn, largestFirst } from '../account/parts';
 import { ANY_NAME, mainPathIn, placeName } from '../account/paths';
 import type { Part } from '../model';
+import { SYSV_FILES } from '../readings/contents';
 
 // Less of a part is not worth a word.
 const BEARING_SHARE = 0.1;
@@ -28,7 +30,8 @@ export function subjectOf(part: Part): string {
   const place = placeName(part);
   if (place.startsWith('the ')) return place;
   if (part.type !== 'file') return `the directory ${place}`;
-  if (!part.name.startsWith('/')) return `the shared memory or cache of "${place}"`;
+  if (place.startsWith('memfd:')) return `the in-memory file ${place}`;
+  if (!part.name.startsWith('/')) return `the memory in ${place}`;
   return `the ${part.deletedBytes === part.bytes ? 'deleted ' : ''}file ${place}`;
 }
 
@@ -38,7 +41,26 @@ export function lookupsOf(part: Part): string {
   const isAny = lastNameOf(part.name) === ANY_NAME;
   if (!isAny) return `like ${placeName(part)}`;
   const { name, containerPath } = part;
-  return `under ${placeName({ name: parentOf(name), containerPath: containerPath && parentOf(containerPath) })}`;
+  return `under ${placeName({ ...part, name: parentOf(name), containerPath: containerPath && parentOf(containerPath) })}`;
+}
+
+const leavesOf = (parts: readonly Part[] = []): Part[] =>
+  parts.flatMap((part) => (part.parts ? leavesOf(part.parts) : part));
+
+/** Of negative dentries. A lookup in an overlay also leaves one in each layer that has the folder. */
+export function mainLookupsIn({ parts, bytes }: Part): Part | undefined {
+  const main = mainPathIn(parts, bytes);
+  const leaves = largestFirst(leavesOf(parts));
+  const inOverlay = leaves.find(
+    ({ filesystem, containerPath }) => filesystem === 'overlay' && containerPath,
+  );
+  const { containerPath = '' } = inOverlay ?? {};
+  if (!inOverlay || containerPath === `/${ANY_NAME}`) return main;
+  const copies = leaves.filter(
+    ({ filesystem, name }) => filesystem !== 'overlay' && name.endsWith(containerPath),
+  );
+  const whole = { ...inOverlay, bytes: inOverlay.bytes + bytesIn(copies) };
+  return whole.bytes >= (main?.bytes ?? bytes / 4) ? whole : main;
 }
 
 /** The folder that the missing files were looked for in. */
@@ -68,7 +90,7 @@ export function largestInside(part: Part): string | false {
 export function inspectPath(part: Part, isInMemoryOnly: boolean): string | undefined {
   const { name, type, bytes, deletedBytes = 0, process } = part;
   if (process) return `ls -l /proc/${process.pid}/fd`;
-  if (!name.startsWith('/')) return undefined;
+  if (!name.startsWith('/')) return name === SYSV_FILES ? 'ipcs -mp' : undefined;
   if (deletedBytes > bytes / 2) return "find /proc/*/fd -lname '* (deleted)' -ls";
   const inode = NAMELESS.exec(name)?.[1];
   if (inode) return `find ${shellQuoted(parentOf(name))} -xdev -inum ${inode}`;

@@ -107,7 +107,7 @@ export function partDescription(part: Part): string {
   });
   const details = [
     volume,
-    containerPath && `${containerPath} in the container`,
+    !volume && containerPath && placeName(part),
     filesystem !== part.name && filesystem,
     count !== undefined &&
       `${isPathPart(part) && part.basis === 'estimated' ? '~' : ''}${counted(count, unitOf(part))}`,

@@ -10,13 +10,16 @@ export const SYSV_FILES = 'System V shared memory';
 const path = v.pipe(text, v.maxLength(2 ** 15, 'a path'));
 
 // A large file, or all in and under a folder that has no entry of its own. The path is the host's.
-// A file that is in no folder, such as a memfd, has a name that does not start with a slash.
+// A file that is in no folder, such as a memfd, has a name that does not start with a slash. A path
+// that has been hidden is empty.
 const FILE_USE = {
   path,
   use: v.picklist(['cache', 'shmem', 'unevictable']),
   /** Of its filesystem, such as 254:0. */
   device: text,
   ...all(flag, 'isFile', 'isDeleted', 'isExact'),
+  /** It does not end with the processes that use it. */
+  isLasting: flag,
   ...all(number, 'bytes', 'dirtyBytes', 'mappedBytes', 'files'),
 };
 export type FileUse = Fields<typeof FILE_USE>;
@@ -35,11 +38,15 @@ const DENTRY_USE = {
 };
 export type DentryUse = Fields<typeof DENTRY_USE>;
 
+// A folder of the host that is a container's `/`, or the layer that takes its writes. The owner is
+// such as `pod shop/render`.
+const CONTAINER_ROOT = { path, owner: v.optional(text) };
+export type ContainerRoot = Fields<typeof CONTAINER_ROOT>;
+
 export const CONTENTS = {
   files: list(FILE_USE),
   dentries: list(DENTRY_USE),
-  /** The host's folders that are some container's `/`, or the layer that takes its writes. */
-  containerRoots: v.array(path),
+  containerRoots: list(CONTAINER_ROOT),
   /** Of a cgroup: its objects in each cache, by a sample. */
   slabCaches: v.optional(list({ ...NAMED, objects: number })),
 };

@@ -5,10 +5,10 @@ import type { Readings } from './readings';
 
 const HIDDEN = '[hidden]';
 
-/** A dentry's state still tells how much slab can be reclaimed. */
-function contentsWithoutPaths({ dentries, slabCaches }: Contents): Contents {
+/** What is left still tells how much can be reclaimed, and how much would survive a restart. */
+function contentsWithoutPaths({ files, dentries, slabCaches }: Contents): Contents {
   return {
-    files: [],
+    files: files.map((use) => ({ ...use, path: '' })),
     dentries: dentries.map(({ pattern, ...use }) => ({ ...use, path: use.filesystem })),
     containerRoots: [],
     slabCaches,

@@ -16,6 +16,8 @@ export const WORKLOAD = {
     v.object({
       /** It is one of those that divide the host among them, so that no byte is in two. */
       isListed: flag,
+      /** It has been removed, and only the kernel's log tells of it. */
+      isGone: flag,
       /** Present if the limit is that of this cgroup above it. */
       limitedBy: text,
       /** How much more of it can go to swap. */
@@ -33,7 +35,7 @@ export const WORKLOAD = {
       }),
       /** Of the last minute, the share for which some task of it waited for memory. */
       stalledShare: number,
-      /** Over a second or so. They are measured only if it may be thrashing. */
+      /** For each second. Without a watch, they are measured only if it may be thrashing. */
       rates: v.object(all(number, 'refaultedBytes', 'evictedBytes')),
       contents: v.object(CONTENTS),
     }),
@@ -49,4 +51,19 @@ export const statSum = ({ stat }: Pick<WorkloadReading, 'stat'>, ...names: StatN
 export function refaultedPages(workload: Pick<WorkloadReading, 'stat'>): number | undefined {
   if (workload.stat.workingset_refault_file === undefined) return undefined;
   return statSum(workload, 'workingset_refault_file', 'workingset_refault_anon');
+}
+
+export type Rates = NonNullable<WorkloadReading['rates']>;
+
+type Stat = Pick<WorkloadReading, 'stat'>;
+
+export function ratesBetween(before: Stat, now: Stat, apartMs: number, pageSize: number): Rates {
+  const rateOf = (pagesOf: (each: Stat) => number | undefined): number => {
+    const pages = Math.max(0, (pagesOf(now) ?? 0) - (pagesOf(before) ?? 0));
+    return Math.round((1000 * pageSize * pages) / apartMs);
+  };
+  return {
+    refaultedBytes: rateOf(refaultedPages),
+    evictedBytes: rateOf(({ stat }) => stat.pgsteal),
+  };
 }

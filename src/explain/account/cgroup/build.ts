@@ -39,7 +39,7 @@ function ofFiles(workload: WorkloadReading, members: Members): (Category | undef
   } = workload;
   const cached = file && Math.max(0, file - (shmem ?? 0));
   const pinned = Math.min(unevictable, (cached ?? 0) - droppableFilesOf(workload));
-  const sampled = contents?.files.filter(({ use }) => use === 'shmem') ?? [];
+  const sampled = contents?.files.filter(({ use, path }) => use === 'shmem' && path) ?? [];
   const inShmem =
     sampled.length > 0
       ? withHolders(fileParts(sampled, contents?.containerRoots), members)

@@ -1,15 +1,11 @@
 // What an operator asks of a cgroup's usage: how much of it counts, and how much would go away.
 import { sumOf } from '../../../support/units';
 import type { Workload } from '../../model';
-import { SYSV_FILES } from '../../readings/contents';
 import type { Readings } from '../../readings/readings';
 import { refaultedPages, statSum, type WorkloadReading } from '../../readings/workloads';
 import { bytesIn } from '../parts';
 import { membersOf } from './members';
 import { reclaimableSlabOf } from './slab';
-
-// A tmpfs that only a container has mounted ends with it.
-const OF_PRIVATE_MOUNT = /^\/proc\/\d+\/root\//;
 
 /** Where only memory.stat is known, the sum of its lines. */
 export function usageOf(workload: WorkloadReading): number {
@@ -36,9 +32,7 @@ function lastingShmemOf(readings: Readings, workload: WorkloadReading): number {
   const sampled = contents?.files.filter(({ use }) => use === 'shmem') ?? [];
   if (sampled.length === 0)
     return shmem && Math.max(0, shmem - bytesIn(membersOf(readings, workload).unlinkedFiles));
-  const lasting = sampled.filter(({ path, isDeleted }) =>
-    path.startsWith('/') ? !isDeleted && !OF_PRIVATE_MOUNT.test(path) : path === SYSV_FILES,
-  );
+  const lasting = sampled.filter(({ isLasting }) => isLasting);
   return Math.round((shmem * bytesIn(lasting)) / bytesIn(sampled));
 }
 
@@ -51,7 +45,7 @@ export function summaryOf(readings: Readings, workload: WorkloadReading): Worklo
     droppableFilesOf(workload) + (reclaimableSlabOf(readings, workload) ?? 0),
   );
   const deleted = sumOf(contents?.files ?? [], (file) =>
-    file.use === 'cache' && file.isDeleted ? file.bytes : 0,
+    file.use === 'cache' && !file.isLasting ? file.bytes : 0,
   );
   const lasting = lastingShmemOf(readings, workload);
   const refaulted = refaultedPages(workload);

@@ -102,7 +102,13 @@ export class CacheFills {
     filler.files.add(
       {
         ...{ path: isFile ? path : parentOf(path), isFile, bytes, files: 0 },
-        ...{ use: 'cache', device: file.filesystem.device, isDeleted: false, isExact: false },
+        ...{
+          use: 'cache',
+          device: file.filesystem.device,
+          isDeleted: false,
+          isLasting: true,
+          isExact: false,
+        },
         ...{ dirtyBytes: 0, mappedBytes: 0 },
       },
       top,

@@ -7,7 +7,7 @@ import { paced } from '../../../support/pacing';
 import { parentOf } from '../../../support/paths';
 import { C } from '../../../tracer/bpf/generated/bindings';
 import { bytesIn, largestFirst } from '../../account/parts';
-import type { FileUse } from '../../readings/contents';
+import { SYSV_FILES, type FileUse } from '../../readings/contents';
 import type { HostPaths } from './host-paths';
 import { weightOf, type FileSample } from './page-samples';
 import { RollUp, type RollUpRules } from './roll-up';
@@ -18,7 +18,7 @@ const MOST_DEVIATIONS = 3;
 export const MOST_ENTRIES = 400;
 
 export const FILE_RULES: RollUpRules<FileUse> = {
-  groupOf: ({ use, device, isDeleted }) => `${use} ${device} ${isDeleted}`,
+  groupOf: ({ use, device, isDeleted, isLasting }) => `${use} ${device} ${isDeleted} ${isLasting}`,
   merged: (a, b) => ({
     ...a,
     isFile: a.isFile && b.isFile,
@@ -63,6 +63,12 @@ function talliesOf(samples: readonly FileSample[], stride: number): Map<Address,
   return tallies;
 }
 
+function isLasting(path: string, isDeleted: boolean, isShmem: boolean): boolean {
+  if (!path.startsWith('/')) return !isShmem || path === SYSV_FILES;
+  // A tmpfs that only a container has mounted ends with it.
+  return !isDeleted && !(isShmem && /^\/proc\/\d+\/root\b/.test(path));
+}
+
 /** Without `cgroupId`, it is of the whole host. */
 export async function fileUseIn(
   { files, memory: { pageSize } }: KernelObjects,
@@ -105,6 +111,7 @@ export async function fileUseIn(
         device: file.filesystem.device,
         isFile: hasEntry,
         isDeleted: file.isDeleted && path.startsWith('/'),
+        isLasting: isLasting(path, file.isDeleted, tally.isShmem),
         isExact: stride === 1 || (isFile && cgroupId === undefined),
         bytes: pages * pageSize,
         dirtyBytes: bytesOf(tally.dirty),

@@ -2,14 +2,15 @@
 import type { HostFiles } from '../../../host/host-files';
 import { parseMountinfo, type Mount } from '../../../host/mounts';
 import { targetOf, unescapedPath } from '../../../host/system-files';
-import type { ProcessUse } from '../../../kernel-files/counters';
+import type { Process, ProcessUse } from '../../../kernel-files/counters';
 import type { FilePath, Filesystem } from '../../../kernel-memory/dentries';
 import type { CachedFile } from '../../../kernel-memory/files';
 import { volumeOf } from '../../../profile/workloads/volumes';
 import { grouped } from '../../../support/grouped';
 import { paced } from '../../../support/pacing';
 import { isUnder, joinedPath, lastNameOf, movedPath } from '../../../support/paths';
-import { SYSV_FILES } from '../../readings/contents';
+import { homeTitle } from '../../account/workload-names';
+import { SYSV_FILES, type ContainerRoot } from '../../readings/contents';
 import { onePerNamespace } from '../host/process-use';
 
 // Where Docker, podman and containerd mount a container's root.
@@ -32,13 +33,14 @@ const byPreference = (a: Mount, b: Mount): number =>
 
 export class HostPaths {
   private readonly byDevice: ReadonlyMap<string, readonly Mount[]>;
-  private readonly roots: readonly string[];
+  private readonly roots: readonly ContainerRoot[];
 
   /** `others` are in other namespaces, and their folders lead through /proc/PID/root. */
   constructor(
     private readonly files: HostFiles,
     own: readonly Mount[],
     others: readonly Mount[] = [],
+    ownersByDevice: ReadonlyMap<string, string> = new Map(),
   ) {
     const all = [...own.toSorted(byPreference), ...others.toSorted(byPreference)];
     this.byDevice = grouped(all, ({ device }) => device);
@@ -46,9 +48,12 @@ export class HostPaths {
       ({ type, folder }) =>
         type === 'overlay' && (CONTAINER_ROOT.test(folder) || /^\/proc\/\d+\/root$/.test(folder)),
     );
-    this.roots = overlays.flatMap(({ folder, options }) => {
+    this.roots = overlays.flatMap(({ folder, options, device }) => {
       const upper = /(?:^|,)upperdir=(\/[^,]+)/.exec(options)?.[1];
-      return [folder, ...(upper ? [unescapedPath(upper)] : [])];
+      return [folder, ...(upper ? [unescapedPath(upper)] : [])].map((path) => ({
+        path,
+        owner: ownersByDevice.get(device),
+      }));
     });
   }
 
@@ -61,8 +66,13 @@ export class HostPaths {
     const known = new Set(own.map(({ device, root }) => `${device} ${root}`));
     const whole = new Set(own.filter(({ root }) => root === '/').map(({ device }) => device));
     const others: Mount[] = [];
-    const addNamespace = ({ pid } = { pid: process.pid }): void => {
+    const owners = new Map<string, string>();
+    const addNamespace = (
+      { pid, workload }: Omit<Process, 'name'> = { pid: process.pid },
+    ): void => {
+      const owner = homeTitle(workload);
       for (const mount of mountsOf(pid)) {
+        if (mount.folder === '/' && owner) owners.set(mount.device, owner);
         const key = `${mount.device} ${mount.root}`;
         if (whole.has(mount.device) || known.has(key)) continue;
         known.add(key);
@@ -70,12 +80,12 @@ export class HostPaths {
       }
     };
     await paced(await onePerNamespace(files, 'mnt', processes), addNamespace, 1);
-    return new HostPaths(files, own, others);
+    return new HostPaths(files, own, others, owners);
   }
 
   /** Those that one of these paths is under. */
-  containerRootsOf(paths: readonly string[]): string[] {
-    return this.roots.filter((root) => paths.some((path) => isUnder(path, root)));
+  containerRootsOf(paths: readonly string[]): ContainerRoot[] {
+    return this.roots.filter((root) => paths.some((path) => isUnder(path, root.path)));
   }
 
   typeOf({ device, name }: Filesystem): string {

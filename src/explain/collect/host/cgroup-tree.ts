@@ -39,6 +39,11 @@ export interface CgroupTree {
   readonly nodes: readonly CgroupNode[];
 }
 
+/** Itself, and then each cgroup above it. */
+export function* lineageOf(node: CgroupNode | undefined): Generator<CgroupNode> {
+  for (; node; node = node.parent) yield node;
+}
+
 export const numberIn = (files: HostFiles, file: string): number | undefined => {
   const value = parseInt(files.optional(file), 10);
   return Number.isNaN(value) ? undefined : value;

@@ -5,8 +5,7 @@ import type { HostFiles } from '../../../host/host-files';
 import { ownersOfCgroup } from '../../../profile/workloads/cgroup-path';
 import { invalidOption, unsupported } from '../../../support/errors';
 import { chosenAmong, type Choice } from '../../readings/choice';
-import { readCgroupTree, type CgroupNode, type CgroupTree } from './cgroup-tree';
-import { lineageOf } from './oom-kills';
+import { lineageOf, readCgroupTree, type CgroupNode, type CgroupTree } from './cgroup-tree';
 import { isInHostPidNamespace } from './process-use';
 
 export interface ChosenCgroup extends Pick<CgroupNode, 'names' | 'folder'> {

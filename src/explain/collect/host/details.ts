@@ -3,6 +3,7 @@ import type { BpfMap, Readings } from '../../readings/readings';
 import type { Process, ProcessUse } from '../../../kernel-files/counters';
 import { sizesOfMap } from '../../../kernel-files/bpf-map';
 import type { HostFiles } from '../../../host/host-files';
+import { isUnder } from '../../../support/paths';
 import type { CgroupTree } from './cgroup-tree';
 import { readCgroupCounts, readVmallocCallers } from './kernel-objects';
 import { readOpenFiles, type OpenFiles } from './open-files';
@@ -46,11 +47,18 @@ export function bpfMapsOf(
   );
 }
 
-/** The lists of sockets are slow to read, so the caller says whether they are worth it. */
+interface DetailOptions {
+  /** The lists of sockets are slow to read, so the caller says whether they are worth it. */
+  readonly listsSockets?: boolean;
+  readonly tree?: CgroupTree;
+  /** Only the open files of this cgroup's processes are looked at. */
+  readonly chosenCgroup?: string;
+}
+
 export async function readDetails(
   files: HostFiles,
   pageSize: number,
-  { listsSockets = false, tree }: { listsSockets?: boolean; tree?: CgroupTree } = {},
+  { listsSockets = false, tree, chosenCgroup }: DetailOptions = {},
 ): Promise<Details> {
   const cgroups = tree?.nodes.filter(({ parent }) => parent ?? !tree.isWhole) ?? [];
   const workloads = new Map(cgroups.flatMap(({ pids, names }) => pids.map((pid) => [pid, names])));
@@ -58,11 +66,15 @@ export async function readDetails(
   const unblocked = inspectable.map(({ process }) => process);
   const tmpfs = await readTmpfs(files, unblocked);
   const queues = listsSockets ? await readSocketQueues(files, unblocked) : undefined;
+  const wanted = inspectable.filter(
+    ({ process: { workload } }) =>
+      chosenCgroup === undefined || isUnder(workload?.cgroup ?? '', chosenCgroup),
+  );
   return {
     processes,
     unblocked,
     tmpfsMounts: tmpfs.mounts,
-    ...(await readOpenFiles(files, inspectable, tmpfs, queues)),
+    ...(await readOpenFiles(files, wanted, tmpfs, queues)),
     sysvSegments: readSysvSegments(files, processes),
     cgroups: await readCgroupCounts(files),
     vmallocCallers: await readVmallocCallers(files, pageSize),

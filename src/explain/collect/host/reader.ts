@@ -24,6 +24,13 @@ import { listAllMaps } from '../census/map-names';
 const CENSUS_ADDS =
   'memory by file and directory, pipes, page pools, what pins dying cgroups, hints at the owners of slab, and a description of unaccounted pages';
 const CONTENTS = "memory by file and directory, and a cgroup's slab by cache";
+const CENSUS_ADDS_TO_CGROUP = 'memory by file and directory, slab by cache, and pipes';
+const IN_CONTAINER: Gap = {
+  missing: CENSUS_ADDS_TO_CGROUP,
+  source: 'trace-pages explain --container, as root on the host',
+  reason: 'this container has no privilege',
+  needsRoot: false,
+};
 // The account of a cgroup needs none of these.
 const OF_HOST_ONLY =
   /^\/proc\/(slabinfo|vmallocinfo|zoneinfo|buddyinfo|pagetypeinfo)|^\/sys\/fs\/cgroup/;
@@ -73,7 +80,7 @@ export class HostReader {
   static async open(options: ReaderOptions): Promise<HostReader> {
     const { countersOnly, willWatch = false, why = 'only counters were asked for' } = options;
     const chosen = options.choice && (await findChosen(new HostFiles(), options.choice));
-    const adds = chosen ? `${CONTENTS}, and pipes` : CENSUS_ADDS;
+    const adds = chosen ? CENSUS_ADDS_TO_CGROUP : CENSUS_ADDS;
     if (countersOnly)
       return new HostReader(options, chosen, undefined, [
         gapOf('BPF', `BPF maps by name, ${adds}`, why),
@@ -93,11 +100,15 @@ export class HostReader {
     const first = readTotals();
     const { pageSize, socketBytes: { tcp = 0, udp = 0 } = {} } = first;
     const listsSockets = !this.census && tcp + udp >= SOCKETS_LISTED_FROM_BYTES;
+    const chosenCgroup = this.chosen?.names.cgroup;
     const tree = await readCgroupTree(files);
-    const { unblocked, ...details } = await readDetails(files, pageSize, { listsSockets, tree });
+    const { unblocked, ...details } = await readDetails(files, pageSize, {
+      listsSockets,
+      tree,
+      chosenCgroup,
+    });
     const listedMaps = this.options.countersOnly ? undefined : await listMaps(files);
     const cgroups = new WorkloadReader(files, tree, first);
-    const chosenCgroup = this.chosen?.names.cgroup;
     const known = {
       ...first,
       ...details,
@@ -136,7 +147,7 @@ export class HostReader {
       chosenCgroup,
       ...(this.chosen?.isOwn && { isInChosenCgroup: true }),
       canTrace: this.canTrace,
-      gaps: [...gaps.filter((gap) => !this.chosen?.isOwn || gap.needsRoot), ...this.gaps],
+      gaps: this.chosen?.isOwn ? [IN_CONTAINER] : [...gaps, ...this.gaps],
     };
   }
 

@@ -6,6 +6,7 @@ import { paced } from '../../../support/pacing';
 import { listedBriefly } from '../../../support/units';
 import { parseMountinfo, type Mount } from '../../../host/mounts';
 import { isDenied, type HostFiles } from '../../../host/host-files';
+import { withPid } from '../../account/parts';
 import { onePerNamespace } from './process-use';
 
 const TMPFS_MAGIC = 0x01021994;
@@ -53,7 +54,7 @@ export async function readTmpfs(
     for (const { id, device, folder, type } of mounts) {
       devicesById.set(id, device);
       if (!IN_MEMORY.test(type) || measured.has(device)) continue;
-      const name = process ? `${folder} as ${process.name} (pid ${process.pid}) sees it` : folder;
+      const name = process ? `${folder} as ${withPid(process)} sees it` : folder;
       const path = process ? `/proc/${process.pid}/root${folder}` : folder;
       try {
         const isBehind = (other: Mount): boolean =>

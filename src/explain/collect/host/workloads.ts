@@ -6,19 +6,24 @@ import type { Counters } from '../../../kernel-files/counters';
 import { cgroupCountersOf, NUMBER_FILES } from '../../../kernel-files/memory-stat';
 import { parseCounters } from '../../../kernel-files/vmstat';
 import { paced } from '../../../support/pacing';
-import { mayBeThrashing, NEAR_LIMIT_SHARE, suspectsIn } from '../../findings/workloads/trouble';
+import {
+  isStalled,
+  mayBeThrashing,
+  NEAR_LIMIT_SHARE,
+  suspectsIn,
+} from '../../findings/workloads/trouble';
 import { kindOf } from '../../readings/choice';
 import { ioError } from '../../../support/errors';
 import { chosenWorkload, type Readings } from '../../readings/readings';
 import type { CgroupToRead } from '../census/contents';
-import { refaultedPages, statSum, type WorkloadReading } from '../../readings/workloads';
-import { numberIn, type CgroupNode, type CgroupTree } from './cgroup-tree';
-import { killsByCgroup, lineageOf } from './oom-kills';
+import { ratesBetween, statSum, type Rates, type WorkloadReading } from '../../readings/workloads';
+import { lineageOf, numberIn, type CgroupNode, type CgroupTree } from './cgroup-tree';
+import { oomKillsIn } from './oom-kills';
 import { readOomLog } from './oom-log';
 
 const MOST_LISTED = 100;
 const MOST_NAMED = 16;
-const RATE_WINDOW_MS = 1000;
+const RATE_WINDOW_MS = { first: 200, whole: 1000 };
 
 /** Pods, containers and units. Elsewhere a cgroup stands for itself if it has a limit or no children. */
 function listedUnder(top: CgroupNode): CgroupNode[] {
@@ -60,8 +65,7 @@ export class WorkloadReader {
     const [top] = tree?.nodes ?? [];
     if (!tree || !top) return [];
     const chosen = tree.nodes.find(({ names }) => names.cgroup === chosenCgroup);
-    const needsLog = tree.version === 1 || tree.nodes.some(({ oomKills }) => oomKills > 0);
-    const kills = killsByCgroup(tree, needsLog ? await readOomLog(files) : undefined);
+    const { byCgroup: kills, gone } = oomKillsIn(tree, await readOomLog(files));
     const largest = (nodes: CgroupNode[]): CgroupNode[] =>
       nodes.sort((a, b) => (b.bytes ?? 0) - (a.bytes ?? 0)).slice(0, MOST_LISTED);
     const listed = new Set(largest(listedUnder(chosen ?? top)));
@@ -95,7 +99,7 @@ export class WorkloadReader {
         'A container is made anew when it restarts, so choose its pod instead.',
       );
     this.readAt = performance.now();
-    return workloads;
+    return [...workloads, ...gone];
   }
 
   /** Those whose contents the census should name. */
@@ -105,7 +109,7 @@ export class WorkloadReader {
     return [...wanted].slice(0, MOST_NAMED).flatMap((workload) => {
       const { cgroup, stat, bytes = 0 } = workload;
       const folder = this.files.path(this.nodes.get(cgroup)?.folder ?? '');
-      const id = statSync(folder, { throwIfNoEntry: false })?.ino;
+      const id = workload.isGone ? 0 : statSync(folder, { throwIfNoEntry: false })?.ino;
       const slabBytes =
         statSum(workload, 'slab_reclaimable', 'slab_unreclaimable') || (stat.kernel ?? 0);
       return id
@@ -114,24 +118,24 @@ export class WorkloadReader {
     });
   }
 
-  /** Reads again those that may be thrashing, at least a second after the first time. */
+  /** Reads again those that may be thrashing, about a second after the first time. */
   async withRates(workloads: readonly WorkloadReading[]): Promise<WorkloadReading[]> {
-    const { pageSize } = this.host;
-    const suspects = new Set(workloads.filter((each) => mayBeThrashing(each, pageSize)));
-    if (suspects.size > 0)
-      await sleep(Math.max(0, this.readAt + RATE_WINDOW_MS - performance.now()));
-    const perSecond = (pages: number): number =>
-      Math.round((1000 * pageSize * Math.max(0, pages)) / (performance.now() - this.readAt));
-    return workloads.map((before) => {
-      const folder = suspects.has(before) && this.nodes.get(before.cgroup)?.folder;
-      if (!folder) return before;
-      const now = cgroupCountersOf(readCgroupCounters(this.files, folder));
-      const rates = {
-        refaultedBytes: perSecond((refaultedPages(now) ?? 0) - (refaultedPages(before) ?? 0)),
-        evictedBytes: perSecond(statSum(now, 'pgsteal') - statSum(before, 'pgsteal')),
-      };
-      return { ...before, rates };
-    });
+    const suspects = workloads.filter((each) => mayBeThrashing(each, this.host.pageSize));
+    const ratesAfter = async (ms: number): Promise<Map<WorkloadReading, Rates>> => {
+      if (suspects.length > 0) await sleep(Math.max(0, this.readAt + ms - performance.now()));
+      return new Map(suspects.map((each) => [each, this.ratesSince(each)]));
+    };
+    // Most have only done so at some time in their long lives, and are not worth the wait.
+    let rates = await ratesAfter(RATE_WINDOW_MS.first);
+    if ([...rates].some(([each, { refaultedBytes }]) => refaultedBytes > 0 || isStalled(each)))
+      rates = await ratesAfter(RATE_WINDOW_MS.whole);
+    return workloads.map((each) => (rates.has(each) ? { ...each, rates: rates.get(each) } : each));
+  }
+
+  private ratesSince(before: WorkloadReading): Rates {
+    const folder = this.nodes.get(before.cgroup)?.folder ?? '';
+    const now = cgroupCountersOf(readCgroupCounters(this.files, folder));
+    return ratesBetween(before, now, performance.now() - this.readAt, this.host.pageSize);
   }
 
   /** `stated` is by v1's memory.stat, which also knows of ancestors that are out of sight. */

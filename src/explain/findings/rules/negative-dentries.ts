@@ -1,7 +1,6 @@
 import { formatBytes, formatCount } from '../../../support/units';
 import { bytesIn } from '../../account/parts';
-import { mainPathIn } from '../../account/paths';
-import { folderOfLookups, lookupsOf, roughCount } from '../paths';
+import { folderOfLookups, lookupsOf, mainLookupsIn, roughCount } from '../paths';
 import { ifTraceable } from '../next-step';
 import type { Rule } from '../rule';
 
@@ -15,7 +14,7 @@ export const negativeDentries: Rule = {
     const bytes = bytesIn(withNames);
     if (!part || bytes < context.threshold()) return [];
     const nameBytes = bytes - part.bytes;
-    const main = mainPathIn(part.parts, part.bytes);
+    const main = mainLookupsIn(part);
     return [
       {
         category: 'slab',

@@ -1,19 +1,19 @@
 // Who is evicting whom: a workload that reads back what it lost, and the program that took its place.
 import { isUnder } from '../../../support/paths';
 import { formatBytes } from '../../../support/units';
-import { usageOf } from '../../account/cgroup/summary';
 import { withPid } from '../../account/parts';
-import { mainPathIn, placeName } from '../../account/paths';
+import { mainPathIn } from '../../account/paths';
 import type { CacheFill } from '../../model';
 import type { WorkloadReading } from '../../readings/workloads';
 import type { Context } from '../context';
-import { NEAR_LIMIT_SHARE } from './trouble';
+import { subjectOf } from '../paths';
+import { isAtOwnLimit } from './trouble';
 
-/** Such as "tar (pid 7) brought 2.0 GiB into the page cache, mostly from /data". */
+/** Such as "tar (pid 7) brought 2.0 GiB into the page cache, mostly for the directory /data". */
 export function fillClause({ process, bytes, parts }: CacheFill): string {
   const main = mainPathIn(parts, bytes);
   const share = main && main.bytes > bytes / 2 ? 'mostly' : 'much of it';
-  return `${withPid(process)} brought about ${formatBytes(bytes)} into the page cache${main ? `, ${share} for ${placeName(main)}` : ''}`;
+  return `${withPid(process)} brought about ${formatBytes(bytes)} into the page cache${main ? `, ${share} for ${subjectOf(main)}` : ''}`;
 }
 
 export function refaultedDuring({ watch }: Context, { rates }: WorkloadReading): number {
@@ -22,9 +22,7 @@ export function refaultedDuring({ watch }: Context, { rates }: WorkloadReading):
 
 /** The largest filler that competes with it. A cgroup at its own limit evicts only from itself. */
 export function evictorOf(context: Context, victim: WorkloadReading): CacheFill | undefined {
-  const full = (context.readings.workloads ?? []).filter(
-    (each) => !each.limitedBy && usageOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity),
-  );
+  const full = (context.readings.workloads ?? []).filter(isAtOwnLimit);
   return context.watch?.cacheFills?.find(
     ({ cgroup = '/', bytes }) =>
       !isUnder(cgroup, victim.cgroup) &&

@@ -7,16 +7,20 @@ import { usageOf } from '../../account/cgroup/summary';
 import { bytesIn, largestFirst, withPid } from '../../account/parts';
 import { choosingFlag, usageClause, workloadTitle } from '../../account/workload-names';
 import type { Account, Category } from '../../model';
+import { kindOf } from '../../readings/choice';
 import { UNKNOWN_CGROUP, type WorkloadReading } from '../../readings/workloads';
 import type { Context } from '../context';
 import { asRoot } from '../next-step';
 import type { Observation, Rule } from '../rule';
 import { evictionSentence } from './evictions';
 import { namedOccupantsOf, type Occupant } from './occupants';
-import { troubledIn, type Trouble, type Troubled } from './trouble';
+import { isAtOwnLimit, isStalled, troubledIn, type Trouble, type Troubled } from './trouble';
 
 // A holder stands for its category if it has this share of it, and is worth a word from that of all.
 const SHARE = { ofCategory: 1 / 3, ofUsage: 0.2 };
+const LEAST_BYTES = 2 ** 20;
+// With less of its limit than this, what it has now is not what it was killed for.
+const LEFT_AFTER_KILL_SHARE = 0.1;
 
 const roughly = (agoMs: number): string =>
   agoMs < HOUR_MS ? formatSeconds(agoMs) : formatDuration(Math.round(agoMs / HOUR_MS) * HOUR_MS);
@@ -36,7 +40,7 @@ function stateOf(
   const { reclaimableBytes = 0, workingSetBytes = 0 } = account.workload ?? {};
   const { rates, stalledShare } = workload;
   const stall =
-    stalledShare === undefined
+    !stalledShare || !isStalled(workload)
       ? ''
       : `, and waited for memory for ${percent(stalledShare)} of the last minute`;
   const killed = `, and had ${counted(oomKills, 'OOM kill')}`;
@@ -44,13 +48,13 @@ function stateOf(
     killed,
     'once-killed': killed,
     thrashing: `, and is thrashing: it reads back ${formatBytes(rates?.refaultedBytes ?? 0)} a second that the kernel had to evict${stall}`,
-    'near-limit': `, and the kernel can take back only ${formatBytes(reclaimableBytes)} of that`,
+    'near-limit': `, and the kernel can take back ${reclaimableBytes < LEAST_BYTES ? 'almost none' : `only ${formatBytes(reclaimableBytes)}`} of that`,
     'looks-full': `. It looks full by its working set of ${formatBytes(workingSetBytes)}, but the kernel can take back ${formatBytes(reclaimableBytes)}`,
     none: '',
   };
   const usage = (each: WorkloadReading): string => usageClause({ ...each, bytes: usageOf(each) });
   return [
-    `The ${workloadTitle(workload)} uses ${usage(workload)}${clauses[trouble]}.`,
+    `The ${workloadTitle(workload)} ${workload.isGone ? 'has been removed' : `uses ${usage(workload)}`}${clauses[trouble]}.`,
     clauses[trouble] === killed && killSentence(workload, oomKills),
     fullContainer && `Its container ${fullContainer.container} uses ${usage(fullContainer)}.`,
   ]
@@ -104,23 +108,42 @@ function occupantsOf(
   return [main, largest, next].filter((each) => each !== undefined);
 }
 
-function nextFor(context: Context, workload: WorkloadReading, isChosen: boolean): string {
-  const { inputs, isInChosenCgroup, census } = context.readings;
+function tellsOfCause({ workload, trouble }: Troubled): boolean {
+  if (trouble !== 'killed' && trouble !== 'once-killed') return usageOf(workload) > 0;
+  // A slice is left with the kills of the units that it once had.
+  if (
+    kindOf(workload) === 'cgroup' &&
+    workload.cgroup.endsWith('.slice') &&
+    !isAtOwnLimit(workload)
+  )
+    return false;
+  const limitBytes = workload.limitedBy ? 0 : (workload.limitBytes ?? 0);
+  return usageOf(workload) >= Math.max(LEAST_BYTES, LEFT_AFTER_KILL_SHARE * limitBytes);
+}
+
+/** Of several reports, `explain` takes the last. */
+function logUpToKill({ lastOomKill }: WorkloadReading): string {
+  const pid = lastOomKill?.victim?.pid;
+  return pid ? `dmesg | sed '/Killed process ${pid} /q'` : 'journalctl -k';
+}
+
+function nextFor(context: Context, { workload, oomKills }: Troubled, main?: Occupant): string {
+  const { inputs, isInChosenCgroup, census, chosenCgroup } = context.readings;
+  // The kernel's report has the cgroup's memory as it was at the kill.
+  if (!main && oomKills > 0 && !isInChosenCgroup)
+    return `${asRoot(context, logUpToKill(workload))} | trace-pages explain -`;
+  if (main?.next && !inputs) return isInChosenCgroup ? main.next : asRoot(context, main.next);
   const closer = `trace-pages explain${choosingFlag(workload)}`;
   if (inputs ?? isInChosenCgroup) return `sudo ${closer}`;
-  return asRoot(
-    context,
-    isChosen && census
-      ? `${closer} --duration 30s`
-      : `${closer}${isChosen && !context.needsRoot ? ' --all' : ''}`,
-  );
+  if (workload.cgroup !== chosenCgroup || context.needsRoot) return asRoot(context, closer);
+  return `${closer} ${census && !context.watch ? '--duration 30s' : '--all'}`;
 }
 
 function observationOn(context: Context, troubled: Troubled): Observation {
   const { workload, trouble } = troubled;
   const isChosen = workload.cgroup === context.account.workload?.cgroup;
   const account = isChosen ? context.account : accountOfCgroup(context.readings, workload);
-  const [main, ...others] = occupantsOf(context, troubled, account);
+  const [main, ...others] = tellsOfCause(troubled) ? occupantsOf(context, troubled, account) : [];
   const { cgroup, pod, container, unit } = workload;
   const known = cgroup === UNKNOWN_CGROUP ? {} : { cgroup, pod, container, unit };
   const state = stateOf(troubled, account);
@@ -129,7 +152,7 @@ function observationOn(context: Context, troubled: Troubled): Observation {
   return {
     category: main?.category ?? 'anon',
     part: main?.part,
-    bytes: main?.bytes ?? 0,
+    bytes: main?.bytes ?? usageOf(workload),
     // With no trouble, the state is only what the headline has said.
     lead: main ? `${trouble === 'none' ? '' : `${state} `}${main.lead}` : state.slice(0, -1),
     holder: { ...known, ...main?.holder },
@@ -139,10 +162,7 @@ function observationOn(context: Context, troubled: Troubled): Observation {
       ...others.map(({ lead }) => `${lead}.`),
       trouble === 'thrashing' && evictionSentence(context, workload),
     ],
-    next:
-      main?.next && !context.readings.inputs
-        ? asRoot(context, main.next)
-        : nextFor(context, workload, isChosen),
+    next: nextFor(context, troubled, main),
     isHarmless: trouble === 'once-killed',
     ...(!isChosen && { otherCgroup: cgroup }),
   };

@@ -16,7 +16,7 @@ import { categoryOf, type Account, type FindingHolder, type Part } from '../../m
 import type { Readings } from '../../readings/readings';
 import type { WorkloadReading } from '../../readings/workloads';
 import { capitalized, filesIn, folderOfLookups, inspectPath, largestInside } from '../paths';
-import { lookupsOf, roughCount, stateSentence, subjectOf } from '../paths';
+import { lookupsOf, mainLookupsIn, roughCount, stateSentence, subjectOf } from '../paths';
 import type { Statement } from '../rule';
 
 // An open file takes a kilobyte or two of slab, and a table has up to twice as many slots as files.
@@ -27,7 +27,7 @@ export interface Occupant extends Omit<Statement, 'next'> {
   readonly part?: Part;
   readonly bytes: number;
   readonly isReclaimable?: boolean;
-  /** Absent if it is a whole category, and not a holder in it. */
+  /** Absent if no command shows it, as for a whole category. */
   readonly next?: string;
 }
 
@@ -59,11 +59,11 @@ function ofPath(part: Part, category: CategoryName, isReclaimable: boolean): Occ
     holder: { ...ofProcess(part), ...(name.startsWith('/') && { path: name }) },
     evidence: [
       process && `${withPid(process)} has it open.`,
-      largestInside(part),
       stateSentence(part),
+      largestInside(part),
       fate,
     ],
-    next: inspectPath(part, !isReclaimable) ?? 'ipcs -mp',
+    next: inspectPath(part, !isReclaimable),
   };
 }
 
@@ -172,14 +172,14 @@ function ofMissingFiles(scene: Scene): Occupant[] {
   );
   const part = largestFirst(negative).find(({ name }) => name === 'negative dentries');
   if (!part) return [];
-  const main = mainPathIn(part.parts, part.bytes);
+  const main = mainLookupsIn(part);
   const { count = 0, bytes: ownBytes } = main ?? part;
   // Their long names are in other caches.
   const bytes = Math.round((bytesIn(negative) * ownBytes) / part.bytes);
   return [
     {
       ...{ category: 'slab', part, bytes, isReclaimable: true },
-      lead: `The record of ${roughCount(count)} lookups of missing files${main ? ` ${lookupsOf(main)}` : ''} takes ${formatBytes(bytes)}`,
+      lead: `The record of about ${roughCount(count)} lookups of missing files${main ? ` ${lookupsOf(main)}` : ''} takes ${formatBytes(bytes)}`,
       holder: main && { path: folderOfLookups(main) },
       evidence: ['The kernel frees these negative dentries when it needs the room.'],
       next: `trace-pages --duration 30s --cgroup ${shellQuoted(scene.workload.cgroup)} --cache dentry --group-by comm --format top`,
@@ -206,7 +206,7 @@ function ofNames(scene: Scene): Occupant[] {
   return [
     {
       ...{ category: 'slab', bytes, isReclaimable },
-      lead: `The record of ${roughCount(main.count ?? 0)} files under ${placeName(main)} takes ${formatBytes(bytes)} in dentries and inodes`,
+      lead: `The record of about ${roughCount(main.count ?? 0)} files under ${placeName(main)} takes ${formatBytes(bytes)} in dentries and inodes`,
       holder: { path: main.name },
       evidence: [
         isReclaimable

@@ -13,9 +13,10 @@ const THRASHING = {
   stalledShare: 0.05,
   leastBytesPerSecond: 2 ** 20,
   shareOfEvicted: 0.5,
-  // Without the kernel's measure of stalls, it must have read all of its memory back many times.
+  // The kernel counts a wait as a stall only for a page that was active, and cgroup v1 counts none.
+  // So it is also thrashing if it reads back this share of itself in each second, and has long done so.
+  shareOfUsagePerSecond: 0.1,
   timesRefaulted: 10,
-  leastUnmeasuredBytesPerSecond: 8 * 2 ** 20,
 };
 // A cgroup and one inside it that has this share of its memory are one cause.
 const SAME_CAUSE_SHARE = 0.8;
@@ -36,24 +37,32 @@ export interface Troubled {
 export const isHarmless = (trouble: Trouble): boolean =>
   trouble === 'once-killed' || trouble === 'looks-full' || trouble === 'none';
 
-/** Whether its rate of refaults is worth measuring. */
-export function mayBeThrashing(workload: WorkloadReading, pageSize: number): boolean {
-  const { stalledShare, limitBytes = usageOf(workload) } = workload;
-  if (stalledShare !== undefined) return stalledShare >= THRASHING.stalledShare;
-  const refaultedBytes = pageSize * (refaultedPages(workload) ?? 0);
-  return (
-    refaultedBytes >
-    THRASHING.timesRefaulted * Math.max(limitBytes, THRASHING.leastUnmeasuredBytesPerSecond)
-  );
+export const isStalled = ({ stalledShare = 0 }: WorkloadReading): boolean =>
+  stalledShare >= THRASHING.stalledShare;
+
+function hasLongRefaulted(workload: WorkloadReading, pageSize: number): boolean {
+  const least =
+    THRASHING.timesRefaulted * Math.max(usageOf(workload), THRASHING.leastBytesPerSecond);
+  return pageSize * (refaultedPages(workload) ?? 0) > least;
 }
+
+export const isAtOwnLimit = (each: WorkloadReading): boolean =>
+  !each.limitedBy && usageOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity);
+
+/** Whether its rate of refaults is worth measuring. */
+export const mayBeThrashing = (workload: WorkloadReading, pageSize: number): boolean =>
+  isStalled(workload) || hasLongRefaulted(workload, pageSize);
 
 /** Reading a file once through a full cache stalls too, but reads nothing back. */
 function isThrashing(workload: WorkloadReading, pageSize: number): boolean {
-  const { rates, stalledShare } = workload;
-  if (!rates || !mayBeThrashing(workload, pageSize)) return false;
-  const least =
-    THRASHING[stalledShare === undefined ? 'leastUnmeasuredBytesPerSecond' : 'leastBytesPerSecond'];
-  return rates.refaultedBytes >= Math.max(least, THRASHING.shareOfEvicted * rates.evictedBytes);
+  const { refaultedBytes = 0, evictedBytes = 0 } = workload.rates ?? {};
+  const { leastBytesPerSecond, shareOfEvicted, shareOfUsagePerSecond } = THRASHING;
+  if (refaultedBytes < Math.max(leastBytesPerSecond, shareOfEvicted * evictedBytes)) return false;
+  // A cgroup that is growing is only warming its cache up again.
+  const isFast =
+    refaultedBytes >= shareOfUsagePerSecond * usageOf(workload) &&
+    (evictedBytes > 0 || workload.version === 1);
+  return isStalled(workload) || (isFast && hasLongRefaulted(workload, pageSize));
 }
 
 /** What neither reclaim nor swap can take from it, and which is not this program's own. */
@@ -134,11 +143,19 @@ export function suspectsIn(readings: Readings): WorkloadReading[] {
       !each.limitedBy &&
       usageOf(each) - droppableFilesOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity),
   );
-  const stalled = (readings.workloads ?? []).filter((each) =>
-    mayBeThrashing(each, readings.pageSize),
+  const stalled = (readings.workloads ?? []).filter(isStalled);
+  const refaulting = (readings.workloads ?? []).filter(
+    (each) => hasLongRefaulted(each, readings.pageSize) && isAtOwnLimit(each),
   );
   const troubled = troubledIn(readings).toSorted(
     (a, b) => Number(isHarmless(a.trouble)) - Number(isHarmless(b.trouble)),
   );
-  return [...new Set([...troubled.map(({ workload }) => workload), ...stalled, ...doubtful])];
+  return [
+    ...new Set([
+      ...troubled.map(({ workload }) => workload),
+      ...stalled,
+      ...doubtful,
+      ...refaulting,
+    ]),
+  ];
 }
