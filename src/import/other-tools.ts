@@ -1,7 +1,7 @@
 // What people send about memory that is not read, and what to send instead.
 const MEMINFO = 'give /proc/meminfo';
 const OF_PROCESSES = `which leaves out the kernel's memory: ${MEMINFO}`;
-const OF_CONTAINERS = `which has one figure for each container: give the container's memory.stat, or the OOM killer's report from the host's dmesg`;
+const OF_CONTAINERS = `which has one figure for each container: give the container's memory.stat, or from the host /proc/meminfo or the OOM killer's report in dmesg`;
 
 /** The first that matches counts. Each text follows "it is". */
 export const OTHER_TOOLS: readonly (readonly [RegExp, string])[] = [

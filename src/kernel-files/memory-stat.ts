@@ -74,7 +74,7 @@ const ALL_NUMBER_FILES: readonly string[] = Object.values(NUMBER_FILES).flat();
 const PATH_ROW = 'cgroup ';
 
 export const memoryStat: KernelFile<Counter> = {
-  name: "a cgroup's memory.stat",
+  name: 'memory.stat',
   clues: ['inactive_file ', 'slab_unreclaimable ', 'total_rss ', 'memory.stat'],
   signature: STARTS,
   needsLinesAbove: true,
@@ -99,7 +99,7 @@ export const memoryStat: KernelFile<Counter> = {
         isInTable || STARTS.test(text) ? parseCounter({ ...line, text }, warn) : undefined;
       isInTable = rows !== undefined;
       if (!rows)
-        awaited = [...(text.includes('memory.') ? text.matchAll(FILE_NAME) : [])].flatMap(
+        awaited = [...(/\bcat\b/.test(text) ? text.matchAll(FILE_NAME) : [])].flatMap(
           ([, name = '']) => (name === 'memory.stat' ? [] : name),
         );
       if (!rows || wasInTable || !path) return rows;
@@ -110,8 +110,12 @@ export const memoryStat: KernelFile<Counter> = {
   },
   gives(table) {
     const counters = cgroupCountersOf(countersIn(table));
-    if (counters.stat.anon === undefined || counters.stat.file === undefined)
-      return { refusal: "only a piece of a cgroup's memory.stat: give all of that file" };
+    const { anon, file, shmem, inactive_file: inactive } = counters.stat;
+    // Without one of the last two, shared memory would pass for cache that can be dropped.
+    if ([anon, file, shmem ?? inactive].includes(undefined))
+      return {
+        refusal: "only a piece of a cgroup's memory.stat: give all of it, or /proc/meminfo",
+      };
     const path = table.rows.find(({ name }) => name.startsWith(PATH_ROW))?.name;
     return { readings: { memoryStat: { ...counters, cgroup: path?.slice(PATH_ROW.length) } } };
   },

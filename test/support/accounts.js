@@ -15,6 +15,16 @@ function partIn(account, category, name) {
   return part;
 }
 
+/** A part at any depth, such as a file in a directory. */
+function pathIn(account, category, name) {
+  const all = (parts = []) => parts.flatMap((part) => [part, ...all(part.parts)]);
+  return partIn(
+    { categories: [{ name: category, parts: all(categoryIn(account, category)?.parts) }] },
+    category,
+    name,
+  );
+}
+
 /** The categories add up to the total exactly, and each one's parts to it. */
 function expectWhole({ categories, totalBytes }) {
   expect(total(categories)).toBe(totalBytes);
@@ -32,4 +42,4 @@ function expectWhole({ categories, totalBytes }) {
 const KERNEL_ADDRESS =
   /(?<![0-9a-f])ff[0-9a-f]{14}(?![0-9a-f])|(?<![.0-9a-f])\d{19,20}(?![0-9a-f])/;
 
-module.exports = { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, gained, partIn };
+module.exports = { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, gained, partIn, pathIn };

@@ -90,12 +90,8 @@ test.each([
   expect([text, text]).toEqual([expect.stringMatching(said), expect.not.stringMatching(unsaid)]);
 });
 
-test.each([
-  ['zoneinfo-excerpt.txt', /Give \/proc\/meminfo/],
-  ['memory-stat.txt', /a cgroup's memory.stat/],
-])('%s is refused with what to send', (name, message) =>
-  expect(explained(name)).rejects.toThrow(message),
-);
+test('an excerpt of zoneinfo is refused with what to send', () =>
+  expect(explained('zoneinfo-excerpt.txt')).rejects.toThrow(/Give \/proc\/meminfo/));
 
 test('a cache of small slabs has its true size, also from slabtop', async () => {
   const row = '100000 100000 100%    4.00K 100000        8   3200000K kmalloc-4k\n';

@@ -1,6 +1,5 @@
 // Joins what is growing, by the trace or by the counters, to what holds the memory.
 import { grouped } from '../../support/grouped';
-import { shellQuoted } from '../../support/printable';
 import { formatBytes, formatDuration, percent, sumOf } from '../../support/units';
 import { CATEGORY_MEANINGS, type CategoryName } from '../../profile/model';
 import type { PartType } from '../model';
@@ -10,7 +9,7 @@ import { lacksMainCategory } from '../account/untold';
 import { homeTitle } from '../account/workload-names';
 import { confirmedGrowers, COUNTER_NOISE_BYTES, rateOfAll } from './confirmation';
 import type { Context } from './context';
-import { cgroupFilter, findOwner } from './next-step';
+import { findOwner, leaksCommand } from './next-step';
 import type { Observation } from './rule';
 import { cacheObservation } from './rules/slab-cache';
 import { unaccountedObservation } from './rules/unaccounted';
@@ -126,7 +125,7 @@ export function tracedGrowth(
 
     const bytesPerHour = Math.round(rateOfAll(steady));
     const share = percent(top.bytesPerHour / rateOfAll(steady));
-    const focus = shellQuoted(`^${top.functionName.replaceAll('.', '\\.')}$`);
+    const focus = `^${top.functionName.replaceAll('.', '\\.')}$`;
     const { part } = observation;
     const isRenamed = top.cacheNameUsed !== undefined && part?.type === 'cache';
     return {
@@ -144,7 +143,7 @@ export function tracedGrowth(
       traced: {
         bytesPerHour,
         stack: top.stack,
-        next: `trace-pages leaks --duration 10m --allocator all${cgroupFilter(context)} --focus ${focus}`,
+        next: leaksCommand(context, { allocator: 'all', focus }),
       },
     };
   });

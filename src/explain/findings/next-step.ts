@@ -8,7 +8,7 @@ import type { Process } from '../../kernel-files/counters';
 import { COUNTER_NOISE_BYTES } from './confirmation';
 import type { Context } from './context';
 
-type Filters = Partial<Record<'allocator' | 'kind' | 'cache' | 'module', string>>;
+type Filters = Partial<Record<'allocator' | 'kind' | 'cache' | 'module' | 'focus', string>>;
 
 // Its 5.14 has what tracing needs.
 const RHEL_9 = /^5\.14\..*\.el9/;
@@ -31,31 +31,33 @@ export function ifTraceable(context: Context, command: string, otherwise: string
   return canTrace(context.readings) ? asRoot(context, command) : otherwise;
 }
 
-/** For a trace of the cgroup that the account is of. It has a space before it, or is empty. */
-export function cgroupFilter({ account: { workload } }: Context): string {
-  return workload && choosingFlag(workload) ? ` --cgroup ${shellQuoted(workload.cgroup)}` : '';
+/** A longer trace, of the cgroup that the account is of if it is of one. */
+export function leaksCommand({ account: { workload } }: Context, filters: Filters): string {
+  const cgroup = workload && choosingFlag(workload) ? { cgroup: workload.cgroup } : {};
+  const flags = Object.entries({ ...cgroup, ...filters }).map(
+    ([name, value]) => `--${name} ${shellQuoted(value)}`,
+  );
+  return `trace-pages leaks --duration 10m ${flags.join(' ')}`;
 }
 
 /** The next step towards the code that takes some memory. `filters` narrow a trace down to it. */
 export function findOwner(context: Context, filters: Filters, figure?: Figure): string {
   const { watch, needsRoot, readings } = context;
   const { workload } = context.account;
-  const explain = `trace-pages explain${workload ? choosingFlag(workload) : ''}`;
+  const scope = workload ? choosingFlag(workload) : '';
   const watchedMs = watch?.isSinceBase ? undefined : watch?.durationMs;
   // Without a trace, a watch still tells whether it grows.
   if (!canTrace(readings)) {
-    if (needsRoot) return `sudo ${explain}`;
-    return watch ? SAVE : `${explain} --counters-only --duration 10m`;
+    if (needsRoot) return `sudo trace-pages explain${scope}`;
+    return watch ? SAVE : `trace-pages explain${scope} --counters-only --duration 10m`;
   }
-  if (needsRoot || watchedMs === undefined) return asRoot(context, `${explain} --duration 30s`);
+  if (needsRoot || watchedMs === undefined)
+    return asRoot(context, `trace-pages explain${scope} --duration 30s`);
   if (!watch?.wasTraced)
-    return `${explain} --duration ${formatDuration(Math.min(DAY_MS, Math.max(LONG_WATCH_MS, 10 * watchedMs)))}`;
+    return `trace-pages explain${scope} --duration ${formatDuration(Math.min(DAY_MS, Math.max(LONG_WATCH_MS, 10 * watchedMs)))}`;
   // A trace has stacks only for what is allocated while it runs.
   const isGrowing = (figure?.growthBytes ?? 0) >= COUNTER_NOISE_BYTES;
-  const flags = Object.entries(filters).map(([name, value]) => `--${name} ${shellQuoted(value)}`);
-  return isGrowing
-    ? `trace-pages leaks --duration 10m${cgroupFilter(context)} ${flags.join(' ')}`
-    : SAVE;
+  return isGrowing ? leaksCommand(context, filters) : SAVE;
 }
 
 export function inspectProcess(

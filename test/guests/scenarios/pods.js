@@ -2,6 +2,7 @@
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { explain } = require('../../..');
+const { loadAddon } = require('../../../dist/tracer/bpf/addon');
 const { startHolderThrough } = require('../../support/holder');
 const { AS_NOBODY, reachable } = require('./another-user');
 const { clearNode, folderOf, inCgroup, makeCgroup, makePod, prepareNode } = require('./kubelet');
@@ -162,6 +163,16 @@ exports.inside = () => {
   const { stdout, stderr } = spawnSync(program, words, { encoding: 'utf8' });
   if (!stdout) throw new Error(stderr);
   return JSON.parse(stdout);
+};
+
+/** overlay is a module, with BTF of its own. */
+exports.moduleTypes = async () => {
+  const paths = ['ovl_inode.vfs_inode.i_ino', 'ovl_inode.vfs_inode', 'inode.i_ino'];
+  const offsetsIn = async (module) => {
+    const { isFound, bitOffset } = await loadAddon().describeFields(paths, module);
+    return paths.map((_, row) => (isFound[row] ? bitOffset[row] : null));
+  };
+  return { withModule: await offsetsIn('overlay'), without: await offsetsIn('') };
 };
 
 /** Each job leaves a file behind, and so its cgroup. */

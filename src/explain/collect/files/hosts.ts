@@ -2,6 +2,7 @@
 import { sep } from 'node:path';
 import { KERNEL_FILES } from '../../../kernel-files/list';
 import { meminfo } from '../../../kernel-files/meminfo';
+import { memoryStat } from '../../../kernel-files/memory-stat';
 import { grouped } from '../../../support/grouped';
 import type { Readings } from '../../readings/readings';
 import type { Found } from '../paste/found';
@@ -27,7 +28,10 @@ export interface HostsPieces {
 // What a file's name says of its content, as in web1-meminfo.txt, web1/dmesg and messages.2.gz.
 const LOGS = 'dmesg|messages|syslog|kern\\.log|journal(?:ctl)?';
 const CONTENTS = [
-  ...KERNEL_FILES.map(({ name }) => /\w{3,}$|^\w+/.exec(name)?.[0]),
+  ...KERNEL_FILES.filter((file) => file !== memoryStat).map(
+    ({ name }) => /\w{3,}$|^\w+/.exec(name)?.[0],
+  ),
+  'memory[.-]stat',
   'vmallocinfo',
   'uname',
   'oom',

@@ -133,10 +133,13 @@ function nextFor(context: Context, { workload, oomKills }: Troubled, main?: Occu
   if (!main && oomKills > 0 && !isInChosenCgroup)
     return `${asRoot(context, logUpToKill(workload))} | trace-pages explain -`;
   if (main?.next && !inputs) return isInChosenCgroup ? main.next : asRoot(context, main.next);
-  const closer = `trace-pages explain${choosingFlag(workload)}`;
-  if (inputs ?? isInChosenCgroup) return `sudo ${closer}`;
-  if (workload.cgroup !== chosenCgroup || context.needsRoot) return asRoot(context, closer);
-  return `${closer} ${census && !context.watch ? '--duration 30s' : '--all'}`;
+  const scope = choosingFlag(workload);
+  if (inputs ?? isInChosenCgroup) return `sudo trace-pages explain${scope}`;
+  if (workload.cgroup !== chosenCgroup || context.needsRoot)
+    return asRoot(context, `trace-pages explain${scope}`);
+  return census && !context.watch
+    ? `trace-pages explain${scope} --duration 30s`
+    : `trace-pages explain${scope} --all`;
 }
 
 function observationOn(context: Context, troubled: Troubled): Observation {

@@ -1,0 +1,60 @@
+// Thrashing, who evicts whom, and `explain --duration` on one pod.
+const { expectWithin } = require('../../support/kernel');
+const { MIB } = require('../../support/profiles');
+const { podGuest } = require('../pod-guest');
+
+const SCENARIOS = ['thrashing', 'eviction', 'filling', 'leaking'];
+
+module.exports = (kernel) => {
+  const guest = podGuest(
+    kernel,
+    SCENARIOS.map((name) => `cache-traffic.${name}`),
+  );
+
+  test('a pod that reads back what it lost is thrashing, and one that streams is not', () => {
+    const { node, file } = guest.result('cache-traffic.thrashing');
+    expect(node.findings.filter(({ severity }) => severity === 'warning')).toMatchObject([
+      { id: 'cgroup-thrashing', holder: { pod: 'shop/db', path: file } },
+    ]);
+    expect(
+      node.workloads.find(({ pod }) => pod === 'shop/db').refaultedBytesPerSecond,
+    ).toBeGreaterThan(MIB);
+  });
+
+  // How hard the victim is hit depends on the guest's speed, and so does which of two rules tells of it.
+  test('one finding names the pod that is evicted, and the program and file that take its place', () => {
+    const { node, dump } = guest.result('cache-traffic.eviction');
+    const texts = node.findings
+      .map(({ text }) => text)
+      .filter((text) => text.includes('the pod shop/catalog'));
+    expect(texts).toEqual([
+      expect.stringMatching(
+        /dd \(pid \d+ in the pod shop\/backup\) brought .* the file dump in the emptyDir "data"/,
+      ),
+    ]);
+    expect(node.cacheFills[0].parts[0].parts[0].name).toBe(dump);
+  });
+
+  test('what goes through the cache is measured, though little of it stays', () => {
+    const { pod, file } = guest.result('cache-traffic.filling');
+    const [fill] = pod.cacheFills;
+    expect([fill.process.name, fill.process.workload.pod, fill.parts[0].parts[0].name]).toEqual([
+      'cat',
+      'shop/export',
+      file,
+    ]);
+    // Some 3,000 samples have a deviation of 2%.
+    expectWithin(fill.bytes, 200 * MIB, 0.15);
+  });
+
+  test("a watch of one pod finds its leak, and nothing of its neighbour's", () => {
+    const { findings, tasks, profileBytes, totalBytes } = guest.result('cache-traffic.leaking');
+    expect(findings).toMatchObject([
+      { severity: 'warning', category: 'shmem', holder: { pod: 'shop/leaky' } },
+    ]);
+    expect(findings[0].text).toMatch(/file queue in the emptyDir "spool".* in the task tp-spool/);
+    expect(findings[0].stack[0]).toMatch(/shmem|folio/);
+    expect(tasks).toEqual(['tp-spool']);
+    expectWithin(profileBytes, totalBytes, 0.02);
+  });
+};
