@@ -11,6 +11,7 @@ const BENCHMARKS = {
   ...require('./dump'),
   ...require('./journal'),
   ...require('./explain'),
+  ...require('./files'),
   ...require('./hosts'),
   ...require('./verdicts'),
   ...require('./html'),

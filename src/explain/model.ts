@@ -34,6 +34,8 @@ export interface Workload extends WorkloadName {
   readonly limitedBy?: string;
   /** The cached files and unused slab that the kernel can take back. */
   readonly reclaimableBytes: number;
+  /** In cgroup v1 without a sample of its slab: the kernel's memory, any of which may be reclaimable too. */
+  readonly maybeReclaimableBytes?: number;
   /** What Kubernetes counts: the usage, less the cached files that are inactive. */
   readonly workingSetBytes?: number;
   /** An estimate of what would stay in memory if all of its processes ended. */

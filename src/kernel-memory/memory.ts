@@ -16,7 +16,6 @@ const SLAB_FIELDS = { cache: 'slab.slab_cache' } as const;
 export const MEMORY_FIELDS = [PAGE_FIELDS, SLAB_FIELDS];
 
 const WORD_BYTES = 8;
-const MOST_PHYSICAL_BYTES = 2 ** 52;
 
 export interface Slab {
   readonly frame: number;
@@ -43,6 +42,7 @@ export class KernelMemory {
   private readonly pages: Pages;
   private readonly slabLayout: Layout<typeof SLAB_FIELDS>;
   private readonly directMap: { readonly high: number; readonly low: number };
+  private readonly endOfRam: Address;
   /** By their places in the window. */
   private readonly blocks: (Block | undefined)[];
 
@@ -56,6 +56,7 @@ export class KernelMemory {
     this.pages = new Pages(source, types);
     this.slabLayout = layoutOf(types, SLAB_FIELDS);
     this.directMap = { high: Number(directMap >> 32n), low: Number(directMap & 0xffffffffn) };
+    this.endOfRam = pageSize * source.ram.reduce((most, { end }) => Math.max(most, end), 0);
     this.blocks = Array.from({ length: window.length / BLOCK_BYTES });
   }
 
@@ -78,7 +79,7 @@ export class KernelMemory {
     const high = buffer.readUInt32LE(at + 4);
     if (low === 0 && high === 0) return NULL;
     const address = (high - this.directMap.high) * 2 ** 32 + (low - this.directMap.low);
-    return address > 0 && address < MOST_PHYSICAL_BYTES ? address : OUTSIDE_RAM;
+    return address > 0 && address < this.endOfRam ? address : OUTSIDE_RAM;
   }
 
   pointerAt(address: Address): Address {

@@ -1,13 +1,23 @@
 const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const os = require('node:os');
+const path = require('node:path');
 const { explain, readProfile } = require('../..');
-const { KERNEL_ADDRESS, bytesOf, categoryIn, expectWhole, partIn } = require('../support/accounts');
+const {
+  KERNEL_ADDRESS,
+  bytesOf,
+  categoryIn,
+  expectWhole,
+  partIn,
+  pathIn,
+} = require('../support/accounts');
 const { CLI, ROOT, runCli, scratchFolder, startCli } = require('../support/cli');
 const { startHolder } = require('../support/holder');
 const { describeKernel, expectWithin } = require('../support/kernel');
 const { MIB, totalOf } = require('../support/profiles');
 const { expectInUse } = require('../support/stated-error');
+
+const TMPFS_MAGIC = 0x01021994;
 
 const after = (setUp) => ['unshare', '--mount', 'sh', '-c', `${setUp} && exec "$@"`, 'sh'];
 
@@ -25,6 +35,56 @@ describeKernel('explain', () => {
   const holders = [];
   const hold = async (...given) => holders[holders.push(await startHolder(...given)) - 1];
   afterEach(() => Promise.all(holders.splice(0).map((holder) => holder.stop())));
+
+  test("this process's own cgroup has its account, with a file at the size that fincore gives", async () => {
+    const file = `${ROOT}/build/cached-${process.pid}`;
+    const memberships = fs.readFileSync('/proc/self/cgroup', 'utf8');
+    const [, own] =
+      /^\d+:(?:[^:]*,)?memory\b[^:]*:(.*)/m.exec(memberships) ?? /^0::(.*)/m.exec(memberships);
+    try {
+      // Large enough to be listed beside whatever else is cached.
+      const mib =
+        Math.ceil(bytesOf(await explained(['--counters-only']), 'page-cache') / MIB / 20) + 64;
+      execFileSync('dd', ['if=/dev/zero', `of=${file}`, 'bs=1M', `count=${mib}`, 'status=none']);
+      const cached = () => Number(execFileSync('fincore', ['-bn', '-o', 'RES', file]));
+      const most = cached();
+      const [host, cgroup] = [await explained(), await explained(['--cgroup', own])];
+      const least = cached();
+      for (const explanation of [host, cgroup]) {
+        expectWhole(explanation);
+        const type = fs.statfsSync(file).type === TMPFS_MAGIC ? 'shmem' : 'page-cache';
+        const { bytes } = pathIn(explanation, type, new RegExp(`/cached-${process.pid}$`));
+        expect(bytes).toBeLessThanOrEqual(most);
+        expect(bytes).toBeGreaterThanOrEqual(0.95 * least);
+        expect(JSON.stringify(explanation)).not.toMatch(KERNEL_ADDRESS);
+      }
+      expect(cgroup.cgroup ?? '/').toBe(own);
+    } finally {
+      fs.rmSync(file, { force: true });
+    }
+  });
+
+  test("the kernel's memory is read through a window that no core dump has, and that closes", async () => {
+    const windows = () =>
+      fs
+        .readFileSync('/proc/self/smaps', 'utf8')
+        .match(/^\S+ r--s .*bpf-map\n(?:.*\n)*?VmFlags.*/gm) ?? [];
+    let during = [];
+    await explain({ onProgress: () => (during = during.length > 0 ? during : windows()) });
+    expect(during.length).toBeGreaterThan(0);
+    for (const mapping of during) expect(mapping).toMatch(/VmFlags.* dd\b/);
+    expect(windows()).toEqual([]);
+  });
+
+  test('--hide-paths keeps the names of files out of what is saved', async () => {
+    const savedWith = async (...flags) =>
+      (await runCli(['explain', '--save', '-', ...flags])).stdout;
+    const name = `/${path.basename(process.execPath)}"`;
+    const paths = (text) => JSON.parse(text).contents.files.map((file) => file.path);
+    expect(paths(await savedWith()).some((each) => each.startsWith('/'))).toBe(true);
+    const hidden = await savedWith('--hide-paths');
+    expect([new Set(paths(hidden)), hidden.includes(name)]).toEqual([new Set(['']), false]);
+  });
 
   test('accounts for all of this host, and names the processes that hold memory', async () => {
     const { pid } = await hold('tp-pipes', 'pipes', 8);

@@ -45,4 +45,11 @@ function explanationOf(readings, { before, growers, countedPerHour } = {}) {
   return explain({ readings, watched });
 }
 
-module.exports = { EMPTY_CENSUS, explanationOf, readingsWith };
+/** A cached file of so many MiB, as the census lists it. */
+function fileUse(path, mib, more = {}) {
+  const flags = { isFile: true, isDeleted: false, isExact: true, isLasting: true };
+  const sizes = { bytes: mib * MIB, dirtyBytes: 0, mappedBytes: 0, files: 1 };
+  return { path, use: 'cache', device: '8:1', ...flags, ...sizes, ...more };
+}
+
+module.exports = { EMPTY_CENSUS, explanationOf, fileUse, readingsWith };

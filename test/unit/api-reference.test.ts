@@ -58,6 +58,9 @@ const REAL_DEFAULTS = {
     countersOnly: await defaultOf((countersOnly) =>
       explain({ files: MEMINFO, countersOnly }).catch(String),
     ),
+    hidePaths: await defaultOf(
+      async (hidePaths) => (await explain({ files: MEMINFO, hidePaths })).notes,
+    ),
   }),
   async HandlerOptions() {
     const timers = jest.spyOn(global, 'setTimeout');

@@ -16,7 +16,8 @@ import { profileOf } from '../support/profiles';
 const FLAGS = [trace, ...NAMED_COMMANDS].flatMap(acceptedFlags).map(([name]) => name);
 const OUR_FLAG = new RegExp(`(?<![\\w-])--(${FLAGS.join('|')})(?![\\w-])`);
 // A whole command line may be given anywhere, and so may another command with its flag.
-const COMMAND_LINE = /trace-pages( [a-z]+)?( --\S+( [^-\s]\S*)?)+|\b(explain|serve) --\S+/g;
+const COMMAND_LINE =
+  /trace-pages( [a-z]+)?(\$\{scope\})?( --\S+( [^-\s]\S*)?)+|\b(explain|serve) --\S+/g;
 const EXEMPT = /^cli\//;
 
 /** Each string and template in the library, and each option that it names. */

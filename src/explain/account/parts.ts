@@ -4,7 +4,7 @@ import { sumOf } from '../../support/units';
 import type { Category, Figure, Holder, Part, PartType } from '../model';
 import type { CategoryName } from '../../profile/model';
 import type { Process } from '../../kernel-files/counters';
-import { homeTitle } from './workload-names';
+import { homeTitle } from './workload-words';
 
 export const REST = 'the rest';
 // Counters that are read a moment apart differ by this much without either being wrong.

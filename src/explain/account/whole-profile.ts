@@ -3,10 +3,11 @@ import { allocatorsOf, noteOnStart } from '../../profile/allocators';
 import { KINDS, type Profile, type Sample, type CategoryName } from '../../profile/model';
 import { emptyTally } from '../../profile/values';
 import { grouped } from '../../support/grouped';
+import { printable } from '../../support/printable';
 import type { Account, Category, Part } from '../model';
 import { bytesIn, largestFirst, partTitle } from './parts';
 import { isPathPart } from './paths';
-import { workloadTitle } from './workload-names';
+import { workloadTitle } from './workload-words';
 import { PARTLY_COUNTED, placeKey, placeOf, type Place } from '../../growth/places';
 
 const OLDER = '[older than the trace]';
@@ -20,15 +21,19 @@ interface Untraced {
   bytes: number;
 }
 
+/** pprof takes what is in brackets for a function's arguments and hides it, and prints the rest as it is. */
+function frameTitleOf(part: Part): string {
+  if (!isPathPart(part)) return printable(partTitle(part).replace(/ \((.*?)\)/g, ', $1'));
+  return printable(part.name).replace(/[()<>]/g, (each) => `\\x${each.charCodeAt(0).toString(16)}`);
+}
+
 /** A part keeps what its own pieces do not have. They may be estimates, and claim more than there is. */
 function piecesOf(
   part: Part,
   bytes: number,
   outer: readonly string[],
 ): Pick<Untraced, 'titles' | 'bytes'>[] {
-  // pprof takes what is in parentheses for a function's arguments, and hides it.
-  const title = partTitle(part).replace(/ \((.*?)\)/g, ', $1');
-  const titles = [isPathPart(part) ? title.replace(/[()<>]/g, '_') : title, ...outer];
+  const titles = [frameTitleOf(part), ...outer];
   const scale = Math.min(1, bytes / (bytesIn(part.parts) || 1));
   const pieces = (part.parts ?? []).flatMap((each) =>
     piecesOf(each, Math.floor(scale * each.bytes), titles),

@@ -6,7 +6,7 @@ import type { PartType } from '../model';
 import type { Grower } from '../../growth/growers';
 import { placeKey, type Place } from '../../growth/places';
 import { lacksMainCategory } from '../account/untold';
-import { homeTitle } from '../account/workload-names';
+import { homeTitle } from '../account/workload-words';
 import { confirmedGrowers, COUNTER_NOISE_BYTES, rateOfAll } from './confirmation';
 import type { Context } from './context';
 import { findOwner, leaksCommand } from './next-step';

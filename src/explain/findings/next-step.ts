@@ -1,7 +1,7 @@
 // Commands to suggest. Each must work on the host that the readings are from, and add something.
 import { shellQuoted } from '../../support/printable';
 import { DAY_MS, formatDuration } from '../../support/units';
-import { choosingFlag } from '../account/workload-names';
+import { choosingFlag } from '../account/workload-words';
 import type { Figure } from '../model';
 import type { Readings } from '../readings/readings';
 import type { Process } from '../../kernel-files/counters';

@@ -3,7 +3,7 @@ import type { Grower } from '../../growth/growers';
 import { placeKey } from '../../growth/places';
 import { isUnder } from '../../support/paths';
 import { formatBytes } from '../../support/units';
-import { homeTitle } from '../account/workload-names';
+import { homeTitle } from '../account/workload-words';
 import type { Finding, FindingHolder, Severity } from '../model';
 import type { Context } from './context';
 import { countedClause, grownByCounters, tracedGrowth, type Growth } from './growth';

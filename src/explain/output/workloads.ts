@@ -1,7 +1,7 @@
 // The sentences and the table on workloads, which the text and the HTML share.
 import { tableLines, type Column } from '../../support/table';
 import { formatBytes, formatCount, listed, percent } from '../../support/units';
-import { usageClause, workloadTitle } from '../account/workload-names';
+import { reclaimableClause, usageClause, workloadTitle } from '../account/workload-words';
 import { fillClause } from '../findings/workloads/evictions';
 import type { Explanation, Workload } from '../model';
 import { isUnder } from '../../support/paths';
@@ -14,15 +14,14 @@ const bytesCell = (bytes?: number): string => (bytes ? formatBytes(bytes) : '');
 
 /** `where` is the host, if that is worth naming. */
 export function workloadHeadline(workload: Workload, isLive: boolean, where: string): string {
-  const { reclaimableBytes, workingSetBytes, survivingBytes, survivingShmemBytes, swapBytes } =
-    workload;
+  const { workingSetBytes, survivingBytes, survivingShmemBytes, swapBytes } = workload;
   const lasting =
     survivingShmemBytes >= LEAST_BYTES &&
     `, with ${formatBytes(survivingShmemBytes)} of shmem that cannot be dropped`;
   return [
     `The ${workloadTitle(workload)}${where} ${isLive ? 'uses' : 'used'} ${usageClause(workload)}.`,
     !!swapBytes && `Another ${formatBytes(swapBytes)} is in swap.`,
-    `The kernel can take back ${formatBytes(reclaimableBytes)}.`,
+    `The kernel can take back ${reclaimableClause(workload)}.`,
     workingSetBytes !== undefined &&
       `Kubernetes counts ${formatBytes(workingSetBytes)} as the working set.`,
     `About ${formatBytes(survivingBytes)} would survive a restart${lasting || ''}.`,

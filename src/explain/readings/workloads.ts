@@ -36,7 +36,7 @@ export const WORKLOAD = {
       /** Of the last minute, the share for which some task of it waited for memory. */
       stalledShare: number,
       /** For each second. Without a watch, they are measured only if it may be thrashing. */
-      rates: v.object(all(number, 'refaultedBytes', 'evictedBytes')),
+      rates: v.object(all(number, 'refaultedBytes', 'evictedBytes', 'overMs')),
       contents: v.object(CONTENTS),
     }),
   ).entries,
@@ -65,5 +65,6 @@ export function ratesBetween(before: Stat, now: Stat, apartMs: number, pageSize:
   return {
     refaultedBytes: rateOf(refaultedPages),
     evictedBytes: rateOf(({ stat }) => stat.pgsteal),
+    overMs: Math.round(apartMs),
   };
 }

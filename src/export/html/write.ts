@@ -7,7 +7,7 @@ import { depotLine, type Accuracy } from '../../profile/accuracy';
 import { allWarnings, type Profile } from '../../profile/model';
 import { PACKAGE_ROOT } from '../../support/package-root';
 import { formatTime } from '../../support/units';
-import { workloadTitle } from '../../explain/account/workload-names';
+import { workloadTitle } from '../../explain/account/workload-words';
 import { caveats, headline } from '../../explain/output/description';
 import { caveatLines, originLine, remarkLines, totalsLine } from '../text/description';
 import { accountMarkup, hostsMarkup, tilesOf, workloadsMarkup } from './account';

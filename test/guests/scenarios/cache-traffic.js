@@ -43,39 +43,41 @@ exports.thrashing = async () => {
   return { file, node };
 };
 
+/** Watches for just as long as it takes to run these lines of shell, each in its pod. */
+function watchedDuring(steps, options) {
+  const ending = new AbortController();
+  const runAll = async () => {
+    for (const [{ launcher }, line] of steps)
+      await once(spawn(launcher[0], [...launcher.slice(1), 'sh', '-c', line]), 'exit');
+  };
+  const onProgress = ({ step }) => step === 'watching' && runAll().finally(() => ending.abort());
+  return explained({ ...options, duration: 300_000, signal: ending.signal, onProgress });
+}
+
 /** They share the limit of all pods, as they would share the node's memory. */
 exports.eviction = async () => {
   prepareNode();
-  const [shop, backup] = [makePod('catalog', 'max'), makePod('backup', 'max')];
-  const index = uncached(shop, 'index', 48);
-  const dump = `${backup.emptyDir('data')}/dump`;
-  shell(`truncate -s 100G ${dump}; echo 3 >/proc/sys/vm/drop_caches`);
-  set(`${folderOf(PODS)}/memory.max`, '64M');
-  await repeat(backup, `dd if=${dump} of=/dev/null bs=1M status=none`);
-  await repeat(shop, `cat ${index} >/dev/null && sleep 2`);
-  const refaulted = () => shop.stat().workingset_refault_file * 4096;
-  while (refaulted() === 0) await sleep(500);
-  const node = await explained({ duration: 15_000 });
+  const [catalog, backup] = [makePod('catalog', 'max'), makePod('backup', 'max')];
+  const [index, dump] = [uncached(catalog, 'index', 48), uncached(backup, 'dump', 400)];
+  set(`${folderOf(PODS)}/memory.max`, '128M');
+  // The kernel remembers only so many evicted pages for each page that a cgroup still has.
+  await catalog.hold('tp-catalog', 'anon', 24);
+  const readIndex = `cat ${index} >/dev/null`;
+  catalog.run(readIndex);
+  const node = await watchedDuring([
+    [backup, `dd if=${dump} of=/dev/null bs=1M`],
+    [catalog, readIndex],
+  ]);
   await clearNode();
   set(`${folderOf(PODS)}/memory.max`, 'max');
   return { dump, node };
 };
 
-/** A known amount goes through the cache, in the middle of a watch. */
 exports.filling = async () => {
   prepareNode();
   const pod = makePod('export');
   const file = uncached(pod, 'export.csv', 200);
-  const ending = new AbortController();
-  const onProgress = ({ step }) => {
-    if (step !== 'watching') return;
-    const [program, ...words] = [...pod.launcher, 'cat', file];
-    spawn(program, words, { stdio: 'ignore' }).on('exit', () => ending.abort());
-  };
-  return {
-    file,
-    pod: await explained({ pod: 'export', duration: 600_000, signal: ending.signal, onProgress }),
-  };
+  return { file, pod: await watchedDuring([[pod, `cat ${file} >/dev/null`]], { pod: 'export' }) };
 };
 
 exports.leaking = async () => {

@@ -175,14 +175,14 @@ exports.moduleTypes = async () => {
   return { withModule: await offsetsIn('overlay'), without: await offsetsIn('') };
 };
 
-/** Each job leaves a file behind, and so its cgroup. */
+/** Each job leaves a file behind, and so its cgroup. Together they cost enough for a finding. */
 exports.dying = async () => {
   prepareNode();
   makeCgroup('/system.slice', { hasChildren: true });
   shell('mkdir /run/spool /var/lib/probes');
   const job = (name, file) => {
     makeCgroup(`/system.slice/${name}`);
-    inCgroup(`/system.slice/${name}`).run(`echo x >${file}`);
+    inCgroup(`/system.slice/${name}`).run(`head -c 64K /dev/zero >${file}`);
     fs.rmdirSync(folderOf(`/system.slice/${name}`));
   };
   for (let n = 0; n < DYING.backups; n++)

@@ -21,18 +21,14 @@ module.exports = (kernel) => {
     ).toBeGreaterThan(MIB);
   });
 
-  // How hard the victim is hit depends on the guest's speed, and so does which of two rules tells of it.
   test('one finding names the pod that is evicted, and the program and file that take its place', () => {
     const { node, dump } = guest.result('cache-traffic.eviction');
-    const texts = node.findings
-      .map(({ text }) => text)
-      .filter((text) => text.includes('the pod shop/catalog'));
-    expect(texts).toEqual([
-      expect.stringMatching(
-        /dd \(pid \d+ in the pod shop\/backup\) brought .* the file dump in the emptyDir "data"/,
-      ),
+    expect(node.findings).toMatchObject([
+      { id: 'cache-eviction', holder: { name: 'dd', pod: 'shop/backup', path: dump } },
     ]);
-    expect(node.cacheFills[0].parts[0].parts[0].name).toBe(dump);
+    expect(node.findings[0].text).toMatch(
+      /Meanwhile [\d.]+ MiB of the pod shop\/catalog had to be read back/,
+    );
   });
 
   test('what goes through the cache is measured, though little of it stays', () => {

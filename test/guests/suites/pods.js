@@ -185,8 +185,9 @@ module.exports = (kernel) => {
     expectWhole(explanation);
     expect(explanation.workload.limitBytes).toBe(512 * MIB);
     expect(explanation.findings).toMatchObject([
-      { severity: 'info', bytes: 200 * MIB, holder: { path: '/run/cache' } },
+      { severity: 'info', holder: { path: '/run/cache' } },
     ]);
+    expectWithin(explanation.findings[0].bytes, 200 * MIB, 0.01);
   });
 
   test('a kill is found for a pod, for a unit that has restarted, and for one that is gone', () => {

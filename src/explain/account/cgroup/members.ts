@@ -4,7 +4,10 @@ import { ownersOfCgroup } from '../../../profile/workloads/cgroup-path';
 import { isUnder } from '../../../support/paths';
 import type { Readings } from '../../readings/readings';
 import type { WorkloadReading } from '../../readings/workloads';
-import { homeTitle } from '../workload-names';
+import { bytesIn } from '../parts';
+import { homeTitle } from '../workload-words';
+
+const MOST_MOUNT_SHARE = 1.05;
 
 export type Members = Required<
   Pick<
@@ -35,6 +38,12 @@ export function membersOf(readings: Readings, workload: WorkloadReading): Member
     seesOnlyItself ||
     (!!podUid && path.includes(`/pods/${podUid}/`)) ||
     members.some(({ pid }) => pid !== ownPid && path.startsWith(`/proc/${pid}/root/`));
+  const mounts = tmpfsMounts.filter(isOwnMount);
+  // One that is larger than all of its shmem is mostly another's, such as the host's /run.
+  const { shmem = 0 } = workload.stat;
+  const fitting = mounts.filter(
+    ({ bytes }) => bytes <= MOST_MOUNT_SHARE * shmem + (workload.swapBytes ?? 0),
+  );
   return {
     processes: members.map(plain),
     bpfMaps: held(readings.bpfMaps),
@@ -42,6 +51,6 @@ export function membersOf(readings: Readings, workload: WorkloadReading): Member
     pipes: census && held(census.pipes),
     unlinkedFiles: held(readings.unlinkedFiles),
     sysvSegments: held(readings.sysvSegments),
-    tmpfsMounts: tmpfsMounts.filter(isOwnMount),
+    tmpfsMounts: bytesIn(fitting) >= shmem / 2 ? fitting : mounts,
   };
 }

@@ -29,8 +29,8 @@ function cachesOf(readings: Readings, { stat, contents }: WorkloadReading): Cach
     if (counted === undefined)
       return Math.min(1, (stat.kernel ?? Infinity) / (bytesIn(sampled) || 1));
     const inSample = bytesIn(sampled?.filter((cache) => cache.isReclaimable === isOfReclaimable));
-    // Large kmalloc is counted as slab, and is in no cache, so a sample is stretched only so far.
-    return Math.min(counted / (inSample || 1), isOfReclaimable ? Infinity : MOST_STRETCH);
+    // Large kmalloc is counted as slab but is in no cache, and a small cgroup has few slabs in a sample.
+    return Math.min(counted / (inSample || 1), MOST_STRETCH);
   };
   const scales = { reclaimable: scaleOf(true), other: scaleOf(false) };
   return sampled?.map((cache) => {

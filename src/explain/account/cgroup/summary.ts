@@ -40,10 +40,8 @@ export function summaryOf(readings: Readings, workload: WorkloadReading): Worklo
   const { cgroup, pod, container, unit, stat, limitBytes, limitedBy, swapBytes } = workload;
   const { oomKills, stalledShare, rates, contents } = workload;
   const bytes = usageOf(workload);
-  const reclaimableBytes = Math.min(
-    bytes,
-    droppableFilesOf(workload) + (reclaimableSlabOf(readings, workload) ?? 0),
-  );
+  const slab = reclaimableSlabOf(readings, workload);
+  const reclaimableBytes = Math.min(bytes, droppableFilesOf(workload) + (slab ?? 0));
   const deleted = sumOf(contents?.files ?? [], (file) =>
     file.use === 'cache' && !file.isLasting ? file.bytes : 0,
   );
@@ -51,6 +49,7 @@ export function summaryOf(readings: Readings, workload: WorkloadReading): Worklo
   const refaulted = refaultedPages(workload);
   const all = {
     ...{ cgroup, pod, container, unit, bytes, limitBytes, limitedBy, swapBytes, reclaimableBytes },
+    maybeReclaimableBytes: slab === undefined ? stat.kernel : undefined,
     workingSetBytes:
       stat.inactive_file === undefined ? undefined : Math.max(0, bytes - stat.inactive_file),
     survivingBytes: Math.min(bytes, lasting + Math.max(0, reclaimableBytes - deleted)),

@@ -9,7 +9,7 @@ import { volumeOf } from '../../../profile/workloads/volumes';
 import { grouped } from '../../../support/grouped';
 import { paced } from '../../../support/pacing';
 import { isUnder, joinedPath, lastNameOf, movedPath } from '../../../support/paths';
-import { homeTitle } from '../../account/workload-names';
+import { homeTitle } from '../../account/workload-words';
 import { SYSV_FILES, type ContainerRoot } from '../../readings/contents';
 import { onePerNamespace } from '../host/process-use';
 

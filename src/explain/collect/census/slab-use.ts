@@ -15,8 +15,6 @@ import { weightOf, type SlabSample } from './page-samples';
 const DENTRIES_READ = 4000;
 // The kernel charges a cgroup for the pointer to it too.
 const CHARGE_BYTES = 8;
-// With fewer, the shares of the caches would be mostly chance.
-const FEWEST_SLABS = 10;
 
 export interface SlabSampling {
   readonly objects: KernelObjects;
@@ -83,10 +81,11 @@ export async function slabUseOfCgroups(
   const { slabs } = objects;
   const tallies = ids.map((id) => ({
     id,
-    slabCount: 0,
     caches: new Map<string, { name: string; bytes: number; objects: number }>(),
     dentries: [] as Picked[],
   }));
+  // If not, this kernel keeps its charges in some other way, and an empty sample would be wrong.
+  let isAnyCharged = false;
   const visit = (sample: SlabSample): void => {
     const weight = weightOf(sample, stride) / sample.pages;
     if (weight === 0) return;
@@ -95,6 +94,7 @@ export async function slabUseOfCgroups(
     const charges = slabs.chargesIn(slab);
     if (name === undefined || charges.length === 0) return;
     const owners = [...new Set(charges)];
+    isAnyCharged ||= owners.some((owner) => cgroups.chargedTo(owner));
     for (const tally of tallies) {
       const own = owners.filter((owner) => isWithin(cgroups.chargedTo(owner), tally.id));
       if (own.length === 0) continue;
@@ -106,7 +106,6 @@ export async function slabUseOfCgroups(
       tally.caches.set(name, cache);
       cache.objects += weight * indexes.length;
       cache.bytes += weight * indexes.length * (objectBytes + CHARGE_BYTES);
-      tally.slabCount++;
       if (slab.cache === objects.dentries.cache)
         tally.dentries.push({ first, objectBytes, indexes, weight });
     }
@@ -114,8 +113,7 @@ export async function slabUseOfCgroups(
   await paced(samples, (sample) => unlessUnreadable(() => visit(sample)));
 
   const uses = new Map<number, SlabUse>();
-  for (const { id, slabCount, caches, dentries } of tallies) {
-    if (stride > 1 && slabCount < FEWEST_SLABS) continue;
+  for (const { id, caches, dentries } of isAnyCharged ? tallies : []) {
     uses.set(id, {
       slabCaches: largestFirst([...caches.values()]).map(({ name, bytes, objects: count }) => ({
         name,

@@ -3,7 +3,7 @@ import { namesOfCgroup } from '../../../profile/workloads/labels';
 import { grouped } from '../../../support/grouped';
 import { isUnder } from '../../../support/paths';
 import { sumOf } from '../../../support/units';
-import { homeTitle } from '../../account/workload-names';
+import { homeTitle } from '../../account/workload-words';
 import { kindOf } from '../../readings/choice';
 import type { WorkloadReading } from '../../readings/workloads';
 import { lineageOf, type CgroupNode, type CgroupTree } from './cgroup-tree';

@@ -1,7 +1,7 @@
 import { grouped } from '../../../support/grouped';
 import { formatBytes, listedBriefly } from '../../../support/units';
 import { mainPathIn } from '../../account/paths';
-import { workloadTitle } from '../../account/workload-names';
+import { workloadTitle } from '../../account/workload-words';
 import { inspectPath } from '../paths';
 import type { Rule } from '../rule';
 import { evictorOf, fillClause, refaultedDuring } from '../workloads/evictions';

@@ -1,7 +1,7 @@
 // Who is evicting whom: a workload that reads back what it lost, and the program that took its place.
 import { isUnder } from '../../../support/paths';
 import { formatBytes } from '../../../support/units';
-import { withPid } from '../../account/parts';
+import { bytesIn, withPid } from '../../account/parts';
 import { mainPathIn } from '../../account/paths';
 import type { CacheFill } from '../../model';
 import type { WorkloadReading } from '../../readings/workloads';
@@ -17,18 +17,24 @@ export function fillClause({ process, bytes, parts }: CacheFill): string {
 }
 
 export function refaultedDuring({ watch }: Context, { rates }: WorkloadReading): number {
-  return Math.round(((rates?.refaultedBytes ?? 0) * (watch?.durationMs ?? 0)) / 1000);
+  return watch?.cacheFills && rates ? Math.round((rates.refaultedBytes * rates.overMs) / 1000) : 0;
 }
 
 /** The largest filler that competes with it. A cgroup at its own limit evicts only from itself. */
 export function evictorOf(context: Context, victim: WorkloadReading): CacheFill | undefined {
   const full = (context.readings.workloads ?? []).filter(isAtOwnLimit);
-  return context.watch?.cacheFills?.find(
-    ({ cgroup = '/', bytes }) =>
-      !isUnder(cgroup, victim.cgroup) &&
-      bytes >= refaultedDuring(context, victim) / 2 &&
-      full.every((each) => isUnder(cgroup, each.cgroup) === isUnder(victim.cgroup, each.cgroup)),
-  );
+  const fills = context.watch?.cacheFills ?? [];
+  const isOwn = ({ cgroup = '/' }: CacheFill): boolean => isUnder(cgroup, victim.cgroup);
+  const refaulted = refaultedDuring(context, victim);
+  // One that brings in more new pages than the other does evicts itself.
+  const least = Math.max(refaulted / 2, bytesIn(fills.filter(isOwn)) - refaulted);
+  return fills
+    .filter((fill) => !isOwn(fill))
+    .find(
+      ({ cgroup = '/', bytes }) =>
+        bytes >= least &&
+        full.every((each) => isUnder(cgroup, each.cgroup) === isUnder(victim.cgroup, each.cgroup)),
+    );
 }
 
 export function evictionSentence(context: Context, victim: WorkloadReading): string | undefined {

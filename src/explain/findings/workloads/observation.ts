@@ -5,7 +5,12 @@ import { formatDuration } from '../../../support/units';
 import { accountOfCgroup } from '../../account/cgroup/build';
 import { usageOf } from '../../account/cgroup/summary';
 import { bytesIn, largestFirst, withPid } from '../../account/parts';
-import { choosingFlag, usageClause, workloadTitle } from '../../account/workload-names';
+import {
+  choosingFlag,
+  reclaimableClause,
+  usageClause,
+  workloadTitle,
+} from '../../account/workload-words';
 import type { Account, Category } from '../../model';
 import { kindOf } from '../../readings/choice';
 import { UNKNOWN_CGROUP, type WorkloadReading } from '../../readings/workloads';
@@ -49,7 +54,7 @@ function stateOf(
     'once-killed': killed,
     thrashing: `, and is thrashing: it reads back ${formatBytes(rates?.refaultedBytes ?? 0)} a second that the kernel had to evict${stall}`,
     'near-limit': `, and the kernel can take back ${reclaimableBytes < LEAST_BYTES ? 'almost none' : `only ${formatBytes(reclaimableBytes)}`} of that`,
-    'looks-full': `. It looks full by its working set of ${formatBytes(workingSetBytes)}, but the kernel can take back ${formatBytes(reclaimableBytes)}`,
+    'looks-full': `. It looks full by its working set of ${formatBytes(workingSetBytes)}, but the kernel can take back ${account.workload && reclaimableClause(account.workload)}${workload.swapRoomBytes ? ', and can swap' : ''}`,
     none: '',
   };
   const usage = (each: WorkloadReading): string => usageClause({ ...each, bytes: usageOf(each) });

@@ -65,14 +65,18 @@ function isThrashing(workload: WorkloadReading, pageSize: number): boolean {
   return isStalled(workload) || (isFast && hasLongRefaulted(workload, pageSize));
 }
 
+function ownBytesIn({ processes, ownPid }: Readings, { cgroup }: WorkloadReading): number {
+  const own = processes?.find(({ pid }) => pid === ownPid);
+  return own?.workload && isUnder(own.workload.cgroup, cgroup) ? own.anonBytes : 0;
+}
+
 /** What neither reclaim nor swap can take from it, and which is not this program's own. */
-export function unreclaimableBytesOf(readings: Readings, workload: WorkloadReading): number {
-  const { stat, swapRoomBytes = 0, cgroup } = workload;
+function unreclaimableBytesOf(readings: Readings, workload: WorkloadReading): number {
+  const { stat, swapRoomBytes = 0 } = workload;
   // Where cgroup v1 does not tell, the kernel's memory may all be reclaimable.
   const slab = reclaimableSlabOf(readings, workload) ?? stat.kernel ?? 0;
   const swappable = Math.min(swapRoomBytes, statSum(workload, 'active_anon', 'inactive_anon'));
-  const own = readings.processes?.find(({ pid }) => pid === readings.ownPid);
-  const ownBytes = own?.workload && isUnder(own.workload.cgroup, cgroup) ? own.anonBytes : 0;
+  const ownBytes = ownBytesIn(readings, workload);
   return Math.max(0, usageOf(workload) - droppableFilesOf(workload) - slab - swappable - ownBytes);
 }
 
@@ -88,7 +92,10 @@ function troubledOf(readings: Readings, workload: WorkloadReading, isChosen: boo
     ['thrashing', isThrashing(workload, readings.pageSize)],
     ['near-limit', isNear(unreclaimableBytesOf(readings, workload))],
     ['once-killed', oomKills > 0],
-    ['looks-full', isNear(usageOf(workload) - (stat.inactive_file ?? Infinity))],
+    [
+      'looks-full',
+      isNear(usageOf(workload) - ownBytesIn(readings, workload) - (stat.inactive_file ?? Infinity)),
+    ],
   ];
   return { workload, oomKills, trouble: tests.find(([, holds]) => holds)?.[0] ?? 'none' };
 }

@@ -1,4 +1,4 @@
-// What a workload is called in a sentence, and in a command.
+// The words for a workload and its size, in a sentence and in a command.
 import type { WorkloadNames } from '../../kernel-files/counters';
 import { shellQuoted } from '../../support/printable';
 import { formatBytes } from '../../support/units';
@@ -51,4 +51,11 @@ export function usageClause({
   if (!limitedBy) return `${formatBytes(bytes)} of its limit of ${formatBytes(limitBytes)}`;
   const above = limitedBy.startsWith('/') ? `the cgroup ${limitedBy}` : 'a cgroup';
   return `${formatBytes(bytes)} of the ${formatBytes(limitBytes)} that ${above} above it may have`;
+}
+
+export function reclaimableClause({ reclaimableBytes, maybeReclaimableBytes }: Workload): string {
+  const more = maybeReclaimableBytes
+    ? `, and perhaps up to ${formatBytes(maybeReclaimableBytes)} more`
+    : '';
+  return formatBytes(reclaimableBytes) + more;
 }
