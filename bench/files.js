@@ -11,10 +11,12 @@ const CACHE = { bytes: 10 * GIB, files: 200_000, folders: 400 };
 const DENTRIES = [5e6, 50e6];
 const DENTRY_BYTES = 192;
 const MOST_ROUNDS = 5;
+const MOST_TRIES = 5;
+const WHOLE_SHARE = 0.99;
 
 /** The files are holes, so reading them fills the cache without a write to the disk. */
 function makeFiles(top) {
-  const size = Math.round(CACHE.bytes / CACHE.files / 4096 + 0.5) * 4096;
+  const size = Math.ceil(CACHE.bytes / CACHE.files / 4096) * 4096;
   for (let index = 0; index < CACHE.files; index++) {
     const folder = `${top}/files/${index % CACHE.folders}`;
     if (index < CACHE.folders) fs.mkdirSync(folder, { recursive: true });
@@ -31,21 +33,37 @@ function ownCgroup() {
 
 const allOf = (parts = []) => parts.flatMap((part) => [part, ...allOf(part.parts)]);
 
-function rowFor(top, flags, rounds) {
-  const runs = Array.from({ length: rounds }, () => {
-    // The kernel may have dropped some, and a row must be of the whole cache.
+const negativeDentries = () =>
+  Number(fs.readFileSync('/proc/sys/fs/dentry-state', 'utf8').split(/\s+/)[4]);
+const cachedBytes = () =>
+  1024 * Number(/^Cached: +(\d+)/m.exec(fs.readFileSync('/proc/meminfo', 'utf8'))[1]);
+
+/** Something may drop the caches at any time, so a run counts only if they were whole after it. */
+async function measuredWhenFull(top, dentries, flags) {
+  const hasDentries = () => negativeDentries() >= WHOLE_SHARE * dentries;
+  const hasFiles = () => cachedBytes() >= CACHE.bytes;
+  for (let tries = 0; tries < MOST_TRIES; tries++) {
+    // It makes the same names each time, so those that are left are among them.
+    const mib = Math.ceil((dentries * DENTRY_BYTES) / 2 ** 20);
+    if (!hasDentries())
+      await (await startHolder('tp-lookups', 'missing_files', mib, `${top}/lookups`)).stop();
     execFileSync('sh', ['-c', 'find "$0" -type f -exec cat {} + >/dev/null', `${top}/files`]);
-    return measure([process.execPath, CLI, 'explain', '--format', 'json', ...flags]);
-  });
+    const run = measure([process.execPath, CLI, 'explain', '--format', 'json', ...flags]);
+    if (hasDentries() && hasFiles()) return { ...run, dentries: negativeDentries() };
+  }
+  throw new Error('this host keeps dropping its caches');
+}
+
+async function rowFor(top, dentries, flags, rounds) {
+  const runs = [];
+  while (runs.length < rounds) runs.push(await measuredWhenFull(top, dentries, flags));
   const parts = allOf(JSON.parse(runs.at(-1).stdout).categories);
   const [cached, missing] = [`${top}/files`, `${top}/lookups/.part-*`].map((path) =>
     parts.find(({ name, filesystem }) => name === path && !!filesystem === path.endsWith('*')),
   );
   return {
     command: ['explain', ...flags.slice(0, 1)].join(' '),
-    'negative dentries': Number(
-      fs.readFileSync('/proc/sys/fs/dentry-state', 'utf8').split(/\s+/)[4],
-    ),
+    'negative dentries': runs.at(-1).dentries,
     seconds: median(runs.map(({ seconds }) => seconds)).toFixed(2),
     'peak MB': Math.round(Math.max(...runs.map(({ megabytes }) => megabytes))),
     'GiB found': ((cached?.bytes ?? 0) / GIB).toFixed(2),
@@ -68,11 +86,8 @@ exports.files = async ({ rounds }) => {
       console.log(`This host is too small for ${count} dentries beside the files.`);
       break;
     }
-    // It makes the same names each time, so those of the last round are among them.
-    const mib = Math.ceil((count * DENTRY_BYTES) / 2 ** 20);
-    await (await startHolder('tp-lookups', 'missing_files', mib, `${top}/lookups`)).stop();
     for (const flags of [[], ['--cgroup', ownCgroup()]])
-      rows.push(rowFor(top, flags, Math.min(rounds, MOST_ROUNDS)));
+      rows.push(await rowFor(top, count, flags, Math.min(rounds, MOST_ROUNDS)));
   }
   if (rows.length > 0)
     printTable(`files: ${(bytes / GIB).toFixed(2)} GiB cached in ${CACHE.files} files`, rows);

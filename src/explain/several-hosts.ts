@@ -12,7 +12,7 @@ export interface ExplainedReadings {
   readonly explanation: Explanation;
 }
 
-type ExplainedHost = HostInFiles & ExplainedReadings;
+type ExplainedHost = HostInFiles & Pick<ExplainedReadings, 'explanation'>;
 
 // Memory that is free or caches files is no sign of anything.
 const COMPARED = CATEGORIES.filter((name) => name !== 'free' && name !== 'page-cache');
@@ -54,8 +54,7 @@ function outliersAmong(all: readonly Explanation[]): Map<Explanation, Outlier> {
 }
 
 function summaryOf({ name, files, explanation }: ExplainedHost, outlier?: Outlier): HostSummary {
-  const { kernel, totalBytes, availableBytes, findings } = explanation;
-  const categories = explanation.categories.map((category) => ({ ...category, parts: [] }));
+  const { kernel, totalBytes, availableBytes, categories, findings } = explanation;
   return { name, files, kernel, totalBytes, availableBytes, categories, findings, outlier };
 }
 
@@ -89,7 +88,10 @@ export function explainHosts(
   const warnings: string[] = [];
   const explained = hosts.flatMap((host): ExplainedHost[] => {
     try {
-      return [{ ...host, ...explain(host.collect()) }];
+      // With their parts, the accounts of a thousand hosts would take hundreds of megabytes.
+      const { explanation } = explain(host.collect());
+      const categories = explanation.categories.map((category) => ({ ...category, parts: [] }));
+      return [{ ...host, explanation: { ...explanation, categories } }];
     } catch (error) {
       if (!(error instanceof TracePagesError)) throw error;
       failures.push(error);
@@ -113,11 +115,12 @@ export function explainHosts(
     ]),
   ];
   const note = `The files are of ${hosts.length} hosts, and this account is that of ${shown.name} alone.`;
+  const { collected, explanation } = explain(shown.collect());
   return {
-    collected: shown.collected,
+    collected,
     explanation: {
-      ...shown.explanation,
-      notes: [note, ...shown.explanation.notes],
+      ...explanation,
+      notes: [note, ...explanation.notes],
       hosts: rows.map(({ summary }) => summary),
       ...(all.length > 0 && { warnings: all }),
     },

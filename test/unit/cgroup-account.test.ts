@@ -197,6 +197,14 @@ test("a finding on the host names its process's pod", () => {
   });
 });
 
+test("the OOM killer's report tells its victim's unit", async () => {
+  const report = fixture('counters/cgroup-oom-6.12.txt').replace(
+    /task_memcg=[^,]+/,
+    'task_memcg=/a.slice/db.service',
+  );
+  expect((await pasted(report)).findings[0].text).toMatch(/\(pid \d+ in the unit db.service\)/);
+});
+
 test('what this program takes in a container does not bring it near its limit', () => {
   const more = { processes: [processIn(POD, 'trace-pages', 99, 50)], chosenCgroup: POD.cgroup };
   expect(findingsWith([workload({ anon: 120 })], more)).toMatchObject([

@@ -13,6 +13,7 @@ import { chosenWorkload, type Readings } from '../readings/readings';
 import type { Choice } from '../readings/choice';
 import { chargedOnly, hasObjectsIn } from './host/charged';
 import { gapOf, HostReader } from './host/reader';
+import { CgroupRemoved } from './host/workloads';
 import { watchCounters } from './host/counter-watch';
 
 /** What `explain` tells its `onProgress`. */
@@ -38,6 +39,9 @@ const TRACE = {
   lastingPids: true,
   shareOfHeadroom: 0.25,
 } as const;
+
+const REMOVED =
+  'The cgroup was removed during the watch, so there is no growth. A container is made anew when it restarts, so choose its pod instead.';
 
 async function readHost(reader: HostReader, walking: (share: number) => void): Promise<Readings> {
   const readings = await reader.withHints(await reader.read(walking));
@@ -80,7 +84,11 @@ async function watch(
     ]);
     await ended;
     const durationMs = Math.round(performance.now() - started);
-    const readings = await readHost(reader, walking);
+    const readings = await readHost(reader, walking).catch((error: unknown) => {
+      if (!(error instanceof CgroupRemoved)) throw error;
+    });
+    if (!readings)
+      return { readings: before, moment: 'at the start of the watch', notes: [REMOVED] };
 
     const chosen = chosenWorkload(readings);
     const mayBeCharged = ({ category, part }: Grower): boolean =>

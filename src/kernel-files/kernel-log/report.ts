@@ -23,6 +23,7 @@ const SLAB_HEADING = /^Unreclaimable slab info:/;
 // Its size with and without the free objects.
 const SLAB_ROW = /^(\S.{0,100}?) +\d+KB +(\d{1,12})KB$/;
 const KILLED = /Killed process (\d{1,9})(?:, UID \d+,)? \((.{1,16}?)\)(?: total-vm|\.?$)/;
+const VICTIMS_CGROUP = /,task_memcg=(\/.{0,1000}?),task=/;
 const RELEASE = /\bComm: .*? (?:Not tainted|Tainted: [A-Z -]{1,40}?) (\d+\.\d+\S*)/;
 const LONGEST_KILL_LINE = 500;
 const MOST_CACHES = 100_000;
@@ -54,6 +55,7 @@ export class KernelReport {
   readonly tasks: TaskTable;
   readonly caches: SlabCache[] = [];
   victim?: Victim;
+  victimCgroup?: string;
   release?: string;
   writer?: Origin;
   private cause: Pick<Incident, 'type' | 'task' | 'order' | 'requestedBytes' | 'isConfined'> = {
@@ -154,6 +156,8 @@ export class KernelReport {
     if (this.memInfo.isEmpty) this.flags ??= FLAGS.exec(text)?.[1];
     const size = this.cause.type === 'vmalloc-failure' && VMALLOC_SIZE.exec(text)?.[1];
     if (size) this.cause = { requestedBytes: Number(size), ...this.cause };
+    const cgroup = VICTIMS_CGROUP.exec(text)?.[1];
+    if (cgroup) this.victimCgroup = detached(cgroup);
     const isConfined = /constraint=CONSTRAINT_(CPUSET|MEMORY_POLICY)/.test(text);
     if (isConfined) this.cause = { ...this.cause, isConfined };
     return OPENING.test(text) || MEM_INFO.test(text) || isConfined || release !== undefined;

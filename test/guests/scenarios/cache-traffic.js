@@ -80,6 +80,13 @@ exports.filling = async () => {
   return { file, pod: await watchedDuring([[pod, `cat ${file} >/dev/null`]], { pod: 'export' }) };
 };
 
+exports.removed = () => {
+  prepareNode();
+  const [pod, runtime] = [makePod('brief'), makePod('runtime')];
+  pod.run(fill(`${pod.emptyDir('out', { inMemory: true })}/result`, 16));
+  return watchedDuring([[runtime, `rmdir ${folderOf(pod.container)}`]], { container: pod.id });
+};
+
 exports.leaking = async () => {
   prepareNode();
   const [pod, neighbour] = [makePod('leaky', '512M'), makePod('neighbour', '512M')];

@@ -3,7 +3,7 @@ const { expectWithin } = require('../../support/kernel');
 const { MIB } = require('../../support/profiles');
 const { podGuest } = require('../pod-guest');
 
-const SCENARIOS = ['thrashing', 'eviction', 'filling', 'leaking'];
+const SCENARIOS = ['thrashing', 'eviction', 'filling', 'removed', 'leaking'];
 
 module.exports = (kernel) => {
   const guest = podGuest(
@@ -41,6 +41,14 @@ module.exports = (kernel) => {
     ]);
     // Some 3,000 samples have a deviation of 2%.
     expectWithin(fill.bytes, 200 * MIB, 0.15);
+  });
+
+  test('a container that goes during the watch still has its account from the start', () => {
+    const { findings, notes } = guest.result('cache-traffic.removed');
+    expect([findings[0].bytes, notes.join()]).toEqual([
+      16 * MIB,
+      expect.stringMatching(/removed during the watch/),
+    ]);
   });
 
   test("a watch of one pod finds its leak, and nothing of its neighbour's", () => {

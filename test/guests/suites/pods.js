@@ -27,7 +27,7 @@ function testFull(guest) {
     [
       'scratch',
       'cgroup-near-limit',
-      /emptyDir "scratch" holds .* in 8 files.* outlive a restart/,
+      /emptyDir "scratch" holds .* in 8 files.* outlives a restart/,
       (stat) => stat.shmem,
     ],
     [

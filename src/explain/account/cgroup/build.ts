@@ -1,7 +1,7 @@
 // Puts every byte that is charged to one cgroup in one category.
 import { CATEGORIES, type CategoryName } from '../../../profile/model';
 import { lastNameOf } from '../../../support/paths';
-import { formatBytes } from '../../../support/units';
+import { formatBytes, sumOf } from '../../../support/units';
 import type { Account, Category, Part } from '../../model';
 import type { Readings } from '../../readings/readings';
 import { statSum, type WorkloadReading } from '../../readings/workloads';
@@ -50,85 +50,73 @@ function ofFiles(workload: WorkloadReading, members: Members): (Category | undef
   ];
 }
 
-/** These have no line in cgroup v1, or none at all, so each gets no more than is left. */
-function claimsOf(readings: Readings, members: Members): Map<CategoryName, Part[]> {
-  const { processes, bpfMaps, pipes = [], sockets } = members;
-  const maps = (...places: string[]): Part[] =>
-    bpfMapParts(bpfMaps.filter(({ place }) => places.includes(place)));
-  const stackBytes = Math.max(STACK_BYTES, readings.pageSize);
-  const inPages = sockets.map((each) => ({ ...each, bytes: each.pageBytes ?? 0 }));
+/** What its processes are known to hold in each category. */
+function heldByProcesses({ pageSize }: Readings, members: Members): Map<CategoryName, Part[]> {
+  const { bpfMaps, pipes } = members;
+  const mapsIn = (wanted: string): Part[] =>
+    bpfMapParts(bpfMaps.filter(({ place }) => place === wanted));
+  const stackBytes = Math.max(STACK_BYTES, pageSize);
   return new Map([
-    ['page-table', byProcess({ processes }, ({ pageTableBytes }) => pageTableBytes)],
-    ['kernel-stack', byProcess({ processes }, ({ threads }) => threads * stackBytes, 'estimated')],
-    ['vmalloc', maps('vmalloc')],
-    ['percpu', maps('percpu')],
+    ['anon', byProcess(members, ({ anonBytes }) => anonBytes)],
+    ['page-table', byProcess(members, ({ pageTableBytes }) => pageTableBytes)],
+    ['kernel-stack', byProcess(members, ({ threads }) => threads * stackBytes, 'estimated')],
+    ['vmalloc', mapsIn('vmalloc')],
+    ['percpu', mapsIn('percpu')],
     ['pipe', partsByName('process', pipes, ({ process }) => `pipes of ${process.name}`)],
-    [
-      'network',
-      partsByName('process', inPages, ({ process }) => `sockets of ${process.name}`, 'estimated'),
-    ],
   ]);
 }
 
-function categoriesOf(readings: Readings, workload: WorkloadReading): Category[] {
-  const { stat } = workload;
-  const members = membersOf(readings, workload);
-  const claims = claimsOf(readings, members);
-  const pageTables = stat.pagetables && statSum(workload, 'pagetables', 'sec_pagetables');
-  const sockets = partsByName(
+/** `sock` has TCP and UDP. The pages of Unix sockets are in no line, and so in what the lines leave. */
+function networkOf(
+  { stat: { sock } }: WorkloadReading,
+  { sockets }: Members,
+  leftBytes: number,
+): Category | undefined {
+  const inPages = sumOf(sockets, ({ pageBytes = 0 }) => pageBytes);
+  const beyond = Math.min(leftBytes, inPages - (sock ?? 0));
+  const parts = partsByName(
     'process',
-    members.sockets,
+    sockets,
     ({ process }) => `sockets of ${process.name}`,
     'estimated',
   );
-  const slab = slabOfCgroup(readings, workload);
-  const categories = [
-    category(
-      'anon',
-      stat.anon,
-      byProcess(members, ({ anonBytes }) => anonBytes),
-    ),
-    ...ofFiles(workload, members),
-    slab,
-    ...(
-      [
-        ['page-table', pageTables],
-        ['kernel-stack', stat.kernel_stack],
-        ['vmalloc', stat.vmalloc],
-        ['percpu', stat.percpu],
-        ['compressed', stat.zswap],
-        ['hugetlb', stat.hugetlb],
-      ] as const
-    ).map(([name, bytes]) =>
-      bytes === undefined ? undefined : category(name, bytes, claims.get(name)),
-    ),
-  ].filter((each) => each !== undefined);
+  if (beyond >= USUAL_SKEW_BYTES)
+    return category('network', (sock ?? 0) + beyond, parts, { basis: 'estimated' });
+  return sock === undefined ? undefined : category('network', sock, parts);
+}
 
-  const usage = usageOf(workload);
-  const leftBytes = (): number => usage - bytesIn(categories) - (stat.sock ?? 0);
-  const isKernelOneFigure = stat.slab_reclaimable === undefined && !workload.contents?.slabCaches;
-  for (const [name, parts] of isKernelOneFigure ? [] : claims) {
-    if (name === 'network' || parts.length === 0 || categories.some((each) => each.name === name))
-      continue;
-    const bytes = Math.max(0, Math.min(leftBytes(), bytesIn(parts)));
-    categories.push(...[category(name, bytes, parts, { basis: 'estimated' }) ?? []].flat());
+function categoriesOf(readings: Readings, workload: WorkloadReading): Category[] {
+  const { stat, contents } = workload;
+  const members = membersOf(readings, workload);
+  const held = heldByProcesses(readings, members);
+  const lines = new Map<CategoryName, number | undefined>([
+    ['anon', stat.anon],
+    ['page-table', stat.pagetables && statSum(workload, 'pagetables', 'sec_pagetables')],
+    ['kernel-stack', stat.kernel_stack],
+    ['vmalloc', stat.vmalloc],
+    ['percpu', stat.percpu],
+    ['compressed', stat.zswap],
+    ['hugetlb', stat.hugetlb],
+  ]);
+  const categories = [...ofFiles(workload, members), slabOfCgroup(readings, workload)];
+  for (const [name, bytes] of lines)
+    if (bytes !== undefined) categories.push(category(name, bytes, held.get(name)));
+  const known = (): Category[] => categories.filter((each) => each !== undefined);
+
+  // Without a sample, cgroup v1's slab stands for all of the kernel's memory, which leaves nothing.
+  const isKernelOneFigure = stat.slab_reclaimable === undefined && !contents?.slabCaches;
+  const leftBytes = (): number =>
+    isKernelOneFigure ? 0 : Math.max(0, usageOf(workload) - bytesIn(known()) - (stat.sock ?? 0));
+  for (const [name, parts] of held) {
+    const bytes = lines.get(name) === undefined ? Math.min(leftBytes(), bytesIn(parts)) : 0;
+    if (bytes > 0) categories.push(category(name, bytes, parts, { basis: 'estimated' }));
   }
-  // `sock` has TCP and UDP. The pages of Unix sockets are in no line.
-  const inUnix = Math.max(
-    0,
-    Math.min(leftBytes(), bytesIn(claims.get('network')) - (stat.sock ?? 0)),
+  categories.push(networkOf(workload, members, leftBytes()));
+  categories.push(
+    category('unaccounted', usageOf(workload) - bytesIn(known()), [], { basis: 'estimated' }),
   );
-  const beyond = isKernelOneFigure || inUnix < USUAL_SKEW_BYTES ? 0 : inUnix;
-  const network =
-    (stat.sock ?? (beyond || undefined)) === undefined
-      ? undefined
-      : category('network', (stat.sock ?? 0) + beyond, sockets, {
-          basis: beyond ? 'estimated' : 'counted',
-        });
-  if (network) categories.push(network);
-  const rest = category('unaccounted', usage - bytesIn(categories), [], { basis: 'estimated' });
   const position = ({ name }: Category): number => CATEGORIES.indexOf(name);
-  return [...categories, ...(rest ? [rest] : [])].sort((a, b) => position(a) - position(b));
+  return known().sort((a, b) => position(a) - position(b));
 }
 
 function notesOn(readings: Readings, workload: WorkloadReading, leftBytes: number): string[] {

@@ -94,7 +94,7 @@ export class HostReader {
     );
   }
 
-  /** `isEarlier` is for the start of a watch, where nothing needs a name. */
+  /** `isEarlier` is for the start of a watch, where only a chosen cgroup's memory is named. */
   async read(onProgress: (share: number) => void, isEarlier = false): Promise<Readings> {
     const files = new HostFiles();
     const first = readTotals();
@@ -117,7 +117,7 @@ export class HostReader {
     };
 
     this.paths = this.census && (await HostPaths.read(files, unblocked));
-    const suspects = isEarlier ? [] : cgroups.toRead(known);
+    const suspects = isEarlier && !this.chosen ? [] : cgroups.toRead(known);
     const { census, contents } =
       (await this.takeCensus(files, known, suspects, onProgress, isEarlier)) ?? {};
     // These two are read together, as the caches must add up to Slab. The walk can stand in.

@@ -13,7 +13,7 @@ import {
   suspectsIn,
 } from '../../findings/workloads/trouble';
 import { kindOf } from '../../readings/choice';
-import { ioError } from '../../../support/errors';
+import { TracePagesError } from '../../../support/errors';
 import { chosenWorkload, type Readings } from '../../readings/readings';
 import type { CgroupToRead } from '../census/contents';
 import { ratesBetween, statSum, type Rates, type WorkloadReading } from '../../readings/workloads';
@@ -24,6 +24,8 @@ import { readOomLog } from './oom-log';
 const MOST_LISTED = 100;
 const MOST_NAMED = 16;
 const RATE_WINDOW_MS = { first: 200, whole: 1000 };
+
+export class CgroupRemoved extends TracePagesError {}
 
 /** Pods, containers and units. Elsewhere a cgroup stands for itself if it has a limit or no children. */
 function listedUnder(top: CgroupNode): CgroupNode[] {
@@ -93,11 +95,9 @@ export class WorkloadReader {
     };
     await paced(tree.nodes.filter(matters), readOne, 1);
     if (chosenCgroup !== undefined && !this.nodes.has(chosenCgroup))
-      throw ioError(
-        `the cgroup ${chosenCgroup} was removed before it could be read`,
-        undefined,
-        'A container is made anew when it restarts, so choose its pod instead.',
-      );
+      throw new CgroupRemoved('ERR_IO', `the cgroup ${chosenCgroup} has just been removed`, {
+        fix: 'A container is made anew when it restarts, so choose its pod instead.',
+      });
     this.readAt = performance.now();
     return [...workloads, ...gone];
   }

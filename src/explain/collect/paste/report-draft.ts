@@ -1,6 +1,8 @@
 // From a report in the kernel's log to what the account is made of.
 import { cachesByName } from '../../../kernel-files/slabinfo';
 import { ONE_FIGURE } from '../../account/cgroup/build';
+import type { ProcessUse } from '../../../kernel-files/counters';
+import { namesOfCgroup } from '../../../profile/workloads/labels';
 import type { Readings } from '../../readings/readings';
 import type { Draft } from '../../../kernel-files/kernel-file';
 import type { KernelReport } from '../../../kernel-files/kernel-log/report';
@@ -27,6 +29,11 @@ export function draftOfReport(report: KernelReport, pageSize: number): Draft<Par
   }
   if (!tasks.hasAnonColumn) approximate.push('anon');
   if (!tasks.hasAnonColumn && !tasks.isEmpty) notes.push(RESIDENT);
+  // The report tells only the victim's cgroup.
+  const withCgroup = (process: ProcessUse): ProcessUse =>
+    process.pid === victim?.pid && report.victimCgroup
+      ? { ...process, workload: namesOfCgroup(report.victimCgroup) }
+      : process;
   return {
     readings: {
       ...counters,
@@ -34,7 +41,7 @@ export function draftOfReport(report: KernelReport, pageSize: number): Draft<Par
       kernel: report.release,
       incident,
       scope: incident.cgroup && { cgroup: incident.cgroup.path ?? '[unknown]' },
-      processes: tasks.processes(pageSize, victim, { anonBytes, mappedBytes }),
+      processes: tasks.processes(pageSize, victim, { anonBytes, mappedBytes })?.map(withCgroup),
       slabCaches: caches.length > 0 ? cachesByName(caches) : undefined,
     },
     approximate,

@@ -1,7 +1,13 @@
 // The finding on a cgroup: the state that it is in, and then what fills it.
 import { CATEGORY_MEANINGS } from '../../../profile/model';
-import { counted, formatBytes, formatSeconds, HOUR_MS, percent } from '../../../support/units';
-import { formatDuration } from '../../../support/units';
+import {
+  counted,
+  formatBytes,
+  formatSeconds,
+  formatDuration,
+  HOUR_MS,
+  percent,
+} from '../../../support/units';
 import { accountOfCgroup } from '../../account/cgroup/build';
 import { usageOf } from '../../account/cgroup/summary';
 import { bytesIn, largestFirst, withPid } from '../../account/parts';
@@ -18,7 +24,8 @@ import type { Context } from '../context';
 import { asRoot } from '../next-step';
 import type { Observation, Rule } from '../rule';
 import { evictionSentence } from './evictions';
-import { namedOccupantsOf, type Occupant } from './occupants';
+import { namedOccupantsOf } from './occupants/list';
+import type { Occupant } from './occupants/occupant';
 import { isAtOwnLimit, isStalled, troubledIn, type Trouble, type Troubled } from './trouble';
 
 // A holder stands for its category if it has this share of it, and is worth a word from that of all.
@@ -135,7 +142,7 @@ function logUpToKill({ lastOomKill }: WorkloadReading): string {
 function nextFor(context: Context, { workload, oomKills }: Troubled, main?: Occupant): string {
   const { inputs, isInChosenCgroup, census, chosenCgroup } = context.readings;
   // The kernel's report has the cgroup's memory as it was at the kill.
-  if (!main && oomKills > 0 && !isInChosenCgroup)
+  if ((!main || main.isReclaimable) && oomKills > 0 && !isInChosenCgroup)
     return `${asRoot(context, logUpToKill(workload))} | trace-pages explain -`;
   if (main?.next && !inputs) return isInChosenCgroup ? main.next : asRoot(context, main.next);
   const scope = choosingFlag(workload);
@@ -166,7 +173,7 @@ function observationOn(context: Context, troubled: Troubled): Observation {
     holder: { ...known, ...main?.holder },
     evidence: [
       ...(main?.evidence ?? []),
-      outlives && workload.contents && 'They outlive a restart.',
+      outlives && workload.contents && 'That memory outlives a restart.',
       ...others.map(({ lead }) => `${lead}.`),
       trouble === 'thrashing' && evictionSentence(context, workload),
     ],

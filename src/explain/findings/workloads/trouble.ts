@@ -49,9 +49,9 @@ function hasLongRefaulted(workload: WorkloadReading, pageSize: number): boolean 
 export const isAtOwnLimit = (each: WorkloadReading): boolean =>
   !each.limitedBy && usageOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity);
 
-/** Whether its rate of refaults is worth measuring. */
+/** Whether its rate of refaults is worth measuring without a watch, which takes up to a second. */
 export const mayBeThrashing = (workload: WorkloadReading, pageSize: number): boolean =>
-  isStalled(workload) || hasLongRefaulted(workload, pageSize);
+  isStalled(workload) || (isAtOwnLimit(workload) && hasLongRefaulted(workload, pageSize));
 
 /** Reading a file once through a full cache stalls too, but reads nothing back. */
 function isThrashing(workload: WorkloadReading, pageSize: number): boolean {
@@ -150,19 +150,11 @@ export function suspectsIn(readings: Readings): WorkloadReading[] {
       !each.limitedBy &&
       usageOf(each) - droppableFilesOf(each) >= NEAR_LIMIT_SHARE * (each.limitBytes ?? Infinity),
   );
-  const stalled = (readings.workloads ?? []).filter(isStalled);
-  const refaulting = (readings.workloads ?? []).filter(
-    (each) => hasLongRefaulted(each, readings.pageSize) && isAtOwnLimit(each),
+  const refaulting = (readings.workloads ?? []).filter((each) =>
+    mayBeThrashing(each, readings.pageSize),
   );
   const troubled = troubledIn(readings).toSorted(
     (a, b) => Number(isHarmless(a.trouble)) - Number(isHarmless(b.trouble)),
   );
-  return [
-    ...new Set([
-      ...troubled.map(({ workload }) => workload),
-      ...stalled,
-      ...doubtful,
-      ...refaulting,
-    ]),
-  ];
+  return [...new Set([...troubled.map(({ workload }) => workload), ...refaulting, ...doubtful])];
 }
