@@ -11,7 +11,7 @@ const CACHE = { bytes: 10 * GIB, files: 200_000, folders: 400 };
 const DENTRIES = [5e6, 50e6];
 const DENTRY_BYTES = 192;
 const MOST_ROUNDS = 5;
-const MOST_TRIES = 5;
+const MOST_TRIES = 10;
 const WHOLE_SHARE = 0.99;
 
 /** The files are holes, so reading them fills the cache without a write to the disk. */

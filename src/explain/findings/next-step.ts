@@ -8,7 +8,9 @@ import type { Process } from '../../kernel-files/counters';
 import { COUNTER_NOISE_BYTES } from './confirmation';
 import type { Context } from './context';
 
-type Filters = Partial<Record<'allocator' | 'kind' | 'cache' | 'module' | 'focus', string>>;
+type Filters = Partial<
+  Record<'allocator' | 'kind' | 'cache' | 'module' | 'focus' | 'cgroup', string>
+>;
 
 // Its 5.14 has what tracing needs.
 const RHEL_9 = /^5\.14\..*\.el9/;
@@ -33,7 +35,7 @@ export function ifTraceable(context: Context, command: string, otherwise: string
 
 /** A longer trace, of the cgroup that the account is of if it is of one. */
 export function leaksCommand({ account: { workload } }: Context, filters: Filters): string {
-  const cgroup = workload && choosingFlag(workload) ? { cgroup: workload.cgroup } : {};
+  const cgroup: Filters = workload && choosingFlag(workload) ? { cgroup: workload.cgroup } : {};
   const flags = Object.entries({ ...cgroup, ...filters }).map(
     ([name, value]) => `--${name} ${shellQuoted(value)}`,
   );
