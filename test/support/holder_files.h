@@ -1,7 +1,7 @@
 // More ways for holder.c, which includes this: what programs do with files, and with idle sockets.
 #pragma once
 
-// Looks for files with random names in a folder. With a folder `ROOT:/tmp`, it does so in that root.
+// Looks for files with random names in a folder, which may be given as `NEW_ROOT:FOLDER`.
 static void missing_files(long bytes) {
   char name[] = ".part-XXXXXXXX", *folder = strchr(path, ':');
 
