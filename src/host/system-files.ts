@@ -17,6 +17,17 @@ export function namesIn(folder: string): string[] {
   }
 }
 
+export function foldersIn(path: string): string[] {
+  try {
+    return readdirSync(path, { withFileTypes: true }).flatMap((entry) =>
+      entry.isDirectory() ? entry.name : [],
+    );
+  } catch {
+    // It has just been removed.
+    return [];
+  }
+}
+
 export function targetOf(link: string): string | undefined {
   try {
     return readlinkSync(link);

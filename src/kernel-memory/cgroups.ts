@@ -1,7 +1,7 @@
 // Memory cgroups, living and dying: whom a page or an object is charged to.
 import { isOneName, joinedPath } from '../support/paths';
 import type { Layout } from './layout';
-import { NULL, type Address, type KernelMemory } from './memory';
+import { NAME_MAX, NULL, withoutFlags, type Address, type KernelMemory } from './memory';
 import { unlessUnreadable, UNREADABLE } from './window';
 
 // A mem_cgroup starts with its cgroup_subsys_state, so one address serves for both.
@@ -19,9 +19,7 @@ export const CGROUP_FIELDS = {
 } as const;
 
 const CSS_ONLINE = 2;
-const POINTER_FLAGS = 8;
 const MOST_DEPTH = 64;
-const NAME_MAX = 255;
 
 export interface MemoryCgroup {
   readonly address: Address;
@@ -53,7 +51,7 @@ export class Cgroups {
     const known = this.byOwner.get(owner);
     if (known || owner <= NULL || this.byOwner.has(owner)) return known;
     const { memory, layout } = this;
-    const target = owner - (owner % POINTER_FLAGS);
+    const target = withoutFlags(owner);
     // Kernels differ in which pages point at an obj_cgroup, and which straight at the memory cgroup.
     const found =
       unlessUnreadable(() => this.at(memory.pointer(target, layout.memcg))) ??

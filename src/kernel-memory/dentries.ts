@@ -1,7 +1,7 @@
 // Dentries: the kernel's cached names of files, and of files that turned out not to exist.
 import { isOneName, joinedPath } from '../support/paths';
 import type { Layout } from './layout';
-import { NULL, type Address, type KernelMemory } from './memory';
+import { NAME_MAX, NULL, type Address, type KernelMemory } from './memory';
 import { UNREADABLE } from './window';
 
 export const DENTRY_FIELDS = {
@@ -23,7 +23,6 @@ export const DENTRY_FIELDS = {
 
 // It was made from an inode's number, as by an NFS server, and so has no way to the root.
 const DCACHE_DISCONNECTED = 0x20;
-const NAME_MAX = 255;
 const PATH_MAX = 4096;
 const MINOR_BITS = 20;
 

@@ -12,6 +12,12 @@ export const NULL: Address = 0;
 /** What a pointer gives that does not lead into the map of all RAM. */
 export const OUTSIDE_RAM: Address = -1;
 
+/** The longest name of a file or a cgroup, in bytes. */
+export const NAME_MAX = 255;
+
+/** The kernel keeps flags in the three lowest bits of some pointers. */
+export const withoutFlags = (address: Address): Address => address - (address % 8);
+
 const SLAB_FIELDS = { cache: 'slab.slab_cache' } as const;
 export const MEMORY_FIELDS = [PAGE_FIELDS, SLAB_FIELDS];
 

@@ -1,6 +1,6 @@
 // The objects in a slab, and the cgroups that they are charged to.
 import type { Layout } from './layout';
-import { NULL, type Address, type KernelMemory, type Slab } from './memory';
+import { NULL, withoutFlags, type Address, type KernelMemory, type Slab } from './memory';
 import { UNREADABLE } from './window';
 
 export const SLAB_OBJECT_FIELDS = {
@@ -19,7 +19,6 @@ export const SLAB_OBJECT_FIELDS = {
 } as const;
 
 const POINTER_BYTES = 8;
-const POINTER_FLAGS = 8;
 // No slab is larger than this many pages.
 const MOST_PAGES = 1024;
 
@@ -66,7 +65,7 @@ export class Slabs {
     const marked = memory.slabPointer(slab, charges);
     if (marked <= NULL) return [];
     const { count, objectBytes } = this.objectsIn(slab);
-    const first = marked - (marked % POINTER_FLAGS);
+    const first = withoutFlags(marked);
     const stride = this.strideOf(slab, objectBytes, first, count);
     const owners: Address[] = [];
     for (let index = 0; index < count; index++)

@@ -1,6 +1,7 @@
 // The sentences and the table on workloads, which the text and the HTML share.
 import { tableLines, type Column } from '../../support/table';
 import { formatBytes, formatCount, listed, percent } from '../../support/units';
+import { present } from '../../support/wording';
 import { reclaimableClause, usageClause, workloadTitle } from '../account/workload-words';
 import { fillClause } from '../findings/workloads/evictions';
 import type { Explanation, Workload } from '../model';
@@ -18,16 +19,14 @@ export function workloadHeadline(workload: Workload, isLive: boolean, where: str
   const lasting =
     survivingShmemBytes >= LEAST_BYTES &&
     `, with ${formatBytes(survivingShmemBytes)} of shmem that cannot be dropped`;
-  return [
+  return present([
     `The ${workloadTitle(workload)}${where} ${isLive ? 'uses' : 'used'} ${usageClause(workload)}.`,
     !!swapBytes && `Another ${formatBytes(swapBytes)} is in swap.`,
     `The kernel can take back ${reclaimableClause(workload)}.`,
     workingSetBytes !== undefined &&
       `Kubernetes counts ${formatBytes(workingSetBytes)} as the working set.`,
     `About ${formatBytes(survivingBytes)} would survive a restart${lasting || ''}.`,
-  ]
-    .filter(Boolean)
-    .join(' ');
+  ]).join(' ');
 }
 
 /** A cgroup's only child would just repeat it. */

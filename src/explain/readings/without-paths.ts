@@ -16,7 +16,7 @@ function contentsWithoutPaths({ files, dentries, slabCaches }: Contents): Conten
 }
 
 /** The places where a tmpfs is mounted stay, as do the paths of cgroups. */
-export function readingsWithoutPaths(readings: Readings): Readings {
+function readingsWithoutPaths(readings: Readings): Readings {
   const { contents, workloads, unlinkedFiles, dyingGroups } = readings;
   return {
     ...readings,

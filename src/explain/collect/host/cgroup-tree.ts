@@ -1,11 +1,11 @@
 // The tree of memory cgroups, with what is cheap to read of each.
-import { readdirSync } from 'node:fs';
 import { posix } from 'node:path';
 import { cgroupMounts } from '../../../host/cgroups';
 import { containerNamer } from '../../../host/container-names';
 import type { HostFiles } from '../../../host/host-files';
 import { parseMountinfo } from '../../../host/mounts';
 import { PodNames } from '../../../host/pod-names';
+import { foldersIn } from '../../../host/system-files';
 import type { WorkloadNames } from '../../../kernel-files/counters';
 import { lowestLimit } from '../../../kernel-files/memory-stat';
 import { parseCounters } from '../../../kernel-files/vmstat';
@@ -48,17 +48,6 @@ export const numberIn = (files: HostFiles, file: string): number | undefined => 
   const value = parseInt(files.optional(file), 10);
   return Number.isNaN(value) ? undefined : value;
 };
-
-function foldersIn(path: string): string[] {
-  try {
-    return readdirSync(path, { withFileTypes: true }).flatMap((entry) =>
-      entry.isDirectory() ? entry.name : [],
-    );
-  } catch {
-    // It has just been removed.
-    return [];
-  }
-}
 
 /** Nothing if no memory cgroups are mounted. */
 export async function readCgroupTree(files: HostFiles): Promise<CgroupTree | undefined> {

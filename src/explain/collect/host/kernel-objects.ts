@@ -1,5 +1,4 @@
 // Slab by cache, vmalloc by caller, and the count of cgroups.
-import { readdirSync } from 'node:fs';
 import type { Readings } from '../../readings/readings';
 import type { SlabCache, VmallocCaller } from '../../../kernel-files/counters';
 import { cachesOf, slabinfo } from '../../../kernel-files/slabinfo';
@@ -8,6 +7,7 @@ import { parseVmallocRow, VmallocCallers } from '../../../kernel-files/vmallocin
 import { paced } from '../../../support/pacing';
 import { cgroupMounts } from '../../../host/cgroups';
 import { aliasesOf, readCacheNames } from '../../../host/slab-caches';
+import { foldersIn } from '../../../host/system-files';
 import type { HostFiles } from '../../../host/host-files';
 
 const SLAB = '/sys/kernel/slab';
@@ -53,12 +53,7 @@ export async function readVmallocCallers(
 function* foldersFrom(top: string): Generator<string> {
   for (let folder: string | undefined = top, waiting = []; folder; folder = waiting.pop()) {
     yield folder;
-    try {
-      for (const entry of readdirSync(folder, { withFileTypes: true }))
-        if (entry.isDirectory()) waiting.push(`${folder}/${entry.name}`);
-    } catch {
-      // It has just been removed.
-    }
+    for (const name of foldersIn(folder)) waiting.push(`${folder}/${name}`);
   }
 }
 
