@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { explain } from '../../src';
 import { explanationOf as explainCollected } from '../../src/explain/explanation';
 import { saveReadings } from '../../src/explain/readings/storage';
-import { bytesOf, expectWhole } from '../support/accounts';
+import { bytesOf, expectWhole, partIn } from '../support/accounts';
 import { runCli, scratchFolder } from '../support/cli';
 import { fixturePath } from '../support/fixtures';
 import { MIB } from '../support/profiles';
@@ -136,6 +136,20 @@ test("cgroup v1's kernel memory is not said to be beyond reclaim unless a sample
   expect(briefly(findingsWith([workload({}, { ...V1_KERNEL, contents })]))).toEqual([
     'cgroup-near-limit warning',
   ]);
+});
+
+test.each([
+  ['stretched to the counter if they are from a sample', false, 22, 22_000, 22],
+  ['not stretched if every slab was read', true, 22, 20_000, 20],
+  ['cut to the counter in size alone if every slab was read', true, 19, 20_000, 19],
+])("a cgroup's caches are %s", (_, isSlabWhole, countedMib, count, mib) => {
+  const slabCaches = [{ name: 'TCP', bytes: 20 * MIB, objects: 20_000 }];
+  const contents = { files: [], dentries: [], containerRoots: [], slabCaches, isSlabWhole };
+  const workloads = [
+    workload({ slab_reclaimable: 0, slab_unreclaimable: countedMib }, { contents }),
+  ];
+  const account = explanationOf(readingsWith({}, { workloads, chosenCgroup: POD.cgroup }));
+  expect(partIn(account, 'slab', 'TCP')).toMatchObject({ count, bytes: mib * MIB });
 });
 
 describe('one cause is one finding', () => {

@@ -199,6 +199,31 @@ async function everythingIn({ image, files, unit, dying }) {
   };
 }
 
+describe("a cgroup's share of a file of 100 pages, when a sample of one in 2 has met it only 20 times", () => {
+  async function pagesFound(strideOfOthers, { isSeenElsewhere = false } = {}) {
+    const { image, files, unit, dying } = furnished();
+    const objects = objectsOf(image);
+    const cgroups = cgroupsIn(objects.memory);
+    const sampleIn = ({ objcg }) => ({
+      ...{ mapping: files.short.mapping, cgroup: cgroups.chargedTo(objcg) },
+      ...{ pages: 1, draw: 0, flags: 0, isShmem: false },
+    });
+    const samples = Array.from({ length: 20 }, () => sampleIn(unit));
+    if (isSeenElsewhere) samples.push(sampleIn(dying[0]));
+    const [file] = await fileUseIn(objects, PATHS, samples, 2, { id: unit.memcg, strideOfOthers });
+    return file.bytes / PAGE;
+  }
+
+  test("is all of it, if the rest would have shown in another cgroup's sample", async () =>
+    expect(await pagesFound(2)).toBe(100));
+
+  test('is what the sample says, if the rest may have been missed', async () =>
+    expect(await pagesFound(100)).toBe(40));
+
+  test('is what the sample says, if another cgroup has some', async () =>
+    expect(await pagesFound(2, { isSeenElsewhere: true })).toBe(40));
+});
+
 test('a whole image gives files, lookups, caches and dying cgroups at their sizes', async () => {
   const { files, dentries, ofUnit, dying } = await everythingIn(furnished());
   expect(files).toMatchObject([

@@ -49,6 +49,8 @@ export const CONTENTS = {
   containerRoots: list(CONTAINER_ROOT),
   /** Of a cgroup: its objects in each cache, by a sample. */
   slabCaches: v.optional(list({ ...NAMED, objects: number })),
+  /** That sample had every slab. */
+  isSlabWhole: v.optional(flag),
 };
 export type Contents = Fields<typeof CONTENTS>;
 

@@ -6,12 +6,13 @@ import type { Readings } from './readings';
 const HIDDEN = '[hidden]';
 
 /** What is left still tells how much can be reclaimed, and how much would survive a restart. */
-function contentsWithoutPaths({ files, dentries, slabCaches }: Contents): Contents {
+function contentsWithoutPaths({ files, dentries, slabCaches, isSlabWhole }: Contents): Contents {
   return {
     files: files.map((use) => ({ ...use, path: '' })),
     dentries: dentries.map(({ pattern, ...use }) => ({ ...use, path: use.filesystem })),
     containerRoots: [],
     slabCaches,
+    isSlabWhole,
   };
 }
 

@@ -118,7 +118,7 @@ exports.killed = async () => {
   return { volume, node: await explained() };
 };
 
-/** Files in every state, with names and places that are hard to tell. */
+/** Files in every state, with names and places that are hard to tell. They are few enough to be read whole. */
 exports.files = async () => {
   prepareNode();
   makeCgroup('/files.service');
@@ -126,8 +126,8 @@ exports.files = async () => {
   const folder = '/var/lib/app';
   const odd = `${folder}/<b>\u001b[2J ü\n${'long'.repeat(20)}`;
   set('/proc/sys/vm/dirty_expire_centisecs', 100_000);
-  unit.run(`mkdir ${folder} && ${fill(`${folder}/clean`, 30)} && ${fill(odd, 9)} && ${fill(`${folder}/half`, 40)} && sync &&
-    dd if=${folder}/half iflag=nocache skip=20 bs=1M count=20 of=/dev/null status=none && ${fill(`${folder}/dirty`, 20)}`);
+  unit.run(`mkdir ${folder} && ${fill(`${folder}/clean`, 10)} && ${fill(odd, 9)} && ${fill(`${folder}/half`, 40)} && sync &&
+    dd if=${folder}/half iflag=nocache skip=20 bs=1M count=20 of=/dev/null status=none && ${fill(`${folder}/dirty`, 12)}`);
   await unit.hold('tp-deleted', 'deleted', 16, `${folder}/gone`);
   const { pid: memfdPid } = await unit.hold('tp-memfd', 'memfd', 12);
   fs.mkdirSync('/run/private');

@@ -52,8 +52,9 @@ function testFull(guest) {
 
   test("a pod's slab is broken down by cache, and that of open sockets is not reclaimable", () => {
     const { sockets, lookups } = full().pods;
+    // Every slab of so small a pod is read. A few of its dentries are those of its program.
     for (const cache of ['TCP', 'sock_inode_cache', 'dentry'])
-      expectWithin(partIn(sockets.explanation, 'slab', cache).count, 20_000, TOLERANCE);
+      expectWithin(partIn(sockets.explanation, 'slab', cache).count, 20_000, 0.01);
     expect(sockets.explanation.workload.reclaimableBytes).toBeLessThan(
       sockets.stat.slab_reclaimable / 10,
     );
@@ -107,18 +108,16 @@ function testFiles(guest) {
     const { node, unit, fincore, folder } = files();
     expect(fincore[`${folder}/half`]).toBeLessThan(30 * MIB);
     for (const [path, bytes] of Object.entries(fincore)) {
-      const part = pathIn(node, 'page-cache', path);
-      // Every estimate in a category gives way a little if together they pass its counter.
-      expectWithin(part.bytes, bytes, 0.01);
       const share = path.endsWith('/shared') ? 0.5 : 1;
-      expectWithin(pathIn(unit, 'page-cache', path).bytes, share * bytes, TOLERANCE);
+      const sizes = [node, unit].map((each) => pathIn(each, 'page-cache', path).bytes);
+      expect([path, ...sizes]).toEqual([path, bytes, share * bytes]);
     }
   });
 
   test('what is dirty, mapped or deleted is told', () => {
     const { node, unit, folder } = files();
     const part = (name) => pathIn(unit, 'page-cache', `${folder}/${name}`);
-    expect([part('dirty').dirtyBytes, part('clean').dirtyBytes]).toEqual([20 * MIB, undefined]);
+    expect([part('dirty').dirtyBytes, part('clean').dirtyBytes]).toEqual([12 * MIB, undefined]);
     expect([part('gone').deletedBytes, part('clean').deletedBytes]).toEqual([16 * MIB, undefined]);
     expect(pathIn(node, 'page-cache', /\/node$/).mappedBytes).toBeGreaterThan(10 * MIB);
     expect(part('clean').mappedBytes).toBeUndefined();
@@ -127,10 +126,8 @@ function testFiles(guest) {
   test("a tmpfs in another mount namespace has a path on the host, and ends with the unit's processes", () => {
     const { node, unit, pid, memfdPid } = files();
     for (const explanation of [node, unit])
-      expectWithin(
-        pathIn(explanation, 'shmem', `/proc/${pid}/root/run/private/blob`).bytes,
+      expect(pathIn(explanation, 'shmem', `/proc/${pid}/root/run/private/blob`).bytes).toBe(
         24 * MIB,
-        0.01,
       );
     expect(partIn(unit, 'shmem', 'memfd:frames').process.pid).toBe(memfdPid);
     expect(unit.workload.survivingShmemBytes).toBe(0);

@@ -30,7 +30,7 @@ function cachesOf(readings: Readings, { stat, contents }: WorkloadReading): Cach
       return Math.min(1, (stat.kernel ?? Infinity) / (bytesIn(sampled) || 1));
     const inSample = bytesIn(sampled?.filter((cache) => cache.isReclaimable === isOfReclaimable));
     // Large kmalloc is counted as slab but is in no cache, and a small cgroup has few slabs in a sample.
-    return Math.min(counted / (inSample || 1), MOST_STRETCH);
+    return Math.min(counted / (inSample || 1), contents?.isSlabWhole ? 1 : MOST_STRETCH);
   };
   const scales = { reclaimable: scaleOf(true), other: scaleOf(false) };
   return sampled?.map((cache) => {
@@ -57,7 +57,7 @@ function partOf(cache: Cache, { contents }: WorkloadReading): Part {
     ...dentryPartsOf(contents, name, bytes - negative.bytes, scale),
   ]);
   return estimatedPart('cache', name, bytes, {
-    count: Math.round(scale * objects),
+    count: Math.round(contents?.isSlabWhole ? objects : scale * objects),
     isReclaimable,
     ...(aliases.length > 0 && { aliases }),
     ...(parts.length > 0 && { parts }),

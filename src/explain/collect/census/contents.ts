@@ -15,8 +15,11 @@ import type { CensusPrograms } from './programs';
 import { hostDentries, slabUseOfCgroups } from './slab-use';
 
 // How many pages are looked at. So the time and the memory that it takes do not grow with the host.
-const FILE_SAMPLES = { host: 8192, chosen: 16_384, suspect: 2048 };
-const SLAB_SAMPLES = { host: 16_384, perCgroup: 2048, most: 40_000 };
+const FILE_SAMPLES = { host: 8192, chosen: 32_768, suspect: 2048 };
+// The account of a chosen cgroup lists its small caches too, which have few slabs in a thin sample.
+const SLAB_SAMPLES = { host: 16_384, chosen: 32_768, suspect: 2048 };
+// A slab holds the objects of many cgroups, so one cgroup's are found among those of the host.
+const MOST_SLAB_SAMPLES = { chosen: 131_072, suspect: 40_000 };
 // Less than this of a suspect has no bearing on why it is full.
 const SLAB_BEARING_SHARE = 0.1;
 
@@ -44,6 +47,9 @@ export interface FoundContents {
   readonly dyingGroups?: readonly DyingGroup[];
 }
 
+const roleOf = ({ isChosen }: CgroupToRead): 'chosen' | 'suspect' =>
+  isChosen ? 'chosen' : 'suspect';
+
 export function objectsAfter(memory: KernelMemory, { cacheAddresses }: WalkedPages): KernelObjects {
   const dentryCache = memory.addressIn(words(cacheAddresses.get('dentry') ?? 0n), 0);
   if (dentryCache <= NULL) throw unsupported('the slab cache dentry was not found');
@@ -70,14 +76,17 @@ export class ContentsReader {
       ({ isChosen, slabBytes, bytes }) => isChosen || slabBytes >= SLAB_BEARING_SHARE * bytes,
     );
     const slabBytes = meminfoSum(totals, 'Slab');
-    const wanted = this.withSlab.map((each) => stride(each.slabBytes, SLAB_SAMPLES.perCgroup));
-    this.strideOfCharges = Math.max(stride(slabBytes, SLAB_SAMPLES.most), Math.min(...wanted));
+    this.strideOfCharges = Math.min(
+      ...this.withSlab.map((each) =>
+        Math.max(
+          stride(each.slabBytes, SLAB_SAMPLES[roleOf(each)]),
+          stride(slabBytes, MOST_SLAB_SAMPLES[roleOf(each)]),
+        ),
+      ),
+    );
     const ofSlab = Math.min(stride(slabBytes, SLAB_SAMPLES.host), this.strideOfCharges);
     const byCgroup = new Map(
-      cgroups.map(({ id, isChosen, fileBytes }) => [
-        id,
-        stride(fileBytes, FILE_SAMPLES[isChosen ? 'chosen' : 'suspect']),
-      ]),
+      cgroups.map((each) => [each.id, stride(each.fileBytes, FILE_SAMPLES[roleOf(each)])]),
     );
     const ofFiles = stride(meminfoSum(totals, 'Cached', 'Buffers'), FILE_SAMPLES.host);
     memory.refresh();
@@ -113,7 +122,10 @@ export class ContentsReader {
     const byCgroup = new Map<string, Contents>();
     for (const { id, cgroup } of cgroups ? request.cgroups : []) {
       const stride = strides.get(id) ?? ofFiles;
-      const files = await fileUseIn(objects, paths, samples.files, stride, id);
+      const files = await fileUseIn(objects, paths, samples.files, stride, {
+        id,
+        strideOfOthers: ofFiles,
+      });
       byCgroup.set(cgroup, withRoots({ files, dentries: [], ...slabUse?.get(id) }));
     }
     const ofHost = request.ofHost

@@ -69,16 +69,31 @@ function isLasting(path: string, isDeleted: boolean, isShmem: boolean): boolean 
   return !isDeleted && !(isShmem && /^\/proc\/\d+\/root\b/.test(path));
 }
 
-/** Without `cgroupId`, it is of the whole host. */
+/**
+ * Whether a file that was seen in no other cgroup is all this one's. Its own count of pages does not
+ * tell who is charged for them.
+ */
+function isAllOwn(
+  pages: number,
+  seenPages: number,
+  stride: number,
+  strideOfOthers: number,
+): boolean {
+  const unseen = pages - seenPages;
+  const noise = stride > 1 ? MOST_DEVIATIONS * Math.sqrt(pages * stride) : 0;
+  // So many pages of another cgroup would have been seen, and so the sample is low by chance.
+  return unseen <= noise || (stride > 1 && unseen >= SURE_STRIDES * strideOfOthers);
+}
+
+/** Without `cgroup`, it is of the whole host. */
 export async function fileUseIn(
   { files, memory: { pageSize } }: KernelObjects,
   paths: HostPaths,
   all: readonly FileSample[],
   stride: number,
-  cgroupId?: number,
+  cgroup?: { readonly id: number; readonly strideOfOthers: number },
 ): Promise<FileUse[]> {
-  const isOwn = ({ cgroup }: FileSample): boolean =>
-    cgroupId === undefined || isWithin(cgroup, cgroupId);
+  const isOwn = (sample: FileSample): boolean => !cgroup || isWithin(sample.cgroup, cgroup.id);
   const tallies = talliesOf(all.filter(isOwn), stride);
   const shared = new Set(
     all.filter((each) => tallies.has(each.mapping) && !isOwn(each)).map(({ mapping }) => mapping),
@@ -90,10 +105,9 @@ export async function fileUseIn(
     const file = unlessUnreadable(() => files.ofMapping(mapping));
     // More pages than that were not seen, so the file has been cut short since.
     if (!file || file.pages === 0) return;
-    // The file's own count does not tell who is charged, so it must agree with the sample.
-    const noise = stride > 1 ? MOST_DEVIATIONS * Math.sqrt(file.pages * stride) : 0;
     const isWhole =
-      cgroupId === undefined || (!shared.has(mapping) && file.pages - tally.pages <= noise);
+      !cgroup ||
+      (!shared.has(mapping) && isAllOwn(file.pages, tally.pages, stride, cgroup.strideOfOthers));
     const isFile = stride === 1 || (isWhole ? file.pages : tally.pages) >= SURE_STRIDES * stride;
     const pages = !isFile ? tally.pages : isWhole ? file.pages : Math.min(file.pages, tally.pages);
     const bytesOf = (some: number): number => Math.round((pages * some) / tally.pages) * pageSize;
@@ -112,7 +126,7 @@ export async function fileUseIn(
         isFile: hasEntry,
         isDeleted: file.isDeleted && path.startsWith('/'),
         isLasting: isLasting(path, file.isDeleted, tally.isShmem),
-        isExact: stride === 1 || (isFile && cgroupId === undefined),
+        isExact: stride === 1 || (isFile && !cgroup),
         bytes: pages * pageSize,
         dirtyBytes: bytesOf(tally.dirty),
         mappedBytes: bytesOf(tally.mapped),

@@ -69,7 +69,7 @@ export async function hostDentries(sampling: SlabSampling): Promise<DentryUse[]>
   return dentryUseIn(sampling, slabs);
 }
 
-type SlabUse = Pick<Contents, 'slabCaches' | 'dentries'>;
+type SlabUse = Pick<Contents, 'slabCaches' | 'isSlabWhole' | 'dentries'>;
 
 /** By the id of each cgroup. */
 export async function slabUseOfCgroups(
@@ -120,6 +120,7 @@ export async function slabUseOfCgroups(
         bytes: Math.round(bytes),
         objects: Math.round(count),
       })),
+      isSlabWhole: stride === 1,
       dentries: await dentryUseIn(sampling, dentries, CHARGE_BYTES),
     });
   }
