@@ -5,7 +5,7 @@ import { meminfo } from '../kernel-files/meminfo';
 import { parseCounters } from '../kernel-files/vmstat';
 import { formatBytes, sumOf } from '../support/units';
 import { HostFiles } from './host-files';
-import { unescapedPath } from './system-files';
+import { parseMountinfo, type Mount } from './mounts';
 
 export interface Headroom {
   readonly bytes: number;
@@ -16,7 +16,8 @@ export interface Headroom {
 const VERSIONS = {
   1: {
     membership: /^[1-9]\d*:(?:[^:]*,)?memory(?:,[^:]*)?:(.*)/m,
-    mount: /^\S+ \S+ \S+ (\S+) (\S+) .* - cgroup \S+ (?:\S*,)?memory\b/gm,
+    isMount: ({ type, options }: Mount): boolean =>
+      type === 'cgroup' && options.split(',').includes('memory'),
     usage: 'memory.usage_in_bytes',
     limits: ['memory.limit_in_bytes'],
     cache: ['total_active_file', 'total_inactive_file'],
@@ -24,7 +25,7 @@ const VERSIONS = {
   },
   2: {
     membership: /^0::(.*)/m,
-    mount: /^\S+ \S+ \S+ (\S+) (\S+) .* - cgroup2 /gm,
+    isMount: ({ type }: Mount): boolean => type === 'cgroup2',
     usage: 'memory.current',
     // Above memory.high nothing is killed, but every task of the cgroup is stalled.
     limits: ['memory.max', 'memory.high'],
@@ -52,13 +53,13 @@ function headroomsOfCgroups(files: HostFiles): Headroom[] {
   const version = VERSIONS[VERSIONS[1].membership.test(memberships) ? 1 : 2];
   const own = version.membership.exec(memberships)?.[1];
   if (own === undefined) return [];
-  const mounts = [...files.optional('/proc/self/mountinfo').matchAll(version.mount)];
-  return mounts.flatMap(([, root = '', folder = '']) => {
+  const mounts = parseMountinfo(files.optional('/proc/self/mountinfo')).filter(version.isMount);
+  return mounts.flatMap(({ root, folder }) => {
     const headrooms: Headroom[] = [];
     for (let cgroup = own; ; cgroup = dirname(cgroup)) {
-      const below = relative(unescapedPath(root), cgroup);
+      const below = relative(root, cgroup);
       if (root.startsWith('/..') || below.startsWith('..')) return headrooms;
-      headrooms.push({ cgroup, bytes: roomIn(files, join(unescapedPath(folder), below), version) });
+      headrooms.push({ cgroup, bytes: roomIn(files, join(folder, below), version) });
       if (below === '') return headrooms;
     }
   });

@@ -49,6 +49,9 @@ export function formatBytes(bytes: number): string {
   return power === 0 ? `${Math.round(bytes)} B` : `${value.toFixed(1)} ${PREFIXES[power - 1]}iB`;
 }
 
+export const formatChange = (bytes: number): string =>
+  `${bytes > 0 ? '+' : ''}${formatBytes(bytes)}`;
+
 // Not toLocaleString, whose first call takes tens of milliseconds.
 export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');

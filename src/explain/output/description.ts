@@ -6,6 +6,7 @@ import { untoldCategories } from '../account/untold';
 import {
   counted,
   formatBytes,
+  formatChange,
   formatCount,
   formatDuration,
   listed,
@@ -79,7 +80,7 @@ export const growthTitle = ({ baseHost }: Explanation): string =>
   baseHost === undefined ? 'Growth' : 'Difference';
 
 export function growthOf({ growthBytes }: Pick<Figure, 'growthBytes'>): string {
-  return growthBytes ? `${growthBytes > 0 ? '+' : ''}${formatBytes(growthBytes)}` : '';
+  return growthBytes ? formatChange(growthBytes) : '';
 }
 
 const UNITS: Readonly<Partial<Record<Part['type'], string>>> = {

@@ -1,6 +1,6 @@
 // The sentences and the table on workloads, which the text and the HTML share.
 import { tableLines, type Column } from '../../support/table';
-import { formatBytes, formatCount, listed, percent } from '../../support/units';
+import { formatBytes, formatChange, formatCount, listed, percent } from '../../support/units';
 import { present } from '../../support/wording';
 import { reclaimableClause, usageClause, workloadTitle } from '../account/workload-words';
 import { fillClause } from '../findings/workloads/evictions';
@@ -46,8 +46,7 @@ const COLUMNS: readonly Column<Workload>[] = [
   { title: 'USAGE', cell: ({ bytes }) => formatBytes(bytes) },
   {
     title: 'GROWTH',
-    cell: ({ growthBytes }) =>
-      growthBytes ? `${growthBytes > 0 ? '+' : ''}${formatBytes(growthBytes)}` : '',
+    cell: ({ growthBytes }) => (growthBytes ? formatChange(growthBytes) : ''),
   },
   { title: 'LIMIT', cell: ({ limitBytes, limitedBy }) => (limitedBy ? '' : bytesCell(limitBytes)) },
   { title: 'WORKING SET', cell: ({ workingSetBytes }) => bytesCell(workingSetBytes) },

@@ -3,7 +3,7 @@ import type { GrowingGroup, LeakReport } from '../../growth/leaks';
 import type { RecordHistory, Series } from '../../explain/record-history';
 import { dominantLabel } from '../../profile/transforms/group';
 import { printable } from '../../support/printable';
-import { formatBytes, formatDuration, formatTime } from '../../support/units';
+import { formatBytes, formatChange, formatDuration, formatTime } from '../../support/units';
 import { DEFAULT_ROWS, groupTitle } from '../text/owner-columns';
 import type { HtmlContent } from './content';
 import type { Chart, Timeline } from './page-data';
@@ -57,7 +57,7 @@ function ofRecord({ entries, categories, owners }: RecordHistory): Timeline[] {
       .slice(0, CHARTS_SHOWN)
       .map((series) => ({
         title: printable(series.name),
-        remark: `${changeIn(series) > 0 ? '+' : ''}${formatBytes(changeIn(series))} from first to last`,
+        remark: `${formatChange(changeIn(series))} from first to last`,
         kind: series.kind,
         row: areOwners ? { key: 'caller', name: printable(series.name) } : undefined,
         bytes: series.bytes.map((each) => each ?? null),

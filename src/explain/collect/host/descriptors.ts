@@ -2,10 +2,9 @@
 // listed or read, the kernel makes a dentry and an inode, and keeps them until memory runs short.
 import { opendirSync, statSync } from 'node:fs';
 import { totalmem } from 'node:os';
-import type { Process } from '../../../kernel-files/counters';
+import type { Process, ProcessUse } from '../../../kernel-files/counters';
 import { tightestHeadroom } from '../../../host/memory-headroom';
 import { isDenied, type HostFiles } from '../../../host/host-files';
-import type { Inspectable } from './process-use';
 
 const BYTES_PER_ENTRY = 900;
 const BUDGET = {
@@ -41,14 +40,15 @@ export class Descriptors {
   }
 
   /** Those with few come first, and leave the rest of their equal share to those with many. */
-  *of(processes: readonly Inspectable[]): Generator<[Process, string]> {
-    const fewestFirst = processes.toSorted((a, b) => a.descriptorSlots - b.descriptorSlots);
-    for (const [index, { process, descriptorSlots }] of fewestFirst.entries()) {
+  *of(processes: readonly ProcessUse[]): Generator<[Process, string]> {
+    const slotsOf = ({ descriptorSlots = 0 }: ProcessUse): number => descriptorSlots;
+    const fewestFirst = processes.toSorted((a, b) => slotsOf(a) - slotsOf(b));
+    for (const [index, process] of fewestFirst.entries()) {
       const share = (this.budget - this.spent) / (fewestFirst.length - index);
       // Unless this process's own maps are found, they pass for someone else's.
       const least = process.pid === globalThis.process.pid ? OWN_ENTRIES : 0;
       try {
-        for (const name of this.namesIn(process, descriptorSlots, Math.max(least, share)))
+        for (const name of this.namesIn(process, slotsOf(process), Math.max(least, share)))
           yield [process, name];
       } catch (error) {
         if (isDenied(error)) this.denied++;

@@ -62,13 +62,11 @@ export async function readDetails(
 ): Promise<Details> {
   const cgroups = tree?.nodes.filter(({ parent }) => parent ?? !tree.isWhole) ?? [];
   const workloads = new Map(cgroups.flatMap(({ pids, names }) => pids.map((pid) => [pid, names])));
-  const { all: processes, inspectable } = await readProcesses(files, workloads);
-  const unblocked = inspectable.map(({ process }) => process);
+  const { all: processes, unblocked } = await readProcesses(files, workloads);
   const tmpfs = await readTmpfs(files, unblocked);
   const queues = listsSockets ? await readSocketQueues(files, unblocked) : undefined;
-  const wanted = inspectable.filter(
-    ({ process: { workload } }) =>
-      chosenCgroup === undefined || isUnder(workload?.cgroup ?? '', chosenCgroup),
+  const wanted = unblocked.filter(
+    ({ workload }) => chosenCgroup === undefined || isUnder(workload?.cgroup ?? '', chosenCgroup),
   );
   return {
     processes,

@@ -2,14 +2,13 @@
 // and only files that are known to be in memory are looked at any closer.
 import { statSync } from 'node:fs';
 import type { Readings, SocketUse, UnlinkedFile } from '../../readings/readings';
-import type { Process } from '../../../kernel-files/counters';
+import type { Process, ProcessUse } from '../../../kernel-files/counters';
 import { fieldIn } from '../../../kernel-files/bpf-map';
 import { paced } from '../../../support/pacing';
 import { counted, formatCount } from '../../../support/units';
 import { targetOf } from '../../../host/system-files';
 import { descriptorBudget, Descriptors } from './descriptors';
 import type { HostFiles } from '../../../host/host-files';
-import type { Inspectable } from './process-use';
 import type { SocketQueue } from './socket-queues';
 import { isOnTmpfs, type Tmpfs } from './tmpfs';
 
@@ -125,7 +124,7 @@ class Scan {
 
 export async function readOpenFiles(
   files: HostFiles,
-  processes: readonly Inspectable[],
+  processes: readonly ProcessUse[],
   tmpfs: Tmpfs,
   queues = new Map<number, SocketQueue>(),
 ): Promise<OpenFiles> {

@@ -12,15 +12,10 @@ const HOST_PID_NAMESPACE = 'pid:[4026531836]';
 
 const RECHECKS = { count: 3, pauseMs: 20 };
 
-export interface Inspectable {
-  readonly process: ProcessUse;
-  readonly descriptorSlots: number;
-}
-
 export interface Processes {
   readonly all: readonly ProcessUse[];
   /** Those whose links in /proc can be read without waiting. */
-  readonly inspectable: readonly Inspectable[];
+  readonly unblocked: readonly ProcessUse[];
 }
 
 const hasMemory = (status: string): boolean => status.includes('\nVmSize:');
@@ -59,13 +54,10 @@ export async function readProcesses(
 ): Promise<Processes> {
   const statusOf = (pid: number): string => files.optional(`/proc/${pid}/status`);
   const all: ProcessUse[] = [];
-  const inspectable: Inspectable[] = [];
+  const unblocked: ProcessUse[] = [];
   const waiting: ProcessUse[] = [];
   const sort = (process: ProcessUse, status: string): void => {
-    if (!hasMemory(status)) return;
-    const { descriptorSlots = 0 } = process;
-    if (mayBeStuckInExec(status)) waiting.push(process);
-    else inspectable.push({ process, descriptorSlots });
+    if (hasMemory(status)) (mayBeStuckInExec(status) ? waiting : unblocked).push(process);
   };
   await paced(numbersIn(files.path('/proc'), ''), (pid) => {
     const status = statusOf(pid);
@@ -94,7 +86,7 @@ export async function readProcesses(
     files.lacks('/proc', 'the processes outside this container', 'it shows one pid namespace');
   else if (!all.some(({ pid }) => pid === 1))
     files.lacks('/proc', "other users' processes", 'it hides them', true);
-  return { all, inspectable };
+  return { all, unblocked };
 }
 
 /** One process from each namespace of a kind, starting with this process's own. */
