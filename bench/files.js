@@ -81,14 +81,18 @@ exports.files = async ({ rounds }) => {
   fs.mkdirSync(`${top}/lookups`);
 
   const rows = [];
-  for (const count of DENTRIES) {
-    if (bytes + count * DENTRY_BYTES > os.totalmem() - 2 * GIB) {
-      console.log(`This host is too small for ${count} dentries beside the files.`);
-      break;
+  try {
+    for (const count of DENTRIES) {
+      if (bytes + count * DENTRY_BYTES > os.totalmem() - 2 * GIB) {
+        console.log(`This host is too small for ${count} dentries beside the files.`);
+        break;
+      }
+      for (const flags of [['--cgroup', ownCgroup()], []])
+        rows.push(await rowFor(top, count, flags, Math.min(rounds, MOST_ROUNDS)));
     }
-    for (const flags of [[], ['--cgroup', ownCgroup()]])
-      rows.push(await rowFor(top, count, flags, Math.min(rounds, MOST_ROUNDS)));
+  } finally {
+    // The rows that were finished stand, even if a later one cannot be.
+    if (rows.length > 0)
+      printTable(`files: ${(bytes / GIB).toFixed(2)} GiB cached in ${CACHE.files} files`, rows);
   }
-  if (rows.length > 0)
-    printTable(`files: ${(bytes / GIB).toFixed(2)} GiB cached in ${CACHE.files} files`, rows);
 };

@@ -51,8 +51,12 @@ function testFull(guest) {
   ]);
 
   test("a pod's slab is broken down by cache, and that of open sockets is not reclaimable", () => {
-    const { sockets, lookups } = full().pods;
-    // Every slab of so small a pod is read. A few of its dentries are those of its program.
+    const {
+      node,
+      pods: { sockets, lookups },
+    } = full();
+    expect(bytesOf(node, 'slab')).toBeLessThan(384 * MIB);
+    // The node has so little slab that all of it is read. A few of its dentries are those of its program.
     for (const cache of ['TCP', 'sock_inode_cache', 'dentry'])
       expectWithin(partIn(sockets.explanation, 'slab', cache).count, 20_000, 0.01);
     expect(sockets.explanation.workload.reclaimableBytes).toBeLessThan(

@@ -15,11 +15,11 @@ import type { CensusPrograms } from './programs';
 import { hostDentries, slabUseOfCgroups } from './slab-use';
 
 // How many pages are looked at. So the time and the memory that it takes do not grow with the host.
-const FILE_SAMPLES = { host: 8192, chosen: 32_768, suspect: 2048 };
-// The account of a chosen cgroup lists its small caches too, which have few slabs in a thin sample.
-const SLAB_SAMPLES = { host: 16_384, chosen: 32_768, suspect: 2048 };
+const FILE_SAMPLES = { host: 8192, chosen: 16_384, suspect: 2048 };
 // A slab holds the objects of many cgroups, so one cgroup's are found among those of the host.
-const MOST_SLAB_SAMPLES = { chosen: 131_072, suspect: 40_000 };
+const SLAB_SAMPLES = { host: 16_384, chosen: 8192, suspect: 2048, most: 40_000 };
+// For a chosen cgroup it is worth reading up to so many pages, as all of them give exact figures.
+const READ_WHOLE = { ownFilePages: 32_768, hostSlabPages: 98_304 };
 // Less than this of a suspect has no bearing on why it is full.
 const SLAB_BEARING_SHARE = 0.1;
 
@@ -76,18 +76,18 @@ export class ContentsReader {
       ({ isChosen, slabBytes, bytes }) => isChosen || slabBytes >= SLAB_BEARING_SHARE * bytes,
     );
     const slabBytes = meminfoSum(totals, 'Slab');
-    this.strideOfCharges = Math.min(
-      ...this.withSlab.map((each) =>
-        Math.max(
-          stride(each.slabBytes, SLAB_SAMPLES[roleOf(each)]),
-          stride(slabBytes, MOST_SLAB_SAMPLES[roleOf(each)]),
-        ),
-      ),
-    );
+    const wanted = this.withSlab.map((each) => stride(each.slabBytes, SLAB_SAMPLES[roleOf(each)]));
+    const readsAllSlab =
+      cgroups.some(({ isChosen }) => isChosen) && stride(slabBytes, READ_WHOLE.hostSlabPages) === 1;
+    this.strideOfCharges = readsAllSlab
+      ? 1
+      : Math.max(stride(slabBytes, SLAB_SAMPLES.most), Math.min(...wanted));
     const ofSlab = Math.min(stride(slabBytes, SLAB_SAMPLES.host), this.strideOfCharges);
-    const byCgroup = new Map(
-      cgroups.map((each) => [each.id, stride(each.fileBytes, FILE_SAMPLES[roleOf(each)])]),
-    );
+    const strideOfFiles = (cgroup: CgroupToRead): number =>
+      cgroup.isChosen && stride(cgroup.fileBytes, READ_WHOLE.ownFilePages) === 1
+        ? 1
+        : stride(cgroup.fileBytes, FILE_SAMPLES[roleOf(cgroup)]);
+    const byCgroup = new Map(cgroups.map((each) => [each.id, strideOfFiles(each)]));
     const ofFiles = stride(meminfoSum(totals, 'Cached', 'Buffers'), FILE_SAMPLES.host);
     memory.refresh();
     this.cgroups = cgroupsIn(memory);
