@@ -55,7 +55,7 @@ function testFull(guest) {
       node,
       pods: { sockets, lookups },
     } = full();
-    expect(bytesOf(node, 'slab')).toBeLessThan(384 * MIB);
+    expect(bytesOf(node, 'slab')).toBeLessThan(320 * MIB);
     // The node has so little slab that all of it is read. A few of its dentries are those of its program.
     for (const cache of ['TCP', 'sock_inode_cache', 'dentry'])
       expectWithin(partIn(sockets.explanation, 'slab', cache).count, 20_000, 0.01);

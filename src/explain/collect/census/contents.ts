@@ -19,7 +19,7 @@ const FILE_SAMPLES = { host: 8192, chosen: 16_384, suspect: 2048 };
 // A slab holds the objects of many cgroups, so one cgroup's are found among those of the host.
 const SLAB_SAMPLES = { host: 16_384, chosen: 8192, suspect: 2048, most: 40_000 };
 // For a chosen cgroup it is worth reading up to so many pages, as all of them give exact figures.
-const READ_WHOLE = { ownFilePages: 32_768, hostSlabPages: 98_304 };
+const READ_WHOLE = { ownFilePages: 32_768, hostSlabPages: 81_920 };
 // Less than this of a suspect has no bearing on why it is full.
 const SLAB_BEARING_SHARE = 0.1;
 
