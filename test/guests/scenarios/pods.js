@@ -118,7 +118,10 @@ exports.killed = async () => {
   return { volume, node: await explained() };
 };
 
-/** Files in every state, with names and places that are hard to tell. They are few enough to be read whole. */
+/**
+ * Files in every state, with names and places that are hard to tell. They take under 128 MiB, so
+ * that the unit's account reads every page.
+ */
 exports.files = async () => {
   prepareNode();
   makeCgroup('/files.service');

@@ -55,8 +55,8 @@ function testFull(guest) {
       node,
       pods: { sockets, lookups },
     } = full();
+    // With so little slab on the node, all of it is read, and nothing is left to chance.
     expect(bytesOf(node, 'slab')).toBeLessThan(320 * MIB);
-    // The node has so little slab that all of it is read. A few of its dentries are those of its program.
     for (const cache of ['TCP', 'sock_inode_cache', 'dentry'])
       expectWithin(partIn(sockets.explanation, 'slab', cache).count, 20_000, 0.01);
     expect(sockets.explanation.workload.reclaimableBytes).toBeLessThan(
