@@ -72,6 +72,23 @@ const pureExplain = {
   },
 };
 
+// A kind of pile also describes the kernel's structs, and sees the host only through what it is given.
+const pileKinds = {
+  files: ['src/explain/piles/**'],
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^(\\.\\.?/)+(findings|${IMPURE.filter((name) => name !== 'kernel-memory').join('|')})/|^node:|^yargs`,
+          },
+        ],
+      },
+    ],
+  },
+};
+
 module.exports = typescript.config(
   { ignores: ['build/', 'dist/', 'release/', '**/generated/'] },
   js.configs.recommended,
@@ -94,4 +111,5 @@ module.exports = typescript.config(
   },
   layering,
   pureExplain,
+  pileKinds,
 );

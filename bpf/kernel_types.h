@@ -197,6 +197,7 @@ enum pageflags {
   PG_swapbacked,
   PG_owner_priv_1,
   PG_reserved,
+  PG_hwpoison,
   PG_slab
 };
 enum pagetype {

@@ -4,6 +4,8 @@
 #include "allocators/percpu.h"
 #include "allocators/slab.h"
 #include "calibration.h"
+#include "census/batches.h"
+#include "census/blocks.h"
 #include "census/cache_fills.h"
 #include "census/copy.h"
 #include "census/object_pointers.h"

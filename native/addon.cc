@@ -254,16 +254,30 @@ Napi::Value ProbeFunctionHook(Call call) {
   });
 }
 
-Napi::Value TracefsNumber(Call call) {
-  return Directly(call.Env(), [&] { return NumberInTracefs(call[0].As<Napi::String>()); });
-}
-
 Napi::Value NextHostMapId(Call call) {
   return Directly(call.Env(), [&] { return NextMapId(CountOf(call[0])); });
 }
 
 Napi::Value DescribeMap(Call call) {
   return Directly(call.Env(), [&] { return DescribeHostMap(CountOf(call[0])); });
+}
+
+Napi::Value NextHostProgramId(Call call) {
+  return Directly(call.Env(), [&] { return NextProgramId(CountOf(call[0])); });
+}
+
+Napi::Value DescribeProgram(Call call) {
+  return Directly(call.Env(), [&] { return DescribeHostProgram(CountOf(call[0])); });
+}
+
+// For a function whose one argument is a path.
+template <auto Work>
+Napi::Value WithPath(Call call) {
+  return Directly(call.Env(), [&] { return Work(TextOf(call[0])); });
+}
+
+Napi::Value OpenFileInNamespace(Call call) {
+  return Directly(call.Env(), [&] { return OpenInNamespace(TextOf(call[0]), TextOf(call[1])); });
 }
 
 // /proc/kallsyms gives one page for each read, and fs.readFile a turn of the event loop for each.
@@ -298,9 +312,16 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("describeKernel", Napi::Function::New<DescribeKernelTypes>(env));
   exports.Set("describeFields", Napi::Function::New<DescribeKernelFields>(env));
   exports.Set("probeHook", Napi::Function::New<ProbeFunctionHook>(env));
-  exports.Set("tracefsNumber", Napi::Function::New<TracefsNumber>(env));
+  exports.Set("tracefsNumber", Napi::Function::New<WithPath<NumberInTracefs>>(env));
   exports.Set("nextMapId", Napi::Function::New<NextHostMapId>(env));
   exports.Set("describeMap", Napi::Function::New<DescribeMap>(env));
+  exports.Set("nextProgramId", Napi::Function::New<NextHostProgramId>(env));
+  exports.Set("describeProgram", Napi::Function::New<DescribeProgram>(env));
+  exports.Set("describePinned", Napi::Function::New<WithPath<DescribePinned>>(env));
+  exports.Set("openInNamespace", Napi::Function::New<OpenFileInNamespace>(env));
+  exports.Set("openRouteSocket", Napi::Function::New<WithPath<OpenRouteSocket>>(env));
+  exports.Set("countNetworkSettings", Napi::Function::New<WithPath<CountNetworkSettings>>(env));
+  exports.Set("listMessageQueues", Napi::Function::New<WithPath<ListMessageQueues>>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));
   exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
   exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));

@@ -11,7 +11,8 @@
 #include <optional>
 
 #include "failure.h"
-#include "kernel/host_maps.h"
+#include "kernel/host_bpf.h"
+#include "kernel/namespaces.h"
 #include "kernel/types.h"
 #include "session.h"
 #include "tables/scan.h"
@@ -28,9 +29,19 @@ inline Napi::Value ToJs(Napi::Env env, const Bytes &bytes) {
   return Napi::Buffer<uint8_t>::Copy(env, bytes.data(), bytes.size());
 }
 
-inline Napi::Value ToJs(Napi::Env env, const std::vector<std::string> &texts) {
+inline Napi::Value ToJs(Napi::Env env, const MessageQueue &queue) {
+  Napi::Object object = Napi::Object::New(env);
+  object.Set("name", queue.name);
+  object.Set("messages", queue.messages);
+  object.Set("mostMessages", queue.most_messages);
+  object.Set("bytes", queue.bytes);
+  return object;
+}
+
+template <typename Item>
+Napi::Value ToJs(Napi::Env env, const std::vector<Item> &items) {
   Napi::Array array = Napi::Array::New(env);
-  for (const std::string &text : texts) array.Set(array.Length(), text);
+  for (const Item &item : items) array.Set(array.Length(), ToJs(env, item));
   return array;
 }
 
@@ -79,6 +90,12 @@ inline Napi::Value ToJs(Napi::Env env, Entries &entries) {
 }
 inline Napi::Value ToJs(Napi::Env env, const HostMap &map) {
   return Pair("name", ToJs(env, map.name), "fdinfo", ToJs(env, map.fdinfo));
+}
+inline Napi::Value ToJs(Napi::Env env, const HostProgram &program) {
+  Napi::Object object = ToJs(env, HostMap{program.name, program.fdinfo}).As<Napi::Object>();
+  object.Set("machineCodeBytes", program.machine_code_bytes);
+  object.Set("mapIds", ToJs(env, program.map_ids));
+  return object;
 }
 inline Napi::Value ToJs(Napi::Env env, const KernelFunction &function) {
   return Pair("id", ToJs(env, function.id), "parameters", ToJs(env, function.parameters));

@@ -5,6 +5,7 @@
 
 #include "cursor.h"
 #include "memcg.h"
+#include "tasks.h"
 
 // A descriptor and a buffer each count as one.
 #define FILE_WORK_PER_RUN 2048
@@ -215,31 +216,10 @@ static long visit_descriptor(__u32 index, __u64 *descriptors) {
   return 0;
 }
 
-#define XARRAY_NODE_TAG 2
-#define XARRAY_SLOTS 64
-#define MAX_PID_LEVELS 4
-
-// Looks a process up in the tree of ids of the caller's pid namespace.
-static __always_inline struct task_struct *task_of(__u64 id) {
-  struct pid_namespace *namespace = (void *)control.pid_namespace;
-  __u64 entry = (__u64)BPF_CORE_READ(namespace, idr.idr_rt.xa_head), link;
-
-  for (int level = 0; level < MAX_PID_LEVELS && (entry & 3) == XARRAY_NODE_TAG; level++) {
-    struct xa_node *node = (void *)(entry - XARRAY_NODE_TAG);
-    __u64 slot = id >> BPF_CORE_READ(node, shift) & (XARRAY_SLOTS - 1);
-
-    entry = read_word((__u64)node + bpf_core_field_offset(struct xa_node, slots) + 8 * slot);
-  }
-  link = entry ? (__u64)BPF_CORE_READ((struct pid *)entry, tasks[0].first) : 0;
-  return link ? (void *)(link - bpf_core_field_offset(struct task_struct, pid_links)) : NULL;
-}
-
 // The argument is the id of a process. Goes on from the cursor's descriptor.
 SEC("raw_tp")
 int measure_open_files(struct bpf_raw_tracepoint_args *context) {
-  struct task_struct *task = task_of(context->args[0]);
-  struct files_struct *files = task ? BPF_CORE_READ(task, files) : NULL;
-  struct fdtable *table = files ? BPF_CORE_READ(files, fdt) : NULL;
+  struct fdtable *table = descriptors_of(context->args[0]);
   __u64 descriptors;
 
   cursor.end = cursor.records = 0;

@@ -18,13 +18,18 @@ struct BpfCommand {
 
 inline uint64_t AddressOf(const void *pointer) { return reinterpret_cast<uintptr_t>(pointer); }
 
-// Fills in the bpf_prog_info or bpf_map_info of a descriptor.
+// Fills in the bpf_prog_info or bpf_map_info of a descriptor, and the arrays that it points to.
 template <typename Info>
-int AskAbout(int descriptor, Info &info) {
-  std::memset(&info, 0, sizeof(info));
+int FillIn(int descriptor, Info &info) {
   BpfCommand command;
   command.attr.info.bpf_fd = descriptor;
   command.attr.info.info = AddressOf(&info);
   command.attr.info.info_len = sizeof(info);
   return command.Run(BPF_OBJ_GET_INFO_BY_FD);
+}
+
+template <typename Info>
+int AskAbout(int descriptor, Info &info) {
+  std::memset(&info, 0, sizeof(info));
+  return FillIn(descriptor, info);
 }

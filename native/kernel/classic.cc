@@ -1,7 +1,6 @@
 #include "classic.h"
 
 #include <fcntl.h>
-#include <linux/mount.h>
 #include <linux/perf_event.h>
 #include <sched.h>
 #include <sys/ioctl.h>
@@ -13,6 +12,7 @@
 #include <cstdlib>
 
 #include "../failure.h"
+#include "descriptor.h"
 
 namespace {
 
@@ -58,22 +58,11 @@ MapCallScope::~MapCallScope() {
   if (is_raised_) SetPolicy(SCHED_OTHER, 0);
 }
 
-static int OpenTracefs() {
-  int context = syscall(SYS_fsopen, "tracefs", FSOPEN_CLOEXEC);
-  if (context < 0) throw Failure("open tracefs", errno);
-  int root = syscall(SYS_fsconfig, context, FSCONFIG_CMD_CREATE, nullptr, nullptr, 0);
-  if (root == 0) root = syscall(SYS_fsmount, context, FSMOUNT_CLOEXEC, MOUNT_ATTR_RDONLY);
-  int error = errno;
-  close(context);
-  if (root < 0) throw Failure("open tracefs", error);
-  return root;
-}
-
 int NumberInTracefs(const std::string &file) {
   char text[16] = "";
-  int root = OpenTracefs(), opened = openat(root, file.c_str(), O_RDONLY | O_CLOEXEC);
+  Descriptor root(MountPrivately("tracefs"), "open tracefs");
+  int opened = openat(root.number, file.c_str(), O_RDONLY | O_CLOEXEC);
   bool is_read = opened >= 0 && read(opened, text, sizeof(text) - 1) > 0;
   if (opened >= 0) close(opened);
-  close(root);
   return is_read ? atoi(text) : 0;
 }

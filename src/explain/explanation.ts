@@ -34,11 +34,11 @@ function plausibleAccountOf(readings: Readings): Account {
 }
 
 function afterWatch(account: Account, readings: Readings, watched: Watched): Compared {
-  const { before, durationMs, gaps, trace, growers, rates } = watched;
+  const { before, durationMs, gaps, trace, growers, rates, spoiler } = watched;
   const cacheFills = cacheFillsOf(readings, watched);
   return {
     account: { ...withGrowth(account, accountOf(before)), gaps: [...account.gaps, ...gaps] },
-    watch: { durationMs, wasTraced: growers !== undefined, rates, cacheFills },
+    watch: { durationMs, wasTraced: growers !== undefined, rates, cacheFills, before, spoiler },
     notes: trace && notesOnTrace(trace, growers !== undefined),
   };
 }
@@ -74,7 +74,13 @@ function sinceBase(now: Account, readings: Readings, given: Readings): Compared 
   const durationMs = apartMs && apartMs > 0 ? apartMs : undefined;
   return {
     account,
-    watch: { durationMs, wasTraced: false, isSinceBase: true, baseHost },
+    watch: {
+      durationMs,
+      wasTraced: false,
+      isSinceBase: true,
+      baseHost,
+      ...(!baseHost && { before: base }),
+    },
     notes: comparisonNotes(account, before, apartMs),
   };
 }

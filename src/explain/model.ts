@@ -155,6 +155,8 @@ export interface Part extends Figure {
   readonly containerPath?: string;
   /** Whose container that is, such as `pod shop/render`, if a process of it was found. */
   readonly containerOf?: string;
+  /** Of BPF maps that no process has open: the folder whose files keep them. */
+  readonly pinnedIn?: string;
   /** Of dentries and inodes: the type of their filesystem. */
   readonly filesystem?: string;
   /** Of dying cgroups: the files that have pages charged to them, and how many cgroups those pin. */
@@ -254,6 +256,8 @@ export interface FindingHolder {
   readonly device?: string;
   /** A file or a folder on the host, such as the place of a tmpfs. */
   readonly path?: string;
+  /** The network namespace as `lsns` numbers it, such as `net:[4026532301]`, if it is not the host's. */
+  readonly netns?: string;
 }
 
 /** Something in an account that stands out. */
@@ -262,6 +266,8 @@ export interface Finding {
   readonly id: string;
   /** Whether it calls for action. */
   readonly severity: Severity;
+  /** `held` if a named holder keeps the memory, so that it is no kernel bug. Absent if in doubt. */
+  readonly verdict?: 'held';
   /** Who holds the memory, if that is known. */
   readonly holder?: FindingHolder;
   /** The category that it is about. */
@@ -270,6 +276,10 @@ export interface Finding {
   readonly part?: string;
   /** How much memory it is about. */
   readonly bytes: number;
+  /** How many objects that is, for a pile of them. For fragmentation, how many blocks are spoiled. */
+  readonly count?: number;
+  /** The setting that limits those objects, and its value. */
+  readonly limit?: { readonly name: string; readonly value: number };
   /** The rate of growth, if a trace found it to be steady. */
   readonly bytesPerHour?: number;
   /** What stands out, with the evidence. */

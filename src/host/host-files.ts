@@ -18,7 +18,11 @@ export const isDenied = (error: unknown): boolean =>
   errnoOf(error) === 'EACCES' || errnoOf(error) === 'EPERM';
 
 export function* linesAt(path: string): Generator<string> {
-  const file = openSync(path, 'r');
+  yield* linesOf(openSync(path, 'r'));
+}
+
+/** It closes the file. */
+export function* linesOf(file: number): Generator<string> {
   const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   const decoder = new StringDecoder();
   try {

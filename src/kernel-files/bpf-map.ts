@@ -10,6 +10,9 @@ const TYPES = {
 const NOT_PREALLOCATED = 1;
 const HASH_BYTES = { element: 48, bucket: 16 };
 
+/** A smaller map is in slab, and matters only as one of very many. */
+export const LEAST_LISTED_MAP_BYTES = 2 ** 16;
+
 export const fieldIn = (fdinfo: string, name: string): string | undefined =>
   new RegExp(`^${name}:\\s*(.*)`, 'm').exec(fdinfo)?.[1];
 

@@ -1,4 +1,4 @@
-import type { Allocator, Profile } from '../profile/model';
+import type { Access, Sample, Allocator, Profile } from '../profile/model';
 import { TracePagesError } from '../support/errors';
 import { Queue } from '../support/queue';
 import { checkOptions } from '../support/validation';
@@ -13,6 +13,8 @@ import { Incidents } from './incidents';
 import { OPTION_CHECKS, settingsFrom, type TracerOptions } from './options';
 import { SiteReader } from './sites/site-reader';
 import { Upkeep } from './sites/upkeep';
+import { slotAt } from './sites/tables';
+import type { FrameRange } from '../kernel-files/zoneinfo';
 import { Snapshots } from './snapshots';
 
 /** For `tracer.snapshot`. */
@@ -104,6 +106,18 @@ export class PageTracer implements AsyncDisposable {
     return this.enqueue(async () => {
       if (this.failure) throw this.failure;
       return this.snapshots.take(minAge ?? this.loaded.settings.filter.minAge, this.idleness);
+    });
+  }
+
+  /** @internal The traced pages that lie in these ranges of frames, which must be in order. */
+  pagesIn(frames: readonly FrameRange[]): Promise<Sample[]> {
+    const { plan } = this.loaded;
+    const slots = frames.flatMap(({ start, end }) => [slotAt(plan, start), slotAt(plan, end), 1]);
+    return this.enqueue(async () => {
+      // The label `access` is the one that a tag of the scan can set.
+      const accessOf = (tag: number): Access => (tag ? 'active' : 'unknown');
+      const { samples } = await this.sites.read({ tagging: { slots }, accessOf });
+      return samples.filter(({ labels }) => labels.access === 'active');
     });
   }
 

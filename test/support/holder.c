@@ -1,6 +1,5 @@
 // Holds memory in one of the ways that programs do, says "ready", and waits to be killed.
-// usage: holder NAME WAY AMOUNT [PATH]      The amount is in MiB, or a count of cgroups,
-// descriptors, sockets or epoll items.
+// usage: holder NAME WAY AMOUNT [PATH]      The amount is in MiB, or a count of objects.
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <linux/bpf.h>
@@ -269,6 +268,8 @@ static void churn(long bytes) {
 }
 
 #include "holder_files.h"
+#include "holder_network.h"
+#include "holder_objects.h"
 #include "holder_piles.h"
 #include "holder_steady.h"
 
@@ -309,7 +310,35 @@ static const struct {
             WAY(fixed_queue),
             WAY(warming_cache),
             WAY(leaked_messages),
-            WAY(leaked_epoll_items)};
+            WAY(leaked_epoll_items),
+            WAY(net_namespaces),
+            WAY(net_namespaces_by_socket),
+            WAY(mount_namespaces),
+            WAY(bind_mounts),
+            WAY(tmpfs_mounts),
+            WAY(inotify_watches),
+            WAY(fanotify_marks),
+            WAY(empty_files),
+            WAY(open_files),
+            WAY(reopened_file),
+            WAY(eventfds),
+            WAY(empty_pipes),
+            WAY(mappings),
+            WAY(threads),
+            WAY(zombies),
+            WAY(bpf_programs),
+            WAY(small_bpf_maps),
+            WAY(sysv_messages),
+            WAY(posix_messages),
+            WAY(packets),
+            WAY(mixed_packets),
+            WAY(packet_to_each),
+            WAY(unread_tun),
+            WAY(close_wait),
+            WAY(time_wait),
+            WAY(sockets_in_ring),
+            WAY(sockets_in_flight),
+            WAY(unix_pairs)};
 
 int main(int count, char **arguments) {
   struct rlimit files;

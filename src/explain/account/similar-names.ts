@@ -7,7 +7,7 @@ const NUMBERS = /[\da-f]{8,}|\d+/gi;
 const MOST_NAMES_OF_HOLDER = 4;
 const LEAST_SHARE_FOR_OWN_NAME = 0.25;
 
-type Named = Holding & { readonly name: string };
+type Named = Holding & { readonly name: string; readonly pinnedIn?: string };
 
 /** `*` stands for whatever follows the start that the names have in common. */
 function commonStart(names: readonly string[]): string {
@@ -36,7 +36,9 @@ function ofOneHolder<Item extends Named>(items: readonly Item[]): Item[] {
 
 /** Each holder's things of one kind get one name, such as `/tmp/upload-*`. */
 export function withSimilarNamesJoined<Item extends Named>(items: readonly Item[]): Item[] {
-  return [...grouped(items, ({ process }) => process?.name ?? '').values()].flatMap(ofOneHolder);
+  return [
+    ...grouped(items, ({ process, pinnedIn }) => process?.name ?? pinnedIn ?? '').values(),
+  ].flatMap(ofOneHolder);
 }
 
 export const isJoinedName = (name: string): boolean => name.includes('*');

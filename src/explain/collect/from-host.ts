@@ -12,7 +12,9 @@ import type { Collected } from '../readings/collected';
 import { chosenWorkload, type Readings } from '../readings/readings';
 import type { Choice } from '../readings/choice';
 import { chargedOnly, hasObjectsIn } from './host/charged';
-import { gapOf, HostReader } from './host/reader';
+import { gapOf } from './host/gaps';
+import { HostReader } from './host/reader';
+import { tracedSpoiler } from './traced-spoiler';
 import { CgroupRemoved } from './host/workloads';
 import { watchCounters } from './host/counter-watch';
 
@@ -44,10 +46,10 @@ const REMOVED =
   'The cgroup was removed during the watch, so there is no growth. A container is made anew when it restarts, so choose its pod instead.';
 
 async function readHost(reader: HostReader, walking: (share: number) => void): Promise<Readings> {
-  const readings = await reader.withHints(await reader.read(walking));
+  const readings = await reader.read(walking);
   if (accountOf(readings).categories.length === 0)
     throw ioError('cannot read /proc/meminfo or any other counter: mount /proc');
-  return readings;
+  return reader.withHints(await reader.withHolders(await reader.withSpoiledBlocks(readings)));
 }
 
 /** The tracer runs during both accounts, so that its own memory does not show as growth. */
@@ -67,7 +69,7 @@ async function watch(
   const end = (): void => ending.abort();
   let timer: NodeJS.Timeout | undefined;
   try {
-    const before = await reader.read(walking, true);
+    const before = await reader.withHolders(await reader.read(walking, true));
     const lacksFills = (error: unknown): undefined =>
       void gaps.push(gapOf('BPF', 'who fills the page cache', error));
     const fills = await reader.watchCacheFills().catch(lacksFills);
@@ -101,7 +103,13 @@ async function watch(
       gaps.push(gapOf('a longer watch', 'steady growth', 'this one was too short to tell a trend'));
     const trace = profile && chosen ? chargedOnly(profile, chosen) : profile;
     const cacheFillers = fills?.list();
-    return { readings, watched: { before, durationMs, gaps, trace, growers, rates, cacheFillers } };
+    const { spoiledBlocks } = reader;
+    const spoiler =
+      tracer && spoiledBlocks && (await tracedSpoiler(tracer, spoiledBlocks).catch(lacksStacks));
+    return {
+      readings,
+      watched: { before, durationMs, gaps, trace, growers, rates, cacheFillers, spoiler },
+    };
   } finally {
     clearTimeout(timer);
     end();

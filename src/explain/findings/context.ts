@@ -4,6 +4,7 @@ import { categoryOf, type Account, type CacheFill, type Figure, type Part } from
 import type { CategoryName } from '../../profile/model';
 import { bytesIn } from '../account/parts';
 import type { Readings } from '../readings/readings';
+import type { TracedSpoiler } from '../readings/spoiled-blocks';
 import { reconciled } from '../account/reconcile';
 import type { CountedRates } from '../../growth/counted-rate';
 
@@ -31,6 +32,9 @@ export interface GrowthSpan {
   /** Of the kernel's counters during a trace. */
   readonly rates?: CountedRates;
   readonly cacheFills?: readonly CacheFill[];
+  /** The earlier reading, if it is of the same host. */
+  readonly before?: Readings;
+  readonly spoiler?: TracedSpoiler;
 }
 
 export class Context {

@@ -20,7 +20,10 @@ export interface Standing {
 
 /** Each part of at least that size, or else a holder's largest if all of its parts are that much. */
 export function standingOut(parts: readonly Part[], leastBytes: number): Standing[] {
-  const byHolder = grouped(largestFirst(parts), ({ process, name }) => process?.name ?? name);
+  const byHolder = grouped(
+    largestFirst(parts),
+    ({ process, pinnedIn, name }) => process?.name ?? pinnedIn ?? name,
+  );
   return [...byHolder.values()].flatMap((own): Standing[] => {
     const large = own.filter(({ bytes }) => bytes >= leastBytes);
     const [part, ...others] = own;
@@ -70,6 +73,7 @@ export function ofProcesses(
     {
       category,
       bytes,
+      leastBytes,
       lead: `${subject} takes ${context.amount(bytes)}`,
       holder: holderOf(largest, bytes),
       evidence: [largestSentence(largest)],

@@ -3,14 +3,20 @@ import type { Grower } from '../../growth/growers';
 import { placeKey } from '../../growth/places';
 import { isUnder } from '../../support/paths';
 import { formatBytes } from '../../support/units';
+import { membersOf } from '../account/cgroup/members';
 import { homeTitle } from '../account/workload-words';
 import type { Finding, FindingHolder, Severity } from '../model';
+import { chosenWorkload } from '../readings/readings';
 import type { Context } from './context';
-import { countedClause, grownByCounters, tracedGrowth, type Growth } from './growth';
-import { FOLLOWS_PROGRAMS, KERNEL_HELD } from './growth';
+import { countedClause, grownByCounters } from './counted-growth';
+import { FOLLOWS_PROGRAMS, KERNEL_HELD, type Growth } from './growth';
+import { isInHoldings, withCompanionsJoined } from './one-cause';
+import { smallPiles } from './piles';
 import type { Observation, Rule } from './rule';
 import { HOST_RULES, RULES, WORKLOAD_RULES } from './rules/list';
 import { shortageIn } from './shortage';
+import { tracedGrowth } from './traced-growth';
+import { isHeld } from './verdict';
 
 const HOURS_AHEAD = 24;
 const SAME_CAUSE_SHARE = 0.8;
@@ -22,10 +28,11 @@ export const OTHER_IDS = {
 export const FINDING_IDS = [...RULES.map(({ id }) => id), ...Object.values(OTHER_IDS)];
 
 function severityOf(context: Context, { observation, traced }: Growth): Severity {
-  const { rule, category, isHarmless } = observation;
+  const { rule, category, isHarmless, isMinor } = observation;
   // That a cgroup is well within its limit says nothing of a leak in it.
   if (traced && context.account.workload && !observation.part?.isReclaimable) return 'warning';
   if (isHarmless || rule?.severity === 'info') return 'info';
+  if (isMinor && !traced) return 'info';
   if (traced || rule?.severity === 'warning') return 'warning';
   // Two hosts may differ for good reasons, and programs take memory as they need it.
   if (!rule && context.watch?.baseHost !== undefined) return 'info';
@@ -45,22 +52,27 @@ function holderOf({ readings }: Context, { holder, part }: Observation): Finding
 
 function findingOf(context: Context, growth: Growth): Finding {
   const { observation, clause, evidence: caveat, traced } = growth;
-  const { rule, category, part, bytes, lead, evidence, next } = observation;
+  const { rule, category, part, bytes, count, limit, lead, evidence, stack, next } = observation;
   const holder = holderOf(context, observation);
   return {
     id: rule?.id ?? (traced ? OTHER_IDS.traced : OTHER_IDS.counted),
     severity: severityOf(context, growth),
+    ...(isHeld(observation) && { verdict: 'held' }),
     category,
     ...(part && { part: part.name }),
     ...(holder && { holder }),
     bytes,
+    ...(count !== undefined && { count }),
+    ...(limit && { limit }),
     text: [`${lead}${clause}.`, caveat, ...evidence].filter(Boolean).join(' '),
     next,
+    ...(stack && { stack }),
     ...traced,
   };
 }
 
-const keyOf = ({ category, part }: Observation): string => placeKey({ category, part: part?.name });
+const keyOf = ({ category, part, holding }: Observation): string =>
+  holding?.key ?? placeKey({ category, part: part?.name });
 
 /** One cause is one finding, and a warning on a workload says more than one on the host's same memory. */
 function isToldBy(context: Context, own: Observation, ofWorkload: Observation): boolean {
@@ -84,26 +96,36 @@ export const ranked = (findings: readonly Finding[]): Finding[] =>
     (a, b) => Number(isWarning(b)) - Number(isWarning(a)) || weightOf(b) - weightOf(a),
   );
 
+/** A rule sees what those before it have found, and does not tell again of what they hold. */
+function foundBy(context: Context, rules: readonly Rule[]): Observation[] {
+  const found: Observation[] = [];
+  for (const rule of rules) {
+    const own = rule.find(context, found).map((each) => ({ ...each, rule }));
+    found.push(...own.filter((each) => each.count || !isInHoldings(context, each, found)));
+  }
+  return withCompanionsJoined(found);
+}
+
 /** The notes are on steady growth that is too slight to be a finding yet. */
 export function findingsOf(
   context: Context,
   growers: readonly Grower[] = [],
 ): { findings: Finding[]; notes: string[] } {
-  const foundBy = (rules: readonly Rule[]): Observation[] => {
-    const found: Observation[] = [];
-    for (const rule of rules)
-      found.push(...rule.find(context, found).map((each) => ({ ...each, rule })));
-    return found;
-  };
-  const ofWorkloads = foundBy(WORKLOAD_RULES);
+  const ofWorkloads = foundBy(context, WORKLOAD_RULES);
   const ofOthers = ofWorkloads.filter(({ otherCgroup }) => otherCgroup !== undefined);
   const held = context.account.workload
     ? ofWorkloads.filter((each) => !ofOthers.includes(each))
-    : foundBy(HOST_RULES);
-  const steady = tracedGrowth(context, held, growers);
+    : foundBy(context, HOST_RULES);
+  const chosen = chosenWorkload(context.readings);
+  const { piles = [] } = chosen ? membersOf(context.readings, chosen) : context.readings;
+  const small = context.watch ? smallPiles(context, piles, held) : [];
+  const steady = tracedGrowth(context, held, small, growers);
   const growing = steady.filter(({ isSlight }) => !isSlight);
-  const reported = new Set(growing.map(({ observation }) => keyOf(observation)));
-  const others = [...new Set([...held, ...(context.watch ? grownByCounters(context, held) : [])])]
+  const reported = new Set(
+    growing.flatMap(({ observation, companions = [] }) => [observation, ...companions].map(keyOf)),
+  );
+  const grown = context.watch ? grownByCounters(context, held, small) : [];
+  const others = [...new Set([...held, ...grown])]
     .filter((observation) => !reported.has(keyOf(observation)))
     .filter((observation) => !ofOthers.some((other) => isToldBy(context, observation, other)))
     .map((observation) => ({ observation, clause: countedClause(context, observation) }));
@@ -116,7 +138,7 @@ export function findingsOf(
     findings: ranked(all.map((each) => findingOf(context, each))),
     notes: steady.flatMap(({ isSlight, observation, traced }) =>
       isSlight && traced
-        ? `${observation.part?.name ?? observation.category} grew at ${formatBytes(traced.bytesPerHour)} an hour, which is too little to judge in so short a time. To be sure, run: ${traced.next}`
+        ? `${observation.count ? `${observation.lead}, which` : (observation.part?.name ?? observation.category)} grew at ${formatBytes(traced.bytesPerHour)} an hour, which is too little to judge in so short a time. To be sure, run: ${traced.next ?? 'trace-pages explain --duration 10m'}`
         : [],
     ),
   };

@@ -1,8 +1,22 @@
 import type { CategoryName } from '../../profile/model';
-import type { FindingHolder, Part, PartType, Severity } from '../model';
+import type { Share } from '../readings/piles';
+import type { Finding, FindingHolder, Part, PartType, Severity } from '../model';
 import type { Context } from './context';
 
-export interface Statement {
+/** Memory with a known holder that lies in other parts of the account, such as a pile in slab. */
+export interface Holding {
+  /** Tells it from every other. */
+  readonly key: string;
+  /** Of those that have been joined into it. */
+  readonly joinedKeys?: readonly string[];
+  readonly shares: readonly Share[];
+  /** By its own size at the two readings. */
+  readonly growthBytes?: number;
+  /** Matches a frame in the stacks that add to it. */
+  readonly madeBy?: RegExp;
+}
+
+export interface Statement extends Pick<Finding, 'count' | 'limit' | 'stack'> {
   /** A clause with a singular subject and no full stop, which "and grows by" can follow. */
   readonly lead: string;
   /** Whole sentences. */
@@ -12,6 +26,13 @@ export interface Statement {
   readonly holder?: FindingHolder;
   /** The kernel takes this memory back when it needs to, so it is never a warning. */
   readonly isHarmless?: boolean;
+  /** It is a warning only if a trace finds it to grow. */
+  readonly isMinor?: boolean;
+  /** It has the verdict `held`. By default, that is so if its rule names holders and it has one. */
+  readonly isHeld?: boolean;
+  readonly holding?: Holding;
+  /** The size from which it stands out, if that is not the usual one. */
+  readonly leastBytes?: number;
 }
 
 /** A finding, before what is known of its growth is added. */
@@ -30,6 +51,10 @@ export interface Rule {
   readonly id: string;
   /** What healthy hosts set aside on purpose is a warning only if the host is short of memory. */
   readonly severity: Severity | 'if-short';
+  /** The process or the path that it names is what keeps the memory. */
+  readonly namesHolder?: boolean;
+  /** The ids of the rules whose findings share a cause with this one's, if they share a holder. */
+  readonly comesWith?: readonly string[];
   find(context: Context, found: readonly Observation[]): Observation[];
 }
 

@@ -55,7 +55,7 @@ function wrapped(label: string, text: string, columns: number): string[] {
 
 /** A command is never broken, so that it can be copied. */
 function findingLines(
-  { id, severity, text, stack, next }: Finding,
+  { id, severity, verdict, text, stack, next }: Finding,
   index: number,
   columns: number,
   isFull: boolean,
@@ -70,7 +70,7 @@ function findingLines(
     ...wrapped(label, text, columns),
     ...(frames ?? []),
     `${indent}Next: ${printable(next)}`,
-    ...(isFull ? [`${indent}Id: ${id} (${severity})`] : []),
+    ...(isFull ? [`${indent}Id: ${id} (${severity}${verdict ? `, ${verdict}` : ''})`] : []),
   ];
 }
 

@@ -4,6 +4,7 @@ import type { Profile } from '../../profile/model';
 import type { Gap, Input } from '../model';
 import type { CacheFiller } from './contents';
 import type { Readings } from './readings';
+import type { TracedSpoiler } from './spoiled-blocks';
 
 /** What was seen while this host was watched. */
 export interface Watched {
@@ -15,6 +16,7 @@ export interface Watched {
   readonly growers?: readonly Grower[];
   readonly rates?: CountedRates;
   readonly cacheFillers?: readonly CacheFiller[];
+  readonly spoiler?: TracedSpoiler;
 }
 
 /** All that an explanation is made from, whether it comes from this host, a paste or a record. */

@@ -20,6 +20,8 @@ import {
 } from '../../kernel-files/counters';
 import type { Input } from '../model';
 import { CONTENTS, DYING_GROUP } from './contents';
+import { PILE } from './piles';
+import { SPOILED_BLOCKS } from './spoiled-blocks';
 import { WORKLOAD, type WorkloadReading } from './workloads';
 
 const mapOf = <Value>(value: Schema<Value>): Schema<ReadonlyMap<string, Value>> =>
@@ -50,7 +52,7 @@ export type TmpfsMount = Fields<typeof TMPFS_MOUNT>;
 const UNLINKED_FILE = { ...NAMED, process: v.object(PROCESS), mount: v.optional(text) };
 export type UnlinkedFile = Fields<typeof UNLINKED_FILE>;
 
-const BPF_MAP = { ...OWNED, ...BPF_MAP_SIZE };
+const BPF_MAP = { ...OWNED, ...BPF_MAP_SIZE, pinnedIn: v.optional(text) };
 export type BpfMap = Fields<typeof BPF_MAP>;
 
 // Pages that carry no mark of what they are for.
@@ -125,6 +127,10 @@ export const READINGS = v.object({
       census: v.object(CENSUS),
       contents: v.object(CONTENTS),
       dyingGroups: list(DYING_GROUP),
+      /** Of the kinds that could have had a large one. */
+      piles: list(PILE),
+      /** Present if free memory is in pieces. */
+      spoiledBlocks: v.object(SPOILED_BLOCKS),
       /** Those of the host's cgroups that are large, near a limit, or had an OOM kill. */
       workloads: list(WORKLOAD),
       /** The path of the one among those that is to be explained, in place of the host. */

@@ -1,6 +1,7 @@
 // Takes the names of files and folders out of what was collected, so that no output can have them.
 import type { Collected } from './collected';
 import type { Contents } from './contents';
+import type { Pile } from './piles';
 import type { Readings } from './readings';
 
 const HIDDEN = '[hidden]';
@@ -16,9 +17,14 @@ function contentsWithoutPaths({ files, dentries, slabCaches, isSlabWhole }: Cont
   };
 }
 
+function pileWithoutPaths({ path, file, folder, within, ...pile }: Pile): Pile {
+  const isOfProcess = within && /^\/proc\/\d+\/(ns|fd|task)\//.test(within.entry);
+  return { ...pile, within: within && !isOfProcess ? { ...within, entry: HIDDEN } : within };
+}
+
 /** The places where a tmpfs is mounted stay, as do the paths of cgroups. */
 function readingsWithoutPaths(readings: Readings): Readings {
-  const { contents, workloads, unlinkedFiles, dyingGroups } = readings;
+  const { contents, workloads, unlinkedFiles, dyingGroups, piles, bpfMaps } = readings;
   return {
     ...readings,
     arePathsHidden: true,
@@ -32,6 +38,8 @@ function readingsWithoutPaths(readings: Readings): Readings {
       name: file.mount === undefined ? `memfd:${HIDDEN}` : HIDDEN,
     })),
     dyingGroups: dyingGroups?.map((group) => ({ ...group, pins: [] })),
+    piles: piles?.map(pileWithoutPaths),
+    bpfMaps: bpfMaps?.map((map) => ({ ...map, pinnedIn: map.pinnedIn && HIDDEN })),
   };
 }
 

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { reasonOf, TracePagesError } from '../../support/errors';
 import { PACKAGE_ROOT } from '../../support/package-root';
 import { shellQuoted } from '../../support/printable';
+import type { MessageQueue } from '../../kernel-files/message-queues';
 import type { MAPS, PROGRAMS } from './generated/bindings';
 
 export type MapName = keyof typeof MAPS;
@@ -81,6 +82,18 @@ export interface Addon {
   nextMapId(after: number): number;
   /** The map may belong to any process. `fdinfo` is empty if the map has gone. */
   describeMap(id: number): { readonly name: string; readonly fdinfo: string };
+  nextProgramId(after: number): number;
+  describeProgram(id: number): ReturnType<Addon['describeMap']> & {
+    readonly machineCodeBytes: number;
+    readonly mapIds: readonly number[];
+  };
+  /** Its fdinfo, or nothing if it cannot be opened. */
+  describePinned(path: string): string;
+  /** native/kernel/namespaces.h describes these four. */
+  openInNamespace(entry: string, fileInProc: string): number;
+  openRouteSocket(entry: string): number;
+  countNetworkSettings(entry: string): number;
+  listMessageQueues(entry: string): readonly MessageQueue[];
   readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
   /** A row for each path, as native/kernel/fields.h has it. `module` may be empty. */

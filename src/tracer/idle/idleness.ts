@@ -10,7 +10,7 @@ import type { Bpf } from '../bpf/control';
 import type { Feature, Plan } from '../bpf/plan';
 import { structs } from '../bpf/struct';
 import type { IdleSettings } from '../options';
-import type { ScanRequest } from '../sites/tables';
+import { slotAt, type ScanRequest } from '../sites/tables';
 import { Damon, requireDamon, type PhysicalRange } from './damon';
 import { hasMultiGenerationalLru, withoutReadPages } from './read-pages';
 
@@ -107,8 +107,8 @@ export class Idleness {
     }
     const tagged = (ranges: readonly FrameRange[], access: Access): number[][] =>
       ranges.map(({ start, end }) => [
-        this.slotAt(start),
-        this.slotAt(end),
+        slotAt(this.plan, start),
+        slotAt(this.plan, end),
         ACCESS_BY_TAG.indexOf(access),
       ]);
     const slots = [...tagged(idle, 'idle'), ...tagged(last.active, 'active')]
@@ -137,20 +137,5 @@ export class Idleness {
       }
       return last;
     }
-  }
-
-  /** For a frame in a hole, the first slot after it. */
-  private slotAt(frame: number): number {
-    const { sections, framesPerSection, frameShift } = this.plan;
-    const number = Math.floor(frame / framesPerSection);
-    let low = 0;
-    let high = sections.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((sections[middle]?.number ?? 0) < number) low = middle + 1;
-      else high = middle;
-    }
-    const within = sections[low]?.number === number ? frame % framesPerSection : 0;
-    return Math.floor((low * framesPerSection + within) / 2 ** frameShift);
   }
 }

@@ -18,7 +18,7 @@ export interface ScanRequest {
     /** The start, end and tag of each range of slots, in order. */
     readonly slots: readonly number[];
     /** In jiffies. Pages allocated later get the tag 0. */
-    readonly allocatedBefore: bigint;
+    readonly allocatedBefore?: bigint;
   };
 }
 
@@ -73,6 +73,20 @@ function nodeRanges({ sections, slotsPerSection }: Plan): number[] {
     else ranges.push(index * slotsPerSection, (index + 1) * slotsPerSection, node);
   }
   return ranges;
+}
+
+/** For a frame in a hole, the first slot after it. */
+export function slotAt({ sections, framesPerSection, frameShift }: Plan, frame: number): number {
+  const number = Math.floor(frame / framesPerSection);
+  let low = 0;
+  let high = sections.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sections[middle]?.number ?? 0) < number) low = middle + 1;
+    else high = middle;
+  }
+  const within = sections[low]?.number === number ? frame % framesPerSection : 0;
+  return Math.floor((low * framesPerSection + within) / 2 ** frameShift);
 }
 
 export class KernelTables {

@@ -1,6 +1,7 @@
 // vmalloc and per-CPU memory, and the BPF maps in them.
 import { isStackCaller } from '../../../kernel-files/vmallocinfo';
 import { withModule } from '../../../profile/identity';
+import { grouped } from '../../../support/grouped';
 import type { Category, Part } from '../../model';
 import {
   bytesIn,
@@ -26,12 +27,13 @@ export function bpfMapsIn({ bpfMaps = [] }: Readings, ...places: BpfMap['place']
 export function bpfMapParts(maps: readonly BpfMap[]): Part[] {
   const basis = maps.every((map) => map.basis === 'counted') ? 'counted' : 'estimated';
   const each = withSimilarNamesJoined(maps).map((map) => ({ ...map, count: 1 }));
-  return partsByName(
-    'bpf-map',
-    each,
-    ({ name, process }) => heldBy(`BPF ${isJoinedName(name) ? 'maps' : 'map'} ${name}`, process),
-    basis,
-  );
+  return [...grouped(each, ({ pinnedIn }) => pinnedIn)].flatMap(([pinnedIn, own]) => {
+    const nameOf = ({ name, process }: BpfMap): string =>
+      heldBy(`BPF ${isJoinedName(name) ? 'maps' : 'map'} ${name}`, process) +
+      (pinnedIn ? ` pinned in ${pinnedIn}` : '');
+    const parts = partsByName('bpf-map', own, nameOf, basis);
+    return pinnedIn ? parts.map((part) => ({ ...part, pinnedIn })) : parts;
+  });
 }
 
 /** Without what the maps have been credited with, which the kernel lists under its own functions. */

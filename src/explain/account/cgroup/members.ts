@@ -12,7 +12,7 @@ const MOST_MOUNT_SHARE = 1.05;
 export type Members = Required<
   Pick<
     Readings,
-    'processes' | 'bpfMaps' | 'sockets' | 'unlinkedFiles' | 'sysvSegments' | 'tmpfsMounts'
+    'processes' | 'bpfMaps' | 'sockets' | 'unlinkedFiles' | 'sysvSegments' | 'tmpfsMounts' | 'piles'
   >
 > & { readonly pipes?: NonNullable<Readings['census']>['pipes'] };
 
@@ -51,6 +51,7 @@ export function membersOf(readings: Readings, workload: WorkloadReading): Member
     pipes: census && held(census.pipes),
     unlinkedFiles: held(readings.unlinkedFiles),
     sysvSegments: held(readings.sysvSegments),
+    piles: (readings.piles ?? []).filter(({ process }) => process && isMember(process)),
     tmpfsMounts: bytesIn(fitting) >= shmem / 2 ? fitting : mounts,
   };
 }

@@ -12,13 +12,19 @@ import { structs } from '../../../tracer/bpf/struct';
 import { readChargedAreas } from '../host/kernel-objects';
 import { numbersIn } from '../../../host/system-files';
 import { CacheFills, type Lookups } from './cache-fills';
-import { ContentsReader, objectsAfter, type ContentsRequest, type FoundContents } from './contents';
+import { cacheNamesAfter, ContentsReader, objectsAfter } from './contents';
+import type { ContentsRequest, FoundContents } from './contents';
 import type { HostPaths } from './host-paths';
 import { openKernelMemory } from './kernel-memory';
 import { samplePointers } from './object-pointers';
 import { measureOpenFiles } from './open-files';
 import { walkPages, type WalkedPages } from './pages';
 import { loadCensusPrograms, type CensusPrograms } from './programs';
+import type { SlabSample } from './page-samples';
+import { BlockInspector, type FoundBlocks } from './spoiled-blocks';
+import { openBatches, typedReader } from './typed-reader';
+import type { TypedReader } from '../../piles/sources';
+import type { Batches } from '../../../kernel-memory/batches';
 
 // Reading a cgroup's counters makes the kernel bring them up to date, which takes time.
 const CGROUPS_READ = 50;
@@ -41,6 +47,8 @@ export class CensusTaker {
   private walked?: WalkedPages;
   private memory?: Promise<KernelMemory>;
   private records?: Buffer;
+  private batches?: Batches;
+  private slabs: readonly SlabSample[] = [];
 
   private constructor(private readonly programs: CensusPrograms) {}
 
@@ -69,6 +77,7 @@ export class CensusTaker {
       onProgress(share);
     });
     const contents = await reader?.read(this.walked).catch(giveUp);
+    this.slabs = reader?.samples.slabs ?? [];
 
     const { cacheAddresses, cgroupsByAddress, ...pages } = this.walked;
     const cgroups = new Set(largestFirst(pages.unmarked).flatMap(({ cgroup }) => cgroup ?? []));
@@ -86,6 +95,24 @@ export class CensusTaker {
   async hintFor(name: string, bytes: number): Promise<PointerHint | undefined> {
     const address = this.walked?.cacheAddresses.get(name);
     return address === undefined ? undefined : samplePointers(this.programs, { address, bytes });
+  }
+
+  /** Nothing if the last census could not use it, which is a gap already. */
+  async typedReader(): Promise<TypedReader | undefined> {
+    const { walked, programs, slabs } = this;
+    const memory = await this.memory?.catch(() => undefined);
+    if (!walked || !memory) return undefined;
+    this.batches ??= openBatches(programs, memory);
+    return typedReader(memory, this.batches, slabs, cacheNamesAfter(memory, walked));
+  }
+
+  /** It takes a closer look only if at least this share of the blocks is spoiled. */
+  async findSpoiledBlocks(leastShare: number): Promise<FoundBlocks> {
+    const { walked, programs, records } = this;
+    const memory = await this.memory;
+    if (!walked || !memory || !records) throw unsupported('the census failed');
+    const cacheNames = cacheNamesAfter(memory, walked);
+    return new BlockInspector(programs, records, memory, cacheNames).find(leastShare);
   }
 
   /** Call it once, after a census. */

@@ -1,6 +1,6 @@
 // One look at what is in the memory: the walk takes samples, and the typed reader names them.
 import type { Cgroups } from '../../../kernel-memory/cgroups';
-import { NULL, type KernelMemory } from '../../../kernel-memory/memory';
+import { NULL, type Address, type KernelMemory } from '../../../kernel-memory/memory';
 import { cgroupsIn, objectsIn, type KernelObjects } from '../../../kernel-memory/objects';
 import { unsupported } from '../../../support/errors';
 import { words } from '../../../tracer/bpf/struct';
@@ -56,6 +56,15 @@ export function objectsAfter(memory: KernelMemory, { cacheAddresses }: WalkedPag
   return objectsIn(memory, dentryCache);
 }
 
+export function cacheNamesAfter(
+  memory: KernelMemory,
+  { cacheAddresses }: WalkedPages,
+): Map<Address, string> {
+  return new Map(
+    [...cacheAddresses].map(([name, pointer]) => [memory.addressIn(words(pointer), 0), name]),
+  );
+}
+
 export class ContentsReader {
   readonly samples: PageSamples;
   private readonly cgroups?: Cgroups;
@@ -100,12 +109,7 @@ export class ContentsReader {
     const { paths } = request;
     const { ofSlab, ofFiles, byCgroup: strides } = samples.strides;
     const objects = objectsAfter(memory, walked);
-    const cacheNames = new Map(
-      [...walked.cacheAddresses].map(([name, pointer]) => [
-        memory.addressIn(words(pointer), 0),
-        name,
-      ]),
-    );
+    const cacheNames = cacheNamesAfter(memory, walked);
     const sampling = { objects, paths, cacheNames, samples: samples.slabs, stride: ofSlab };
     const withRoots = (contents: Omit<Contents, 'containerRoots'>): Contents => ({
       ...contents,

@@ -20,6 +20,7 @@ export const WINDOW_BLOCKS = 128;
 const FUNCTIONS: readonly ProgramName[] = [
   ...(['walk_pages', 'list_page_marks', 'size_cgroup', 'measure_open_files'] as const),
   ...(['find_direct_map', 'sample_objects', 'name_pointer', 'copy_block'] as const),
+  ...(['gather_words', 'follow_list', 'copy_table', 'find_task', 'list_unmovable'] as const),
 ];
 
 function requestFor(willWatch: boolean): LoadRequest {

@@ -26,7 +26,7 @@ export function descriptorBudget(files: HostFiles): number {
 
 export class Descriptors {
   denied = 0;
-  unfinished = 0;
+  readonly unfinished = new Set<Process>();
   private spent = 0;
 
   constructor(
@@ -56,22 +56,22 @@ export class Descriptors {
     }
   }
 
-  private *namesIn({ pid }: Process, slots: number, share: number): Generator<string> {
-    const path = this.files.path(`/proc/${pid}/fd`);
+  private *namesIn(process: Process, slots: number, share: number): Generator<string> {
+    const path = this.files.path(`/proc/${process.pid}/fd`);
     const end = this.spent + share;
     const folder = opendirSync(path, { bufferSize: 256 });
     try {
       // From Linux 6.2 the folder's size is its count. Listing one makes over a thousand entries at once.
       if ((statSync(path).size || slots) <= share) {
         for (let entry; (entry = folder.readSync());) {
-          if (this.spent >= end) return void this.unfinished++;
+          if (this.spent >= end) return void this.unfinished.add(process);
           yield entry.name;
         }
         return;
       }
       for (let number = 0; number < slots; number++) {
         if (this.spent >= end || number >= NUMBERS_TRIED_PER_ENTRY * Math.max(share, 64))
-          return void this.unfinished++;
+          return void this.unfinished.add(process);
         yield String(number);
       }
     } finally {

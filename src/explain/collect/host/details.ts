@@ -1,22 +1,21 @@
 // All that /proc and /sys can tell of who holds the memory. Much of it needs root.
+import type { PileHolder } from '../../readings/piles';
 import type { BpfMap, Readings } from '../../readings/readings';
-import type { Process, ProcessUse } from '../../../kernel-files/counters';
-import { sizesOfMap } from '../../../kernel-files/bpf-map';
+import type { Process } from '../../../kernel-files/counters';
+import { LEAST_LISTED_MAP_BYTES, sizesOfMap } from '../../../kernel-files/bpf-map';
 import type { HostFiles } from '../../../host/host-files';
 import { isUnder } from '../../../support/paths';
 import type { CgroupTree } from './cgroup-tree';
 import { readCgroupCounts, readVmallocCallers } from './kernel-objects';
 import { readOpenFiles, type OpenFiles } from './open-files';
-import { readProcesses } from './process-use';
+import { readProcesses, type Processes } from './process-use';
 import { readSocketQueues } from './socket-queues';
 import { readTmpfs } from './tmpfs';
 
 export type Details = Partial<Readings> &
   OpenFiles &
-  Required<Pick<Readings, 'processes'>> & {
-    /** Those whose links in /proc can be read without waiting. */
-    readonly unblocked: readonly ProcessUse[];
-  };
+  Required<Pick<Readings, 'processes'>> &
+  Pick<Processes, 'unblocked' | 'zombies'>;
 
 function readSysvSegments(
   files: HostFiles,
@@ -31,20 +30,22 @@ function readSysvSegments(
   });
 }
 
-// A smaller map is in slab, and too small to matter.
-const LEAST_MAP_BYTES = 2 ** 16;
-
-/** `listed` are all of the host's maps, where they can be listed. Those that are open are known anyway. */
+/**
+ * `listed` are all of the host's maps, where they can be listed. Those that are open are known
+ * anyway, and `holders` may tell who keeps the others.
+ */
 export function bpfMapsOf(
   open: OpenFiles['openMaps'],
   listed: OpenFiles['openMaps'] | undefined,
   machine: Readings,
+  holders?: ReadonlyMap<number, PileHolder>,
 ): BpfMap[] {
-  return [...(listed ?? open)].flatMap(([id, { name, fdinfo }]) =>
-    sizesOfMap(fdinfo, machine)
-      .filter(({ bytes }) => bytes >= LEAST_MAP_BYTES)
-      .map((size) => ({ ...size, name: name || `number ${id}`, process: open.get(id)?.process })),
-  );
+  return [...(listed ?? open)].flatMap(([id, { name, fdinfo }]) => {
+    const { process, path }: PileHolder = open.get(id) ?? holders?.get(id) ?? {};
+    return sizesOfMap(fdinfo, machine)
+      .filter(({ bytes }) => bytes >= LEAST_LISTED_MAP_BYTES)
+      .map((size) => ({ ...size, name: name || `number ${id}`, process, pinnedIn: path }));
+  });
 }
 
 interface DetailOptions {
@@ -62,7 +63,7 @@ export async function readDetails(
 ): Promise<Details> {
   const cgroups = tree?.nodes.filter(({ parent }) => parent ?? !tree.isWhole) ?? [];
   const workloads = new Map(cgroups.flatMap(({ pids, names }) => pids.map((pid) => [pid, names])));
-  const { all: processes, unblocked } = await readProcesses(files, workloads);
+  const { all: processes, unblocked, zombies } = await readProcesses(files, workloads);
   const tmpfs = await readTmpfs(files, unblocked);
   const queues = listsSockets ? await readSocketQueues(files, unblocked) : undefined;
   const wanted = unblocked.filter(
@@ -71,6 +72,7 @@ export async function readDetails(
   return {
     processes,
     unblocked,
+    zombies,
     tmpfsMounts: tmpfs.mounts,
     ...(await readOpenFiles(files, wanted, tmpfs, queues)),
     sysvSegments: readSysvSegments(files, processes),

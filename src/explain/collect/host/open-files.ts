@@ -138,8 +138,8 @@ export async function readOpenFiles(
   const some = (count: number): string => counted(count, 'process', 'processes');
   const { denied, unfinished, budget } = descriptors;
   if (denied > 0) files.lacks(source, missing, `permission denied for ${some(denied)}`, true);
-  if (unfinished > 0) {
-    const reason = `it stopped short for ${some(unfinished)}, as looking at over ${formatCount(budget)} descriptors would take too much of the kernel's memory`;
+  if (unfinished.size > 0) {
+    const reason = `it stopped short for ${some(unfinished.size)}, as looking at over ${formatCount(budget)} descriptors would take too much of the kernel's memory`;
     files.lacks(source, `some of ${missing}`, reason);
   }
   return {

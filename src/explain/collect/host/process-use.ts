@@ -16,6 +16,8 @@ export interface Processes {
   readonly all: readonly ProcessUse[];
   /** Those whose links in /proc can be read without waiting. */
   readonly unblocked: readonly ProcessUse[];
+  /** How many zombies each parent has, by its id. */
+  readonly zombies: ReadonlyMap<number, number>;
 }
 
 const hasMemory = (status: string): boolean => status.includes('\nVmSize:');
@@ -26,6 +28,12 @@ const hasMemory = (status: string): boolean => status.includes('\nVmSize:');
  */
 function mayBeStuckInExec(status: string): boolean {
   return /^Threads:\t1$/m.test(status) && /^(State:\tD|VmExe:\s+0 kB)/m.test(status);
+}
+
+/** A process whose first thread has ended looks like one, while its other threads go on. */
+function parentOfZombie(status: string): number | undefined {
+  const isZombie = /^State:\tZ/m.test(status) && /^Threads:\t1$/m.test(status);
+  return isZombie ? Number(/^PPid:\t(\d+)/m.exec(status)?.[1]) : undefined;
 }
 
 function parseStatus(pid: number, status: string): ProcessUse {
@@ -56,6 +64,7 @@ export async function readProcesses(
   const all: ProcessUse[] = [];
   const unblocked: ProcessUse[] = [];
   const waiting: ProcessUse[] = [];
+  const zombies = new Map<number, number>();
   const sort = (process: ProcessUse, status: string): void => {
     if (hasMemory(status)) (mayBeStuckInExec(status) ? waiting : unblocked).push(process);
   };
@@ -64,6 +73,8 @@ export async function readProcesses(
     if (!status) return;
     const workload = workloads?.get(pid);
     const process = { ...parseStatus(pid, status), ...(workload && { workload }) };
+    const parent = parentOfZombie(status);
+    if (parent) zombies.set(parent, (zombies.get(parent) ?? 0) + 1);
     all.push(process);
     sort(process, status);
   });
@@ -86,7 +97,7 @@ export async function readProcesses(
     files.lacks('/proc', 'the processes outside this container', 'it shows one pid namespace');
   else if (!all.some(({ pid }) => pid === 1))
     files.lacks('/proc', "other users' processes", 'it hides them', true);
-  return { all, unblocked };
+  return { all, unblocked, zombies };
 }
 
 /** One process from each namespace of a kind, starting with this process's own. */

@@ -1,4 +1,8 @@
 // Takes this host's readings, as deeply as it may. Whatever fails costs only its own part.
+import { accountOf } from '../../account/build';
+import { Context } from '../../findings/context';
+import { freePieces, LEAST_SPOILED_SHARE } from '../../findings/rules/fragmentation';
+import type { FoundBlocks } from '../census/spoiled-blocks';
 import { explanationOf } from '../../explanation';
 import { slabCache } from '../../findings/rules/slab-cache';
 import type { Gap, PointerHint } from '../../model';
@@ -9,7 +13,7 @@ import { describeCaches, readSlabCaches } from './kernel-objects';
 import { readTotals } from './totals';
 import { hasCapability } from '../../../host/privileges';
 import { targetOf } from '../../../host/system-files';
-import { reasonOf, TracePagesError } from '../../../support/errors';
+import { isUnder } from '../../../support/paths';
 import { loadAddon } from '../../../tracer/bpf/addon';
 import type { Choice } from '../../readings/choice';
 import type { CacheFills } from '../census/cache-fills';
@@ -19,6 +23,9 @@ import { HostPaths } from '../census/host-paths';
 import { readCgroupTree } from './cgroup-tree';
 import { findChosen, type ChosenCgroup } from './chosen-cgroup';
 import { WorkloadReader } from './workloads';
+import { withHolders, type HolderRequest } from '../piles/holders';
+import { LEAST_PILE_BYTES } from '../piles/read';
+import { gapOf } from './gaps';
 import { listAllMaps } from '../census/map-names';
 
 const CENSUS_ADDS =
@@ -34,16 +41,11 @@ const IN_CONTAINER: Gap = {
 // The account of a cgroup needs none of these.
 const OF_HOST_ONLY =
   /^\/proc\/(slabinfo|vmallocinfo|zoneinfo|buddyinfo|pagetypeinfo)|^\/sys\/fs\/cgroup/;
+// A cgroup with this share of its memory in slab may be full of a pile that is small for the host.
+const SLAB_OF_SUSPECT = { share: 0.2, leastBytes: 4 * 2 ** 20 };
 const DYING_NAMED_FROM = 50;
 const CACHES_SAMPLED = 3;
 const SOCKETS_LISTED_FROM_BYTES = 4 * 2 ** 20;
-
-export function gapOf(source: string, missing: string, error: unknown): Gap {
-  const { problem, code } =
-    error instanceof TracePagesError ? error : { problem: reasonOf(error), code: '' };
-  const needsRoot = code === 'ERR_PERMISSION' && process.geteuid?.() !== 0;
-  return { missing, source, reason: problem.split('\n')[0] ?? '', needsRoot };
-}
 
 async function listMaps(files: HostFiles): Promise<Details['openMaps'] | undefined> {
   const [source, missing] = ['the list of BPF maps', 'BPF maps by name'];
@@ -56,6 +58,17 @@ async function listMaps(files: HostFiles): Promise<Details['openMaps'] | undefin
   }
 }
 
+function leastPileIn(suspects: readonly CgroupToRead[]): number {
+  const { share, leastBytes } = SLAB_OF_SUSPECT;
+  const sizes = suspects
+    .filter(({ slabBytes, bytes }) => slabBytes >= Math.max(leastBytes, share * bytes))
+    .map(({ slabBytes }) => slabBytes / 2);
+  return Math.min(...sizes);
+}
+
+/** The BPF programs look processes up by id, which means nothing if /proc is another namespace's. */
+const hasOwnProc = (): boolean => targetOf('/proc/self') === String(process.pid);
+
 export interface ReaderOptions {
   readonly countersOnly?: boolean;
   /** Why only counters are read, if the user did not ask for that. */
@@ -66,7 +79,11 @@ export interface ReaderOptions {
 }
 
 export class HostReader {
+  /** Present if the last reading found free memory to be in pieces. */
+  spoiledBlocks?: FoundBlocks;
   private paths?: HostPaths;
+  /** What the last reading knew, and does not keep. */
+  private lastSeen?: HolderRequest;
 
   private constructor(
     private readonly options: ReaderOptions,
@@ -102,7 +119,7 @@ export class HostReader {
     const listsSockets = !this.census && tcp + udp >= SOCKETS_LISTED_FROM_BYTES;
     const chosenCgroup = this.chosen?.names.cgroup;
     const tree = await readCgroupTree(files);
-    const { unblocked, ...details } = await readDetails(files, pageSize, {
+    const { unblocked, zombies, ...details } = await readDetails(files, pageSize, {
       listsSockets,
       tree,
       chosenCgroup,
@@ -132,6 +149,13 @@ export class HostReader {
     const workloads = this.options.willWatch
       ? known.workloads
       : await cgroups.withRates(known.workloads);
+    this.lastSeen = {
+      ...{ zombies, openMaps: details.openMaps, bpfMaps: listedMaps },
+      processes: unblocked.filter(
+        ({ workload }) => !chosenCgroup || isUnder(workload?.cgroup ?? '', chosenCgroup),
+      ),
+      leastBytes: leastPileIn(suspects),
+    };
     return {
       ...totals,
       ...details,
@@ -154,6 +178,33 @@ export class HostReader {
   /** Call it once, after a reading. Nothing if there is no census, which is a gap already. */
   async watchCacheFills(): Promise<CacheFills | undefined> {
     return this.paths && this.census?.watchCacheFills(this.paths);
+  }
+
+  /** Adds what spoils large blocks, if free memory is in pieces. Call it on the last reading. */
+  async withSpoiledBlocks(readings: Readings): Promise<Readings> {
+    const pieces = !this.chosen && freePieces(new Context(accountOf(readings), readings));
+    try {
+      const leastShare = pieces && pieces.tiny ? 0 : LEAST_SPOILED_SHARE / 2;
+      this.spoiledBlocks = pieces ? await this.census?.findSpoiledBlocks(leastShare) : undefined;
+      return { ...readings, spoiledBlocks: this.spoiledBlocks?.blocks };
+    } catch (error) {
+      const gap = gapOf('BPF', 'what keeps free memory in pieces', error);
+      return { ...readings, gaps: [gap, ...readings.gaps] };
+    }
+  }
+
+  /** Adds who holds piles of the kernel's objects. Call it on the last reading. */
+  async withHolders(readings: Readings): Promise<Readings> {
+    const { lastSeen, options, census } = this;
+    if (!lastSeen) return readings;
+    const { spoiled = 0, blocks = 1 } = readings.spoiledBlocks ?? {};
+    // A small pile can grow, or spoil every block.
+    const wantsAll = options.willWatch || spoiled >= LEAST_SPOILED_SHARE * blocks;
+    return withHolders(readings, {
+      ...lastSeen,
+      kernel: hasOwnProc() ? await census?.typedReader() : undefined,
+      ...(wantsAll && { leastBytes: LEAST_PILE_BYTES }),
+    });
   }
 
   /** Adds hints at who owns the objects of the caches that stand out. */
@@ -184,8 +235,7 @@ export class HostReader {
     const ofHost = !isEarlier && !this.chosen;
     let isInCallback = false;
     const request = {
-      // The programs look processes up by id, which means nothing if /proc is another namespace's.
-      processes: (targetOf('/proc/self') === String(process.pid) && known.processes) || [],
+      processes: (hasOwnProc() && known.processes) || [],
       hasDyingCgroups: dying !== 0,
       contents: {
         totals: known,

@@ -1,13 +1,9 @@
 // What waits in each TCP and UDP socket, for where the census cannot measure it.
 import type { ProcessUse } from '../../../kernel-files/counters';
+import { parseSocketRow } from '../../../kernel-files/socket-tables';
 import { paced } from '../../../support/pacing';
 import { linesAt, type HostFiles } from '../../../host/host-files';
 import { onePerNamespace } from './process-use';
-
-// State, bytes to send and bytes received, and four columns later the inode.
-const ROW = /^ *\d+: \S+ \S+ (\w\w) (\w{8}):(\w{8}) \S+ \S+ +\d+ +\d+ (\d+)/;
-// Its queue holds connections, and not bytes.
-const LISTENING = '0A';
 
 export interface SocketQueue {
   readonly bytes: number;
@@ -21,12 +17,10 @@ export async function readSocketQueues(
 ): Promise<Map<number, SocketQueue>> {
   const queues = new Map<number, SocketQueue>();
   for (const process of await onePerNamespace(files, 'net', processes)) {
-    for (const protocol of ['tcp', 'tcp6', 'udp', 'udp6']) {
+    for (const protocol of ['tcp', 'tcp6', 'udp', 'udp6'] as const) {
       const note = (line: string): void => {
-        const [, state, unsent = '0', unread = '0', inode] = ROW.exec(line) ?? [];
-        const bytes = parseInt(unsent, 16) + parseInt(unread, 16);
-        if (bytes > 0 && state !== LISTENING)
-          queues.set(Number(inode), { bytes, isTcp: protocol.startsWith('tcp') });
+        const { inode = 0, queuedBytes: bytes = 0 } = parseSocketRow(protocol, line) ?? {};
+        if (bytes > 0) queues.set(inode, { bytes, isTcp: protocol.startsWith('tcp') });
       };
       const file = `/proc/${process?.pid ?? 'self'}/net/${protocol}`;
       // IPv6 may be off, and another process may have ended.

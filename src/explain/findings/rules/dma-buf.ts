@@ -5,6 +5,7 @@ import { largeParts, type Rule } from '../rule';
 export const dmaBuf: Rule = {
   id: 'dma-buf',
   severity: 'if-short',
+  namesHolder: true,
   find: largeParts({ category: 'device', type: 'dma-buf' }, (part, context) => ({
     lead: `The ${partTitle(part)} takes ${context.amount(part.bytes)}`,
     evidence: ['A dma-buf is a buffer that devices share.'],

@@ -1,3 +1,4 @@
+import { PILE_RULES } from '../piles';
 import type { Rule } from '../rule';
 import { balloon } from './balloon';
 import { bpfMaps } from './bpf-maps';
@@ -47,10 +48,11 @@ export const WORKLOAD_RULES: readonly Rule[] = [
 /** A rule sees what those before it have found. */
 export const HOST_RULES: readonly Rule[] = [
   ...[cgroupLimit, failedAllocation, failedVmalloc],
+  ...[...PILE_RULES, socketQueues, bpfMaps],
   ...[negativeDentries, slabCache, reclaimableSlab, unreclaimableSlab],
-  ...[vmalloc, bpfMaps, percpu, dyingCgroups, unaccounted],
+  ...[vmalloc, percpu, dyingCgroups, unaccounted],
   ...[programMemory, pageTables, kernelStacks, unmappedPages, unevictableFiles],
-  ...[tmpfs, unlistedFiles, sysvSegment, sharedMemory, socketQueues, pipes],
+  ...[tmpfs, unlistedFiles, sysvSegment, sharedMemory, pipes],
   ...[unusedHugePages, zram, zswap, pagePool, dmaBuf, gpuMemory],
   ...[balloon, zfsArc, fragmentation],
   ...[kernelNotCache, littleAvailable],

@@ -6,6 +6,8 @@ const LEAST_SHARE = 0.05;
 export const pageTables: Rule = {
   id: 'page-tables',
   severity: 'warning',
+  namesHolder: true,
+  comesWith: ['threads', 'mappings'],
   find: (context) =>
     ofProcesses(
       context,

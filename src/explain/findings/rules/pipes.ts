@@ -5,6 +5,8 @@ import type { Rule } from '../rule';
 export const pipes: Rule = {
   id: 'pipes',
   severity: 'warning',
+  namesHolder: true,
+  comesWith: ['open-files'],
   find(context) {
     const bytes = context.bytesOf('pipe');
     const largest = largestOf(context.partsOf('pipe'), bytes);

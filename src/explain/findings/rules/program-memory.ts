@@ -8,6 +8,7 @@ const LEAST_SHARE = 0.25;
 export const programMemory: Rule = {
   id: 'program-memory',
   severity: 'warning',
+  namesHolder: true,
   find(context) {
     const shortage = shortageIn(context);
     if (shortage === undefined) return [];

@@ -5,6 +5,7 @@ import type { Rule } from '../rule';
 export const sysvSegment: Rule = {
   id: 'sysv-segment',
   severity: 'if-short',
+  namesHolder: true,
   find: (context) =>
     standingOut(context.partsOf('shmem', 'sysv'), context.threshold()).map(({ part }) => ({
       category: 'shmem',

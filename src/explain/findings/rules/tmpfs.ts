@@ -5,6 +5,7 @@ import { largeParts, type Rule } from '../rule';
 export const tmpfs: Rule = {
   id: 'tmpfs',
   severity: 'if-short',
+  namesHolder: true,
   find: largeParts({ category: 'shmem', type: 'mount', leastShare: 0.05 }, (part, context) => {
     const { name, bytes, volume } = part;
     const path = context.readings.tmpfsMounts?.find((mount) => mount.name === name)?.path ?? name;

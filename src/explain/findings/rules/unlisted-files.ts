@@ -6,6 +6,8 @@ import type { Rule } from '../rule';
 export const unlistedFiles: Rule = {
   id: 'unlisted-files',
   severity: 'if-short',
+  namesHolder: true,
+  comesWith: ['open-files'],
   find: (context) =>
     standingOut(context.partsOf('shmem', 'deleted-file', 'memfd'), context.threshold()).map(
       ({ part, besides }) => ({

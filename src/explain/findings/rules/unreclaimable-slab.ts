@@ -35,8 +35,9 @@ export const unreclaimableSlab: Rule = {
       .some(({ isReclaimable, bytes }) => !isReclaimable && bytes >= context.threshold());
     if (!isRestLarge && found.some(({ rule }) => rule === slabCache)) return [];
     const share = LEAST_SHARE[context.readings.slabCaches ? 'byCache' : 'cachesUnknown'];
-    return [unreclaimableObservation(context)].filter(
-      ({ bytes }) => bytes >= context.threshold(share),
+    const leastBytes = context.threshold(share);
+    return [{ ...unreclaimableObservation(context), leastBytes }].filter(
+      ({ bytes }) => bytes >= leastBytes,
     );
   },
 };

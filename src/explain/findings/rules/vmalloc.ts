@@ -38,8 +38,10 @@ export const vmalloc: Rule = {
     const isByCaller = context.readings.vmallocCallers !== undefined;
     const bytes =
       context.partsOf('vmalloc').length > 0 ? bytesIn(parts) : context.bytesOf('vmalloc');
-    if (bytes < context.threshold(ALL_VMALLOC_SHARE[isByCaller ? 'byCaller' : 'callersUnknown']))
-      return [];
+    const leastBytes = context.threshold(
+      ALL_VMALLOC_SHARE[isByCaller ? 'byCaller' : 'callersUnknown'],
+    );
+    if (bytes < leastBytes) return [];
     const largest = parts
       .slice(0, 3)
       .map((part) => `${partTitle(part)} ${formatBytes(part.bytes)}`);
@@ -47,6 +49,7 @@ export const vmalloc: Rule = {
       {
         category: 'vmalloc',
         bytes,
+        leastBytes,
         lead: `vmalloc, the source of large kernel buffers, holds ${context.amount(bytes)}`,
         evidence: [isByCaller && `Its largest users are ${listed(largest)}.`],
         next: findOwner(context, { kind: 'vmalloc' }, context.figureOf('vmalloc')),

@@ -90,11 +90,10 @@ function occupantsOf(
   { workload, trouble }: Troubled,
   account: Account,
 ): Occupant[] {
-  const { readings } = context;
   const own = account.categories
     .flatMap(({ parts }) => parts)
     .filter((part) => context.isOwn(part));
-  const named = namedOccupantsOf(readings, workload, account);
+  const named = namedOccupantsOf(context, workload, account);
   const all = account.categories.flatMap((category) => {
     const whole = ofCategory(category, bytesIn(own));
     const inIt = named.filter((each) => each.category === whole.category);
@@ -179,6 +178,8 @@ function observationOn(context: Context, troubled: Troubled): Observation {
     ],
     next: nextFor(context, troubled, main),
     isHarmless: trouble === 'once-killed',
+    isHeld: !!(main?.holder?.pid ?? main?.holder?.path) && !main?.isReclaimable,
+    ...{ count: main?.count, limit: main?.limit, holding: main?.holding },
     ...(!isChosen && { otherCgroup: cgroup }),
   };
 }

@@ -51,10 +51,13 @@ export const C = {
   "USE_SLAB": 5,
   "USE_UNMARKED": 1,
   "WINDOW_BLOCK_BYTES": 4096,
+  "WORDS_PER_RUN": 4096,
 } as const;
 
 export const STRUCTS = {
   "address_range": {"size":16,"fields":{"start":[0,8],"end":[8,8]}},
+  "batch": {"size":72,"fields":{"first_frame":[0,8],"end_frame":[8,8],"slab_frame":[16,8],"link":[24,8],"head":[32,8],"file":[40,8],"descriptor":[48,4],"table_offset":[52,4],"length_offset":[56,4],"position":[60,4],"length":[64,4],"words":[68,4]}},
+  "batch_words": {"size":36864,"fields":{"words":[0,36864]}},
   "cache_entry": {"size":384,"fields":{"pending":[0,8],"key":[8,48],"generation":[56,4],"stack_depth":[60,2],"check_count":[62,1],"in_interrupt":[63,1],"checks":[64,320]}},
   "cache_fill": {"size":48,"fields":{"mapping":[0,8],"inode_number":[8,8],"memcg_data":[16,8],"comm":[24,16],"pid":[40,4],"pages":[44,4]}},
   "cache_name": {"size":64,"fields":{"text":[0,64]}},
@@ -97,6 +100,7 @@ export const STRUCTS = {
 } as const;
 
 export const MAPS = {
+  ".data.batch": {"type":"array","keyBytes":4,"valueBytes":0},
   ".data.control": {"type":"array","keyBytes":4,"valueBytes":0},
   ".data.cursor": {"type":"array","keyBytes":4,"valueBytes":0},
   ".data.gathered": {"type":"array","keyBytes":4,"valueBytes":0},
@@ -111,6 +115,7 @@ export const MAPS = {
   "alarm": {"type":"array","keyBytes":0,"valueBytes":0},
   "barrier_inner": {"type":"array","keyBytes":4,"valueBytes":4},
   "barrier_outer": {"type":"array","keyBytes":4,"valueBytes":0},
+  "batch_words": {"type":"array","keyBytes":4,"valueBytes":36864},
   "cache_fills": {"type":"array","keyBytes":4,"valueBytes":48},
   "changed_chunks": {"type":"array","keyBytes":4,"valueBytes":8},
   "counts": {"type":"array","keyBytes":4,"valueBytes":24},
@@ -145,12 +150,17 @@ export const PROGRAMS = {
   "check_pages": {},
   "copy_block": {},
   "copy_hot_fields": {},
+  "copy_table": {},
   "find_direct_map": {},
+  "find_task": {},
+  "follow_list": {},
+  "gather_words": {},
   "inspect_caller": {},
   "inspect_pages": {},
   "is_pinned": {},
   "is_readable": {},
   "list_page_marks": {},
+  "list_unmovable": {},
   "measure_open_files": {},
   "name_address": {},
   "name_pointer": {},

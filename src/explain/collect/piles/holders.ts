@@ -1,0 +1,59 @@
+// Adds to a reading who holds the kernel's objects: the piles, and the owners of large BPF maps.
+import { HostFiles } from '../../../host/host-files';
+import { fieldIn } from '../../../kernel-files/bpf-map';
+import { accountOf } from '../../account/build';
+import { bytesIn } from '../../account/parts';
+import { Context } from '../../findings/context';
+import { thresholdsIn } from '../../findings/piles';
+import { PILE_KINDS } from '../../piles/list';
+import type { PileKind } from '../../piles/kind';
+import type { Readings } from '../../readings/readings';
+import { bpfMapsOf, type Details } from '../host/details';
+import { gapOf } from '../host/gaps';
+import { readPiles } from './read';
+import { HostSources, type Given } from './sources';
+
+export interface HolderRequest extends Pick<Given, 'processes' | 'zombies' | 'kernel' | 'bpfMaps'> {
+  readonly openMaps: Details['openMaps'];
+  /** Present if smaller piles are wanted than would stand out by themselves. */
+  readonly leastBytes?: number;
+}
+
+export async function withHolders(readings: Readings, request: HolderRequest): Promise<Readings> {
+  const files = new HostFiles();
+  const usual = thresholdsIn(new Context(accountOf(readings), readings));
+  const usualBytes = Math.min(usual.usualBytes, request.leastBytes ?? Infinity);
+  const lacks = (missing: string, error: unknown): void =>
+    void files.gaps.push(gapOf("a look at the kernel's objects", missing, error));
+  const { bpfMaps: listed, openMaps } = request;
+  const sources = new HostSources(files, {
+    ...{ ...request, readings, lacks },
+    leastBytes: usualBytes,
+    bpfMapCount: listed?.size ?? 0,
+  });
+  const onFailure = ({ noun }: PileKind, error: unknown): void => lacks(`who holds ${noun}`, error);
+  const piles = await readPiles(PILE_KINDS, sources, { ...usual, usualBytes }, onFailure);
+
+  let { bpfMaps } = readings;
+  if (bytesIn(bpfMaps?.filter(({ process }) => !process)) >= usualBytes) {
+    await sources.prepare();
+    const objects = await sources.bpfObjects().catch((error: unknown) => {
+      lacks('who holds BPF maps that no process has open', error);
+      return [];
+    });
+    const holders = objects
+      .filter(({ type }) => type === 'map')
+      .map(({ fdinfo, holder }) => [Number(fieldIn(fdinfo, 'map_id')), holder] as const);
+    bpfMaps = bpfMapsOf(openMaps, listed, readings, new Map(holders));
+  }
+  if (sources.wasKeptOut)
+    files.lacks(
+      'other namespaces',
+      'the queues, tables and mounts in them',
+      'permission denied',
+      true,
+    );
+  // A container's one gap says all that it lacks.
+  const gaps = readings.isInChosenCgroup ? readings.gaps : [...files.gaps, ...readings.gaps];
+  return { ...readings, piles, bpfMaps, gaps };
+}

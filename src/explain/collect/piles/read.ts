@@ -1,0 +1,87 @@
+// Asks each kind for its piles, if the counters say that it may have a large one.
+import { grouped } from '../../../support/grouped';
+import { sumOf } from '../../../support/units';
+import { bytesIn, largestFirst } from '../../account/parts';
+import type { Found, PileKind } from '../../piles/kind';
+import { leastBytesOf, type PileThresholds } from '../../piles/thresholds';
+import type { PileSources } from '../../piles/sources';
+import { pileKey, type Pile } from '../../readings/piles';
+
+export const LEAST_PILE_BYTES = 2 ** 18;
+const KEPT = { piles: 20, groups: 5 };
+
+function pileOf(sources: PileSources, kind: PileKind, members: readonly Found[]): Pile {
+  const byProcess = [...grouped(members, ({ process }) => process?.pid).values()];
+  const bytesOf = (some: readonly Found[]): number => sumOf(some, ({ cost }) => cost.bytes);
+  const [ofLargest = []] = byProcess.sort((a, b) => bytesOf(b) - bytesOf(a));
+  const largest = ofLargest.reduce((a, b) => (b.cost.bytes > a.cost.bytes ? b : a));
+  const { cost: _, process, within, ...facts } = largest;
+  const cost = members.reduce((all, each) => all.add(each.cost), sources.cost());
+  const groups = [
+    ...grouped(
+      members.flatMap((each) => each.groups ?? []),
+      ({ name }) => name,
+    ),
+  ]
+    .map(([name, alike]) => ({ name, count: Math.round(sumOf(alike, ({ count }) => count)) }))
+    .sort((a, b) => b.count - a.count);
+  const queuedBytes = Math.round(sumOf(members, (each) => each.queuedBytes ?? 0));
+  const plain = (whole: Pile['process']): Pile['process'] =>
+    whole && { name: whole.name, pid: whole.pid, workload: whole.workload };
+  return {
+    ...facts,
+    kind: kind.id,
+    count: Math.round(sumOf(members, ({ count }) => count)),
+    bytes: Math.round(cost.bytes),
+    shares: cost.shares,
+    ...(process && { process: plain(process), processes: byProcess.length }),
+    within: within && { ...within, process: plain(within.process) },
+    groups: groups.length > 0 ? groups.slice(0, KEPT.groups) : undefined,
+    queuedBytes: queuedBytes || undefined,
+  };
+}
+
+/** The largest each have a pile of their own, and the others share one. */
+async function pilesOf(sources: PileSources, kind: PileKind): Promise<Pile[]> {
+  const found = (await kind.read(sources)).filter(({ count }) => count > 0);
+  const byHolder = [...grouped(found, (each) => pileKey(kind.id, each)).values()].map(
+    (members) => ({
+      members,
+      bytes: sumOf(members, ({ cost }) => cost.bytes),
+    }),
+  );
+  const sorted = largestFirst(byHolder);
+  const kept = sorted.filter(({ bytes }) => bytes >= LEAST_PILE_BYTES).slice(0, KEPT.piles);
+  const rest = sorted.slice(Math.max(1, kept.length));
+  if (bytesIn(sorted) < LEAST_PILE_BYTES) return [];
+  const piles = sorted
+    .slice(0, sorted.length - rest.length)
+    .map(({ members }) => pileOf(sources, kind, members));
+  if (rest.length === 0) return piles;
+  const { count, bytes, shares } = pileOf(
+    sources,
+    kind,
+    rest.flatMap(({ members }) => members),
+  );
+  return [...piles, { kind: kind.id, count, bytes, shares, holders: rest.length }];
+}
+
+/** A kind that fails, as on a kernel whose structs differ, costs only its own piles. */
+export async function readPiles(
+  kinds: readonly PileKind[],
+  sources: PileSources & { prepare(): Promise<void> },
+  thresholds: PileThresholds,
+  onFailure: (kind: PileKind, error: unknown) => void,
+): Promise<Pile[]> {
+  const piles: Pile[] = [];
+  for (const kind of kinds) {
+    try {
+      if (!(kind.mostBytes(sources) >= leastBytesOf(kind, thresholds, true))) continue;
+      await sources.prepare();
+      piles.push(...(await pilesOf(sources, kind)));
+    } catch (error) {
+      onFailure(kind, error);
+    }
+  }
+  return piles;
+}

@@ -1,0 +1,145 @@
+// From a pile to its finding, and the rule of each kind.
+import { formatCount, percent, sumOf } from '../../support/units';
+import { bytesIn, largestFirst } from '../account/parts';
+import type { FindingHolder } from '../model';
+import type { PileKind } from '../piles/kind';
+import { PILE_KINDS } from '../piles/list';
+import { isNearLimit, leastBytesOf, PILE_SHARE, shareOfLimit } from '../piles/thresholds';
+import type { PileThresholds } from '../piles/thresholds';
+import { pileKey, type Pile } from '../readings/piles';
+import type { Readings } from '../readings/readings';
+import type { Context } from './context';
+import { asRoot } from './next-step';
+import type { Observation, Rule } from './rule';
+
+// From this share of its limit, the share is worth a word.
+const TELLING_SHARE_OF_LIMIT = 0.5;
+
+export const thresholdsIn = (context: Context): PileThresholds => ({
+  usualBytes: context.threshold(PILE_SHARE),
+  nearLimitBytes: context.threshold(0),
+});
+
+function limitSentence(pile: Pile): string | undefined {
+  if (!pile.limit) return undefined;
+  const { name, value } = pile.limit;
+  const share = shareOfLimit(pile);
+  const limit = `${formatCount(value)} (${name})`;
+  return share >= TELLING_SHARE_OF_LIMIT && share <= 1
+    ? `It is at ${percent(share)} of its limit of ${limit}.`
+    : `The limit is ${limit}.`;
+}
+
+function holderOf({ process: own, within, path, device, folder }: Pile): FindingHolder {
+  const process = own ?? within?.process;
+  return {
+    ...(process && { pid: process.pid, name: process.name }),
+    device,
+    path: path ?? (process ? undefined : within?.entry) ?? folder,
+    ...(within?.id.startsWith('net') && { netns: within.id }),
+  };
+}
+
+/** Nothing if the earlier reading may have left it out. */
+function growthOf({ watch, readings }: Context, pile: Pile): number | undefined {
+  const alike = ({ piles }: Readings): Pile[] | undefined =>
+    piles?.filter((other) => pileKey(other.kind, other) === pileKey(pile.kind, pile));
+  const before = watch?.before && alike(watch.before);
+  // Two can look the same once their paths are hidden.
+  if (!before || before.length > 1 || alike(readings)?.length !== 1) return undefined;
+  return before.length === 0 && watch?.isSinceBase ? undefined : pile.bytes - bytesIn(before);
+}
+
+/** `amount` is the words for its size. */
+export function observationOnPile(
+  context: Context,
+  pile: Pile,
+  amount = context.amount(pile.bytes),
+): Observation {
+  const kind = PILE_KINDS.find(({ id }) => id === pile.kind);
+  const { count, bytes, shares, limit } = pile;
+  const { lead = '', evidence = [], advice, next = '' } = kind?.describe(pile) ?? {};
+  const [main] = largestFirst(shares.filter(({ part, isAtMost }) => !part && !isAtMost));
+  return {
+    category: (main ?? shares[0])?.category ?? 'slab',
+    bytes,
+    count,
+    ...(limit && { limit: { name: limit.name, value: limit.value } }),
+    lead: `${lead} in ${amount}`,
+    evidence: [...evidence, limitSentence(pile), advice && `This is not a kernel bug. ${advice}`],
+    next: asRoot(context, next),
+    holder: holderOf(pile),
+    isHeld: advice !== undefined,
+    isMinor: bytes < context.threshold() && !(kind && isNearLimit(kind, pile)),
+    holding: {
+      ...{ key: pileKey(pile.kind, pile), shares, madeBy: kind?.madeBy },
+      growthBytes: growthOf(context, pile),
+    },
+  };
+}
+
+/** For many holders, none of which stands out alone. */
+function ofMany(
+  context: Context,
+  kind: PileKind,
+  piles: readonly Pile[],
+  largest: Pile,
+): Observation {
+  const bytes = bytesIn(piles);
+  const count = sumOf(piles, (pile) => pile.count);
+  const holders = sumOf(piles, (pile) => pile.holders ?? 1);
+  const { lead, evidence, next, isHeld, category } = observationOnPile(context, largest);
+  return {
+    ...{ category, bytes, count, next, isHeld },
+    lead: `A total of ${formatCount(count)} ${kind.noun}, among ${formatCount(holders)} holders, takes ${context.amount(bytes)}`,
+    evidence: [`This one has most. ${lead}.`, ...evidence],
+    holding: { key: kind.id, shares: piles.flatMap(({ shares }) => shares) },
+  };
+}
+
+function ruleOf(kind: PileKind): Rule {
+  return {
+    id: kind.id,
+    severity: kind.severity ?? 'warning',
+    comesWith: kind.comesWith,
+    find(context) {
+      const all = context.readings.piles?.filter((pile) => pile.kind === kind.id) ?? [];
+      const thresholds = thresholdsIn(context);
+      const standsOut = (pile: Pile): boolean => {
+        // Its objects alone must be many: data in a few sockets has a finding of its own.
+        const bytes = pile.bytes - (pile.queuedBytes ?? 0);
+        const least = leastBytesOf(kind, thresholds, isNearLimit(kind, pile));
+        return (
+          !pile.holders && bytes >= (kind.severity === 'if-short' ? context.threshold() : least)
+        );
+      };
+      const small = all.filter((pile) => !standsOut(pile));
+      const largest = small.find(({ holders }) => !holders);
+      const isFull = largest && isNearLimit(kind, largest);
+      const ofObjects = bytesIn(small) - sumOf(small, ({ queuedBytes = 0 }) => queuedBytes);
+      const areMany = ofObjects >= (isFull ? thresholds.nearLimitBytes : context.threshold());
+      return [
+        ...all.filter(standsOut).map((pile) => observationOnPile(context, pile)),
+        ...(largest && areMany ? [ofMany(context, kind, small, largest)] : []),
+      ];
+    },
+  };
+}
+
+export const PILE_RULES: readonly Rule[] = PILE_KINDS.map(ruleOf);
+
+/** Those that are too small to be among `found`. They become findings if they grow. */
+export function smallPiles(
+  context: Context,
+  piles: readonly Pile[],
+  found: readonly Observation[],
+): Observation[] {
+  const keys = new Set(
+    found.flatMap(({ holding }) => [holding?.key, ...(holding?.joinedKeys ?? [])]),
+  );
+  return piles.flatMap((pile) => {
+    const rule = PILE_RULES.find(({ id }) => id === pile.kind);
+    const isFound = keys.has(pileKey(pile.kind, pile)) || keys.has(pile.kind);
+    return rule && !pile.holders && !isFound ? { ...observationOnPile(context, pile), rule } : [];
+  });
+}
