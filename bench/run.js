@@ -12,6 +12,7 @@ const BENCHMARKS = {
   ...require('./journal'),
   ...require('./explain'),
   ...require('./files'),
+  ...require('./piles'),
   ...require('./hosts'),
   ...require('./verdicts'),
   ...require('./html'),

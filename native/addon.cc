@@ -11,6 +11,7 @@
 
 #include "alarm_handle.h"
 #include "convert.h"
+#include "fresh_thread.h"
 #include "kernel/classic.h"
 #include "kernel/fields.h"
 #include "window.h"
@@ -101,7 +102,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     });
   }
   Napi::Value Load(Call call) {
-    return Later(call, [](Session &s) { s.Load(); });
+    return Later(call, [](Session &s) { ParsingBtf([&] { s.Load(); }); });
   }
   Napi::Value Attach(Call call) {
     return Later(call, [program = TextOf(call[0])](Session &s) { s.Attach(program); });
@@ -238,13 +239,13 @@ Napi::Value PossibleCpus(Call call) {
 
 Napi::Value DescribeKernelTypes(Call call) {
   return InBackground(call.Env(), [functions = TextsOf(call[0]), typedefs = TextsOf(call[1])] {
-    return DescribeKernel(functions, typedefs);
+    return ParsingBtf([&] { return DescribeKernel(functions, typedefs); });
   });
 }
 
 Napi::Value DescribeKernelFields(Call call) {
   return InBackground(call.Env(), [paths = TextsOf(call[0]), module = TextOf(call[1])] {
-    return DescribeFields(paths, module);
+    return ParsingBtf([&] { return DescribeFields(paths, module); });
   });
 }
 

@@ -9,9 +9,9 @@
 #include <sys/syscall.h>
 
 #include <cstdio>
-#include <future>
 #include <memory>
 
+#include "../fresh_thread.h"
 #include "descriptor.h"
 
 namespace {
@@ -29,7 +29,7 @@ auto InNamespace(const std::string &entry, Work work) {
     }
     return work(proc.number);
   };
-  return std::async(std::launch::async, enter_and_work).get();
+  return OnFreshThread(enter_and_work);
 }
 
 template <typename Visit>

@@ -11,6 +11,9 @@ const NOWHERE = 1;
 const MOST_TABLE_ENTRIES = 2 ** 24;
 
 export type Addresses = ArrayLike<Address>;
+type Place = Pick<Field, 'offset'>;
+type SizedPlace = Pick<Field, 'offset' | 'size'>;
+type Columns<Name extends string> = Record<Name, Float64Array>;
 
 /** The table of a process's descriptors, or a table in the private data of one of its open files. */
 export interface TablePlace {
@@ -37,30 +40,51 @@ export interface BatchSource {
 
 /** Nothing is locked, so an object that has gone gives OUTSIDE_RAM for a pointer, and NaN for a number. */
 export class Batches {
+  /** The source's words, each as its low half and then its high half. */
+  private readonly halves: Uint32Array;
+  private readonly addresses: Uint32Array;
+
   constructor(
     private readonly source: BatchSource,
     private readonly memory: KernelMemory,
-  ) {}
+  ) {
+    const { words, mostWords } = source;
+    this.halves = new Uint32Array(words.buffer, words.byteOffset, 2 * mostWords);
+    this.addresses = new Uint32Array(2 * mostWords);
+  }
 
-  pointers(objects: Addresses, { offset }: Pick<Field, 'offset'>): Promise<Float64Array> {
-    return this.gather(objects, offset, (at) => this.memory.addressIn(this.source.words, at));
+  async pointers(objects: Addresses, field: Place): Promise<Float64Array> {
+    return (await this.pointerColumns(objects, { field })).field;
   }
 
   /** Of a wider field it gives the low 32 bits, which tell the kernel's own symbols apart. */
-  numbers(objects: Addresses, field: Pick<Field, 'offset' | 'size'>): Promise<Float64Array> {
-    const { words } = this.source;
-    const inWord = field.offset % WORD_BYTES;
-    const size = Math.min(4, field.size);
-    return this.gather(objects, field.offset - inWord, (at) =>
-      words.readUInt32LE(at) === ALL_ONES && words.readUInt32LE(at + 4) === ALL_ONES
-        ? NaN
-        : words.readUIntLE(at + inWord, size),
-    );
+  async numbers(objects: Addresses, field: SizedPlace): Promise<Float64Array> {
+    return (await this.numberColumns(objects, { field })).field;
+  }
+
+  /** Several fields take little longer than one, as most of the time goes into reaching each object. */
+  pointerColumns<Name extends string>(
+    objects: Addresses,
+    fields: Record<Name, Place>,
+  ): Promise<Columns<Name>> {
+    return this.gather(objects, fields, (word) => this.addressAt(word));
+  }
+
+  numberColumns<Name extends string>(
+    objects: Addresses,
+    fields: Record<Name, SizedPlace>,
+  ): Promise<Columns<Name>> {
+    const { halves } = this;
+    return this.gather(objects, fields, (word, { offset, size }) => {
+      if (halves[2 * word] === ALL_ONES && halves[2 * word + 1] === ALL_ONES) return NaN;
+      const half = (halves[2 * word + ((offset >> 2) & 1)] ?? 0) >>> (8 * (offset & 3));
+      return size >= 4 ? half : half & ((1 << (8 * size)) - 1);
+    });
   }
 
   /** The objects on a list, by their `link`. Throws if the list broke before its `most`th. */
-  async list(head: Address, link: Pick<Field, 'offset'>, most: number): Promise<Address[]> {
-    const { source, memory } = this;
+  async list(head: Address, link: Place, most: number): Promise<Address[]> {
+    const { source } = this;
     const objects: Address[] = [];
     function* runs(): Generator<number> {
       for (let from = head; objects.length < most;) {
@@ -73,7 +97,7 @@ export class Batches {
     }
     const take = (count: number): void => {
       for (let index = 0; index < count && objects.length < most; index++)
-        objects.push(memory.addressIn(source.words, index * WORD_BYTES) - link.offset);
+        objects.push(this.addressAt(index) - link.offset);
     };
     await paced(runs(), take, 1);
     return objects;
@@ -81,7 +105,7 @@ export class Batches {
 
   /** With NULL for each empty entry. It is empty if the process or the file has gone. */
   async table(place: TablePlace): Promise<Float64Array> {
-    const { source, memory } = this;
+    const { source } = this;
     let entries = new Float64Array(0);
     function* runs(): Generator<number> {
       for (let from = 0; from === 0 || from < entries.length; from += source.mostWords) yield from;
@@ -89,49 +113,63 @@ export class Batches {
     const take = (from: number): void => {
       const { count, length } = source.copyTable(place, from);
       if (from === 0) entries = new Float64Array(Math.min(length, MOST_TABLE_ENTRIES));
-      for (let index = 0; index < count; index++)
-        entries[from + index] = memory.addressIn(source.words, index * WORD_BYTES);
+      for (let index = 0; index < count; index++) entries[from + index] = this.addressAt(index);
     };
     await paced(runs(), take, 1);
     return entries;
   }
 
   entryOf(place: TablePlace, index: number): Address {
-    const { source, memory } = this;
-    return source.copyTable(place, index).count > 0 ? memory.addressIn(source.words, 0) : NULL;
+    const { source } = this;
+    return source.copyTable(place, index).count > 0 ? this.addressAt(0) : NULL;
   }
 
   /** NULL if the process has gone. */
   taskOf(pid: number): Address {
     this.source.findTask(pid);
-    return this.memory.addressIn(this.source.words, 0);
+    return this.addressAt(0);
   }
 
-  private async gather(
+  private addressAt(word: number): Address {
+    return this.memory.addressOf(this.halves[2 * word] ?? 0, this.halves[2 * word + 1] ?? 0);
+  }
+
+  private async gather<Name extends string, Each extends Place>(
     objects: Addresses,
-    offset: number,
-    valueAt: (place: number) => number,
-  ): Promise<Float64Array> {
-    const { source } = this;
-    const values = new Float64Array(objects.length);
-    const halves = new Uint32Array(2 * Math.min(objects.length, source.mostWords));
+    byName: Record<Name, Each>,
+    valueOf: (word: number, field: Each) => number,
+  ): Promise<Columns<Name>> {
+    const { source, addresses } = this;
+    const columns = Object.entries<Each>(byName).map(([name, field]) => {
+      return { name, field, values: new Float64Array(objects.length) };
+    });
+    const objectsPerRun = Math.floor(source.mostWords / columns.length);
     const readFrom = (first: number): void => {
-      const count = Math.min(source.mostWords, objects.length - first);
-      for (let index = 0; index < count; index++) {
-        const object = objects[first + index] ?? NULL;
-        const address = object > NULL ? object + offset : NOWHERE;
-        halves[2 * index] = address;
-        halves[2 * index + 1] = address / 2 ** 32;
-      }
-      source.gather(halves.subarray(0, 2 * count));
-      for (let index = 0; index < count; index++)
-        values[first + index] = valueAt(index * WORD_BYTES);
+      const count = Math.min(objectsPerRun, objects.length - first);
+      columns.forEach(({ field: { offset } }, column) => {
+        for (let index = 0, word = column; index < count; index++, word += columns.length) {
+          const object = objects[first + index] ?? NULL;
+          const address = object > NULL ? object + offset - (offset % WORD_BYTES) : NOWHERE;
+          addresses[2 * word] = address;
+          addresses[2 * word + 1] = address / 2 ** 32;
+        }
+      });
+      source.gather(addresses.subarray(0, 2 * count * columns.length));
+      columns.forEach(({ field, values }, column) => {
+        for (let index = 0, word = column; index < count; index++, word += columns.length)
+          values[first + index] = valueOf(word, field);
+      });
     };
-    await paced(steps(objects.length, source.mostWords), readFrom, 1);
-    return values;
+    await paced(steps(objects.length, objectsPerRun), readFrom, 1);
+    return Object.fromEntries(columns.map(({ name, values }) => [name, values])) as Columns<Name>;
   }
 }
 
 /** Those that lead somewhere. */
-export const present = (addresses: Float64Array): Float64Array =>
-  addresses.filter((address) => address > NULL);
+export function present(addresses: Float64Array): Float64Array {
+  // The method `filter` would take a tenth of a second for each million.
+  const kept = new Float64Array(addresses.length);
+  let count = 0;
+  for (const address of addresses) if (address > NULL) kept[count++] = address;
+  return kept.subarray(0, count);
+}

@@ -81,8 +81,11 @@ export class KernelMemory {
 
   /** Where a pointer leads that is in some other buffer. Its flags, if any, are kept. */
   addressIn(buffer: Buffer, at: number): Address {
-    const low = buffer.readUInt32LE(at);
-    const high = buffer.readUInt32LE(at + 4);
+    return this.addressOf(buffer.readUInt32LE(at), buffer.readUInt32LE(at + 4));
+  }
+
+  /** The same for the two halves of a pointer. */
+  addressOf(low: number, high: number): Address {
     if (low === 0 && high === 0) return NULL;
     const address = (high - this.directMap.high) * 2 ** 32 + (low - this.directMap.low);
     return address > 0 && address < this.endOfRam ? address : OUTSIDE_RAM;

@@ -1,7 +1,7 @@
 // The protocol, state and ports of the sockets behind open files.
 import { protocolName, type SocketFacts } from '../kernel-files/socket-tables';
 import type { Addresses, Batches } from './batches';
-import { layoutOf, type Field, type KernelTypes } from './layout';
+import { layoutOf, type KernelTypes } from './layout';
 
 export const SOCKET_FIELDS = {
   socket: 'file.private_data',
@@ -36,34 +36,22 @@ export async function factsOfSockets(
   types: KernelTypes,
   files: Addresses,
 ): Promise<SocketFacts[]> {
-  const layout = layoutOf(types, SOCKET_FIELDS);
-  const socks = await socksOf(batches, types, files);
-  const column = (field: Field): Promise<Float64Array> => batches.numbers(socks, field);
-  const families = await column(layout.family);
-  const socketTypes = await column(layout.type);
-  const protocols = await column(layout.protocol);
-  const states = await column(layout.state);
-  const localPorts = await column(layout.localPort);
-  const remotePorts = await column(layout.remotePort);
-  const received = await column(layout.received);
-  const unsent = await column(layout.unsent);
-  const sent = await column(layout.sent);
-  const bytesIn = (counts: Float64Array, index: number): number =>
-    Math.max(0, (counts[index] ?? 0) | 0);
-
-  return [...families].flatMap((family, index) => {
+  const { socket, sock, namespace, ...fields } = layoutOf(types, SOCKET_FIELDS);
+  const columns = await batches.numberColumns(await socksOf(batches, types, files), fields);
+  return [...columns.family].flatMap((family, index) => {
     if (Number.isNaN(family)) return [];
-    const protocol = protocolName(family, socketTypes[index] ?? 0, protocols[index] ?? 0);
+    const valueOf = (name: keyof typeof fields): number => columns[name][index] ?? 0;
+    // The counts of bytes are signed.
+    const bytesIn = (name: keyof typeof fields): number => Math.max(0, valueOf(name) | 0);
+    const protocol = protocolName(family, valueOf('type'), valueOf('protocol'));
     // What waits in a Unix socket is charged to its sender, whose count starts at 1.
-    const outgoing = protocol.startsWith('UNIX')
-      ? bytesIn(sent, index) - 1
-      : bytesIn(unsent, index);
+    const outgoing = protocol.startsWith('UNIX') ? bytesIn('sent') - 1 : bytesIn('unsent');
     return {
       protocol,
-      state: states[index] ?? 0,
-      localPort: localPorts[index] ?? 0,
-      remotePort: fromNetworkOrder(remotePorts[index] ?? 0),
-      queuedBytes: bytesIn(received, index) + Math.max(0, outgoing),
+      state: valueOf('state'),
+      localPort: valueOf('localPort'),
+      remotePort: fromNetworkOrder(valueOf('remotePort')),
+      queuedBytes: bytesIn('received') + Math.max(0, outgoing),
     };
   });
 }

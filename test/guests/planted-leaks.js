@@ -88,8 +88,18 @@ function expectDrip(finding, way, category) {
   expectWithin(finding.bytesPerHour, DRIP_BYTES_PER_HOUR, 0.25);
 }
 
+const fragmentationIn = (findings) => findings.find(({ id }) => id === 'fragmentation');
+
+function expectMostSpoiled({ count }, { totalBytes }) {
+  const blocks = totalBytes / (2 * MIB);
+  expect(count).toBeGreaterThan(0.6 * blocks);
+  expect(count).toBeLessThan(blocks);
+}
+
 module.exports = {
   EACH,
+  expectMostSpoiled,
+  fragmentationIn,
   expectDrip,
   expectHealthy,
   explainGuest,

@@ -17,6 +17,7 @@ const WORD_FOR_WORD_LIMIT_MS = 20 * 60_000;
 const STORIES = {
   install: /^Memory is disappearing/,
   walkthrough: /^\d\. /,
+  held: /^Case: not the kernel's fault/,
   pages: /^Case: a driver's pages/,
   kmalloc: /^Case: a kmalloc cache/,
   cgroups: /^Case: dying cgroups/,

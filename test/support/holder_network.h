@@ -9,7 +9,6 @@
 #include "holder_objects.h"
 
 #define SERVER_PORT 8080
-#define PORTS_PER_ADDRESS 10000
 #define FILES_PER_MESSAGE 250
 
 static struct sockaddr_in address_of(const char *first, long offset, int port) {
@@ -33,7 +32,7 @@ static void packets(long amount) {
 
   EACH(i, amount) {
     send_to(sender, address_of(path, 0, 9), 1000);
-    if (i % 20 == 0) pace();
+    pace(i);
   }
 }
 
@@ -61,11 +60,13 @@ static void unread_tun(long amount) {
   packets(amount);
 }
 
+// Each client has an address of its own, or one that reused a port would reset an earlier connection.
 static struct connection connect_to_server(long index) {
   static int listener;
   int port = path ? atoi(path) : SERVER_PORT;
   struct sockaddr_in any = address_of("0.0.0.0", 0, port);
-  struct sockaddr_in server = address_of("127.0.0.1", index / PORTS_PER_ADDRESS, port);
+  struct sockaddr_in server = address_of("127.0.0.1", 0, port);
+  struct sockaddr_in own = address_of("127.1.0.0", index, 0);
   int client = MUST(socket(AF_INET, SOCK_STREAM, 0));
 
   if (!listener) {
@@ -73,6 +74,7 @@ static struct connection connect_to_server(long index) {
     MUST(bind(listener, (void *)&any, sizeof(any)));
     MUST(listen(listener, 16));
   }
+  MUST(bind(client, (void *)&own, sizeof(own)));
   MUST(connect(client, (void *)&server, sizeof(server)));
   return (struct connection){client, MUST(accept(listener, NULL, NULL))};
 }

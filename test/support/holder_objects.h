@@ -6,6 +6,7 @@
 #include <sys/fanotify.h>
 #include <sys/inotify.h>
 #include <sys/msg.h>
+#include <time.h>
 
 #define EACH(index, amount) for (long index = 0; index < (amount) / MIB; index++)
 
@@ -16,14 +17,20 @@ static const char *numbered(long number) {
   return name;
 }
 
-// Piles that only grow stop here for a while after each object, so that a watch sees them grow.
-static void pace(void) {
-  static int is_announced;
-  const char *pause_us = getenv("HOLDER_PAUSE_US");
+// With HOLDER_PER_SECOND set, a pile is ready at once and then grows at that rate, by the clock.
+static void pace(long index) {
+  static struct timespec start;
+  const char *rate = getenv("HOLDER_PER_SECOND");
+  long long due_ns;
 
-  if (!pause_us) return;
-  if (!is_announced++) puts("ready");
-  usleep(atol(pause_us));
+  if (!rate) return;
+  if (index == 0) {
+    puts("ready");
+    clock_gettime(CLOCK_MONOTONIC, &start);
+  }
+  due_ns = start.tv_nsec + index * 1000000000LL / atol(rate);
+  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME,
+                  &(struct timespec){start.tv_sec + due_ns / 1000000000, due_ns % 1000000000}, NULL);
 }
 
 static void net_namespaces(long amount) {
@@ -33,7 +40,7 @@ static void net_namespaces(long amount) {
     MUST(unshare(CLONE_NEWNET));
     MUST(open("/proc/self/ns/net", O_RDONLY));
     MUST(setns(own, CLONE_NEWNET));
-    pace();
+    pace(i);
   }
 }
 
@@ -116,7 +123,7 @@ static void zombies(long amount) {
 
     if (child == 0) _exit(0);
     MUST(waitid(P_PID, child, &ended, WEXITED | WNOWAIT));
-    pace();
+    pace(i);
   }
 }
 
@@ -140,13 +147,16 @@ static void bpf_programs(long amount) {
   EACH(i, amount) keep_bpf_object(BPF_PROG_LOAD, &attr, i);
 }
 
-static void small_bpf_maps(long amount) {
+static void bpf_maps_with(long amount, int entries) {
   union bpf_attr attr = {.map_type = BPF_MAP_TYPE_ARRAY, .key_size = 4, .value_size = 64};
 
-  attr.max_entries = 40;
+  attr.max_entries = entries;
   strcpy(attr.map_name, "settings");
   EACH(i, amount) keep_bpf_object(BPF_MAP_CREATE, &attr, i);
 }
+
+static void small_bpf_maps(long amount) { bpf_maps_with(amount, 40); }
+static void large_bpf_maps(long amount) { bpf_maps_with(amount, 8000); }
 
 // It is in a namespace of its own, where the queue ends with it. PATH is each message's length.
 static void sysv_messages(long amount) {

@@ -107,3 +107,21 @@ static void messages_in_fragments(long bytes) {
     for (; bytes > 0; bytes -= 4096) send_message(4096);
   }
 }
+
+// Takes a page of epoll items for every 64 pages of pipes until memory is full, and closes the pipes.
+// What is then free is between pages that cannot move.
+static void epoll_items_among_pages(long unused) {
+  enum { PIPE_BYTES = 256 << 10, ITEMS_PER_PAGE = 32, MOST_PIPES = 20000 };
+  static int ends[MOST_PIPES][2];
+  struct sysinfo info;
+  int pipes = 0;
+
+  (void)unused;
+  for (; pipes < MOST_PIPES && !sysinfo(&info) && info.freeram > info.totalram / 16; pipes++) {
+    MUST(pipe(ends[pipes]));
+    MUST(fcntl(ends[pipes][1], F_SETPIPE_SZ, PIPE_BYTES));
+    MUST(write(ends[pipes][1], buffer, PIPE_BYTES));
+    for (int i = 0; i < ITEMS_PER_PAGE; i++) add_epoll_item();
+  }
+  while (pipes--) close(ends[pipes][0]), close(ends[pipes][1]);
+}

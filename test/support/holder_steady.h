@@ -69,3 +69,18 @@ static void leak_message(void) { send_message(1024); }
 static void leaked_messages(long unused) { (void)unused, each_second(64, leak_message); }
 
 static void leaked_epoll_items(long unused) { (void)unused, each_second(512, add_epoll_item); }
+
+static void *leak_from_own_table(void *unused) {
+  MUST(unshare(CLONE_FILES));
+  leaked_epoll_items(0);
+  return unused;
+}
+
+// No list of the process's descriptors shows those of a thread that has a table of its own.
+static void hidden_epoll_items(long unused) {
+  pthread_t thread;
+
+  (void)unused;
+  pthread_create(&thread, NULL, leak_from_own_table, NULL);
+  pthread_join(thread, NULL);
+}

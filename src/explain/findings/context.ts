@@ -2,6 +2,7 @@
 import { formatBytes, sumOf } from '../../support/units';
 import { categoryOf, type Account, type CacheFill, type Figure, type Part } from '../model';
 import type { CategoryName } from '../../profile/model';
+import { accountOf } from '../account/build';
 import { bytesIn } from '../account/parts';
 import type { Readings } from '../readings/readings';
 import type { TracedSpoiler } from '../readings/spoiled-blocks';
@@ -125,4 +126,10 @@ export class Context {
   get needsRoot(): boolean {
     return this.account.gaps.some(({ needsRoot }) => needsRoot);
   }
+}
+
+/** Without the files and folders, which take most of an account's time. */
+export function contextOfTotals(readings: Readings): Context {
+  const totals = { ...readings, contents: undefined };
+  return new Context(accountOf(totals), totals);
 }

@@ -49,7 +49,9 @@ export function growingHoldings(
     if (own.length === 0 || gained < LEAST_SHARE_OF_TRACED * traced) continue;
     others = others.filter((grower) => !own.includes(grower));
     for (const observation of main) {
-      const bytesPerHour = Math.round((growthOf(observation) * HOUR_MS) / apartMs);
+      const bytesPerHour = Math.round(
+        (growthOf(observation) * HOUR_MS) / (observation.holding?.overMs ?? apartMs),
+      );
       growing.push({ observation, bytesPerHour, growers: own });
     }
   }

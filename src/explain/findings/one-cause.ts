@@ -56,6 +56,7 @@ function joined(main: Observation, other: Observation): Observation {
     ],
     holding: {
       key: holdings[0]?.key ?? '',
+      overMs: holdings[0]?.overMs,
       joinedKeys: holdings.flatMap(({ key, joinedKeys = [] }) => [key, ...joinedKeys]),
       shares: holdings.flatMap(({ shares }) => shares),
       madeBy: patterns.length > 0 ? new RegExp(patterns.join('|')) : undefined,

@@ -10,7 +10,7 @@ import { pileKey, type Pile } from '../readings/piles';
 import type { Readings } from '../readings/readings';
 import type { Context } from './context';
 import { asRoot } from './next-step';
-import type { Observation, Rule } from './rule';
+import type { Holding, Observation, Rule } from './rule';
 
 // From this share of its limit, the share is worth a word.
 const TELLING_SHARE_OF_LIMIT = 0.5;
@@ -25,9 +25,8 @@ function limitSentence(pile: Pile): string | undefined {
   const { name, value } = pile.limit;
   const share = shareOfLimit(pile);
   const limit = `${formatCount(value)} (${name})`;
-  return share >= TELLING_SHARE_OF_LIMIT && share <= 1
-    ? `It is at ${percent(share)} of its limit of ${limit}.`
-    : `The limit is ${limit}.`;
+  if (share < TELLING_SHARE_OF_LIMIT) return `The limit is ${limit}.`;
+  return `It is ${share > 1 ? 'over' : `at ${percent(share)} of`} its limit of ${limit}.`;
 }
 
 function holderOf({ process: own, within, path, device, folder }: Pile): FindingHolder {
@@ -41,13 +40,21 @@ function holderOf({ process: own, within, path, device, folder }: Pile): Finding
 }
 
 /** Nothing if the earlier reading may have left it out. */
-function growthOf({ watch, readings }: Context, pile: Pile): number | undefined {
+function growthOf(
+  { watch, readings }: Context,
+  pile: Pile,
+): Pick<Holding, 'growthBytes' | 'overMs'> {
   const alike = ({ piles }: Readings): Pile[] | undefined =>
     piles?.filter((other) => pileKey(other.kind, other) === pileKey(pile.kind, pile));
   const before = watch?.before && alike(watch.before);
   // Two can look the same once their paths are hidden.
-  if (!before || before.length > 1 || alike(readings)?.length !== 1) return undefined;
-  return before.length === 0 && watch?.isSinceBase ? undefined : pile.bytes - bytesIn(before);
+  if (!before || before.length > 1 || alike(readings)?.length !== 1) return {};
+  const [earlier] = before;
+  if (!earlier) return watch?.isSinceBase ? {} : { growthBytes: pile.bytes };
+  return {
+    growthBytes: pile.bytes - earlier.bytes,
+    overMs: pile.time && earlier.time && pile.time - earlier.time,
+  };
 }
 
 /** `amount` is the words for its size. */
@@ -65,7 +72,7 @@ export function observationOnPile(
     bytes,
     count,
     ...(limit && { limit: { name: limit.name, value: limit.value } }),
-    lead: `${lead} in ${amount}`,
+    lead: `${lead} in ${pile.isRough ? 'roughly ' : ''}${amount}`,
     evidence: [...evidence, limitSentence(pile), advice && `This is not a kernel bug. ${advice}`],
     next: asRoot(context, next),
     holder: holderOf(pile),
@@ -73,7 +80,7 @@ export function observationOnPile(
     isMinor: bytes < context.threshold() && !(kind && isNearLimit(kind, pile)),
     holding: {
       ...{ key: pileKey(pile.kind, pile), shares, madeBy: kind?.madeBy },
-      growthBytes: growthOf(context, pile),
+      ...growthOf(context, pile),
     },
   };
 }
@@ -106,12 +113,13 @@ function ruleOf(kind: PileKind): Rule {
       const all = context.readings.piles?.filter((pile) => pile.kind === kind.id) ?? [];
       const thresholds = thresholdsIn(context);
       const standsOut = (pile: Pile): boolean => {
-        // Its objects alone must be many: data in a few sockets has a finding of its own.
-        const bytes = pile.bytes - (pile.queuedBytes ?? 0);
-        const least = leastBytesOf(kind, thresholds, isNearLimit(kind, pile));
-        return (
-          !pile.holders && bytes >= (kind.severity === 'if-short' ? context.threshold() : least)
-        );
+        const least =
+          kind.severity === 'if-short'
+            ? context.threshold()
+            : leastBytesOf(kind, thresholds, isNearLimit(kind, pile));
+        // Data in a few sockets has a finding of its own.
+        const ofObjects = pile.bytes - (pile.queuedBytes ?? 0);
+        return !pile.holders && pile.bytes >= least && ofObjects >= least / 2;
       };
       const small = all.filter((pile) => !standsOut(pile));
       const largest = small.find(({ holders }) => !holders);

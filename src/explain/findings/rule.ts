@@ -12,6 +12,8 @@ export interface Holding {
   readonly shares: readonly Share[];
   /** By its own size at the two readings. */
   readonly growthBytes?: number;
+  /** The time between the two, if it is not that between the readings' counters. */
+  readonly overMs?: number;
   /** Matches a frame in the stacks that add to it. */
   readonly madeBy?: RegExp;
 }

@@ -11,6 +11,7 @@ import { byCause } from './growing-together';
 import { andOf, countedGrowth, FOLLOWS_PROGRAMS, NOTABLE_GROWTH, observationAt } from './growth';
 import type { Growth } from './growth';
 import { leaksCommand } from './next-step';
+import { growthInHoldings } from './one-cause';
 import type { Observation } from './rule';
 import { cacheObservation } from './rules/slab-cache';
 import { isHeld } from './verdict';
@@ -72,6 +73,7 @@ function ofHolding(
 function ofPlace(
   context: Context,
   known: readonly Observation[],
+  holdings: readonly Observation[],
   steady: readonly Grower[],
 ): GrowthOfPlace | undefined {
   const [top] = steady;
@@ -99,7 +101,7 @@ function ofPlace(
         ? { ...observation, ...cacheObservation(context, part, top.cacheNameUsed) }
         : observation,
     clause: `${andOf(context, observation)} grows by ${formatBytes(bytesPerHour)} an hour; ${share} of that comes from ${top.owner}${taskClause(context, top)}`,
-    evidence: caveatOn(steady, counted),
+    evidence: caveatOn(steady, (counted ?? 0) - growthInHoldings(observation, holdings)),
     isSlight: !known.includes(observation) && isDrift(counted ?? 0, bytesPerHour, steady),
     traced: { bytesPerHour, ...(!isOfHolder && code) },
   };
@@ -132,9 +134,10 @@ export function tracedGrowth(
 ): Growth[] {
   const confirmed = confirmedGrowers(context, given);
   const { growing, others } = growingHoldings(context, [...known, ...small], confirmed);
+  const holdings = growing.map(({ observation }) => observation);
   const ofPlaces = [...grouped(others, placeKey).values()]
-    .flatMap((steady) => ofPlace(context, known, steady) ?? [])
-    .filter(({ observation }) => !growing.some((each) => each.observation === observation))
+    .flatMap((steady) => ofPlace(context, known, holdings, steady) ?? [])
+    .filter(({ observation }) => !holdings.includes(observation))
     .sort((a, b) => b.traced.bytesPerHour - a.traced.bytesPerHour);
   // What has a holder has a finding of its own, whatever grows with it.
   const isOwn = ({ observation }: Growth): boolean => isHeld(observation);

@@ -7,6 +7,8 @@ import type { Readings } from '../readings/readings';
 
 // SLUB makes a slab no larger than this if an object fits, and what is left at its end is lost.
 const LARGEST_USUAL_SLAB_BYTES = 2 ** 15;
+// Most slabs are smaller, and lose up to this much more.
+const MOST_IN_SMALL_SLAB = 1.04;
 const SMALLEST_KMALLOC_BYTES = 8;
 // The only sizes of kmalloc that are not powers of two.
 const ODD_KMALLOC_BYTES = [96, 192];
@@ -48,14 +50,22 @@ export const inodeCacheOf = (filesystem: string): RegExp =>
     `^${{ tmpfs: 'shmem', overlay: 'ovl', nfs4: 'nfs' }[filesystem] ?? filesystem.replace(/\W.*/, '')}_inode(_cache)?$`,
   );
 
-function withUnusedEnd(objectBytes: number): number {
+/** With its share of the room that is lost in a slab. Free places are not any one holder's. */
+function bytesOfOne({
+  objectBytes,
+  bytes = 0,
+  objects = 1,
+}: Pick<SlabCache, 'objectBytes'> & Partial<SlabCache>): number {
   const perSlab = Math.floor(LARGEST_USUAL_SLAB_BYTES / objectBytes);
-  return perSlab > 0 ? LARGEST_USUAL_SLAB_BYTES / perSlab : kmallocBytes(objectBytes);
+  const least = perSlab > 0 ? LARGEST_USUAL_SLAB_BYTES / perSlab : kmallocBytes(objectBytes);
+  return Math.max(least, Math.min(bytes / Math.max(1, objects), MOST_IN_SMALL_SLAB * objectBytes));
 }
 
 /** Each method adds to it. A count need not be whole, as it may come from a sample. */
 export class Cost {
   bytes = 0;
+  /** It rests on a guess that can be far out. */
+  isRough = false;
   private readonly byPlace = new Map<string, Share>();
 
   constructor(private readonly host: Host) {}
@@ -67,7 +77,11 @@ export class Cost {
   /** `usualBytes` is an object's size where the caches cannot be read. */
   objects(name: string | RegExp, count: number, usualBytes: number): this {
     const [cache] = cachesNamed(this.host, name);
-    return this.inCache(cache, count * withUnusedEnd(cache?.objectBytes ?? usualBytes));
+    return this.memory(
+      'slab',
+      count * bytesOfOne(cache ?? { objectBytes: usualBytes }),
+      cache?.name,
+    );
   }
 
   /** For a cache that only some kernels have, or that may have fewer. It adds no more than is there. */
@@ -92,7 +106,12 @@ export class Cost {
   }
 
   percpu(bytesPerCpu: number, count: number): this {
-    return this.memory('percpu', bytesPerCpu * count * (this.host.possibleCpus ?? 1));
+    const oneCopy = bytesPerCpu * count;
+    // The kernel's records of who is charged for it take twice as much as one copy.
+    return this.memory('percpu', oneCopy * (this.host.possibleCpus ?? 1)).memory(
+      'vmalloc',
+      2 * oneCopy,
+    );
   }
 
   memory(category: Share['category'], bytes: number, part?: string): this {
@@ -139,12 +158,9 @@ export class Cost {
 
   add(other: Cost): this {
     this.bytes += other.bytes;
+    this.isRough ||= other.isRough;
     for (const share of other.byPlace.values()) this.note(share);
     return this;
-  }
-
-  private inCache(cache: SlabCache | undefined, bytes: number): this {
-    return this.memory('slab', bytes, cache?.name);
   }
 
   private note(share: Share): void {

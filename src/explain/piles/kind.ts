@@ -33,8 +33,10 @@ export interface PileKind {
   readonly madeBy?: RegExp;
   /** The kinds that bring these along. If one holder has both piles, they are one finding. */
   readonly comesWith?: readonly string[];
-  /** The whole host fails when they reach their limit, so a nearly full table stands out on any host. */
+  /** Other programs fail too when these reach their limit, so a pile near that stands out on any host. */
   readonly hasHostLimit?: boolean;
+  /** About what one takes, if they are so small that a great many can be little of a large host. */
+  readonly objectBytes?: number;
   /** By default, a pile is a warning once it is large. */
   readonly severity?: Severity | 'if-short';
   /** The most that they can take, by counters alone. `read` runs only if that is much. */

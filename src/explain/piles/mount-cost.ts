@@ -5,7 +5,7 @@ import type { PileCounters, PileSources } from './sources';
 // Linux 7 gives each mount a record of what it covers.
 export const MOUNT_FIELDS = { cover: 'mnt_cover?' } as const;
 
-const MOUNT = { usualBytes: 384, nameBytes: 16, bytesPerCpu: 8 };
+const MOUNT = { usualBytes: 384, nameBytes: 8, numberBytes: 10, bytesPerCpu: 8 };
 // Besides its superblock, a filesystem has a shrinker and lists for it.
 const FILESYSTEM = { superblockBytes: 2048, otherBytes: 512, bytesPerCpu: 16 };
 // A mount, with a filesystem of its own.
@@ -21,6 +21,7 @@ export function costOfMounts(sources: PileSources, mounts: number, filesystems: 
     .cost()
     .objects('mnt_cache', mounts, MOUNT.usualBytes)
     .kmalloc(MOUNT.nameBytes, mounts)
+    .memory('slab', MOUNT.numberBytes * mounts)
     .percpu(MOUNT.bytesPerCpu, mounts);
   if (cover) cost.kmalloc(cover.size, mounts);
   return cost

@@ -38,5 +38,7 @@ export function costByLength(sources: PileSources, wireBytes: number, count: num
   const [smallHeads] = cachesNamed(sources.readings, 'skbuff_small_head');
   const rounded = wanted <= LARGEST_HEAD_BYTES ? kmallocBytes(wanted) : wanted;
   const head = smallHeads && wanted <= smallHeads.objectBytes ? smallHeads.objectBytes : rounded;
-  return sources.cost().buffers(count * (DESCRIPTOR_BYTES + head));
+  return Object.assign(sources.cost(), { isRough: true }).buffers(
+    count * (DESCRIPTOR_BYTES + head),
+  );
 }

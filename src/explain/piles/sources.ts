@@ -15,7 +15,7 @@ export interface PileCounters {
   readonly readings: Readings;
   /** By the id of their parent. */
   readonly zombies: ReadonlyMap<number, number>;
-  /** How many of the host's BPF maps could be listed. */
+  /** How many BPF maps were seen. */
   readonly bpfMapCount: number;
   /** What these slab caches hold. Without root it is Infinity, unless there is little slab at all. */
   cacheBytes(...names: (string | RegExp)[]): number;
@@ -63,7 +63,8 @@ export interface MountTable {
 
 export interface BpfObject {
   readonly type: 'map' | 'program';
-  readonly name: string;
+  /** Absent if only /proc could be read. */
+  readonly name?: string;
   readonly fdinfo: string;
   /** Of a program. */
   readonly machineCodeBytes?: number;
@@ -84,7 +85,7 @@ export interface TypedReader {
 export interface PileSources extends PileCounters {
   /** Absent where BPF cannot be used. */
   readonly kernel?: TypedReader;
-  /** It has the fields of every kind, as far as this kernel has them. */
+  /** It has the kind's `fields`, as far as this kernel has them. */
   readonly types: KernelTypes;
   /** Those that can be looked at without waiting. */
   readonly processes: readonly ProcessUse[];

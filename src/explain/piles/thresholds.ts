@@ -4,6 +4,7 @@ import type { PileKind } from './kind';
 
 /** Of RAM. A pile comes with its holder, so it is worth a word sooner than a cache that has none. */
 export const PILE_SHARE = 0.01;
+const MANY_ON_ANY_HOST = 500_000;
 const NEAR_LIMIT_SHARE = 0.9;
 
 export interface PileThresholds {
@@ -19,9 +20,10 @@ export const isNearLimit = (kind: PileKind, pile: Pile): boolean =>
   kind.hasHostLimit === true && shareOfLimit(pile) >= NEAR_LIMIT_SHARE;
 
 export function leastBytesOf(
-  { hasHostLimit }: PileKind,
+  { hasHostLimit, objectBytes = Infinity }: PileKind,
   { usualBytes, nearLimitBytes }: PileThresholds,
   mayBeNearLimit: boolean,
 ): number {
-  return hasHostLimit && mayBeNearLimit ? Math.min(usualBytes, nearLimitBytes) : usualBytes;
+  const least = Math.min(usualBytes, MANY_ON_ANY_HOST * objectBytes);
+  return hasHostLimit && mayBeNearLimit ? Math.min(least, nearLimitBytes) : least;
 }

@@ -65,6 +65,7 @@ export async function readWatches(
   { type, cache, setting }: { type: string; cache: RegExp; setting: string },
 ): Promise<Found[]> {
   const { kernel } = sources;
+  const limit = sources.setting(setting);
   const found: Found[] = [];
   for (const group of (await sources.openFiles()).filter((each) => each.type === type)) {
     const all =
@@ -78,7 +79,13 @@ export async function readWatches(
         .objects(/^fsnotify_(inode_)?mark_connector$/, count, USUAL_BYTES.connector);
       for (const [inodes, inSample] of tally(inodeCaches))
         cost.pinnedInodes(inodes, (count * inSample) / inodeCaches.length);
-      found.push({ process: group.process, count, cost, limit: sources.setting(setting) });
+      // A program with privilege can ask for fanotify's limit not to apply.
+      found.push({
+        process: group.process,
+        count,
+        cost,
+        limit: count <= (limit?.value ?? 0) ? limit : undefined,
+      });
     }
   }
   return found;

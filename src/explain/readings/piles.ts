@@ -53,6 +53,8 @@ export const PILE = {
   ...HOLDER,
   ...v.partial(
     v.object({
+      /** When it was counted, in milliseconds since the epoch. */
+      time: count,
       /** How many processes hold it. */
       processes: count,
       /** Present if it is the sum of so many small piles, and so has no holder. */
@@ -64,6 +66,8 @@ export const PILE = {
       ...all(text, 'file', 'folder'),
       /** How much of `bytes` is data that waits in its objects. */
       queuedBytes: number,
+      /** Its size rests on a guess that can be far out. */
+      isRough: flag,
     }),
   ).entries,
 };

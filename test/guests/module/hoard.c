@@ -53,6 +53,15 @@ static noinline long hoard_kmalloc(void) {
   return 192;
 }
 
+static noinline void hoard_buffer(void) { last = kmalloc(2048, GFP_KERNEL); }
+
+// One object in each of two caches.
+static noinline long hoard_pair(void) {
+  hoard_buffer();
+  last = kmalloc(1024, GFP_KERNEL);
+  return 1024;
+}
+
 static noinline long hoard_vmalloc(void) {
   last = vmalloc(4 * PAGE_SIZE);
   return 4 * PAGE_SIZE;
@@ -103,6 +112,7 @@ static way_t way_named(const char *word) {
   WAY(pages);
   WAY(charged);
   WAY(kmalloc);
+  WAY(pair);
   WAY(vmalloc);
   WAY(percpu);
   WAY(dma);

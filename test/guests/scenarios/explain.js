@@ -172,10 +172,28 @@ exports.nearlyFull = async () => {
   return { freeShare, now, watched, kills: vmstat('oom_kill') - kills };
 };
 
-exports.fragmented = async () => {
+exports.spoiledByPile = async () => {
   set('/proc/sys/vm/drop_caches', 3);
-  hoard('take', `alternate ${Math.floor((0.95 * meminfo('MemFree')) / MIB)}`);
-  return explained();
+  const { pid } = await hold('tp-poller', 'epoll_items_among_pages', 0);
+  return { pid, explanation: explained() };
+};
+
+/** It is done during a watch, so that the trace sees it. */
+exports.fragmented = async () => {
+  const ending = new AbortController();
+  const fragment = ({ step }) => {
+    if (step !== 'watching') return;
+    set('/proc/sys/vm/drop_caches', 3);
+    hoard('take', `alternate ${Math.floor((0.95 * meminfo('MemFree')) / MIB)}`);
+    ending.abort();
+  };
+  hoard('drip', 'none');
+  const { findings } = await explain({
+    duration: 60_000,
+    signal: ending.signal,
+    onProgress: fragment,
+  });
+  return { traced: findings, afterwards: explained() };
 };
 
 Object.assign(exports, { EACH_MIB, DYING_CGROUPS });

@@ -36,7 +36,7 @@ exports.longNames = async () => {
 };
 
 exports.mergedCache = async () => {
-  await hold('tp-epoll', 'leaked_epoll_items', 0);
+  await hold('tp-epoll', 'hidden_epoll_items', 0);
   return watchedLongEnough((duration) => explained({ duration }), 15_000);
 };
 

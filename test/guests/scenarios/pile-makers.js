@@ -37,6 +37,12 @@ function addDevice(name, address, ip = 'ip') {
     ${ip} link set ${name} addrgenmode none && ${ip} link set ${name} up`);
 }
 
+/** It takes a quarter of an hour to let out each packet for 10.2.0.2. */
+function addNetem() {
+  addDevice('d2', '10.2.0.1/24');
+  shell('tc qdisc add dev d2 root netem rate 8bit limit 100000');
+}
+
 function pinned(way, name) {
   return async (count) => {
     const path = `${BPF_FOLDER}/${name}`;
@@ -79,8 +85,7 @@ const PREPARE = {
 
 const MAKERS = {
   async netem(count) {
-    addDevice('d2', '10.2.0.1/24');
-    shell('tc qdisc add dev d2 root netem delay 270s limit 100000');
+    addNetem();
     await leftBy([], 'packets', count, '10.2.0.2');
     return { device: 'd2' };
   },
@@ -146,8 +151,9 @@ const MAKERS = {
   programs: by('tp-loader', 'bpf_programs'),
   pinnedPrograms: pinned('bpf_programs', 'filters'),
   pinnedMaps: pinned('small_bpf_maps', 'tables'),
+  pinnedLargeMaps: pinned('large_bpf_maps', 'caches'),
   sysv: by('tp-sender', 'sysv_messages', '900'),
   posix: by('tp-orders', 'posix_messages', '6000'),
 };
 
-module.exports = { MAKERS, PREPARE };
+module.exports = { addNetem, MAKERS, PREPARE };

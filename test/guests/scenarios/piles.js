@@ -1,22 +1,16 @@
-// Piles of the kernel's objects, all at once, with what each took by the kernel's own counters.
+// Piles of the kernel's objects, many at once, with what each took by the kernel's own counters.
+const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { explain } = require('../../..');
-const { MAKERS, PREPARE } = require('./pile-makers');
-const { meminfo, pageSize, set, shell } = require('./tools');
-
-/** Each takes some 20 MiB. The queue that lets its packets go after a few minutes comes last. */
-const COUNTS = {
-  ...{ mountNamespaces: 450, bindMounts: 55_000, tmpfsMounts: 5000 },
-  ...{ closeWait: 4000, inRing: 4000, inFlight: 4000, idleSockets: 6000, unixSockets: 9000 },
-  ...{ netByDescriptor: 100, netBySocket: 100, netByMount: 100 },
-  ...{ conntrack: 80_000, neighbours: 40_000 },
-  ...{ epoll: 110_000, inotify: 16_000, fanotify: 16_000 },
-  ...{ openFiles: 14_000, reopened: 80_000, eventfds: 42_000, pipes: 16_000 },
-  ...{ mappings: 120_000, threads: 700, zombies: 1400 },
-  ...{ programs: 3000, pinnedPrograms: 3000, pinnedMaps: 4500, sysv: 20_000, posix: 3500 },
-  ...{ shaped: 14_000, tun: 9000, netem: 9000 },
-};
+const { explainWithReadings } = require('../../../dist/explain/explain');
+const { loadAddon } = require('../../../dist/tracer/bpf/addon');
+const { startHolder, startHolderThrough } = require('../../support/holder');
+const { OF_NAMESPACES, OF_NETWORK, OF_PROCESSES } = require('../known-piles');
+const { AS_NOBODY, reachable } = require('./another-user');
+const { watchedLongEnough } = require('./long-enough');
+const { addNetem, MAKERS, PREPARE } = require('./pile-makers');
+const { hoard, keep, meminfo, pageSize, set, shell } = require('./tools');
 
 /** All that is neither free, nor files' contents, nor programs' own. What can be dropped is not in it. */
 async function kernelBytes() {
@@ -30,34 +24,104 @@ async function kernelBytes() {
   const atHand = [...fs.readFileSync('/proc/zoneinfo', 'utf8').matchAll(/count: +(\d+)/g)];
   const others = ['MemFree', 'Cached', 'Buffers', 'AnonPages'].map(meminfo);
   const free = atHand.map(([, pages]) => pages * pageSize());
-  return [...others, ...free].reduce((bytes, other) => bytes - other, meminfo('MemTotal'));
+  // The records of per-CPU memory come in steps of 2 MiB, which would fall on one pile by chance.
+  const areas = fs.readFileSync('/proc/vmallocinfo', 'utf8').matchAll(/ pcpu_.* pages=(\d+)/g);
+  const records = [...areas].map(([, pages]) => pages * pageSize());
+  return [...others, ...free, ...records].reduce(
+    (bytes, other) => bytes - other,
+    meminfo('MemTotal'),
+  );
 }
 
-async function plant(counts) {
+async function plant(wanted) {
   const piles = {};
   let before;
-  for (const [name, count] of Object.entries(counts)) {
+  for (const [name, { count }] of Object.entries(wanted)) {
     await PREPARE[name]?.(count);
     if (name in PREPARE || !before) before = await kernelBytes();
     const holder = await MAKERS[name](count);
     const after = await kernelBytes();
-    piles[name] = { count, holder, bytes: after - before };
+    piles[name] = { holder, bytes: after - before };
     before = after;
   }
   return piles;
 }
 
 async function explained(options) {
-  const started = Date.now();
-  const { findings, gaps, notes } = await explain(options);
-  console.log(`explain: ${Date.now() - started} ms`);
-  return { findings, gaps, notes };
+  const { findings, gaps } = await explain(options);
+  return { findings, gaps };
 }
 
-exports.atOnce = async () => {
+/** Whether it ends well and prints something. */
+function works(command) {
+  const { status, stdout } = spawnSync('sh', ['-c', `${command} | head -c 100`], {
+    encoding: 'utf8',
+  });
+  return status === 0 && stdout.trim() !== '';
+}
+
+async function atOnce(wanted) {
   const healthy = await explained();
-  const piles = await plant(COUNTS);
-  return { healthy, piles, withBpf: await explained(), withoutBpf: await explained({ countersOnly: true }) };
+  const piles = await plant(wanted);
+  const withBpf = await explained();
+  const withoutBpf = await explained({ countersOnly: true });
+  const failedCommands = withBpf.findings.map(({ next }) => next).filter((next) => !works(next));
+  return { healthy, piles, withBpf, withoutBpf, failedCommands };
+}
+
+exports.ofNamespaces = () => atOnce(OF_NAMESPACES);
+exports.ofNetwork = () => atOnce(OF_NETWORK);
+exports.ofProcesses = () => atOnce(OF_PROCESSES);
+
+/** Four piles and a kernel leak in two caches, all too small to stand out by their size. */
+exports.growing = async () => {
+  const grow = (rate, ...given) =>
+    keep(startHolderThrough(['env', `HOLDER_PER_SECOND=${rate}`], ...given));
+  addNetem();
+  const holders = {
+    'network-namespaces': await grow(1, 'tp-runtime', 'net_namespaces', 1e6),
+    zombies: await grow(8, 'tp-parent', 'zombies', 1e6),
+    'epoll-items': await keep(startHolder('tp-poller', 'leaked_epoll_items', 0)),
+  };
+  await grow(50, 'tp-sender', 'packets', 1e6, '10.2.0.2');
+  hoard('drip', 'pair');
+  const { findings } = await watchedLongEnough((duration) => explained({ duration }), 20_000);
+  hoard('drip', 'none');
+  return { holders, findings };
 };
 
-exports.COUNTS = COUNTS;
+/** They go after a minute, so only few can be made, and a watch is needed to look for so few. */
+exports.closedConnections = async () => {
+  await MAKERS.timeWait(2000);
+  const { readings } = await explainWithReadings({ countersOnly: true, duration: 1000 });
+  return readings.piles.filter(({ kind }) => kind === 'closed-sockets');
+};
+
+exports.withoutRoot = async () => {
+  const piles = await plant({ zombies: OF_PROCESSES.zombies, threads: OF_PROCESSES.threads });
+  return { piles, ...JSON.parse(shell(`${AS_NOBODY} ${reachable().cli} explain --format json`)) };
+};
+
+/** As on a kernel that has renamed a field. */
+exports.otherStructs = async () => {
+  const piles = await plant({ epoll: OF_PROCESSES.epoll, eventfds: OF_PROCESSES.eventfds });
+  const addon = loadAddon();
+  const { describeFields } = addon;
+  addon.describeFields = (paths, module) =>
+    describeFields(
+      paths.map((path) => path.replace('eventpoll.rbr', 'eventpoll.gone')),
+      module,
+    );
+  try {
+    return { piles, ...(await explained()) };
+  } finally {
+    addon.describeFields = describeFields;
+  }
+};
+
+exports.fullTable = async () => {
+  await PREPARE.conntrack();
+  set('/proc/sys/net/netfilter/nf_conntrack_max', 72_000);
+  await MAKERS.conntrack(70_000);
+  return explained();
+};

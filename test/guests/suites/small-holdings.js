@@ -44,9 +44,11 @@ module.exports = (kernel) => {
 
   test('a merged cache goes by the name that the leaking function uses', () => {
     const explanation = guest.result('holdings.mergedCache');
-    const { text, part } = explanation.findings.find(({ stack }) =>
+    const { text, part, verdict } = explanation.findings.find(({ stack }) =>
       /^(ep_insert|do_epoll_ctl)/.test(stack?.[0]),
     );
+    // Its holder is out of sight.
+    expect(verdict).toBeUndefined();
     expect(text).toMatch(/^The slab cache eventpoll_epi, which is shared with /);
     expect(categoryIn(explanation, 'slab').parts.map(({ name }) => name)).toContain(part);
   });

@@ -1,6 +1,5 @@
 // Takes this host's readings, as deeply as it may. Whatever fails costs only its own part.
-import { accountOf } from '../../account/build';
-import { Context } from '../../findings/context';
+import { contextOfTotals } from '../../findings/context';
 import { freePieces, LEAST_SPOILED_SHARE } from '../../findings/rules/fragmentation';
 import type { FoundBlocks } from '../census/spoiled-blocks';
 import { explanationOf } from '../../explanation';
@@ -182,7 +181,7 @@ export class HostReader {
 
   /** Adds what spoils large blocks, if free memory is in pieces. Call it on the last reading. */
   async withSpoiledBlocks(readings: Readings): Promise<Readings> {
-    const pieces = !this.chosen && freePieces(new Context(accountOf(readings), readings));
+    const pieces = !this.chosen && freePieces(contextOfTotals(readings));
     try {
       const leastShare = pieces && pieces.tiny ? 0 : LEAST_SPOILED_SHARE / 2;
       this.spoiledBlocks = pieces ? await this.census?.findSpoiledBlocks(leastShare) : undefined;

@@ -13,7 +13,7 @@ import type { PileHolder } from '../../readings/piles';
 import type { MapDescription } from '../host/open-files';
 
 // A look at one takes tens of microseconds, and a descriptor's also takes the kernel's memory.
-const SAMPLED = 10_000;
+const SAMPLED = { inAll: 10_000, leastOfHolder: 1000 };
 const OPEN_TYPES = ['bpf-prog', 'bpf_link', 'bpf-map'];
 
 interface Reference {
@@ -36,13 +36,18 @@ function* pinsIn(folder: string, top?: string): Generator<{ file: string; top: s
   }
 }
 
-async function referencesIn(sources: PileSources, addon: Addon): Promise<Reference[]> {
+async function descriptorsIn(sources: PileSources): Promise<Reference[]> {
   const references: Reference[] = [];
   for (const { process, type, descriptors } of await sources.openFiles())
     for (const descriptor of OPEN_TYPES.includes(type) ? descriptors : []) {
       const fdinfo = (): string => sources.text(`/proc/${process.pid}/fdinfo/${descriptor}`);
       references.push({ holder: { process }, fdinfo });
     }
+  return references;
+}
+
+async function pinsOf(sources: PileSources, addon: Addon): Promise<Reference[]> {
+  const references: Reference[] = [];
   const mounts = [...sources.lines('/proc/self/mountinfo')]
     .flatMap((line) => (line.includes(' - bpf ') ? parseMountinfo(line) : []))
     .sort((a, b) => a.root.length - b.root.length);
@@ -54,6 +59,30 @@ async function referencesIn(sources: PileSources, addon: Addon): Promise<Referen
       });
     });
   return references;
+}
+
+async function visitSample(
+  references: readonly Reference[],
+  visit: (fdinfo: string, holder: PileHolder, weight: number) => void,
+): Promise<void> {
+  const share = Math.min(1, SAMPLED.inAll / references.length);
+  for (const own of grouped(references, ({ holder }) => holder.process ?? holder.path).values()) {
+    const sample = sampleOf(own, Math.max(SAMPLED.leastOfHolder, share * own.length));
+    await paced(sample, ({ holder, fdinfo }) =>
+      visit(fdinfo(), holder, own.length / sample.length),
+    );
+  }
+}
+
+/** From /proc alone, which has no names. */
+export async function readOpenBpfObjects(sources: PileSources): Promise<BpfObject[]> {
+  const found = new Map<string, BpfObject>();
+  await visitSample(await descriptorsIn(sources), (fdinfo, holder, weight) => {
+    const type = fieldIn(fdinfo, 'map_type') ? 'map' : fieldIn(fdinfo, 'prog_type') && 'program';
+    const id = `${type} ${fieldIn(fdinfo, type === 'map' ? 'map_id' : 'prog_id')}`;
+    if (type && !found.has(id)) found.set(id, { type, fdinfo, holder, weight });
+  });
+  return [...found.values()];
 }
 
 export async function readBpfObjects(
@@ -80,17 +109,11 @@ export async function readBpfObjects(
     usedByPrograms.push(() => mapIds.forEach((map) => addMap(map, holder, 1)));
   };
 
-  const references = await referencesIn(sources, addon);
-  const share = Math.min(1, SAMPLED / references.length);
-  for (const own of grouped(references, ({ holder }) => holder.process ?? holder.path).values()) {
-    const sample = sampleOf(own, Math.ceil(share * own.length));
-    await paced(sample, ({ holder, fdinfo }) => {
-      const text = fdinfo();
-      const weight = own.length / sample.length;
-      if (fieldIn(text, 'map_type')) addMap(Number(fieldIn(text, 'map_id')), holder, weight);
-      else addProgram(Number(fieldIn(text, 'prog_id')), holder, weight);
-    });
-  }
+  const references = [...(await descriptorsIn(sources)), ...(await pinsOf(sources, addon))];
+  await visitSample(references, (fdinfo, holder, weight) => {
+    if (fieldIn(fdinfo, 'map_type')) addMap(Number(fieldIn(fdinfo, 'map_id')), holder, weight);
+    else addProgram(Number(fieldIn(fdinfo, 'prog_id')), holder, weight);
+  });
   usedByPrograms.splice(0).forEach((add) => add());
 
   // As many as the references leave over have no holder.
@@ -102,7 +125,7 @@ export async function readBpfObjects(
     const left = ids.length - sumOf([...found[type].values()], ({ weight }) => weight);
     const sample = sampleOf(
       ids.filter((id) => !found[type].has(id)),
-      SAMPLED,
+      SAMPLED.inAll,
     );
     if (left >= 1) await paced(sample, (id) => add(id, {}, left / sample.length));
   };

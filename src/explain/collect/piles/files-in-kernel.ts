@@ -37,7 +37,8 @@ export class FilesInKernel {
   async ofDescriptors(process: Process): Promise<FileGroup[]> {
     const table = await this.batches.table({ pid: process.pid });
     const descriptors: number[] = [];
-    table.forEach((file, descriptor) => file > NULL && descriptors.push(descriptor));
+    for (let descriptor = 0; descriptor < table.length; descriptor++)
+      if ((table[descriptor] ?? NULL) > NULL) descriptors.push(descriptor);
     const files = descriptors.map((descriptor) => table[descriptor] ?? NULL);
     return this.sort(process, 'descriptors', files, descriptors);
   }
@@ -69,16 +70,16 @@ export class FilesInKernel {
     descriptors: readonly number[] = [],
   ): Promise<FileGroup[]> {
     const { batches, layout, shared } = this;
-    const operations = await batches.numbers(files, layout.operations);
-    const references = await batches.numbers(files, layout.references);
+    const { operations, references } = await batches.numberColumns(files, {
+      operations: layout.operations,
+      references: layout.references,
+    });
     const ofOneReference = layout.referencesLessOne ? 0 : 1;
     const byOperations = new Map<number, Members>();
     await pacedCount(files.length, (index) => {
-      const [file = NULL, key = NaN, descriptor] = [
-        files[index],
-        operations[index],
-        descriptors[index],
-      ];
+      const file = files[index] ?? NULL;
+      const key = operations[index] ?? NaN;
+      const descriptor = descriptors[index];
       if (Number.isNaN(key)) return;
       if (references[index] !== ofOneReference) {
         if (shared.has(file)) return;

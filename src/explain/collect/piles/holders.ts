@@ -1,9 +1,8 @@
 // Adds to a reading who holds the kernel's objects: the piles, and the owners of large BPF maps.
 import { HostFiles } from '../../../host/host-files';
 import { fieldIn } from '../../../kernel-files/bpf-map';
-import { accountOf } from '../../account/build';
 import { bytesIn } from '../../account/parts';
-import { Context } from '../../findings/context';
+import { contextOfTotals } from '../../findings/context';
 import { thresholdsIn } from '../../findings/piles';
 import { PILE_KINDS } from '../../piles/list';
 import type { PileKind } from '../../piles/kind';
@@ -21,7 +20,7 @@ export interface HolderRequest extends Pick<Given, 'processes' | 'zombies' | 'ke
 
 export async function withHolders(readings: Readings, request: HolderRequest): Promise<Readings> {
   const files = new HostFiles();
-  const usual = thresholdsIn(new Context(accountOf(readings), readings));
+  const usual = thresholdsIn(contextOfTotals(readings));
   const usualBytes = Math.min(usual.usualBytes, request.leastBytes ?? Infinity);
   const lacks = (missing: string, error: unknown): void =>
     void files.gaps.push(gapOf("a look at the kernel's objects", missing, error));
@@ -29,14 +28,13 @@ export async function withHolders(readings: Readings, request: HolderRequest): P
   const sources = new HostSources(files, {
     ...{ ...request, readings, lacks },
     leastBytes: usualBytes,
-    bpfMapCount: listed?.size ?? 0,
+    bpfMapCount: (listed ?? openMaps).size,
   });
   const onFailure = ({ noun }: PileKind, error: unknown): void => lacks(`who holds ${noun}`, error);
   const piles = await readPiles(PILE_KINDS, sources, { ...usual, usualBytes }, onFailure);
 
   let { bpfMaps } = readings;
   if (bytesIn(bpfMaps?.filter(({ process }) => !process)) >= usualBytes) {
-    await sources.prepare();
     const objects = await sources.bpfObjects().catch((error: unknown) => {
       lacks('who holds BPF maps that no process has open', error);
       return [];

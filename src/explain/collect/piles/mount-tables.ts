@@ -1,5 +1,6 @@
 // How many mounts each namespace has, and the folder that most are under if there are thousands.
-import { parseMountinfo, type Mount } from '../../../host/mounts';
+import type { Mount } from '../../../host/mounts';
+import { unescapedPath } from '../../../host/system-files';
 import { grouped } from '../../../support/grouped';
 import { paced } from '../../../support/pacing';
 import { joinedPath } from '../../../support/paths';
@@ -49,7 +50,8 @@ async function mountsIn(sources: PileSources, namespace: Namespace): Promise<Pla
       : sources.linesIn(namespace, 'thread-self/mountinfo');
   const mounts: Place[] = [];
   await paced(lines, (line) => {
-    for (const { folder, device } of parseMountinfo(line)) mounts.push({ folder, device });
+    const [, , device = '', , folder = ''] = line.split(' ', 5);
+    mounts.push({ folder: unescapedPath(folder), device });
   });
   return mounts;
 }

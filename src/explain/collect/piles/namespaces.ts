@@ -5,16 +5,19 @@ import { SOCKET_FIELDS, socksOf } from '../../../kernel-memory/sockets';
 import { parseMountinfo } from '../../../host/mounts';
 import { paced } from '../../../support/pacing';
 import { parentOf } from '../../../support/paths';
-import { cachesNamed } from '../../piles/cost';
+import { mostNetworkNamespaces } from '../../piles/kinds/network-namespaces';
 import type { Namespace, PileSources } from '../../piles/sources';
 
 export const NAMESPACE_FIELDS = { number: 'net.ns.inum' } as const;
 
 // The count of a slab cache includes a few free objects for each CPU.
 const FEWEST_UNSEEN = 16;
+// The kernel takes microseconds to print each.
+const MOST_MOUNTS_READ = 100_000;
 
 export class NamespaceFinder {
   private readonly found = new Map<string, Namespace>();
+  private mountsRead = 0;
 
   constructor(
     private readonly sources: PileSources,
@@ -42,8 +45,7 @@ export class NamespaceFinder {
 
   private mayLackMany(): boolean {
     if (this.type !== 'net') return this.type === 'mnt';
-    const [cache] = cachesNamed(this.sources.readings, 'net_namespace');
-    return (cache?.objects ?? Infinity) - this.found.size >= FEWEST_UNSEEN;
+    return mostNetworkNamespaces(this.sources) - this.found.size >= FEWEST_UNSEEN;
   }
 
   private add(
@@ -56,6 +58,7 @@ export class NamespaceFinder {
 
   private async addBindMounts(pid: number | 'self'): Promise<void> {
     await paced(this.sources.lines(`/proc/${pid}/mountinfo`), (line) => {
+      this.mountsRead++;
       const [mount] = line.includes(' - nsfs ') ? parseMountinfo(line) : [];
       if (!mount) return;
       const entry = pid === 'self' ? mount.folder : `/proc/${pid}/root${mount.folder}`;
@@ -67,7 +70,8 @@ export class NamespaceFinder {
     const seen = new Set([this.targetOf('/proc/self/ns/mnt')]);
     for (const { pid } of this.sources.processes) {
       const id = this.targetOf(`/proc/${pid}/ns/mnt`);
-      if (!seen.has(id) && this.mayLackMany()) await this.addBindMounts(pid);
+      if (!seen.has(id) && this.mayLackMany() && this.mountsRead < MOST_MOUNTS_READ)
+        await this.addBindMounts(pid);
       seen.add(id);
     }
   }
@@ -98,12 +102,14 @@ export class NamespaceFinder {
 
   /** No file leads into such a namespace. */
   private async addSockets(): Promise<void> {
-    const { kernel, types } = this.sources;
+    const { kernel } = this.sources;
     if (!kernel) return;
+    const groups = await this.sources.openFiles();
+    const { types } = this.sources;
     const { batches } = kernel;
     const { namespace } = layoutOf(types, SOCKET_FIELDS);
     const { number } = layoutOf(types, NAMESPACE_FIELDS);
-    for (const { process, type, files } of await this.sources.openFiles()) {
+    for (const { process, type, files } of groups) {
       if (type !== 'socket' || !files) continue;
       // The host's own is in the kernel's image, and so is not among these.
       const all = present(await batches.pointers(await socksOf(batches, types, files), namespace));

@@ -31,6 +31,7 @@ function pileOf(sources: PileSources, kind: PileKind, members: readonly Found[])
   return {
     ...facts,
     kind: kind.id,
+    time: Date.now(),
     count: Math.round(sumOf(members, ({ count }) => count)),
     bytes: Math.round(cost.bytes),
     shares: cost.shares,
@@ -38,6 +39,7 @@ function pileOf(sources: PileSources, kind: PileKind, members: readonly Found[])
     within: within && { ...within, process: plain(within.process) },
     groups: groups.length > 0 ? groups.slice(0, KEPT.groups) : undefined,
     queuedBytes: queuedBytes || undefined,
+    isRough: cost.isRough || undefined,
   };
 }
 
@@ -77,7 +79,7 @@ export async function readPiles(
   for (const kind of kinds) {
     try {
       if (!(kind.mostBytes(sources) >= leastBytesOf(kind, thresholds, true))) continue;
-      await sources.prepare();
+      if (kind.fields) await sources.prepare();
       piles.push(...(await pilesOf(sources, kind)));
     } catch (error) {
       onFailure(kind, error);

@@ -27,8 +27,9 @@ export class SocketsInProc {
 
   async in({ process: { pid }, links }: GroupInProc, most: number): Promise<SocketFacts[]> {
     const inodes = links.flatMap((link) => /^socket:\[(\d+)\]$/.exec(link)?.[1] ?? []).map(Number);
-    const [likeliest] = cachesNamed(this.host.readings, /^(TCP|UDP)(v6)?$/);
-    const protocol = likeliest?.aliases ? 'UDP' : (likeliest?.name ?? 'TCP');
+    // A cache that is merged with others may be large because of those.
+    const caches = cachesNamed(this.host.readings, /^(TCP|UDP)(v6)?$/);
+    const protocol = caches.find(({ aliases }) => !aliases?.length)?.name ?? 'TCP';
     const unknown = { protocol, state: 0, localPort: 0, remotePort: 0, queuedBytes: 0 };
     if (inodes.length === 0) return [unknown];
 

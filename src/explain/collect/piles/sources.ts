@@ -17,7 +17,7 @@ import { sampleOf } from '../../piles/sampling';
 import type { BpfObject, FileGroup, MountTable, Namespace } from '../../piles/sources';
 import type { PileSources, TypedReader } from '../../piles/sources';
 import type { MapDescription } from '../host/open-files';
-import { readBpfObjects } from './bpf-objects';
+import { readBpfObjects, readOpenBpfObjects } from './bpf-objects';
 import { HostCounters, type Counted } from './counters';
 import type { GroupInProc } from './files-in-proc';
 import { countLines } from './line-counts';
@@ -65,7 +65,7 @@ export class HostSources extends HostCounters implements PileSources {
     this.socketsInProc = new SocketsInProc(this, (pid) => this.targetOf(`/proc/${pid}/ns/net`));
   }
 
-  /** Call it before a kind reads. Without BPF the types give only sizes, and a host may lack them. */
+  /** Call it before `types` is used. Without BPF the types give only sizes, and a host may lack them. */
   prepare(): Promise<void> {
     return this.once('types', async () => {
       const all = [...SHARED_FIELDS, ...PILE_KINDS.map(({ fields = {} }) => fields)];
@@ -101,7 +101,10 @@ export class HostSources extends HostCounters implements PileSources {
   }
 
   openFiles(): Promise<readonly FileGroup[]> {
-    return this.once('files', () => readFileGroups(this.files, this, this.given.lacks));
+    return this.once('files', async () => {
+      if (this.kernel) await this.prepare();
+      return readFileGroups(this.files, this, this.given.lacks);
+    });
   }
 
   linkOf({ pid }: Process, descriptor: number): string | undefined {
@@ -147,10 +150,11 @@ export class HostSources extends HostCounters implements PileSources {
     return this.inside(namespace, (entry) => loadAddon().listMessageQueues(entry)) ?? [];
   }
 
-  /** None if they cannot be listed, which is a gap already. */
-  async bpfObjects(): Promise<readonly BpfObject[]> {
+  bpfObjects(): Promise<readonly BpfObject[]> {
     const { bpfMaps } = this.given;
-    return bpfMaps ? this.once('bpf', () => readBpfObjects(this, loadAddon(), bpfMaps)) : [];
+    return this.once('bpf', () =>
+      bpfMaps ? readBpfObjects(this, loadAddon(), bpfMaps) : readOpenBpfObjects(this),
+    );
   }
 
   private targetOf(link: string): string | undefined {

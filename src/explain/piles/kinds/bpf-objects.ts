@@ -47,7 +47,7 @@ export const bpfObjects: PileKind = {
     (await sources.bpfObjects()).flatMap((object) => {
       const { type, name, holder, weight: count } = object;
       const cost = costOf(sources, object);
-      const groups = [{ name: `${type}s ${name ? `called ${name}` : 'without a name'}`, count }];
+      const groups = [{ name: `${type}s${name ? ` called ${name}` : ''}`, count }];
       return cost ? { ...holder, count, cost, groups } : [];
     }),
   describe(pile) {
@@ -56,7 +56,7 @@ export const bpfObjects: PileKind = {
       groups.some(({ name }) => name.startsWith(type)),
     );
     const things = some(pile, `BPF ${types.map((type) => `${type}s`).join(' and ')}`);
-    const evidence = [groupsSentence(pile)];
+    const evidence = [groups.some(({ name }) => name.includes(' called ')) && groupsSentence(pile)];
     if (process)
       return {
         ...{ lead: `${holderTitle(pile)} holds ${things}`, evidence },

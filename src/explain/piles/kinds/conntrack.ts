@@ -31,6 +31,7 @@ export const conntrack: PileKind = {
   madeBy: /nf_conntrack_in|init_conntrack/,
   comesWith: ['sockets', 'closed-sockets'],
   hasHostLimit: true,
+  objectBytes: 256,
   mostBytes: (counters) => (counters.setting(LIMIT) ? 2 * counters.cacheBytes('nf_conntrack') : 0),
   async read(sources) {
     const found: Found[] = [];

@@ -33,9 +33,10 @@ async function countItems(sources: PileSources, group: FileGroup): Promise<numbe
   let nodes = present(await batches.pointers(await batches.pointers(group.files, poller), root));
   for (let level = 0; nodes.length > 0 && level < MOST_LEVELS && count < MOST_ITEMS; level++) {
     count += nodes.length;
+    const below = await batches.pointerColumns(nodes, { left, right });
     const children = new Float64Array(2 * nodes.length);
-    children.set(await batches.pointers(nodes, left));
-    children.set(await batches.pointers(nodes, right), nodes.length);
+    children.set(below.left);
+    children.set(below.right, nodes.length);
     nodes = present(children);
   }
   return count;
@@ -47,6 +48,7 @@ export const epollItems: PileKind = {
   fields: FIELDS,
   madeBy: /epoll_ctl|ep_insert/,
   comesWith: ['sockets', 'open-files'],
+  objectBytes: 200,
   mostBytes: (counters) => 2 * counters.cacheBytes('eventpoll_epi'),
   async read(sources) {
     const limit = sources.setting('fs.epoll.max_user_watches');

@@ -31,6 +31,7 @@ export const mappings: PileKind = {
   fields: FIELDS,
   madeBy: /mmap_region|do_mmap|mprotect|split_vma/,
   comesWith: ['threads'],
+  objectBytes: 250,
   mostBytes: (counters) => MOST_BYTES_PER_MAPPING_BYTE * counters.cacheBytes('vm_area_struct'),
   async read(sources) {
     const counts = await countMappings(sources);

@@ -12,6 +12,7 @@ export const mounts: PileKind = {
   noun: 'mounts',
   fields: MOUNT_FIELDS,
   madeBy: /path_mount|do_mount|sys_(fsmount|fsconfig|open_tree|move_mount)/,
+  objectBytes: 420,
   mostBytes: mostMountBytes,
   async read(sources) {
     const setting = sources.setting('fs.mount-max');

@@ -2,6 +2,7 @@
 import { LINKS, NEIGHBOURS } from '../../../kernel-files/route-netlink';
 import { FAMILY } from '../../../kernel-files/socket-tables';
 import { shellQuoted } from '../../../support/printable';
+import { sumOf } from '../../../support/units';
 import type { Found, PileKind } from '../kind';
 import { within } from '../sampling';
 import type { PileCounters } from '../sources';
@@ -12,6 +13,8 @@ const TABLES = [
   { name: 'IPv6', family: FAMILY.inet6, statistics: 'ndisc_cache' },
 ] as const;
 const ENTRY_BYTES = 512;
+// The rest is not worth a look into every other namespace.
+const NEARLY_ALL = 0.99;
 
 /** Every namespace has its entries in the one table, which has one limit. */
 function entriesIn(counters: PileCounters, { statistics }: (typeof TABLES)[number]): number {
@@ -24,11 +27,13 @@ export const neighbours: PileKind = {
   noun: 'neighbour entries',
   madeBy: /neigh_create|neigh_alloc/,
   hasHostLimit: true,
-  mostBytes: (counters) =>
-    ENTRY_BYTES * TABLES.reduce((sum, table) => sum + entriesIn(counters, table), 0),
+  objectBytes: 512,
+  mostBytes: (counters) => ENTRY_BYTES * sumOf(TABLES, (table) => entriesIn(counters, table)),
   async read(sources) {
     const found: Found[] = [];
+    const all = sumOf(TABLES, (table) => entriesIn(sources, table));
     for (const namespace of await sources.namespaces('net')) {
+      if (sumOf(found, ({ count }) => count) >= NEARLY_ALL * all) break;
       const byLink = new Map(TABLES.map(({ family }) => [family, new Map<number, number>()]));
       await sources.eachRoute(namespace, NEIGHBOURS, ({ family, link }) => {
         const counts = byLink.get(family);

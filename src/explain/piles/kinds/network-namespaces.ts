@@ -2,22 +2,37 @@
 import { LINKS } from '../../../kernel-files/route-netlink';
 import { grouped } from '../../../support/grouped';
 import { pileKey } from '../../readings/piles';
-import type { Cost } from '../cost';
+import { cachesNamed, type Cost } from '../cost';
 import type { Found, PileKind } from '../kind';
 import { describeNamespaces } from '../namespace-holders';
 import { sampleOf } from '../sampling';
-import type { Namespace, PileSources } from '../sources';
+import type { Namespace, PileCounters, PileSources } from '../sources';
 
 // A namespace is hundreds of small objects, most of them behind its files in /proc/sys/net. These
 // figures are fitted to measurements, which docs/internals/account.md describes.
 const BYTES = { fixed: 72_000, perSetting: 260, perDevice: 18_000, perPeer: 47_000 };
 const BYTES_PER_CPU = { fixed: 3200, perDevice: 500 };
-const USUAL_SETTINGS = 540;
+// For a namespace that cannot be entered.
+const USUAL_SETTINGS = { always: 530, ofConntrack: 50 };
 const CACHES =
   /^(kmalloc-.*|kernfs_node_cache|proc_dir_entry|sock_inode_cache|net_namespace|RAW(v6)?|UDP|TCP)$/;
 const MOST_SHARE_OF_ONE_CACHE = 0.3;
-const MOST_BYTES_PER_NAMESPACE_BYTE = 100;
-const NAMESPACES_SAMPLED = 8;
+// With a veth and a few tunnels.
+const MOST_BYTES_EACH = 500_000;
+const FEWEST_FILES_IN_PROC = 30;
+const FEWEST_LOOKED_INTO = 4;
+
+/** The records of namespaces that have ended stay until another ends, but their files in /proc go at once. */
+export function mostNetworkNamespaces(counters: PileCounters): number {
+  const countIn = (name: string): number =>
+    cachesNamed(counters.readings, name)[0]?.objects ?? counters.cacheBytes(name);
+  return Math.min(countIn('net_namespace'), countIn('proc_dir_entry') / FEWEST_FILES_IN_PROC);
+}
+
+function usualSettings(counters: PileCounters): number {
+  const hasConntrack = counters.setting('net.netfilter.nf_conntrack_max') !== undefined;
+  return USUAL_SETTINGS.always + (hasConntrack ? USUAL_SETTINGS.ofConntrack : 0);
+}
 
 async function costOf(sources: PileSources, namespace: Namespace, count: number): Promise<Cost> {
   let devices = 0;
@@ -27,7 +42,7 @@ async function costOf(sources: PileSources, namespace: Namespace, count: number)
     // The other end of a veth is in another namespace, and goes with this one.
     if (kind === 'veth') peers++;
   });
-  const settings = sources.countNetworkSettings(namespace) ?? USUAL_SETTINGS;
+  const settings = sources.countNetworkSettings(namespace) ?? usualSettings(sources);
   const { fixed, perSetting, perDevice, perPeer } = BYTES;
   const inSlab = fixed + perSetting * settings + perDevice * devices + perPeer * peers;
   return sources
@@ -40,18 +55,21 @@ export const networkNamespaces: PileKind = {
   id: 'network-namespaces',
   noun: 'network namespaces',
   madeBy: /copy_net_ns|setup_net|veth_newlink/,
-  mostBytes: (counters) => MOST_BYTES_PER_NAMESPACE_BYTE * counters.cacheBytes('net_namespace'),
+  mostBytes: (counters) => MOST_BYTES_EACH * mostNetworkNamespaces(counters),
   async read(sources) {
-    const [, ...others] = await sources.namespaces('net');
+    const [own, ...others] = await sources.namespaces('net');
+    if (!own) return [];
+    // Those of holders that have few, such as pods, are taken to be like the first of them.
+    let ofLoners: Promise<Cost> | undefined;
     const limit = sources.setting('user.max_net_namespaces');
     const byHolder = [...grouped(others, ({ holder }) => pileKey('', holder)).values()];
     const found: Found[] = [];
     for (const members of byHolder) {
-      const sample = members.length > 1 ? sampleOf(members, NAMESPACES_SAMPLED) : [];
       const each = sources.cost();
-      // One that its holder has alone is no pile, and is not worth a look inside.
-      for (const namespace of sample.length > 0 ? sample : [{ id: '', holder: {} }])
-        each.add(await costOf(sources, namespace, 1 / Math.max(1, sample.length)));
+      if (members.length >= FEWEST_LOOKED_INTO) {
+        for (const namespace of sampleOf(members, FEWEST_LOOKED_INTO))
+          each.add(await costOf(sources, namespace, 1 / FEWEST_LOOKED_INTO));
+      } else each.add(await (ofLoners ??= costOf(sources, members[0] ?? own, 1)));
       for (const { holder } of members) found.push({ ...holder, count: 1, cost: each, limit });
     }
     return found;

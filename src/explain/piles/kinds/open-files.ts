@@ -68,6 +68,7 @@ export const openFiles: PileKind = {
   fields: FIELDS,
   madeBy: /sys_open|do_filp_open|do_file_open|do_pipe|do_eventfd|(timerfd|memfd|epoll)_create/,
   comesWith: ['sockets', 'epoll-items'],
+  objectBytes: 260,
   mostBytes: (counters) =>
     MOST_BYTES_PER_FILE_BYTE * 256 * parseInt(counters.text('/proc/sys/fs/file-nr'), 10),
   async read(sources) {

@@ -35,9 +35,15 @@ export const sockets: PileKind = {
       const weight = count / sample.length;
       const queuedBytes = weight * sumOf(sample, (socket) => socket.queuedBytes);
       const cost = sources.cost().openFiles(count).dentries(count).buffers(queuedBytes);
+      cost.isRough = sample.every(({ protocol, state }) => !state && !protocol.startsWith('UNIX'));
       cost.inodes('sock_inode_cache', count, 832);
       for (const [protocol, inSample] of tally(sample.map((socket) => socket.protocol)))
         addSocks(cost, protocol, weight * inSample);
+      // TCP makes the descriptors of its packets in pairs, and a socket's count has only one of them.
+      const waiting = sample.filter(
+        (each) => each.queuedBytes > 0 && each.protocol.startsWith('TCP'),
+      );
+      cost.objectsIfAny('skbuff_fclone_cache', (weight * waiting.length) / 2);
       found.push({
         ...{ process, way, count, cost, queuedBytes },
         groups: groupsOfSockets(sample, weight),

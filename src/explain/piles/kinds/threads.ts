@@ -13,6 +13,7 @@ export const threads: PileKind = {
   id: 'threads',
   noun: 'threads',
   madeBy: /copy_process|kernel_clone/,
+  hasHostLimit: true,
   mostBytes: ({ readings }) => MOST_BYTES_PER_STACK_BYTE * (readings.meminfo?.KernelStack ?? 0),
   read(sources) {
     const { readings } = sources;

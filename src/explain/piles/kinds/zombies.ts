@@ -17,6 +17,7 @@ export const zombies: PileKind = {
   id: 'zombies',
   noun: 'zombies',
   madeBy: /copy_process|kernel_clone/,
+  hasHostLimit: true,
   mostBytes: (counters) =>
     MOST_BYTES_EACH * [...counters.zombies.values()].reduce((a, b) => a + b, 0),
   read: (sources) =>
