@@ -106,8 +106,7 @@ static long copy_table_words(__u32 index, __u64 *table) {
   if (left > TABLE_WORDS_PER_COPY) left = TABLE_WORDS_PER_COPY;
   barrier_var(left);
   if (left > TABLE_WORDS_PER_COPY) return 1;
-  if (bpf_probe_read_kernel(words, left * sizeof(__u64),
-                            (__u64 *)*table + batch.position + first))
+  if (bpf_probe_read_kernel(words, left * sizeof(__u64), (__u64 *)*table + batch.position + first))
     return 1;
   batch.words += left;
   return 0;

@@ -60,7 +60,7 @@ const SUITES = {
   install:            { seconds:  35, kernels: ['host'], file: 'packages/install', reads: [...PACKAGED, ...MANUAL] },
   'arm64-archive':    { seconds:  60, kernels: [ARM64_16K], file: 'packages/arm64', reads: PACKAGED },
   systemd:            { seconds: 220, kernels: [STABLE], file: 'packages/booted', reads: PACKAGED },
-  guide:              { seconds: 310, kernels: [STABLE], file: 'packages/guide', reads: [...PACKAGED, 'docs/guide.md'] },
+  guide:              { seconds: 380, kernels: [STABLE], file: 'packages/guide', reads: [...PACKAGED, 'docs/guide.md'] },
   kubernetes:         { seconds: 350, kernels: [STABLE], file: 'kubernetes/daemonset', reads: [...PACKAGED, 'test/kubernetes'] },
 };
 

@@ -7,8 +7,9 @@ const { follow, readSteps } = require('./guide');
 const { sharedFolder } = require('./release');
 
 // A leak stays for the rest of the boot. In this order each is the largest yet, and so is listed first.
-const ORDER = ['cgroups', 'walkthrough', 'pages', 'kmalloc'];
+const ORDER = ['held', 'cgroups', 'walkthrough', 'pages', 'kmalloc'];
 const MIB_AN_HOUR = 225;
+const BOOT_LIMIT_MS = 1.5 * LIMIT_MS;
 const STEPS = readSteps();
 
 /** Long enough for a trend, where there is one to find. */
@@ -37,8 +38,9 @@ beforeAll(async () => {
   const inRoot = ofStory('install').map(({ command }) => command);
   outcome = await follow(scratch(), ORDER.flatMap(ofStory).map(shortened), {
     inRoot: inRoot.join('\n'),
+    limitMs: BOOT_LIMIT_MS,
   });
-}, LIMIT_MS + 120_000);
+}, BOOT_LIMIT_MS + 120_000);
 
 test('the kernel logs no warning or oops', () => expect(outcome.log).not.toMatch(KERNEL_TROUBLE));
 
@@ -61,6 +63,7 @@ test('the rates are those that were planted', () => {
 });
 
 test("the cases' amounts are those that were planted", () => {
+  expect(outputOf(/^trace-pages explain$/)).toMatch(/holds 26,00\d sockets/);
   expect(outputOf(/nightly-job/)).toMatch(/^8\.0 MiB .* 4,096 .* leaky_kmalloc/m);
   expect(outputOf(/^grep/)).toContain('jobs/cgroup.stat:nr_dying_descendants 600');
 });

@@ -1,4 +1,5 @@
-// More ways for holder.c, which includes this: piles of sockets and packets. Each amount is a count.
+// More ways for holder.c, which includes this: piles of sockets and packets. Each amount is a
+// count.
 #pragma once
 
 #include <linux/if_tun.h>
@@ -60,7 +61,8 @@ static void unread_tun(long amount) {
   packets(amount);
 }
 
-// Each client has an address of its own, or one that reused a port would reset an earlier connection.
+// Each client has an address of its own, or one that reused a port would reset an earlier
+// connection.
 static struct connection connect_to_server(long index) {
   static int listener;
   int port = path ? atoi(path) : SERVER_PORT;

@@ -1,4 +1,5 @@
-// More ways for holder.c, which includes this: piles of the kernel's objects. Each amount is a count.
+// More ways for holder.c, which includes this: piles of the kernel's objects. Each amount is a
+// count.
 #pragma once
 
 #include <mqueue.h>
@@ -30,7 +31,8 @@ static void pace(long index) {
   }
   due_ns = start.tv_nsec + index * 1000000000LL / atol(rate);
   clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME,
-                  &(struct timespec){start.tv_sec + due_ns / 1000000000, due_ns % 1000000000}, NULL);
+                  &(struct timespec){start.tv_sec + due_ns / 1000000000, due_ns % 1000000000},
+                  NULL);
 }
 
 static void net_namespaces(long amount) {

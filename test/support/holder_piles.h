@@ -108,8 +108,8 @@ static void messages_in_fragments(long bytes) {
   }
 }
 
-// Takes a page of epoll items for every 64 pages of pipes until memory is full, and closes the pipes.
-// What is then free is between pages that cannot move.
+// Takes a page of epoll items for every 64 pages of pipes until memory is full, and closes the
+// pipes. What is then free is between pages that cannot move.
 static void epoll_items_among_pages(long unused) {
   enum { PIPE_BYTES = 256 << 10, ITEMS_PER_PAGE = 32, MOST_PIPES = 20000 };
   static int ends[MOST_PIPES][2];

@@ -25,7 +25,7 @@ const LOADS = {
 const LEAK_BYTES_PER_HOUR = 64 * 1024 * 3600;
 /** Of kernel memory, which any host lets a program do. */
 const startLeak = () => startHolder('tp-leaks', 'leaked_messages', 0);
-const isTheLeak = ({ stack = [] }) => stack.some((frame) => /^(load|alloc)_msg\b/.test(frame));
+const isTheLeak = ({ id, holder }) => id === 'sysv-messages' && holder?.name === 'tp-leaks';
 
 // Other programs on the host take and give back memory of their own.
 const OF_PROGRAMS = ['anon', 'shmem', 'page-cache', 'free'];

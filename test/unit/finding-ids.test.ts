@@ -15,11 +15,13 @@ const LEAKING = { Slab: 2400, SUnreclaim: 2100, Cached: 2000 };
 const TMPFS = { tmpfsMounts: [{ name: '/run/cache', path: '/run/cache', bytes: 3000 * MIB }] };
 
 test('each rule is the file of its id, and the manual lists every id with its severity', () => {
-  const files = fs
-    .readdirSync(`${ROOT}/src/explain/findings/rules`)
+  const files = ['findings/rules', 'piles/kinds']
+    .flatMap((folder) => fs.readdirSync(`${ROOT}/src/explain/${folder}`))
     .map((name) => name.slice(0, -3));
   expect(files.sort()).toEqual([...RULES.map(({ id }) => id), 'list'].sort());
-  const page = fs.readFileSync(`${ROOT}/docs/reference/explain.md`, 'utf8');
+  const page = ['explain', 'piles']
+    .map((name) => fs.readFileSync(`${ROOT}/docs/reference/${name}.md`, 'utf8'))
+    .join('\n');
   const rows = [...page.matchAll(/^\| `([a-z-]+)` +\| (Warning|Info|If short|Varies) /gm)];
   expect(rows.map(([, id]) => id).sort()).toEqual(FINDING_IDS.toSorted());
   const stated = Object.fromEntries(

@@ -57,8 +57,10 @@ export function grownByCounters(
         ...byPart('vmalloc', 'caller'),
         ...whole.map((category) => ({ category })),
       ];
+  // What waits in sockets comes and goes, so only piles count.
   const grownPiles = small.filter(
-    ({ holding }) => (holding?.growthBytes ?? 0) >= context.threshold(NOTABLE_GROWTH),
+    ({ count, holding }) =>
+      count && (holding?.growthBytes ?? 0) >= context.threshold(NOTABLE_GROWTH),
   );
   const grownPlaces = places
     .map((place) => observationAt(context, known, place))

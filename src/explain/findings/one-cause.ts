@@ -2,7 +2,7 @@
 import { sumOf } from '../../support/units';
 import { largestFirst } from '../account/parts';
 import type { Context } from './context';
-import type { Observation } from './rule';
+import { keysOf, type Observation } from './rule';
 
 // A pile's size is worked out, and its slabs are never quite full. What it leaves over must not pass for a leak.
 const MARGIN = 1.25;
@@ -57,7 +57,7 @@ function joined(main: Observation, other: Observation): Observation {
     holding: {
       key: holdings[0]?.key ?? '',
       overMs: holdings[0]?.overMs,
-      joinedKeys: holdings.flatMap(({ key, joinedKeys = [] }) => [key, ...joinedKeys]),
+      joinedKeys: holdings.flatMap(keysOf),
       shares: holdings.flatMap(({ shares }) => shares),
       madeBy: patterns.length > 0 ? new RegExp(patterns.join('|')) : undefined,
       growthBytes: growths.includes(undefined) ? undefined : sumOf(growths, Number),

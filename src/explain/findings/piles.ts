@@ -10,7 +10,7 @@ import { pileKey, type Pile } from '../readings/piles';
 import type { Readings } from '../readings/readings';
 import type { Context } from './context';
 import { asRoot } from './next-step';
-import type { Holding, Observation, Rule } from './rule';
+import { keysOf, type Holding, type Observation, type Rule } from './rule';
 
 // From this share of its limit, the share is worth a word.
 const TELLING_SHARE_OF_LIMIT = 0.5;
@@ -19,6 +19,12 @@ export const thresholdsIn = (context: Context): PileThresholds => ({
   usualBytes: context.threshold(PILE_SHARE),
   nearLimitBytes: context.threshold(0),
 });
+
+/** What the gap says, if the kind could not be read. */
+export const missingFor = ({ noun }: PileKind): string => `who holds ${noun}`;
+
+const wasRead = ({ gaps }: Readings, kind: PileKind): boolean =>
+  !gaps.some(({ missing }) => missing === missingFor(kind));
 
 function limitSentence(pile: Pile): string | undefined {
   if (!pile.limit) return undefined;
@@ -42,11 +48,12 @@ function holderOf({ process: own, within, path, device, folder }: Pile): Finding
 /** Nothing if the earlier reading may have left it out. */
 function growthOf(
   { watch, readings }: Context,
+  kind: PileKind,
   pile: Pile,
 ): Pick<Holding, 'growthBytes' | 'overMs'> {
   const alike = ({ piles }: Readings): Pile[] | undefined =>
     piles?.filter((other) => pileKey(other.kind, other) === pileKey(pile.kind, pile));
-  const before = watch?.before && alike(watch.before);
+  const before = watch?.before && wasRead(watch.before, kind) && alike(watch.before);
   // Two can look the same once their paths are hidden.
   if (!before || before.length > 1 || alike(readings)?.length !== 1) return {};
   const [earlier] = before;
@@ -80,9 +87,27 @@ export function observationOnPile(
     isMinor: bytes < context.threshold() && !(kind && isNearLimit(kind, pile)),
     holding: {
       ...{ key: pileKey(pile.kind, pile), shares, madeBy: kind?.madeBy },
-      ...growthOf(context, pile),
+      ...(kind && growthOf(context, kind, pile)),
     },
   };
+}
+
+/** Of all of a kind's piles but these. An earlier reading that was saved may have left some out. */
+function growthOfOthers(
+  context: Context,
+  kind: PileKind,
+  large: readonly Pile[],
+): number | undefined {
+  const { watch: { before, isSinceBase } = {}, readings } = context;
+  if (!before?.piles || isSinceBase || !wasRead(before, kind)) return undefined;
+  const keys = large.map((pile) => pileKey(kind.id, pile));
+  const bytesOf = ({ piles = [] }: Readings): number =>
+    bytesIn(
+      piles.filter(
+        (pile) => pile.kind === kind.id && (pile.holders ?? !keys.includes(pileKey(kind.id, pile))),
+      ),
+    );
+  return bytesOf(readings) - bytesOf(before);
 }
 
 /** For many holders, none of which stands out alone. */
@@ -91,6 +116,7 @@ function ofMany(
   kind: PileKind,
   piles: readonly Pile[],
   largest: Pile,
+  growthBytes: number | undefined,
 ): Observation {
   const bytes = bytesIn(piles);
   const count = sumOf(piles, (pile) => pile.count);
@@ -100,7 +126,12 @@ function ofMany(
     ...{ category, bytes, count, next, isHeld },
     lead: `A total of ${formatCount(count)} ${kind.noun}, among ${formatCount(holders)} holders, takes ${context.amount(bytes)}`,
     evidence: [`This one has most. ${lead}.`, ...evidence],
-    holding: { key: kind.id, shares: piles.flatMap(({ shares }) => shares) },
+    holding: {
+      key: kind.id,
+      shares: piles.flatMap(({ shares }) => shares),
+      madeBy: kind.madeBy,
+      growthBytes,
+    },
   };
 }
 
@@ -126,9 +157,12 @@ function ruleOf(kind: PileKind): Rule {
       const isFull = largest && isNearLimit(kind, largest);
       const ofObjects = bytesIn(small) - sumOf(small, ({ queuedBytes = 0 }) => queuedBytes);
       const areMany = ofObjects >= (isFull ? thresholds.nearLimitBytes : context.threshold());
+      const large = all.filter(standsOut);
+      const found = large.map((pile) => observationOnPile(context, pile));
+      if (!largest || !areMany) return found;
       return [
-        ...all.filter(standsOut).map((pile) => observationOnPile(context, pile)),
-        ...(largest && areMany ? [ofMany(context, kind, small, largest)] : []),
+        ...found,
+        ofMany(context, kind, small, largest, growthOfOthers(context, kind, large)),
       ];
     },
   };
@@ -136,15 +170,13 @@ function ruleOf(kind: PileKind): Rule {
 
 export const PILE_RULES: readonly Rule[] = PILE_KINDS.map(ruleOf);
 
-/** Those that are too small to be among `found`. They become findings if they grow. */
+/** Those of the piles that are not among `found`. */
 export function smallPiles(
   context: Context,
   piles: readonly Pile[],
   found: readonly Observation[],
 ): Observation[] {
-  const keys = new Set(
-    found.flatMap(({ holding }) => [holding?.key, ...(holding?.joinedKeys ?? [])]),
-  );
+  const keys = new Set(found.flatMap(({ holding }) => keysOf(holding)));
   return piles.flatMap((pile) => {
     const rule = PILE_RULES.find(({ id }) => id === pile.kind);
     const isFound = keys.has(pileKey(pile.kind, pile)) || keys.has(pile.kind);

@@ -12,8 +12,9 @@ import { countedClause, grownByCounters } from './counted-growth';
 import { FOLLOWS_PROGRAMS, KERNEL_HELD, type Growth } from './growth';
 import { isInHoldings, withCompanionsJoined } from './one-cause';
 import { smallPiles } from './piles';
-import type { Observation, Rule } from './rule';
+import { keysOf, type Observation, type Rule } from './rule';
 import { HOST_RULES, RULES, WORKLOAD_RULES } from './rules/list';
+import { queuesObservation, socketQueues } from './rules/socket-queues';
 import { shortageIn } from './shortage';
 import { tracedGrowth } from './traced-growth';
 import { isHeld } from './verdict';
@@ -101,9 +102,21 @@ function foundBy(context: Context, rules: readonly Rule[]): Observation[] {
   const found: Observation[] = [];
   for (const rule of rules) {
     const own = rule.find(context, found).map((each) => ({ ...each, rule }));
-    found.push(...own.filter((each) => each.count || !isInHoldings(context, each, found)));
+    found.push(...own.filter((each) => !rule.yieldsToPiles || !isInHoldings(context, each, found)));
   }
   return withCompanionsJoined(found);
+}
+
+/** Those that are too small to be among `found`. They become findings if they grow. */
+function smallHoldings(context: Context, found: readonly Observation[]): Observation[] {
+  const chosen = chosenWorkload(context.readings);
+  if (chosen) return smallPiles(context, membersOf(context.readings, chosen).piles, found);
+  const inSockets = { ...queuesObservation(context, found), rule: socketQueues, isMinor: true };
+  const isTold = found.some(({ holding }) => keysOf(holding).includes(socketQueues.id));
+  return [
+    ...smallPiles(context, context.readings.piles ?? [], found),
+    ...(isTold ? [] : [inSockets]),
+  ];
 }
 
 /** The notes are on steady growth that is too slight to be a finding yet. */
@@ -116,9 +129,7 @@ export function findingsOf(
   const held = context.account.workload
     ? ofWorkloads.filter((each) => !ofOthers.includes(each))
     : foundBy(context, HOST_RULES);
-  const chosen = chosenWorkload(context.readings);
-  const { piles = [] } = chosen ? membersOf(context.readings, chosen) : context.readings;
-  const small = context.watch ? smallPiles(context, piles, held) : [];
+  const small = context.watch ? smallHoldings(context, held) : [];
   const steady = tracedGrowth(context, held, small, growers);
   const growing = steady.filter(({ isSlight }) => !isSlight);
   const reported = new Set(

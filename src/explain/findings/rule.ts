@@ -18,6 +18,9 @@ export interface Holding {
   readonly madeBy?: RegExp;
 }
 
+export const keysOf = (holding?: Holding): readonly string[] =>
+  holding ? [holding.key, ...(holding.joinedKeys ?? [])] : [];
+
 export interface Statement extends Pick<Finding, 'count' | 'limit' | 'stack'> {
   /** A clause with a singular subject and no full stop, which "and grows by" can follow. */
   readonly lead: string;
@@ -55,6 +58,8 @@ export interface Rule {
   readonly severity: Severity | 'if-short';
   /** The process or the path that it names is what keeps the memory. */
   readonly namesHolder?: boolean;
+  /** It is about a place in the account, and so has nothing to add if piles explain that place. */
+  readonly yieldsToPiles?: boolean;
   /** The ids of the rules whose findings share a cause with this one's, if they share a holder. */
   readonly comesWith?: readonly string[];
   find(context: Context, found: readonly Observation[]): Observation[];

@@ -1,5 +1,5 @@
 // Whose pages spoil large blocks, in the operator's terms.
-import { formatCount, listed, sumOf } from '../../support/units';
+import { counted, listed, sumOf } from '../../support/units';
 import { bytesIn, largestFirst, partTitle } from '../account/parts';
 import { mainPathIn, placeName } from '../account/paths';
 import type { CategoryName } from '../../profile/model';
@@ -30,7 +30,7 @@ export interface Culprit {
 }
 
 function nameOf({ use, cache, cgroup }: Spoiler): string {
-  if (use === 'slab') return cache ? `the slab cache ${cache}` : 'large kmalloc';
+  if (use === 'slab') return cache ? `slab of the cache ${cache}` : 'large kmalloc';
   const what = use === 'page-table' ? 'page tables' : 'other pages of the kernel';
   return cgroup && cgroup !== '/' ? `${what} charged to the cgroup ${cgroup}` : what;
 }
@@ -39,8 +39,8 @@ export function spoilersSentence({ spoilers, spoiled }: SpoiledBlocks): string |
   const named = spoilers
     .filter(({ blocks }) => blocks >= SPOILERS_NAMED.leastShare * spoiled)
     .slice(0, SPOILERS_NAMED.most)
-    .map((spoiler) => `${nameOf(spoiler)} in ${formatCount(spoiler.blocks)}`);
-  return named.length > 0 && `Those are mostly ${listed(named)}.`;
+    .map((spoiler) => `${nameOf(spoiler)} in ${counted(spoiler.blocks, 'block')}`);
+  return named.length > 0 && `Those pages are mostly ${listed(named)}.`;
 }
 
 function ofCache(context: Context, name: string): Culprit | undefined {
@@ -54,7 +54,12 @@ function ofCache(context: Context, name: string): Culprit | undefined {
   );
   if (pile) {
     const { lead, holder, isHeld, next } = observationOnPile(context, pile);
-    return { sentence: `Most of that cache is one pile. ${lead}.`, holder, isHeld, next };
+    return {
+      sentence: `Whatever its name, most of that cache is one pile. ${lead}.`,
+      holder,
+      isHeld,
+      next,
+    };
   }
   const cache = context.partsOf('slab').find((part) => part.name === name);
   const folder =

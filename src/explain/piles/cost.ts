@@ -128,9 +128,12 @@ export class Cost {
     return this;
   }
 
-  /** For packets of which only the sum is known. */
-  buffers(bytes: number): this {
-    for (const category of ['network', 'unaccounted'] as const)
+  /** For packets of which only the sum is known. Their pages are under `network` if the census has seen them. */
+  buffers(bytes: number, mayBeUnaccounted = true): this {
+    for (const category of [
+      'network',
+      ...(mayBeUnaccounted ? (['unaccounted'] as const) : []),
+    ] as const)
       this.note({ category, bytes, isAtMost: true });
     return this.among(PACKET_CACHES, bytes);
   }

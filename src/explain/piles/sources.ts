@@ -35,6 +35,8 @@ export interface FileGroup {
   readonly count: number;
   /** Their descriptors, or a sample of those. */
   readonly descriptors: readonly number[];
+  /** Present if those are a sample: how many each stands for. */
+  readonly weight?: number;
   /** With the typed reader: each `struct file`, in the same order. */
   readonly files?: readonly Address[];
 }
@@ -96,6 +98,8 @@ export interface PileSources extends PileCounters {
   lines(path: string): Iterable<string>;
   /** The same for a path under /proc, as a task in that namespace sees it. */
   linesIn(namespace: Namespace, fileInProc: string): Iterable<string>;
+  /** Throws unless the kernel can afford to print a line of fdinfo for each object of this cache. */
+  requireRoomToList(cache: string | RegExp): void;
   /** In another process, which is ended if the files make it wait. By path. */
   countLines(paths: readonly string[]): Promise<ReadonlyMap<string, number>>;
 

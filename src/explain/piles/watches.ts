@@ -56,7 +56,10 @@ async function marksInFdinfo(sources: PileSources, group: FileGroup): Promise<Ma
   return tally(devices).map(([number, count]) => {
     const device = `${number >>> MINOR_BITS}:${number % 2 ** MINOR_BITS}`;
     const filesystem = sources.filesystemOf(process, { device });
-    return { count, inodeCaches: [filesystem && inodeCacheOf(filesystem)] };
+    return {
+      count: count * (group.weight ?? 1),
+      inodeCaches: [filesystem && inodeCacheOf(filesystem)],
+    };
   });
 }
 
@@ -68,6 +71,7 @@ export async function readWatches(
   const limit = sources.setting(setting);
   const found: Found[] = [];
   for (const group of (await sources.openFiles()).filter((each) => each.type === type)) {
+    if (!group.files) sources.requireRoomToList(cache);
     const all =
       kernel && group.files
         ? await marksInKernel(sources, kernel, group.files)

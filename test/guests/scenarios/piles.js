@@ -12,7 +12,25 @@ const { watchedLongEnough } = require('./long-enough');
 const { addNetem, MAKERS, PREPARE } = require('./pile-makers');
 const { hoard, keep, meminfo, pageSize, set, shell } = require('./tools');
 
-/** All that is neither free, nor files' contents, nor programs' own. What can be dropped is not in it. */
+const STEADY_BYTES = 2 ** 18;
+
+const sumIn = (file, pattern) =>
+  [...fs.readFileSync(file, 'utf8').matchAll(pattern)].reduce(
+    (sum, [, each]) => sum + Number(each),
+    0,
+  );
+
+/** All that is neither free, nor files' contents, nor programs' own. */
+function kernelBytesNow() {
+  set('/proc/sys/vm/stat_refresh', 1);
+  const others = 1024 * sumIn('/proc/meminfo', /^(?:MemFree|Cached|Buffers|AnonPages): +(\d+)/gm);
+  const atHand = sumIn('/proc/zoneinfo', /count: +(\d+)/g);
+  // The records of per-CPU memory come in steps of 2 MiB, which would fall on one pile by chance.
+  const records = sumIn('/proc/vmallocinfo', / pcpu_.* pages=(\d+)/g);
+  return meminfo('MemTotal') - others - (atHand + records) * pageSize();
+}
+
+/** Without what the kernel can drop. */
 async function kernelBytes() {
   shell('sync');
   // What a drop lets go of is freed a moment later, and may then let go of more.
@@ -20,17 +38,13 @@ async function kernelBytes() {
     set('/proc/sys/vm/drop_caches', 2);
     await sleep(300);
   }
-  set('/proc/sys/vm/stat_refresh', 1);
-  const atHand = [...fs.readFileSync('/proc/zoneinfo', 'utf8').matchAll(/count: +(\d+)/g)];
-  const others = ['MemFree', 'Cached', 'Buffers', 'AnonPages'].map(meminfo);
-  const free = atHand.map(([, pages]) => pages * pageSize());
-  // The records of per-CPU memory come in steps of 2 MiB, which would fall on one pile by chance.
-  const areas = fs.readFileSync('/proc/vmallocinfo', 'utf8').matchAll(/ pcpu_.* pages=(\d+)/g);
-  const records = [...areas].map(([, pages]) => pages * pageSize());
-  return [...others, ...free, ...records].reduce(
-    (bytes, other) => bytes - other,
-    meminfo('MemTotal'),
-  );
+  // This process may free megabytes between the reads of two files, so two readings must agree.
+  for (let last = kernelBytesNow(); ;) {
+    await sleep(100);
+    const now = kernelBytesNow();
+    if (Math.abs(now - last) < STEADY_BYTES) return now;
+    last = now;
+  }
 }
 
 async function plant(wanted) {

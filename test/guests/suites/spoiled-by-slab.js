@@ -11,7 +11,7 @@ module.exports = (kernel) => {
       verdict: 'held',
       holder: { pid },
       text: expect.stringMatching(
-        /mostly the slab cache .* tp-poller \(pid \d+\) holds [\d,]+ epoll items/,
+        /mostly slab of the cache .* tp-poller \(pid \d+\) holds [\d,]+ epoll items/,
       ),
     });
   });

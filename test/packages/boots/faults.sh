@@ -5,6 +5,19 @@ walkthrough() {
   echo kmalloc >/sys/module/hoard/parameters/drip
 }
 
+held() {
+  # It leaks only until its first restart.
+  cat >/usr/local/bin/resolver <<'END'
+#!/bin/bash
+[ -e /run/resolver.done ] || for _ in {1..26000}; do exec {socket}<>/dev/udp/127.0.0.1/53; done
+touch /run/resolver.done
+mkfifo /run/resolver.$$ && read -r <>/run/resolver.$$
+END
+  chmod +x /usr/local/bin/resolver
+  systemd-run --unit resolver --property LimitNOFILE=65536 /usr/local/bin/resolver
+  until [ -e /run/resolver.done ]; do sleep 1; done
+}
+
 pages() {
   modprobe hoard
   leak pages 400

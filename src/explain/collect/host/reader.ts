@@ -149,7 +149,7 @@ export class HostReader {
       ? known.workloads
       : await cgroups.withRates(known.workloads);
     this.lastSeen = {
-      ...{ zombies, openMaps: details.openMaps, bpfMaps: listedMaps },
+      ...{ zombies, isEarlier, openMaps: details.openMaps, bpfMaps: listedMaps },
       processes: unblocked.filter(
         ({ workload }) => !chosenCgroup || isUnder(workload?.cgroup ?? '', chosenCgroup),
       ),

@@ -19,6 +19,7 @@ const OPEN_TYPES = ['bpf-prog', 'bpf_link', 'bpf-map'];
 interface Reference {
   readonly holder: PileHolder;
   readonly fdinfo: () => string;
+  readonly weight?: number;
 }
 
 function* pinsIn(folder: string, top?: string): Generator<{ file: string; top: string }> {
@@ -38,10 +39,10 @@ function* pinsIn(folder: string, top?: string): Generator<{ file: string; top: s
 
 async function descriptorsIn(sources: PileSources): Promise<Reference[]> {
   const references: Reference[] = [];
-  for (const { process, type, descriptors } of await sources.openFiles())
+  for (const { process, type, descriptors, weight } of await sources.openFiles())
     for (const descriptor of OPEN_TYPES.includes(type) ? descriptors : []) {
       const fdinfo = (): string => sources.text(`/proc/${process.pid}/fdinfo/${descriptor}`);
-      references.push({ holder: { process }, fdinfo });
+      references.push({ holder: { process }, fdinfo, weight });
     }
   return references;
 }
@@ -68,8 +69,8 @@ async function visitSample(
   const share = Math.min(1, SAMPLED.inAll / references.length);
   for (const own of grouped(references, ({ holder }) => holder.process ?? holder.path).values()) {
     const sample = sampleOf(own, Math.max(SAMPLED.leastOfHolder, share * own.length));
-    await paced(sample, ({ holder, fdinfo }) =>
-      visit(fdinfo(), holder, own.length / sample.length),
+    await paced(sample, ({ holder, fdinfo, weight = 1 }) =>
+      visit(fdinfo(), holder, (weight * own.length) / sample.length),
     );
   }
 }

@@ -97,6 +97,7 @@ export async function descriptorsInProc(
     ].map((members) => ({
       ...{ process, way: 'descriptors' as const, type: typeOfLink(members[0]?.link ?? '') },
       count: sumOf(members, ({ weight }) => weight),
+      weight: members[0]?.weight,
       descriptors: members.map(({ descriptor }) => descriptor),
       links: members.map(({ link }) => link),
     })),

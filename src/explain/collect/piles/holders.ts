@@ -3,7 +3,7 @@ import { HostFiles } from '../../../host/host-files';
 import { fieldIn } from '../../../kernel-files/bpf-map';
 import { bytesIn } from '../../account/parts';
 import { contextOfTotals } from '../../findings/context';
-import { thresholdsIn } from '../../findings/piles';
+import { missingFor, thresholdsIn } from '../../findings/piles';
 import { PILE_KINDS } from '../../piles/list';
 import type { PileKind } from '../../piles/kind';
 import type { Readings } from '../../readings/readings';
@@ -16,6 +16,8 @@ export interface HolderRequest extends Pick<Given, 'processes' | 'zombies' | 'ke
   readonly openMaps: Details['openMaps'];
   /** Present if smaller piles are wanted than would stand out by themselves. */
   readonly leastBytes?: number;
+  /** It is the start of a watch, so any pile is wanted. */
+  readonly isEarlier?: boolean;
 }
 
 export async function withHolders(readings: Readings, request: HolderRequest): Promise<Readings> {
@@ -30,8 +32,9 @@ export async function withHolders(readings: Readings, request: HolderRequest): P
     leastBytes: usualBytes,
     bpfMapCount: (listed ?? openMaps).size,
   });
-  const onFailure = ({ noun }: PileKind, error: unknown): void => lacks(`who holds ${noun}`, error);
-  const piles = await readPiles(PILE_KINDS, sources, { ...usual, usualBytes }, onFailure);
+  const onFailure = (kind: PileKind, error: unknown): void => lacks(missingFor(kind), error);
+  const thresholds = request.isEarlier ? undefined : { ...usual, usualBytes };
+  const piles = await readPiles(PILE_KINDS, sources, thresholds, onFailure);
 
   let { bpfMaps } = readings;
   if (bytesIn(bpfMaps?.filter(({ process }) => !process)) >= usualBytes) {
@@ -46,8 +49,8 @@ export async function withHolders(readings: Readings, request: HolderRequest): P
   }
   if (sources.wasKeptOut)
     files.lacks(
-      'other namespaces',
-      'the queues, tables and mounts in them',
+      'CAP_SYS_ADMIN',
+      'POSIX queues, and the queues and tables of other namespaces',
       'permission denied',
       true,
     );

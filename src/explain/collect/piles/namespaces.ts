@@ -3,7 +3,7 @@ import { present } from '../../../kernel-memory/batches';
 import { layoutOf } from '../../../kernel-memory/layout';
 import { SOCKET_FIELDS, socksOf } from '../../../kernel-memory/sockets';
 import { parseMountinfo } from '../../../host/mounts';
-import { paced } from '../../../support/pacing';
+import { paced, steps } from '../../../support/pacing';
 import { parentOf } from '../../../support/paths';
 import { mostNetworkNamespaces } from '../../piles/kinds/network-namespaces';
 import type { Namespace, PileSources } from '../../piles/sources';
@@ -78,11 +78,16 @@ export class NamespaceFinder {
 
   private async addDescriptors(): Promise<void> {
     const groups = (await this.sources.openFiles()).filter(({ type }) => type === 'namespace');
-    for (const { process, descriptors } of groups)
-      await paced(descriptors, (descriptor) => {
+    for (const { process, descriptors, weight = 1 } of groups) {
+      // A namespace takes far more than a look at its descriptor, so those around a sampled one are looked at too.
+      const reach = weight > 1 ? Math.ceil(2 * weight) : 0;
+      const around = (sampled: number): number[] =>
+        [...steps(2 * reach + 1)].map((step) => sampled - reach + step);
+      await paced(new Set(descriptors.flatMap(around)), (descriptor) => {
         const entry = `/proc/${process.pid}/fd/${descriptor}`;
         this.add(this.targetOf(entry), entry, { process, way: 'descriptors' });
       });
+    }
   }
 
   private async addThreads(): Promise<void> {

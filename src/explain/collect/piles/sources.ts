@@ -1,6 +1,7 @@
 // This host, as the kinds of pile see it. What several of them need is read once.
 import { constants } from 'node:os';
 import { linesAt, linesOf, type HostFiles } from '../../../host/host-files';
+import { tightestHeadroom } from '../../../host/memory-headroom';
 import { parseMountinfo } from '../../../host/mounts';
 import { targetOf } from '../../../host/system-files';
 import type { Process, ProcessUse } from '../../../kernel-files/counters';
@@ -10,8 +11,9 @@ import type { SocketFacts } from '../../../kernel-files/socket-tables';
 import { loadTypes, type FieldPaths, type KernelTypes } from '../../../kernel-memory/layout';
 import { MESSAGE_FIELDS, OPEN_FILE_FIELDS, RING_FIELDS } from '../../../kernel-memory/open-files';
 import { factsOfSockets, SOCKET_FIELDS } from '../../../kernel-memory/sockets';
+import { overLimit } from '../../../support/errors';
 import { loadAddon, type NativeError } from '../../../tracer/bpf/addon';
-import { Cost } from '../../piles/cost';
+import { cachesNamed, Cost } from '../../piles/cost';
 import { PILE_KINDS } from '../../piles/list';
 import { sampleOf } from '../../piles/sampling';
 import type { BpfObject, FileGroup, MountTable, Namespace } from '../../piles/sources';
@@ -28,6 +30,8 @@ import { readFileGroups, type Lacks } from './open-files';
 import { SocketsInProc } from './sockets-in-proc';
 
 const { EPERM, EACCES } = constants.errno;
+// The kernel prints a whole fdinfo at once, into a buffer that it doubles until that fits.
+const BYTES_PER_LINE = 500;
 const SHARED_FIELDS = [
   OPEN_FILE_FIELDS,
   RING_FIELDS,
@@ -98,6 +102,12 @@ export class HostSources extends HostCounters implements PileSources {
     if (namespace.entry === '') return yield* this.lines(`/proc/${fileInProc}`);
     const file = this.inside(namespace, (entry) => loadAddon().openInNamespace(entry, fileInProc));
     if (file !== undefined) yield* linesOf(file);
+  }
+
+  requireRoomToList(cache: string | RegExp): void {
+    const objects = cachesNamed(this.readings, cache)[0]?.objects ?? 0;
+    if (objects * BYTES_PER_LINE > tightestHeadroom(this.files).bytes)
+      throw overLimit("listing them without BPF would take too much of the kernel's memory");
   }
 
   openFiles(): Promise<readonly FileGroup[]> {

@@ -4,6 +4,7 @@ import { largeParts, type Rule } from '../rule';
 export const gpuMemory: Rule = {
   id: 'gpu-memory',
   severity: 'if-short',
+  yieldsToPiles: true,
   find: largeParts({ category: 'device', type: 'gpu' }, (part, context) => ({
     lead: `RAM in the ${part.name} takes ${context.amount(part.bytes)}`,
     isHarmless: part.name === GPU_POOL,

@@ -4,6 +4,7 @@ import type { Rule } from '../rule';
 export const kernelStacks: Rule = {
   id: 'kernel-stacks',
   severity: 'warning',
+  yieldsToPiles: true,
   namesHolder: true,
   find: (context) =>
     ofProcesses(

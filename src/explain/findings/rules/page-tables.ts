@@ -6,6 +6,7 @@ const LEAST_SHARE = 0.05;
 export const pageTables: Rule = {
   id: 'page-tables',
   severity: 'warning',
+  yieldsToPiles: true,
   namesHolder: true,
   comesWith: ['threads', 'mappings'],
   find: (context) =>

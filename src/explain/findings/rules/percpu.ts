@@ -6,6 +6,7 @@ import type { Rule } from '../rule';
 export const percpu: Rule = {
   id: 'percpu',
   severity: 'warning',
+  yieldsToPiles: true,
   find(context) {
     const named = context.partsOf('percpu', 'bpf-map', 'dying-cgroups');
     const bytes = context.bytesOf('percpu');

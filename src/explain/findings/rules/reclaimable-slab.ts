@@ -5,6 +5,7 @@ import { leastReclaimable } from './slab-cache';
 export const reclaimableSlab: Rule = {
   id: 'reclaimable-slab',
   severity: 'info',
+  yieldsToPiles: true,
   find(context, found) {
     if (found.some(({ part }) => part?.type === 'negative-dentries' || part?.isReclaimable))
       return [];

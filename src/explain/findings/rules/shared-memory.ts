@@ -9,6 +9,7 @@ const LEAST_SHARE = { searched: 0.1, unsearched: 0.05 };
 export const sharedMemory: Rule = {
   id: 'shared-memory',
   severity: 'if-short',
+  yieldsToPiles: true,
   find(context, found) {
     const named = found.filter(({ category }) => category === 'shmem');
     const bytes = context.bytesOf('shmem') - bytesIn(named);

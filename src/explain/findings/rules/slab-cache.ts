@@ -111,6 +111,7 @@ export function cacheObservation(context: Context, part: Part, nameUsed?: string
 export const slabCache: Rule = {
   id: 'slab-cache',
   severity: 'warning',
+  yieldsToPiles: true,
   find(context, found) {
     const isNegative = (part?: Part): boolean => part?.type === 'negative-dentries';
     const hasNegativeDentries = found.some(({ part }) => isNegative(part));

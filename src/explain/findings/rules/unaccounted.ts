@@ -45,6 +45,7 @@ export function unaccountedObservation(context: Context): Observation {
 export const unaccounted: Rule = {
   id: 'unaccounted',
   severity: 'warning',
+  yieldsToPiles: true,
   find(context) {
     const { account, readings } = context;
     if (lacksMainCategory(account) || account.isContainerView) return [];

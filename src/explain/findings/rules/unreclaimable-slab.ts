@@ -28,6 +28,7 @@ export function unreclaimableObservation(context: Context): Observation {
 export const unreclaimableSlab: Rule = {
   id: 'unreclaimable-slab',
   severity: 'warning',
+  yieldsToPiles: true,
   find(context, found) {
     // A list of only some caches can leave out the largest.
     const isRestLarge = context

@@ -25,6 +25,7 @@ export function callerObservation(context: Context, part: Part): Observation {
 export const vmalloc: Rule = {
   id: 'vmalloc',
   severity: 'warning',
+  yieldsToPiles: true,
   find(context) {
     const parts = context.partsOf('vmalloc').filter(({ name }) => !EXPECTED_CALLERS.test(name));
     const large = parts.filter(

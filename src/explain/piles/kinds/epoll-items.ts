@@ -22,11 +22,12 @@ async function countItems(sources: PileSources, group: FileGroup): Promise<numbe
   const { kernel, types } = sources;
   let count = 0;
   if (!kernel || !group.files) {
+    sources.requireRoomToList('eventpoll_epi');
     for (const descriptor of group.descriptors)
       await paced(sources.lines(`/proc/${group.process.pid}/fdinfo/${descriptor}`), (line) => {
         if (line.startsWith('tfd:')) count++;
       });
-    return count;
+    return count * (group.weight ?? 1);
   }
   const { batches } = kernel;
   const { poller, root, left, right } = layoutOf(types, FIELDS);

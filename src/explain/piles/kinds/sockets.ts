@@ -34,7 +34,8 @@ export const sockets: PileKind = {
       if (sample.length === 0) continue;
       const weight = count / sample.length;
       const queuedBytes = weight * sumOf(sample, (socket) => socket.queuedBytes);
-      const cost = sources.cost().openFiles(count).dentries(count).buffers(queuedBytes);
+      const cost = sources.cost().openFiles(count).dentries(count);
+      cost.buffers(queuedBytes, !sources.readings.census || way !== 'descriptors');
       cost.isRough = sample.every(({ protocol, state }) => !state && !protocol.startsWith('UNIX'));
       cost.inodes('sock_inode_cache', count, 832);
       for (const [protocol, inSample] of tally(sample.map((socket) => socket.protocol)))
