@@ -76,7 +76,7 @@ export class HostSources extends HostCounters implements PileSources {
       this.types = await loadTypes(
         async (paths) => loadAddon().describeFields(paths, ''),
         all,
-      ).catch(() => new Map());
+      ).catch((): KernelTypes => new Map());
     });
   }
 
@@ -99,7 +99,10 @@ export class HostSources extends HostCounters implements PileSources {
   }
 
   *linesIn(namespace: Namespace, fileInProc: string): Generator<string> {
-    if (namespace.entry === '') return yield* this.lines(`/proc/${fileInProc}`);
+    if (namespace.entry === '') {
+      yield* this.lines(`/proc/${fileInProc}`);
+      return;
+    }
     const file = this.inside(namespace, (entry) => loadAddon().openInNamespace(entry, fileInProc));
     if (file !== undefined) yield* linesOf(file);
   }

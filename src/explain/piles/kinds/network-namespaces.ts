@@ -10,7 +10,7 @@ import type { Namespace, PileCounters, PileSources } from '../sources';
 
 // A namespace is hundreds of small objects, most of them behind its files in /proc/sys/net. These
 // figures are fitted to measurements, which docs/internals/account.md describes.
-const BYTES = { fixed: 72_000, perSetting: 260, perDevice: 18_000, perPeer: 47_000 };
+const BYTES = { fixed: 66_000, perSetting: 260, perDevice: 18_000, perPeer: 47_000 };
 const BYTES_PER_CPU = { fixed: 3200, perDevice: 500 };
 // For a namespace that cannot be entered.
 const USUAL_SETTINGS = { always: 530, ofConntrack: 50 };
