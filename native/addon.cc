@@ -281,6 +281,11 @@ Napi::Value OpenFileInNamespace(Call call) {
   return Directly(call.Env(), [&] { return OpenInNamespace(TextOf(call[0]), TextOf(call[1])); });
 }
 
+// In a worker thread, Node warns if it closes a descriptor that it did not open.
+Napi::Value CloseDescriptor(Call call) {
+  return Directly(call.Env(), [&] { return close(CountOf(call[0])), Nothing{}; });
+}
+
 // /proc/kallsyms gives one page for each read, and fs.readFile a turn of the event loop for each.
 Napi::Value ReadFile(Call call) {
   return InBackground(call.Env(), [path = TextOf(call[0])] {
@@ -323,6 +328,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("openRouteSocket", Napi::Function::New<WithPath<OpenRouteSocket>>(env));
   exports.Set("countNetworkSettings", Napi::Function::New<WithPath<CountNetworkSettings>>(env));
   exports.Set("listMessageQueues", Napi::Function::New<WithPath<ListMessageQueues>>(env));
+  exports.Set("closeDescriptor", Napi::Function::New<CloseDescriptor>(env));
   exports.Set("readFile", Napi::Function::New<ReadFile>(env));
   exports.Set("pageSize", ToJs(env, sysconf(_SC_PAGESIZE)));
   exports.Set("jiffyNanoseconds", ToJs(env, JiffyNanoseconds()));

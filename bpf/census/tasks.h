@@ -15,8 +15,10 @@ static __always_inline struct task_struct *task_of(__u64 id) {
 
   for (int level = 0; level < MAX_PID_LEVELS && (entry & 3) == XARRAY_NODE_TAG; level++) {
     struct xa_node *node = (void *)(entry - XARRAY_NODE_TAG);
-    __u64 slot = id >> BPF_CORE_READ(node, shift) & (XARRAY_SLOTS - 1);
+    __u64 index = id >> BPF_CORE_READ(node, shift), slot = index & (XARRAY_SLOTS - 1);
 
+    // The tree shrinks when its highest ids go, and one of those must not pass for a lower one.
+    if (level == 0 && index != slot) return NULL;
     entry = read_word((__u64)node + bpf_core_field_offset(struct xa_node, slots) + 8 * slot);
   }
   link = entry ? (__u64)BPF_CORE_READ((struct pid *)entry, tasks[0].first) : 0;

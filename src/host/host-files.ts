@@ -22,7 +22,7 @@ export function* linesAt(path: string): Generator<string> {
 }
 
 /** It closes the file. */
-export function* linesOf(file: number): Generator<string> {
+export function* linesOf(file: number, close = closeSync): Generator<string> {
   const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   const decoder = new StringDecoder();
   try {
@@ -34,7 +34,7 @@ export function* linesOf(file: number): Generator<string> {
     }
     if (unfinished) yield unfinished;
   } finally {
-    closeSync(file);
+    close(file);
   }
 }
 

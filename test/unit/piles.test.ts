@@ -127,7 +127,8 @@ test('many small piles are one finding, with no one holder', () => {
   const rest = { ...pileOf('zombies', 300, 'task_struct'), process: undefined, holders: 99 };
   const readings = hostWith({ task_struct: 310 }, [pileOf('zombies', 10, 'task_struct'), rest]);
   const [finding, ...others] = explanationOf(readings).findings;
-  expect([finding.holder, finding.count, others]).toEqual([undefined, 310_000, []]);
+  expect([finding.holder, others]).toEqual([undefined, []]);
+  expect(finding).toMatchObject({ count: 310_000, severity: 'info' });
   expect(finding.text).toMatch(/among 100 holders.* server \(pid 7\) holds 10,000 zombies/);
 });
 

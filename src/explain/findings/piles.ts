@@ -14,6 +14,8 @@ import { keysOf, type Holding, type Observation, type Rule } from './rule';
 
 // From this share of its limit, the share is worth a word.
 const TELLING_SHARE_OF_LIMIT = 0.5;
+// A busy host has many threads and sockets in all, so their sum is a warning only from twice the usual size.
+const WARNED_OF_MANY = 2;
 
 export const thresholdsIn = (context: Context): PileThresholds => ({
   usualBytes: context.threshold(PILE_SHARE),
@@ -160,9 +162,10 @@ function ruleOf(kind: PileKind): Rule {
       const large = all.filter(standsOut);
       const found = large.map((pile) => observationOnPile(context, pile));
       if (!largest || !areMany) return found;
+      const many = ofMany(context, kind, small, largest, growthOfOthers(context, kind, large));
       return [
         ...found,
-        ofMany(context, kind, small, largest, growthOfOthers(context, kind, large)),
+        { ...many, isMinor: !isFull && many.bytes < WARNED_OF_MANY * context.threshold() },
       ];
     },
   };

@@ -94,6 +94,8 @@ export interface Addon {
   openRouteSocket(entry: string): number;
   countNetworkSettings(entry: string): number;
   listMessageQueues(entry: string): readonly MessageQueue[];
+  /** For one that the addon has opened. */
+  closeDescriptor(descriptor: number): void;
   readFile(path: string): Promise<Buffer>;
   describeKernel(functions: readonly string[], typedefs: readonly string[]): Promise<KernelTypes>;
   /** A row for each path, as native/kernel/fields.h has it. `module` may be empty. */

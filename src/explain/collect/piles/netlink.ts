@@ -1,5 +1,5 @@
 // Reads one of the kernel's lists from a netlink socket.
-import { closeSync, read, write } from 'node:fs';
+import { read, write } from 'node:fs';
 import { promisify } from 'node:util';
 import {
   MESSAGE,
@@ -8,6 +8,7 @@ import {
   type RouteList,
 } from '../../../kernel-files/route-netlink';
 import { ioError } from '../../../support/errors';
+import { loadAddon } from '../../../tracer/bpf/addon';
 
 const DATAGRAM_BYTES = 2 ** 16;
 // The kernel answers under a lock that a hung driver can hold for ever.
@@ -52,7 +53,7 @@ export class RouteReader {
         }
       }
     } finally {
-      const close = (): void => closeSync(socket);
+      const close = (): void => loadAddon().closeDescriptor(socket);
       void pending.then(close, close);
     }
   }

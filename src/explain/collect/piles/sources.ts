@@ -104,7 +104,7 @@ export class HostSources extends HostCounters implements PileSources {
       return;
     }
     const file = this.inside(namespace, (entry) => loadAddon().openInNamespace(entry, fileInProc));
-    if (file !== undefined) yield* linesOf(file);
+    if (file !== undefined) yield* linesOf(file, (each) => loadAddon().closeDescriptor(each));
   }
 
   requireRoomToList(cache: string | RegExp): void {

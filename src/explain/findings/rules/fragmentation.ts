@@ -1,4 +1,4 @@
-import { formatBytes, formatCount, percent } from '../../../support/units';
+import { formatBytes, formatCount, percent, sumOf } from '../../../support/units';
 import { bytesIn } from '../../account/parts';
 import type { Part } from '../../model';
 import { LARGE_BLOCK_BYTES, type SpoiledBlocks } from '../../readings/spoiled-blocks';
@@ -15,13 +15,16 @@ export const LEAST_SPOILED_SHARE = 0.5;
 // With fewer, the free memory is in pieces because of pages that can be moved.
 const BLAMED_FROM_SHARE = 0.25;
 
-/** The part that most of free memory is in, if there is much of that and little is in large blocks. */
+/** Present if much is free, and little of it in large blocks. `tiny` is the part of fragments, if most is there. */
 export function freePieces(
   context: Context,
 ): { tiny?: Part; small: number; free: number } | undefined {
   const parts = context.partsOf('free', 'fragments', 'free-blocks');
   const free = bytesIn(parts);
-  const small = bytesIn(parts.filter(({ name }) => name.includes('smaller than')));
+  const { freeBlocks = [], pageSize } = context.readings;
+  const sizes = freeBlocks.map((count, order) => ({ count, size: pageSize * 2 ** order }));
+  const inSmall = sumOf(sizes, ({ count, size }) => (size < LARGE_BLOCK_BYTES ? count * size : 0));
+  const small = Math.min(free, inSmall);
   if (free < LEAST_FREE_SHARE * context.totalBytes || small < IN_PIECES_SHARE * free)
     return undefined;
   const tiny = parts.find(
@@ -38,15 +41,19 @@ function causeOf(
   const how = `${isSampled ? 'About ' : ''}${formatCount(spoiled)} of the host's ${formatCount(blocks)} blocks of ${formatBytes(LARGE_BLOCK_BYTES)}`;
   if (spoiled < BLAMED_FROM_SHARE * blocks)
     return {
-      evidence: [`${how} have pages that cannot be moved, so it can join most of the rest.`],
+      evidence: [
+        `${how} are spoiled by pages that cannot be moved, so compaction can free most of the others.`,
+      ],
     };
   const { sentence, next, ...culprit } = culpritOf(context, found) ?? {};
   const { spoiler: traced } = context.watch ?? {};
-  const toWatch = !context.watch && ifTraceable(context, 'trace-pages explain --duration 30s', '');
+  // A trace may still find the stack.
+  const step =
+    next ?? (context.watch ? '' : ifTraceable(context, 'trace-pages explain --duration 30s', ''));
   return {
     ...culprit,
     count: spoiled,
-    ...((next ?? toWatch) && { next: next ?? (toWatch || '') }),
+    ...(step && { next: step }),
     stack: traced?.stack,
     evidence: [
       `${how} are spoiled: each has room to spare, and some pages that cannot be moved.`,
