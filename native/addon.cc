@@ -102,7 +102,7 @@ class BpfObject : public Napi::ObjectWrap<BpfObject> {
     });
   }
   Napi::Value Load(Call call) {
-    return Later(call, [](Session &s) { ParsingBtf([&] { s.Load(); }); });
+    return Later(call, [](Session &s) { ParsingBtf([&] { return s.Load(), Nothing{}; }); });
   }
   Napi::Value Attach(Call call) {
     return Later(call, [program = TextOf(call[0])](Session &s) { s.Attach(program); });

@@ -45,7 +45,7 @@ function testFull(guest) {
     [
       'sockets',
       'cgroup-usage',
-      /about [12]\d,\d00 sockets .* tp-sockets \(pid \d+\)/,
+      /tp-sockets \(pid \d+.*\) holds 20,00\d sockets/,
       (stat) => stat.slab,
     ],
   ]);
