@@ -94,7 +94,10 @@ inline Napi::Value ToJs(Napi::Env env, const HostMap &map) {
 inline Napi::Value ToJs(Napi::Env env, const HostProgram &program) {
   Napi::Object object = ToJs(env, HostMap{program.name, program.fdinfo}).As<Napi::Object>();
   object.Set("machineCodeBytes", program.machine_code_bytes);
-  object.Set("mapIds", ToJs(env, program.map_ids));
+  Napi::Array ids = Napi::Array::New(env);
+  for (uint32_t id : program.map_ids)
+    if (id) ids.Set(ids.Length(), id);
+  object.Set("mapIds", ids);
   return object;
 }
 inline Napi::Value ToJs(Napi::Env env, const KernelFunction &function) {

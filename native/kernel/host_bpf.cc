@@ -1,6 +1,5 @@
 #include "host_bpf.h"
 
-#include <algorithm>
 #include <fstream>
 #include <iterator>
 
@@ -8,9 +7,6 @@
 #include "descriptor.h"
 
 namespace {
-
-// The verifier allows a program no more.
-constexpr uint32_t kMostMapsOfProgram = 64;
 
 uint32_t NextId(bpf_cmd list, uint32_t after) {
   BpfCommand command;
@@ -49,12 +45,11 @@ HostProgram DescribeHostProgram(uint32_t id) {
   if (opened < 0 && errno == ENOENT) return {};
   Descriptor program(opened, "open a program");
 
-  std::vector<uint32_t> map_ids(kMostMapsOfProgram);
+  decltype(HostProgram::map_ids) map_ids{};
   bpf_prog_info info{};
   info.nr_map_ids = map_ids.size();
   info.map_ids = AddressOf(map_ids.data());
   if (FillIn(program.number, info) < 0) return {};
-  map_ids.resize(std::min(kMostMapsOfProgram, info.nr_map_ids));
   return {info.name, FdinfoOf(program), info.jited_prog_len, map_ids};
 }
 

@@ -1,9 +1,9 @@
 // The BPF maps and programs that any process has made. Listing them needs CAP_SYS_ADMIN.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
-#include <vector>
 
 struct HostMap {
   std::string name;
@@ -15,7 +15,8 @@ struct HostProgram {
   std::string name;
   std::string fdinfo;
   uint32_t machine_code_bytes = 0;
-  std::vector<uint32_t> map_ids;
+  // The verifier allows a program no more. Those after the last are 0.
+  std::array<uint32_t, 64> map_ids{};
 };
 
 // The lowest id above this one that a map, or a program, has. It is 0 after the last.
