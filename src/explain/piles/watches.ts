@@ -1,5 +1,6 @@
 // What inotify and fanotify have in common: a group of marks, each of which holds an inode in memory.
 import { present } from '../../kernel-memory/batches';
+import { deviceName } from '../../kernel-memory/dentries';
 import { layoutOf } from '../../kernel-memory/layout';
 import { paced } from '../../support/pacing';
 import { inodeCacheOf } from './cost';
@@ -18,7 +19,6 @@ export const WATCH_FIELDS = {
 const MOST_MARKS = 2 ** 24;
 const MARKS_SAMPLED = 200;
 const USUAL_BYTES = { mark: 80, connector: 32 };
-const MINOR_BITS = 20;
 /** A mark, with an inode of ext4 or XFS. */
 export const MOST_BYTES_PER_MARK_BYTE = 20;
 
@@ -54,8 +54,7 @@ async function marksInFdinfo(sources: PileSources, group: FileGroup): Promise<Ma
       if (device) devices.push(parseInt(device, 16));
     });
   return tally(devices).map(([number, count]) => {
-    const device = `${number >>> MINOR_BITS}:${number % 2 ** MINOR_BITS}`;
-    const filesystem = sources.filesystemOf(process, { device });
+    const filesystem = sources.filesystemOf(process, { device: deviceName(number) });
     return {
       count: count * (group.weight ?? 1),
       inodeCaches: [filesystem && inodeCacheOf(filesystem)],
